@@ -1,0 +1,29 @@
+"""The array type, and two hashes that are the same on every machine."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[Any]
+
+
+def digest(*parts: object) -> str:
+    """A short name for the content of arrays, bytes and things with a stable repr."""
+    hasher = hashlib.blake2b(digest_size=12)
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            data = repr(part.shape).encode() + part.astype(part.dtype.newbyteorder("<")).tobytes()
+        else:
+            data = part if isinstance(part, bytes) else ascii(part).encode()
+        hasher.update(len(data).to_bytes(8, "little") + data)
+    return hasher.hexdigest()
+
+
+def scramble(numbers: Array) -> Array:
+    """Whole numbers mapped one-to-one onto well-spread 64-bit numbers (the SplitMix64 mixer)."""
+    mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))

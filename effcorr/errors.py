@@ -1,0 +1,70 @@
+"""Errors that a user can act on, each with its exit status."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class EffcorrError(Exception):
+    """Base class. The message is complete and needs no traceback."""
+
+    exit_status = 3
+
+
+class ConfigError(EffcorrError):
+    """The command line, the config or a map is wrong."""
+
+    exit_status = 2
+
+
+class DataError(EffcorrError):
+    """The events or a saved state are bad or unreadable."""
+
+
+class BadFileError(DataError):
+    """One event file is unusable as a whole. This is all that --skip-bad-files skips."""
+
+
+class OutputError(EffcorrError):
+    """A result could not be written."""
+
+
+class InterruptedRunError(EffcorrError):
+    """A signal stopped the run."""
+
+    def __init__(self, message: str, signal_number: int) -> None:
+        super().__init__(message)
+        self.exit_status = 128 + signal_number
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the closest choice, or a few of them, to append to a message."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if close:
+        return f' Did you mean "{by_lower[close[0]]}"?'
+    return f" There are: {listing(by_lower.values())}." if by_lower else ""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items joined by commas, cut short when there are many."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def reason(error: BaseException) -> str:
+    """Another library's exception as one short line."""
+    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+    return " ".join(text.split())[:200] or type(error).__name__
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ConfigError(
+            f"this needs {module}, which could not be imported ({reason(error)}). "
+            f'Install the extra from the effcorr checkout: pip install ".[{extra}]"'
+        ) from error

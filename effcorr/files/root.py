@@ -1,0 +1,108 @@
+"""Opening local and remote ROOT files, and refusing those that are not whole."""
+
+import contextlib
+import os
+import re
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import uproot
+
+from effcorr.arrays import digest
+from effcorr.errors import BadFileError, EffcorrError, reason
+from effcorr.files.names import is_url
+from effcorr.files.remote import Network, RemoteFile
+
+_SAMPLE_BYTES = 4096
+
+
+def use_libdeflate() -> None:
+    """Inflate zlib baskets with libdeflate, nearly twice as fast. uproot has no public switch for reading."""
+    with contextlib.suppress(AttributeError):
+        uproot.compression._DecompressZLIB.library = "deflate"
+
+
+use_libdeflate()
+
+
+@contextlib.contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turn whatever uproot raises on damaged bytes, which can be any exception, into a BadFileError."""
+    try:
+        yield
+    except EffcorrError:
+        raise
+    except Exception as error:
+        raise BadFileError(f"{what} is damaged or unreadable: {reason(error)}") from error
+
+
+class RootFile:
+    """An open ROOT file. `directory` is uproot's view of it."""
+
+    def __init__(self, location: str, network: Network | None = None) -> None:
+        self.location = location
+        self.remote = is_url(location)
+        try:
+            # A file object keeps uproot from interpreting colons, and from memory-mapping.
+            self._file: Any = RemoteFile(location, network or Network()) if self.remote else open(location, "rb")  # noqa: SIM115
+        except (OSError, ValueError) as error:
+            raise BadFileError(f"cannot open {location}: {reason(error)}.") from error
+        try:
+            with reading(location):
+                self.size: int = self._file.seek(0, os.SEEK_END)
+                self._check_whole()
+                self.directory = uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
+                self.uuid = str(self.directory.file.uuid)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "RootFile":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def classnames(self) -> dict[str, str]:
+        """Every object's class by its path, once however many key cycles it has."""
+        with reading(self.location):
+            return self.directory.classnames(cycle=False)
+
+    def get(self, path: str) -> Any:
+        """The newest cycle of an object, unless the path names one."""
+        with reading(f"{self.location}:{path}"):
+            return self.directory[path]
+
+    def fingerprint(self) -> str:
+        """The same for every copy of the file, whatever its name. The UUID alone is not unique enough."""
+        places = [max(0, self.size - _SAMPLE_BYTES) * quarter // 4 for quarter in range(5)]
+        with reading(self.location):
+            return digest(self.size, *(self._bytes(place, _SAMPLE_BYTES) for place in places))
+
+    def _bytes(self, start: int, count: int) -> bytes:
+        self._file.seek(start)
+        return self._file.read(count)
+
+    def _check_whole(self) -> None:
+        if self.size == 0:
+            raise BadFileError(f"{self.location} is empty (zero bytes).")
+        header = self._bytes(0, 64)
+        if not header.startswith(b"root"):
+            raise BadFileError(f"{self.location} is not a ROOT file.")
+        if len(header) < 64:
+            raise BadFileError(f"{self.location} is truncated: it has only {self.size} bytes.")
+        large = struct.unpack_from(">i", header, 4)[0] >= 1_000_000
+        end, free_list = struct.unpack_from(">qq" if large else ">ii", header, 12)
+        if end > self.size:
+            raise BadFileError(f"{self.location} is truncated: it has {self.size:,} of {end:,} bytes.")
+        # After an AutoSave the header looks sound, but later baskets lie beyond the end that it states.
+        beyond = self._bytes(end, 48) if end < self.size else b""
+        if free_list == 0 or re.match(rb"[\x00-\x7f].{25,33}\x07TBasket", beyond, re.DOTALL):
+            raise BadFileError(
+                f"{self.location} was never closed: the job that wrote it died or still runs. "
+                "Rewrite it with hadd to recover what it holds."
+            )

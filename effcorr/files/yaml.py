@@ -1,0 +1,198 @@
+"""Strict YAML that remembers its line numbers.
+
+Values follow YAML 1.2, so `1e-3` is a number and `010` is ten. Keys are always text, so `0_5` stays `0_5`.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from effcorr.errors import ConfigError
+from effcorr.files.text import UNDECODED, read_text
+
+KeyPath = tuple[str | int, ...]
+
+MAX_DEPTH = 50
+MAX_ALIASED_VALUES = 1_000_000
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
+_FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_SPECIAL_FLOAT = re.compile(r"[-+]?\.?inf|[-+]?infinity|\.?nan", re.IGNORECASE)
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_NUMBER_ROW = re.compile(r"\[([-+0-9.eE, \n]{200,})\]")
+
+
+@dataclass
+class Document:
+    """Parsed YAML, and the line on which each key or item starts."""
+
+    data: Any
+    name: str
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+
+    def where(self, *path: str | int) -> str:
+        """File, line and key, as the start of an error message."""
+        known = next((path[:n] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
+        parts = [self.name, f"line {self.lines[known]}" if known else "", format_path(path)]
+        return ", ".join(part for part in parts if part)
+
+
+def format_path(path: KeyPath) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+
+
+def read_yaml(path: Path) -> Document:
+    return parse_yaml(read_text(path), str(path))
+
+
+def parse_yaml(text: str, name: str) -> Document:
+    text = _untab(UNDECODED.sub("\ufffd", text).replace("\xa0", " "), name)
+    try:
+        blanked, rows = _lift_number_rows(text)
+        document = _Builder(name, rows).build(blanked)
+        # A row left over stood inside a string or a comment, and was no list.
+        return _Builder(name, {}).build(text) if rows else document
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        line = f", line {mark.line + 1}" if mark else ""
+        detail = " ".join(part for part in (error.problem, error.context) if part)
+        raise ConfigError(
+            f"{name}{line}: not valid YAML: {detail}. Check the indentation, and put quotes around a value that "
+            "starts with @, `, ! or *, or that holds brackets or commas inside [...] or {...}."
+        ) from error
+    except yaml.YAMLError as error:
+        raise ConfigError(f"{name}: not valid YAML: {' '.join(str(error).split())}") from error
+
+
+def _untab(text: str, name: str) -> str:
+    """Turn tab indentation into spaces, unless the width of a tab would matter."""
+    if "\t" not in text:
+        return text
+    lines = text.split("\n")
+    indents = {
+        number: line[: len(line) - len(line.lstrip(" \t"))]
+        for number, line in enumerate(lines, 1)
+        if line.strip() and not line.lstrip().startswith("#")
+    }
+    tabbed = [number for number, indent in indents.items() if "\t" in indent]
+    if tabbed and any(indent.startswith(" ") or " \t" in indent for indent in indents.values()):
+        raise ConfigError(f"{name}, line {tabbed[0]}: the indentation mixes tabs and spaces. Indent with spaces.")
+    return "\n".join(
+        re.sub(r"^[ \t]+", lambda match: match[0].replace("\t", "  "), line).replace("\t", " ") for line in lines
+    )
+
+
+def _lift_number_rows(text: str) -> tuple[str, dict[int, list[Any]]]:
+    """Blank out long lists of plain numbers and parse them here, which is ten times faster for a large map."""
+    rows: dict[int, list[Any]] = {}
+
+    def lift(match: re.Match[str]) -> str:
+        try:
+            rows[match.start()] = [float(item) if "." in item else int(item) for item in match[1].split(",")]
+        except ValueError:
+            return match[0]
+        return "[" + "\n".join(" " * len(line) for line in match[1].split("\n")) + "]"
+
+    return _NUMBER_ROW.sub(lift, text), rows
+
+
+def _plain_value(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    if _SPECIAL_FLOAT.fullmatch(text):
+        return float(text.replace(".", ""))
+    return _WORDS.get(text.lower(), text)
+
+
+class _Builder:
+    def __init__(self, name: str, rows: dict[int, list[Any]]) -> None:
+        self.document = Document(None, name)
+        self.rows = rows
+        self.anchors: dict[str, Any] = {}
+        self.aliased_values = 0
+        self.events: Iterator[Any] = iter(())
+
+    def build(self, text: str) -> Document:
+        self.events = yaml.parse(text, Loader=_LOADER)
+        for event in self.events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self._value(event, ())
+                if self.document.data is None:
+                    self.document.data = value
+                elif value is not None:
+                    raise self._error(event, "a second YAML document starts here. Remove the --- line.")
+        return self.document
+
+    def _error(self, event: Any, message: str) -> ConfigError:
+        return ConfigError(f"{self.document.name}, line {event.start_mark.line + 1}: {message}")
+
+    def _value(self, event: Any, path: KeyPath) -> Any:
+        if len(path) > MAX_DEPTH:
+            raise self._error(event, f"nested deeper than the limit of {MAX_DEPTH} levels.")
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self._error(event, f"the alias *{event.anchor} has no finished anchor before it.")
+            return self._copy(self.anchors[event.anchor], event, len(path))
+        if event.tag is not None:
+            raise self._error(event, 'YAML takes a leading "!" for a tag. Put the value in quotes, or write "not".')
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = self._text(event) if event.style else _plain_value(self._text(event))
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(event, path)
+        else:
+            value = self._mapping(path)
+        if event.anchor:
+            self.anchors[event.anchor] = value
+        return value
+
+    def _text(self, event: Any) -> str:
+        if "\ufffd" in event.value:
+            raise self._error(event, "this line is not UTF-8, and its encoding is unknown. Save the file as UTF-8.")
+        return event.value
+
+    def _copy(self, value: Any, event: Any, depth: int) -> Any:
+        # A copy, so that an override of one use of an anchor leaves the others alone.
+        self.aliased_values += 1
+        if self.aliased_values > MAX_ALIASED_VALUES or depth > MAX_DEPTH:
+            limit = f"{MAX_ALIASED_VALUES:,} values or {MAX_DEPTH} levels"
+            raise self._error(event, f"YAML aliases expand beyond the limit of {limit}.")
+        if isinstance(value, list):
+            return [self._copy(item, event, depth + 1) for item in value]
+        if isinstance(value, dict):
+            return {key: self._copy(item, event, depth + 1) for key, item in value.items()}
+        return value
+
+    def _sequence(self, start: Any, path: KeyPath) -> list[Any]:
+        items: list[Any] = self.rows.pop(start.end_mark.index - 1, [])
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            item_path = (*path, len(items))
+            items.append(self._value(event, item_path))
+            if not isinstance(items[-1], float):
+                self.document.lines[item_path] = event.start_mark.line + 1
+        return items
+
+    def _mapping(self, path: KeyPath) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, "a key must be plain text.")
+            key = self._text(event)
+            if key in own:
+                first = self.document.lines[*path, key]
+                raise self._error(event, f'duplicate key "{format_path((*path, key))}" (first on line {first}).')
+            self.document.lines[*path, key] = event.start_mark.line + 1
+            own[key] = self._value(next(self.events), (*path, key))
+        merged = own.pop("<<", [])
+        for inherited in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(inherited, dict):
+                raise self._error(event, "<< merges mappings only.")
+            own |= {key: value for key, value in inherited.items() if key not in own}
+        return own
