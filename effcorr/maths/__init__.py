@@ -1,0 +1,1 @@
+"""The method as plain functions on arrays. Nothing here reads, writes or knows about configs."""

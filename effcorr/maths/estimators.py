@@ -1,0 +1,70 @@
+"""Cumulants and their covariance from sums over events of Z = Y - 1."""
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.maths.series import Basis
+
+
+def sample_series(basis: Basis, z_sum: Array, weight: Array) -> Array:
+    """log mean(Y). Its bias falls as one over the number of events."""
+    return basis.log(z_sum / weight)
+
+
+def unbiased_series(basis: Basis, power_sums: Array, events: Array) -> Array:
+    """The estimate of log <Y> that is exactly unbiased, from power_sums[k] = sum of Z^k.
+
+    log(1 + <Z>) is a sum of powers <Z>^k, and the mean product of Z over k different events estimates each of them.
+    Terms whose degree exceeds the number of events are NaN.
+    """
+    result = power_sums[1] / events
+    symmetric = [power_sums[0], power_sums[1]]
+    choices = events
+    for k in range(2, basis.order + 1):  # Newton's identities
+        newton = (-1) ** (k - 1) * power_sums[k]
+        for i in range(1, k):
+            newton += (-1) ** (i - 1) * basis.multiply(symmetric[k - i], power_sums[i], (k - i, i))
+        symmetric.append(newton / k)
+        choices = choices * np.maximum(events - k + 1, 1) / k
+        result += (-1) ** (k - 1) / k * symmetric[k] / choices
+    return np.where(np.less_equal.outer(basis.degrees, events), result, np.nan)
+
+
+def delta_covariance(basis: Basis, means: Array, products: Array, weight: Array) -> Array:
+    """Covariance [bin, i, j] of the cumulant series' terms 1, 2, ... followed by the mean of one further value.
+
+    With v = (1, Z_1, Z_2, ..., further value) and event weights g, `means` [bin, i] is sum g v / sum g,
+    `products` [bin, i, j] is sum g^2 v_i v_j, and `weight` is sum g.
+    """
+    size = basis.size
+    centre = np.tile(np.eye(size + 1), (len(means), 1, 1))
+    centre[:, :, 0] -= means
+    # One event moves the cumulant series by (Y - mean Y) / mean Y.
+    influence = np.zeros_like(centre)
+    influence[:, :size, :size] = basis.multiplier(basis.exp(-basis.log(means[:, :size].T)))
+    influence[:, size, size] = 1
+    jacobian = (influence @ centre)[:, 1:] / weight[:, None, None]
+    return jacobian @ products @ jacobian.transpose(0, 2, 1)
+
+
+def shift_power_sums(basis: Basis, power_sums: Array, step: Array) -> Array:
+    """Sums [bin, ..., k, term] of Z^k, after Y is multiplied by exp(-step . t). `step` is [bin, variable]."""
+    factor = basis.multiplier(basis.exp_linear(-step.T)).transpose(0, 2, 1)
+    excess = factor - np.eye(basis.size)
+    shifted = power_sums.copy()
+
+    def times(matrix: Array, series: Array) -> Array:
+        return (series.reshape(len(series), -1, basis.size) @ matrix).reshape(series.shape)
+
+    # The new Z is factor * Z + excess. Pass i trades one more old Z for a new one, as in Pascal's triangle.
+    for i in range(1, basis.order + 1):
+        shifted[..., i:, :] = times(factor, shifted[..., i:, :]) + times(excess, shifted[..., i - 1 : -1, :])
+    return shifted
+
+
+def shift_products(basis: Basis, products: Array, step: Array) -> Array:
+    """The `products` of delta_covariance after the same change of Y."""
+    matrix = np.zeros_like(products)
+    matrix[:, :-1, :-1] = basis.multiplier(basis.exp_linear(-step.T))
+    matrix[:, -1, -1] = 1
+    return matrix @ products @ matrix.transpose(0, 2, 1)

@@ -1,0 +1,88 @@
+"""The reported quantities, as functions of the primary ones.
+
+The primaries of an observable are a vector: its cumulants in the order of the basis, followed by Ntot.
+"""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.maths.series import Basis
+
+_USUAL_RATIOS = ("C2/C1", "C3/C1", "C3/C2", "C4/C2", "C5/C1", "C6/C2", "C7/C1", "C8/C2")
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """numerator . p, or (numerator . p) / (denominator . p)^power, of the primaries p."""
+
+    name: str
+    numerator: Array
+    denominator: Array | None = None
+    power: float = 1.0
+
+    def _divisor(self, primaries: Array, resolution: Array) -> Array:
+        assert self.denominator is not None
+        divisor = _combine(self.denominator, primaries)
+        return np.where(abs(divisor) > _combine(abs(self.denominator), resolution), divisor, np.nan)
+
+    def value(self, primaries: Array, resolution: Array) -> Array:
+        """NaN where the denominator is zero within `resolution`, the round-off of the primaries."""
+        top = _combine(self.numerator, primaries)
+        return top if self.denominator is None else top / self._divisor(primaries, resolution) ** self.power
+
+    def variance(self, primaries: Array, resolution: Array, covariance: Array) -> Array:
+        """By the delta method."""
+        gradient = self.numerator
+        if self.denominator is not None:
+            divisor = self._divisor(primaries, resolution)[..., None]
+            top = _combine(self.numerator, primaries)[..., None]
+            gradient = (self.numerator - self.power * top / divisor * self.denominator) / divisor**self.power
+        return np.maximum(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient), 0)
+
+
+def _combine(form: Array, primaries: Array) -> Array:
+    used = np.flatnonzero(form)  # an undefined high order must not spoil the lower ones
+    return primaries[..., used] @ form[used]
+
+
+@functools.cache
+def stirling_first(n: int, k: int) -> int:
+    """Signed Stirling numbers of the first kind."""
+    if n == 0 or k == 0:
+        return int(n == k)
+    return stirling_first(n - 1, k - 1) - (n - 1) * stirling_first(n - 1, k)
+
+
+def linear_forms(basis: Basis, factorial: bool) -> dict[str, Array]:
+    """The quantities that are sums of primaries, by name."""
+    unit = np.eye(basis.size)
+    forms = {"C" + "_".join(map(str, exponent)): unit[i] for i, exponent in enumerate(basis.exponents[1:])}
+    if basis.variables == 1:
+        forms["Ntot"] = unit[-1]
+        if factorial:
+            for n in range(1, basis.order + 1):
+                forms[f"K{n}"] = np.sum([stirling_first(n, k) * unit[k - 1] for k in range(1, n + 1)], axis=0)
+    return forms
+
+
+def quantities_of(basis: Basis, factorial: bool = False, ratios: Iterable[str] = ()) -> list[Quantity]:
+    """All that is reported for an observable, with those of the further `ratios` that it has the parts for."""
+    forms = linear_forms(basis, factorial)
+    names = [name for name in forms if name.startswith("C")]
+    if basis.variables == 1:
+        names += [*_USUAL_RATIOS, "skewness", "kurtosis", "Ntot", "C2/Ntot", "C3/Ntot"]
+        names += [name for name in forms if name.startswith("K")] + [f"K{n}/K1" for n in range(2, basis.order + 1)]
+    else:
+        names += ["C1_1/C2_0", "C1_1/C0_2"]
+    shapes = {"skewness": ("C3/C2", 1.5), "kurtosis": ("C4/C2", 2.0)}
+    quantities = []
+    for name in dict.fromkeys([*names, *ratios]):
+        ratio, power = shapes.get(name, (name, 1.0))
+        top, _, bottom = ratio.partition("/")
+        if top in forms and (not bottom or bottom in forms):
+            quantities.append(Quantity(name, forms[top], forms.get(bottom), power))
+    return quantities

@@ -1,0 +1,40 @@
+"""Errors from blocks of events: each replica of the sample uses every block some number of times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcorr.arrays import Array, scramble
+
+BOOTSTRAP_REPLICAS = 300
+
+
+@dataclass(frozen=True)
+class Resampling:
+    method: str
+    blocks: int
+    seed: int = 0
+
+    def uses(self) -> Array:
+        """[replica, block]: how often the replica uses the block."""
+        if self.method == "subsample":
+            return np.eye(self.blocks)
+        if self.method == "jackknife":
+            return 1 - np.eye(self.blocks)
+        # A hash and not numpy's generators, whose streams may change between versions.
+        counter = np.arange(BOOTSTRAP_REPLICAS * self.blocks, dtype=np.uint64) + scramble(np.array([self.seed + 1]))
+        drawn = (scramble(counter) % np.uint64(self.blocks)).astype(np.int64).reshape(-1, self.blocks)
+        return np.array([np.bincount(row, minlength=self.blocks) for row in drawn], float)
+
+    def error(self, replicas: Array) -> float:
+        """The error of the full-sample value. Replicas in which the value is undefined are passed over."""
+        values = replicas[np.isfinite(replicas)]
+        count = len(values)
+        if count < 2 or (self.method == "jackknife" and count < len(replicas)):
+            return np.nan
+        scale = {
+            "jackknife": (count - 1) ** 2 / count,
+            "bootstrap": self.blocks / (self.blocks - 1),
+            "subsample": 1 / count,
+        }[self.method]
+        return float(np.sqrt(scale * values.var(ddof=1)))

@@ -1,0 +1,18 @@
+"""The rules that turn the variations of one source into a systematic error."""
+
+import numpy as np
+
+from effcorr.arrays import Array
+
+
+def source_error(rule: str, nominal: float, nominal_stat: float, varied: Array, varied_stat: Array) -> float:
+    """NaN if a number that the rule needs is undefined."""
+    shifts = varied - nominal
+    if rule == "max":
+        return float(np.max(abs(shifts)))
+    if rule == "rms":
+        return float(np.sqrt(np.mean(shifts**2)))
+    excess = shifts**2 - abs(varied_stat**2 - nominal_stat**2)
+    if np.isnan(excess).any():
+        return np.nan
+    return float(np.sqrt(np.mean(excess[excess > 0]))) if (excess > 0).any() else 0.0
