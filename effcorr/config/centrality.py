@@ -1,0 +1,64 @@
+"""The `centrality` section, and the arithmetic of fine bins."""
+
+import itertools
+import math
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from effcorr.config.section import Choice, ExpressionText, Real, Section, Whole, invalid
+from effcorr.config.species import Range
+
+
+class CentralitySettings(Section):
+    by: ExpressionText
+    classes: Annotated[dict[str, Range], Field(min_length=1)] | None = None
+    percentiles: Annotated[list[Real], Field(min_length=2)] | None = None
+    bin_width: Real = Field(default=1.0, gt=0, allow_inf_nan=False)
+    bin_width_correction: bool = True
+    min_events: Whole = Field(default=10, ge=1)
+    ratios: Choice[Literal["of_means", "per_bin"]] = "of_means"
+    share_errors: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.classes and self.percentiles:
+            raise invalid('give "classes" or "percentiles", not both.')
+        if self.percentiles:
+            rising = all(low < high for low, high in itertools.pairwise(self.percentiles))
+            if not (rising and self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):
+                raise invalid("percentiles must rise, from 0 or more to 100 or less.", "percentiles")
+        for name, edges in (self.classes or {}).items():
+            for edge in filter(math.isfinite, edges):
+                if abs(edge / self.bin_width - round(edge / self.bin_width)) > 1e-6:
+                    message = f"the edge {edge:g} is not a multiple of centrality.bin_width ({self.bin_width:g})."
+                    raise invalid(message, "classes", name)
+        return self
+
+    @property
+    def width_ratio(self) -> tuple[float, float]:
+        """The bin width as the decimal fraction it was written as, so that edge 3 of width 0.1 is exactly 0.3."""
+        width = Fraction(repr(self.bin_width))
+        return float(width.numerator), float(width.denominator)
+
+    def edge(self, fine_bin: Any) -> Any:
+        """The lower edge of one fine bin, or of an array of them."""
+        top, bottom = self.width_ratio
+        return fine_bin * top / bottom
+
+    def bin_ranges(self) -> dict[str, tuple[float, float]] | None:
+        """Each class as a range of fine bins [first, last + 1). None if the data decide."""
+        if self.percentiles:
+            return None
+
+        def fine_bin(edge: float) -> float:
+            return round(edge / self.bin_width) if math.isfinite(edge) else edge
+
+        classes = self.classes or {"all": [-math.inf, math.inf]}
+        return {name: (fine_bin(low), fine_bin(high)) for name, (low, high) in classes.items()}
+
+    def class_names(self) -> list[str]:
+        if self.percentiles:
+            return [f"{low:g}-{high:g}%" for low, high in itertools.pairwise(self.percentiles)]
+        return list(self.classes or ["all"])

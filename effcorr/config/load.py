@@ -1,0 +1,110 @@
+"""A validated config that can still say where each of its keys was written."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from effcorr.config.overrides import apply_override
+from effcorr.config.schema import Settings
+from effcorr.config.section import validate
+from effcorr.errors import ConfigError
+from effcorr.files.yaml import Document, KeyPath, format_path, read_yaml
+
+# Setting one of these replaces the other.
+_RIVALS = {"classes": "percentiles", "percentiles": "classes"}
+
+
+@dataclass
+class Config(Document):
+    """`data` is the config as written, with overrides applied. Its paths are relative to `folder`."""
+
+    folder: Path = Path()
+    #: the overridden keys, and where each override came from
+    origins: dict[KeyPath, str] = field(default_factory=dict)
+    #: the keys that an override created
+    created: frozenset[KeyPath] = frozenset()
+
+    @cached_property
+    def settings(self) -> Settings:
+        return validate(Settings, self.data, self)
+
+    def where(self, *path: str | int) -> str:
+        written = self._as_written(path)
+        origin = next((text for key, text in reversed(self.origins.items()) if written[: len(key)] == key), None)
+        if origin is None:
+            return super().where(*written)
+        return origin if format_path(written) in origin else f"{origin}, {format_path(written)}"
+
+    def _as_written(self, path: KeyPath) -> KeyPath:
+        """The path without the steps that only the spelled-out form of a value has."""
+        node, written = self.data, []
+        for step in path:
+            if isinstance(node, dict):
+                step = step if step in node else next((key for key in node if key.lower() == step), step)
+            if step in node if isinstance(node, dict) else isinstance(node, list) and step in range(len(node)):
+                written.append(step)
+                node = node[step]
+            elif isinstance(node, dict) and step not in (0, "weights"):
+                written.append(step)
+        return tuple(written)
+
+    def overridden(self, overrides: Mapping[str, Any], origin: str | None = None) -> Config:
+        data, origins, created = copy.deepcopy(self.data), dict(self.origins), set(self.created)
+        for key, value in overrides.items():
+            source = origin or f"--set {key}"
+            path, is_new = apply_override(data, key, value, source)
+            origins[path] = source
+            if value is not None and len(path) == 2 and path[0] == "centrality" and path[1] in _RIVALS:
+                data["centrality"].pop(_RIVALS[path[1]], None)
+            created |= {path} if is_new and value is not None else set()
+        return Config(data, self.name, self.lines, self.folder, origins, frozenset(created))
+
+    def resolved(self) -> dict[str, Any]:
+        """The config as JSON values, with the defaults written out. Loading it gives the same analysis."""
+        data = {key.strip().lower(): value for key, value in self.data.items() if value is not None}
+        for key, value in self.settings.model_dump(exclude_none=True).items():
+            if key not in data or key in ("centrality", "efficiency_policy", "input"):
+                data[key] = value
+        return _json_values(data)
+
+
+def _json_values(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _json_values(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_json_values(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def load_config(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """Load a YAML file, or take a mapping whose paths are relative to the working folder."""
+    if isinstance(source, Mapping):
+        config = Config(_plain(source), "config")
+    else:
+        document = read_yaml(Path(source))
+        if not isinstance(document.data, dict):
+            raise ConfigError(f"{source} is no config: it needs the keys input, species and observables.")
+        config = Config(document.data, document.name, document.lines, Path(source).parent)
+    config = config.overridden(_plain(overrides or {}))
+    _ = config.settings
+    return config
+
+
+def _plain(value: Any) -> Any:
+    """Python objects as the values that YAML would give."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value

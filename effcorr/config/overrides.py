@@ -1,0 +1,87 @@
+"""Overrides of config keys. `--set`, systematic variations and scans are all made of these."""
+
+import copy
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from effcorr.errors import ConfigError, suggest
+from effcorr.files.yaml import KeyPath, format_path, parse_yaml
+
+# Under these keys stand names that the user chose, where letter case matters.
+_NAMED = {"define", "species", "observables", "mixed", "systematics", "scan", "classes", "contamination", "weights"}
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`key.path=VALUE` texts, as --set takes them. The value is YAML.
+
+    >>> parse_assignments(["order=6", "select.events=[abs(vz) < 20]"])
+    {'order': 6, 'select.events': ['abs(vz) < 20']}
+    """
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise ConfigError(f'--set {assignment}: expected key.path=VALUE, such as "define.dca_max=0.8".')
+        overrides.pop(key, None)  # the last one given is applied last
+        overrides[key] = text if text.startswith(("@", "!", "`")) else parse_yaml(text, f"--set {key}").data
+    return overrides
+
+
+def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> tuple[KeyPath, bool]:
+    """Set `key` in place. Returns its path, and whether the key is new. The value None removes a key or item."""
+    parts = re.sub(r"\[(-?\d+)\]", r".\1", key).split(".")
+    if not all(parts):
+        raise ConfigError(f'{origin}: "{key}" is not a key path.')
+    path: KeyPath = ()
+    node: Any = data
+    while True:
+        step, parts = _next_step(node, parts, path, origin)
+        path = (*path, step)
+        missing = step not in node if isinstance(node, dict) else step == len(node)
+        if not parts:
+            break
+        if missing and (isinstance(node, list) or (len(path) == 2 and path[0] in ("species", "observables"))):
+            hint = suggest(str(step), node) if isinstance(node, dict) else ""
+            raise ConfigError(f"{origin}: there is no {format_path(path)} to set a key of.{hint}")
+        if missing or node[step] is None:
+            node[step] = {}
+        node[step] = _opened(node[step], parts[0], path)
+        node = node[step]
+    if value is None:
+        if not missing:
+            del node[step]
+    elif missing and isinstance(node, list):
+        node.append(copy.deepcopy(value))
+    else:
+        node[step] = copy.deepcopy(value)
+    return path, missing
+
+
+def _opened(node: Any, part: str, path: KeyPath) -> Any:
+    """Spell out a short form that `part` reaches into: a lone item for a list, or an observable's bare weights."""
+    if part.isdigit() and not isinstance(node, list) and path[-1] not in _NAMED and len(path) > 1:
+        return [node] if node != {} else []
+    is_observable = len(path) == 2 and path[0] == "observables" and isinstance(node, dict)
+    if is_observable and part in ("weights", "visible_fraction") and "weights" not in node:
+        return {"weights": node}
+    return node
+
+
+def _next_step(node: Any, parts: list[str], path: KeyPath, origin: str) -> tuple[str | int, list[str]]:
+    if isinstance(node, list):
+        if not parts[0].isdigit() or int(parts[0]) > len(node):
+            raise ConfigError(
+                f'{origin}: {format_path(path)} is a list of {len(node)}, counted from 0, and has no "{parts[0]}".'
+            )
+        return int(parts[0]), parts[1:]
+    if not isinstance(node, dict):
+        raise ConfigError(f"{origin}: {format_path(path)} is a single value and has no keys. Set it as a whole.")
+    for length in range(len(parts), 0, -1):  # a key may itself hold dots
+        if (name := ".".join(parts[:length])) in node:
+            return name, parts[length:]
+    if path == ("scan",) or (path == ("define",) and parts[0] not in node):
+        return ".".join(parts), []
+    if not path or (path[-1] not in _NAMED and path[0] != "observables"):
+        return next((name for name in node if name.lower() == parts[0].lower()), parts[0]), parts[1:]
+    return parts[0], parts[1:]

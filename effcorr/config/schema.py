@@ -1,0 +1,127 @@
+"""The top level of the config, with the checks that need neither data nor maps."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from effcorr.config.centrality import CentralitySettings
+from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
+from effcorr.config.species import Policy, SpeciesSettings
+from effcorr.errors import suggest
+from effcorr.maths.series import MAX_ORDER
+
+#: the highest total order of mixed cumulants, by the number of observables
+MAX_MIXED_ORDER = {2: 8, 3: 6, 4: 4}
+NO_UNBIASED_WITH_WEIGHTS = (
+    "there is no unbiased estimator for weighted events, since it needs every event to be an equal draw from one "
+    "distribution. Use estimator: sample, or no weight."
+)
+
+
+class EventTable(Section):
+    tree: str
+    index: str
+
+
+class InputSettings(Section):
+    files: OneOrMore[str] = Field(default_factory=list)
+    tree: Text | None = None
+    friends: OneOrMore[str] = Field(default_factory=list)
+    events: EventTable | None = None
+    event_id: OneOrMore[str] = Field(default_factory=list)
+    repeated_ids: Choice[Literal["error", "separate"]] = "error"
+    timeout: Real = Field(default=60.0, gt=0, le=65535)
+    retries: Whole = Field(default=3, ge=0, le=100)
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.events and self.event_id:
+            raise invalid('"events" and "event_id" describe different layouts. Give one of them.')
+        if self.events and not self.tree:
+            raise invalid('with "events", "tree" must name the table of tracks.')
+        return self
+
+
+class Select(Section):
+    events: OneOrMore[ExpressionText] = Field(default_factory=list)
+    tracks: OneOrMore[ExpressionText] = Field(default_factory=list)
+
+
+class ObservableSettings(Section):
+    weights: dict[str, ExpressionText] = Field(min_length=1)
+    visible_fraction: Real = Field(default=1.0, gt=0, le=1)
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise invalid(f"expected species and their weights, such as {{proton: 1, antiproton: -1}}, not {value!r}.")
+        return value if any(isinstance(item, dict) for item in value.values()) else {"weights": value}
+
+
+class MixedSettings(Section):
+    of: list[Text] = Field(min_length=2, max_length=max(MAX_MIXED_ORDER))
+    order: Whole | None = Field(default=None, ge=2)
+
+
+Ratio = Annotated[str, AfterValidator(lambda text: "".join(text.upper().split()).replace("NTOT", "Ntot"))]
+Overrides = Annotated[dict[str, Any], Field(min_length=1)]
+
+
+class Settings(Section):
+    input: InputSettings
+    define: dict[str, Any] = Field(default_factory=dict)
+    select: Select = Field(default_factory=lambda: Select())
+    species: dict[str, SpeciesSettings] = Field(min_length=1)
+    observables: dict[str, ObservableSettings] = Field(min_length=1)
+    order: Whole = Field(default=4, ge=1, le=MAX_ORDER)
+    ratios: OneOrMore[Ratio] = Field(default_factory=list)
+    estimator: Choice[Literal["sample", "unbiased"]] = "sample"
+    errors: Choice[Literal["delta", "jackknife", "bootstrap", "subsample"]] = "delta"
+    blocks: Whole = Field(default=30, ge=2, le=1000)
+    seed: Whole = Field(default=0, ge=0, lt=1 << 62)
+    weight: ExpressionText = "1"
+    centrality: CentralitySettings | None = None
+    mixed: dict[str, MixedSettings] = Field(default_factory=dict)
+    efficiency_policy: Policy = Field(default_factory=lambda: Policy())
+    systematics: dict[str, Annotated[OneOrMore[Overrides], Field(min_length=1)]] = Field(default_factory=dict)
+    systematic_rule: Choice[Literal["barlow", "rms", "max"]] = "barlow"
+    scan: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    output: OneOrMore[str] = Field(default_factory=list)
+
+    def mixed_order(self, name: str) -> int:
+        mixed = self.mixed[name]
+        return mixed.order or max(len(mixed.of), min(self.order, 4))
+
+    @model_validator(mode="after")
+    def _names_exist(self) -> Self:
+        def require(name: str, section: str, *path: str | int) -> None:
+            known = getattr(self, section)
+            if name not in known:
+                raise invalid(f'there is no "{name}" under {section}.{suggest(name, known)}', *path)
+
+        for name, observable in self.observables.items():
+            for used in observable.weights:
+                require(used, "species", "observables", name, used)
+        for name, species in self.species.items():
+            others = {"within": [species.within] if species.within else [], "contamination": species.contamination}
+            for key, names in others.items():
+                for other in names:
+                    require(other, "species", "species", name, key)
+                    if other == name:
+                        raise invalid("a species cannot refer to itself.", "species", name, key)
+        for name, mixed in self.mixed.items():
+            for place, used in enumerate(mixed.of):
+                require(used, "observables", "mixed", name, "of", place)
+            if name in self.observables:
+                raise invalid(f'"{name}" is already the name of an observable.', "mixed", name)
+            if self.mixed_order(name) > (most := MAX_MIXED_ORDER[len(mixed.of)]):
+                raise invalid(f"the limit for {len(mixed.of)} observables is order {most}.", "mixed", name, "order")
+        return self
+
+    @model_validator(mode="after")
+    def _estimator_has_enough_events(self) -> Self:
+        order = max([self.order, *map(self.mixed_order, self.mixed)])
+        if self.estimator == "unbiased" and self.centrality and self.centrality.min_events < order:
+            message = f"an unbiased estimate at order {order} needs {order} events in a bin. Raise min_events."
+            raise invalid(message, "centrality", "min_events")
+        return self

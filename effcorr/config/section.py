@@ -1,0 +1,94 @@
+"""The base of every config section, the value types they share, and readable validation errors."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import PydanticCustomError
+
+from effcorr.errors import ConfigError, suggest
+from effcorr.files.yaml import Document, KeyPath
+
+T = TypeVar("T")
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def invalid(message: str, *path: str | int) -> PydanticCustomError:
+    """A complete message, about the value being validated or the key `path` inside it."""
+    return PydanticCustomError("effcorr", "{message}", {"message": message, "path": path})
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _expression(value: Any) -> Any:
+    if value is None:
+        raise invalid("the expression is empty.")
+    if isinstance(value, bool | int | float):
+        return str(value).lower()
+    if not isinstance(value, str):
+        raise invalid(f"expected an expression, not {value!r}. Quote an expression that holds a colon or brackets.")
+    return value
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise invalid(f"expected a number, not {str(value).lower()}.")
+    return value
+
+
+def _text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+ExpressionText = Annotated[str, BeforeValidator(_expression)]
+Text = Annotated[str, BeforeValidator(_text)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Real = Annotated[float, BeforeValidator(_not_boolean)]
+OneOrMore = Annotated[list[T], BeforeValidator(as_list)]
+Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
+
+
+class Section(BaseModel):
+    """Keys may have any letter case, unknown keys are errors, and a key without a value takes its default."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """Spell out a short form."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        value = cls.expand(value)
+        if not isinstance(value, dict):
+            raise invalid(f"expected keys such as {', '.join(list(cls.model_fields)[:3])}, not {value!r:.80}.")
+        known: dict[str, Any] = {}
+        for key, item in value.items():
+            name = str(key).strip().lower()
+            if name not in cls.model_fields:
+                raise invalid(f'unknown key "{key}".{suggest(name, cls.model_fields)}', key)
+            if name in known:
+                raise invalid(f'duplicate key "{name}".', key)
+            known[name] = item
+        return {name: item for name, item in known.items() if item is not None}
+
+
+def validate(model: type[Model], data: Any, document: Document, prefix: KeyPath = ()) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        path = (*prefix, *error["loc"])
+        if error["type"] == "effcorr":
+            path, message = (*path, *error["ctx"]["path"]), error["ctx"]["message"]
+        elif error["type"] == "missing":
+            path, message = path[:-1], f'the key "{path[-1]}" is missing.'
+        elif error["type"] == "too_short":
+            message = f"needs {error['ctx']['min_length']} or more entries."
+        else:
+            wanted = error["msg"].removeprefix("Input ").partition(", unable")[0].replace("dictionary", "mapping")
+            message = f"{wanted}, not {error['input']!r:.80}."
+        raise ConfigError(f"{document.where(*path)}: {message}") from None

@@ -1,0 +1,110 @@
+"""The sections that describe particles and how the detector sees them."""
+
+import itertools
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, invalid
+
+
+def _disjoint_ranges(ranges: dict[str, list[float]]) -> dict[str, list[float]]:
+    for (name, (_, high)), (other, (low, _)) in itertools.pairwise(sorted(ranges.items(), key=lambda item: item[1])):
+        if low < high:
+            raise invalid(f'the ranges of "{name}" and "{other}" overlap.')
+    return ranges
+
+
+def _rising_pair(edges: list[float]) -> list[float]:
+    if len(edges) != 2 or not edges[0] < edges[1]:
+        raise invalid(f"expected [low, high] with low below high, not {edges}.")
+    return edges
+
+
+Range = Annotated[list[Real], AfterValidator(_rising_pair)]
+
+
+class Pick(Section):
+    by: ExpressionText
+    bins: Annotated[dict[str, Range], Field(min_length=1), AfterValidator(_disjoint_ranges)]
+
+
+class FactorSettings(Section):
+    value: ExpressionText | None = None
+    map: str | None = None
+    divide_by: str | None = None
+    axes: OneOrMore[ExpressionText] | None = None
+    interpolate: OneOrMore[ExpressionText] = Field(default_factory=list)
+    pick: dict[str, Pick] = Field(default_factory=dict)
+    fixed: dict[str, Any] = Field(default_factory=dict)
+    where: ExpressionText | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise invalid("expected a number, a map or {value: expression}.")
+        if isinstance(value, str):
+            try:
+                return {"value": float(value)}
+            except ValueError:
+                return {"map": value}
+        return {"value": value} if isinstance(value, int | float) else value
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.value is None) == (self.map is None):
+            raise invalid('a factor needs either "map" or "value".')
+        for key in ("divide_by", "axes", "interpolate", "pick", "fixed"):
+            if self.value is not None and getattr(self, key):
+                raise invalid(f'"{key}" belongs to a map, and this factor is a value.', key)
+        return self
+
+
+Factors = Annotated[OneOrMore[FactorSettings], Field(min_length=1)]
+
+
+class ResponseSettings(Section):
+    poisson: bool = False
+    split: ExpressionText | None = None
+    xi: Annotated[list[ExpressionText], Field(min_length=1)] | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.lower() not in ("binomial", "poisson"):
+            raise invalid(f"expected binomial, poisson, {{split: P}} or {{xi: [...]}}, not {value!r}.")
+        return {"poisson": value.lower() == "poisson"}
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.poisson + (self.split is not None) + (self.xi is not None) > 1:
+            raise invalid("give only one kind of response.")
+        return self
+
+    @property
+    def binomial(self) -> bool:
+        return not self.poisson and self.split is None and self.xi is None
+
+
+class SpeciesSettings(Section):
+    select: OneOrMore[ExpressionText] = Field(default_factory=list)
+    count: ExpressionText | None = None
+    efficiency: Factors | None = None
+    within: Text | None = None
+    purity: Factors | None = None
+    contamination: dict[str, Factors] = Field(default_factory=dict)
+    response: ResponseSettings | None = None
+
+    @model_validator(mode="after")
+    def _tracks_or_count(self) -> Self:
+        if self.count is not None and self.select:
+            raise invalid('a species with "count" has no tracks to select.', "select")
+        return self
+
+
+class Policy(Section):
+    outside: Choice[Literal["error", "drop", "clamp"]] = "error"
+    minimum: Real = Field(default=0.0, ge=0, lt=1)
+    too_low: Choice[Literal["error", "drop"]] = "error"
+    above_one: Choice[Literal["error", "clip", "keep"]] = "error"

@@ -1,0 +1,187 @@
+"""What each operator and function computes, on numbers or arrays.
+
+Arithmetic is done in float64, or in int64 between whole numbers. Narrower types stay narrow only where the
+result is exact.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.expressions.nodes import ExpressionError
+
+Function = Callable[..., Any]
+
+
+def truth(x: Any) -> Array:
+    x = np.asarray(x)
+    return x if x.dtype == bool else x != 0
+
+
+def _real(x: Any) -> Array:
+    return np.asarray(x, np.float64)
+
+
+def _is_whole(*values: Any) -> bool:
+    return all(np.asarray(value).dtype.kind in "biu" for value in values)
+
+
+def _on_reals(function: Function) -> Function:
+    return lambda *values: function(*map(_real, values))
+
+
+def _exact_if_whole(function: Function) -> Function:
+    def apply(a: Any, b: Any) -> Any:
+        real = function(_real(a), _real(b))
+        if _is_whole(a, b) and all(abs(_real(x)).max(initial=0) < 2.0**63 for x in (a, b, real)):
+            return function(np.asarray(a).astype(np.int64), np.asarray(b).astype(np.int64))
+        return real
+
+    return apply
+
+
+def _on_bits(function: Function) -> Function:
+    def apply(a: Any, b: Any) -> Any:
+        a, b = np.asarray(a), np.asarray(b)
+        if not _is_whole(a, b):
+            raise ExpressionError("the operators & | << >> need whole numbers.")
+        if a.dtype == b.dtype == bool and function in (operator.and_, operator.or_):
+            return function(a, b)
+        return function(a.astype(np.uint64), b.astype(np.uint64))
+
+    return apply
+
+
+def _keeping_floats(function: Function) -> Function:
+    def apply(x: Any) -> Any:
+        x = np.asarray(x)
+        return function(x if x.dtype.kind == "f" else x.astype(float if x.dtype == np.uint64 else np.int64))
+
+    return apply
+
+
+def _compare(op: str) -> Function:
+    function, mirrored = _COMPARISONS[op]
+
+    def apply(a: Any, b: Any) -> Any:
+        a, b = np.asarray(a), np.asarray(b)
+        if a.ndim == 0 and b.ndim:
+            return _compare(mirrored)(b, a)
+        if b.ndim == 0 and a.dtype == np.float32:
+            return _compare_float32(op, a, float(b))
+        if b.ndim == 0 and a.dtype.kind in "iu" and float(b).is_integer():
+            return function(a, int(b))  # a Python int leaves `a` narrow
+        return function(a, b) if _is_whole(a, b) else function(_real(a), _real(b))
+
+    return apply
+
+
+def _compare_float32(op: str, values: Array, limit: float) -> Array:
+    """The float64 comparison, without widening the array: no float32 lies between `limit` and its rounding."""
+    rounded = np.float32(limit)
+    if float(rounded) == limit or np.isnan(limit):
+        return _COMPARISONS[op][0](values, rounded)
+    if op in ("==", "!="):
+        return np.full(values.shape, op == "!=")
+    if op in ("<", "<="):
+        return values < rounded if float(rounded) > limit else values <= rounded
+    return values >= rounded if float(rounded) > limit else values > rounded
+
+
+def _is_in(x: Any, choices: Array) -> Array:
+    x = np.asarray(x)
+    if not len(choices):
+        return np.zeros(x.shape, bool)
+    if _is_whole(x, choices):
+        x, choices = x.astype(np.int64), np.sort(choices.astype(np.int64))
+    else:
+        x, choices = _real(x), _real(choices)
+    return choices[np.minimum(np.searchsorted(choices, x), len(choices) - 1)] == x
+
+
+def _where(condition: Any, a: Any, b: Any) -> Array:
+    return np.where(truth(condition), a, b) if _is_whole(a, b) else np.where(truth(condition), _real(a), _real(b))
+
+
+def _rapidity(pt: Array, eta: Array, mass: Array) -> Array:
+    return np.arcsinh(pt * np.sinh(eta) / np.sqrt(pt * pt + mass * mass))
+
+
+@functools.cache
+def _charge_of_code(code: float) -> float:
+    from particle import pdgid  # slow to import, and rarely needed
+
+    thirds = pdgid.three_charge(int(code)) if float(code).is_integer() else None
+    return np.nan if thirds is None else thirds / 3
+
+
+def _pdg_charge(codes: Any) -> Array:
+    distinct = np.unique(codes)
+    return np.array([_charge_of_code(code) for code in distinct.tolist()], float)[np.searchsorted(distinct, codes)]
+
+
+def _folded(function: Function) -> Function:
+    return _on_reals(lambda *values: functools.reduce(function, values))
+
+
+_COMPARISONS: dict[str, tuple[Function, str]] = {
+    "<": (operator.lt, ">"),
+    "<=": (operator.le, ">="),
+    ">": (operator.gt, "<"),
+    ">=": (operator.ge, "<="),
+    "==": (operator.eq, "=="),
+    "!=": (operator.ne, "!="),
+}
+_PLAIN = ["sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "ceil"]
+_INVERSE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
+
+#: name -> (fewest arguments, most arguments, function). count and sum need the events, so the evaluator has them.
+FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
+    **{name: (1, 1, _on_reals(getattr(np, name))) for name in _PLAIN},
+    **{f"a{name}": (1, 1, _on_reals(getattr(np, f"arc{name}"))) for name in _INVERSE},
+    "abs": (1, 1, _keeping_floats(np.abs)),
+    "sign": (1, 1, _keeping_floats(np.sign)),
+    "round": (1, 1, _on_reals(np.rint)),
+    "erf": (1, 1, _on_reals(np.vectorize(math.erf, otypes=[float]))),
+    "isnan": (1, 1, np.isnan),
+    "isfinite": (1, 1, np.isfinite),
+    "atan2": (2, 2, _on_reals(np.arctan2)),
+    "pow": (2, 2, _on_reals(np.power)),
+    "hypot": (2, 3, _folded(np.hypot)),
+    "min": (2, 99, _folded(np.minimum)),
+    "max": (2, 99, _folded(np.maximum)),
+    "where": (3, 3, _where),
+    "pseudorapidity": (3, 3, _on_reals(lambda px, py, pz: np.arcsinh(pz / np.hypot(px, py)))),
+    "rapidity": (3, 3, _on_reals(_rapidity)),
+    "pdg_charge": (1, 1, _pdg_charge),
+    "count": (1, 1, None),
+    "sum": (1, 1, None),
+}
+FUNCTION_ALIASES = {"fabs": "abs", "power": "pow", "ln": "log", "arctan2": "atan2", "minimum": "min", "maximum": "max"}
+FUNCTION_ALIASES |= {f"arc{name}": f"a{name}" for name in _INVERSE} | {"finite": "isfinite", "nint": "round"}
+
+OPERATIONS: dict[str, Function] = {
+    **{name: function for name, (_, _, function) in FUNCTIONS.items() if function},
+    **{op: _compare(op) for op in _COMPARISONS},
+    "+": _exact_if_whole(operator.add),
+    "-": _exact_if_whole(operator.sub),
+    "*": _exact_if_whole(operator.mul),
+    "//": _exact_if_whole(operator.floordiv),
+    "%": _exact_if_whole(operator.mod),
+    "/": _on_reals(operator.truediv),
+    "**": _on_reals(operator.pow),
+    "&": _on_bits(operator.and_),
+    "|": _on_bits(operator.or_),
+    "<<": _on_bits(operator.lshift),
+    ">>": _on_bits(operator.rshift),
+    "neg": _keeping_floats(operator.neg),
+    "not": lambda x: ~truth(x),
+    "and": lambda *values: functools.reduce(operator.and_, map(truth, values)),
+    "or": lambda *values: functools.reduce(operator.or_, map(truth, values)),
+    "in": _is_in,
+}

@@ -1,0 +1,161 @@
+"""Parses Python's and ROOT's spellings of an expression. Nothing is passed to eval."""
+
+import re
+from typing import NamedTuple
+
+from effcorr.expressions.nodes import ExpressionError, Node
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 100
+
+_TOKEN = re.compile(
+    r"""\s*(?:
+        (?P<number>0[xX][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<name>[^\W\d]\w*(?:(?:\.|::)[^\W\d]\w*|\[\s*[0-9]{1,9}\s*\])*)
+      | `(?P<quoted>[^`]+)`
+      | (?P<symbol>\*\*|//|<<|>>|<=|>=|==|!=|&&|\|\||[-+*/%^&|<>!()\[\],])
+    )""",
+    re.VERBOSE,
+)
+_KEYWORD = re.compile(r"\s*(and|or|not|in)\b(?![.:])", re.IGNORECASE)
+_ALIASES = {"&&": "and", "||": "or", "^": "**"}
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not")
+_BITWISE = ("&", "|")
+_NOT, _COMPARE, _UNARY = 3, 4, 10
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE), "|": 5, "&": 6, "<<": 7, ">>": 7}
+_BINDING |= {"+": 8, "-": 8, "*": 9, "/": 9, "//": 9, "%": 9, "**": 11}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+
+
+def parse(text: str) -> Node:
+    """The tree of an expression, with its names still unresolved."""
+    if len(text) > MAX_LENGTH:
+        raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters.")
+    parser = _Parser(text)
+    node = parser.expression()
+    if parser.next.kind != "end":
+        raise parser.unexpected()
+    return node
+
+
+def _tokenize(text: str) -> list[_Token]:
+    tokens, position, text = [], 0, text.rstrip()
+    while position < len(text):
+        if match := _KEYWORD.match(text, position):
+            tokens.append(_Token("symbol", match[1].lower()))
+        elif match := _TOKEN.match(text, position):
+            kind = str(match.lastgroup)
+            tokens.append(_Token(kind, _ALIASES.get(match[kind], match[kind])))
+        else:
+            character = text[position:].lstrip()[0]
+            hints = {"=": " To compare, write ==.", "?": " Write where(condition, a, b)."}
+            hint = hints.get(character, " Put an unusual branch name in backticks.")
+            raise ExpressionError(f'cannot read {character!a} in "{text:.200}".{hint}')
+        position = match.end()
+    return [*tokens, _Token("end", "")]
+
+
+def _number(text: str) -> int | float:
+    if text[:2].lower() == "0x":
+        whole = int(text, 16)
+    elif text.isdigit() and len(text) < 25:
+        whole = int(text)
+    else:
+        return float(text)
+    return whole if whole < 1 << 64 else float(min(whole, 1 << 1000))
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = _tokenize(text)[::-1]
+        self.nesting = 0
+        self.bracketed: list[Node] = []
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[-1]
+
+    def accept(self, *symbols: str) -> str | None:
+        return self.tokens.pop().text if self.next.kind == "symbol" and self.next.text in symbols else None
+
+    def expect(self, symbol: str) -> None:
+        if not self.accept(symbol):
+            raise self.unexpected()
+
+    def unexpected(self) -> ExpressionError:
+        if self.next.kind == "end":
+            cut_short = self.text.count("(") + self.text.count("[") > self.text.count(")") + self.text.count("]")
+            hint = " Inside [...] or {...}, YAML splits at commas: put the expression in quotes." * cut_short
+            return ExpressionError(f'"{self.text:.200}" ends too early.{hint}')
+        hint = " Write decimals with a point." if self.next.text == "," else ""
+        return ExpressionError(f'unexpected "{self.next.text}" in "{self.text:.200}".{hint}')
+
+    def expression(self, above: int = 0) -> Node:
+        """Everything ahead whose operators bind more tightly than `above`."""
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise ExpressionError(f"the expression is nested deeper than the limit of {MAX_NESTING} levels.")
+        left = self.operand()
+        while self.next.kind == "symbol" and (binding := _BINDING.get(op := self.next.text, 0)) > above:
+            if op in _COMPARISONS:
+                left = self.comparison(left)
+            elif op in ("and", "or"):
+                terms = [left]
+                while self.accept(op):
+                    terms.append(self.expression(binding))
+                left = Node(op, *terms)
+            else:
+                self.tokens.pop()
+                left = Node(op, left, self.expression(_UNARY if op == "**" else binding))
+        self.nesting -= 1
+        return left
+
+    def comparison(self, left: Node) -> Node:
+        links = []
+        while op := self.accept(*_COMPARISONS):
+            if op == "not":
+                self.expect("in")
+            right = self.expression(_COMPARE)
+            for side in (left, right):
+                # Python and C disagree on these, so either reading would surprise somebody.
+                if side.op in _BITWISE and not any(side is node for node in self.bracketed):
+                    raise ExpressionError(
+                        f'"{side.op}" next to a comparison is ambiguous in "{self.text:.200}". '
+                        'Join conditions with "and" and "or"; for bits, write (flags & 4) != 0.'
+                    )
+            links.append(Node("not", Node("in", left, right)) if op == "not" else Node(op, left, right))
+            left = right
+        return links[0] if len(links) == 1 else Node("and", *links)
+
+    def operand(self) -> Node:
+        if op := self.accept("-", "+", "!", "not"):
+            inner = self.expression(_NOT if op == "not" else _UNARY)
+            return inner if op == "+" else Node("neg" if op == "-" else "not", inner)
+        if self.accept("["):
+            return Node("items", *self.items("]"))
+        if self.accept("("):
+            items = self.items(")")
+            self.bracketed += items
+            return items[0] if len(items) == 1 else Node("items", *items)
+        if self.next.kind in ("symbol", "end"):
+            raise self.unexpected()
+        kind, text = self.tokens.pop()
+        if kind == "number":
+            return Node("number", value=_number(text))
+        if kind == "name" and self.accept("("):
+            return Node("call", *self.items(")"), value=text)
+        return Node("name", value=text if kind == "quoted" else re.sub(r"\s", "", text))
+
+    def items(self, closer: str) -> list[Node]:
+        items = []
+        while not self.accept(closer):
+            items.append(self.expression())
+            if not self.accept(","):
+                self.expect(closer)
+                break
+        return items

@@ -1,0 +1,175 @@
+"""Resolves the names in expressions: definitions are written out, and constants are worked out."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from effcorr.config import Config
+from effcorr.errors import ConfigError, suggest
+from effcorr.expressions.functions import FUNCTION_ALIASES, FUNCTIONS, OPERATIONS
+from effcorr.expressions.nodes import MAX_DEPTH, Expression, ExpressionError, Node
+from effcorr.expressions.parser import parse
+from effcorr.files.text import listed_lines, read_text
+
+_CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
+
+
+class Scope:
+    """The `define` section of one config. `branches` lists the input's branches, and is called only if need be."""
+
+    def __init__(self, config: Config, branches: Callable[[], Sequence[str]] = list) -> None:
+        self.config, self._branches = config, branches
+        self._definitions: dict[str, Any] = config.settings.define if config.data else {}
+        self._resolved: dict[str, Node] = {}
+        self._open: list[str] = []
+        self._places: list[str] = []
+        #: where each branch is first named
+        self.branch_places: dict[str, str] = {}
+
+    def expression(self, text: str, *path: str | int, given: Mapping[str, Node] | None = None) -> Expression:
+        """The expression that stands at `path` in the config. `given` holds names with a special meaning in it."""
+        return self.expression_at(text, self.config.where(*path), given)
+
+    def expression_at(self, text: str, where: str, given: Mapping[str, Node] | None = None) -> Expression:
+        node = self._node(text, where, given or {})
+        if node.op == "list":
+            raise ConfigError(f'{where}: a list can only stand after "in".')
+        if node.op == "number" and math.isnan(node.value):
+            raise ConfigError(f'{where}: "{text}" is not a number.')
+        return Expression(node, " ".join(text.split()), where)
+
+    def in_known_case(self, name: str) -> str:
+        """The definition or branch that a map's axis means, if a spreadsheet has changed its letter case."""
+        if name in self._definitions or name in self.branch_places or not name.isidentifier():
+            return name
+        known = {*self._definitions, *self._branches()}
+        matches = [other for other in known if other.lower() == name.lower()]
+        return matches[0] if len(matches) == 1 else name
+
+    def finish(self) -> None:
+        """Check the definitions that nothing used. One that an override created must be a misspelling."""
+        unused = [name for name in self._definitions if name not in self._resolved]
+        used_places = dict(self.branch_places)
+        for name in unused:
+            if ("define", name) in self.config.created and not self._used_by_overrides(name):
+                others = set(self._definitions) - {name}
+                where = self.config.where("define", name)
+                raise ConfigError(f'{where}: nothing uses "{name}", so this changes nothing.{suggest(name, others)}')
+            self._definition(name)
+        self.branch_places = used_places
+
+    def _used_by_overrides(self, name: str) -> bool:
+        settings = self.config.settings
+        variations = [variation for source in settings.systematics.values() for variation in source]
+        values = [*settings.scan.values(), *(list(variation.values()) for variation in variations)]
+        return re.search(rf"\b{re.escape(name)}\b", repr(values)) is not None
+
+    def _node(self, text: str, where: str, given: Mapping[str, Node]) -> Node:
+        self._places.append(where)
+        try:
+            return self._resolve(parse(text), given)
+        except ExpressionError as error:
+            raise ConfigError(f"{where}: {error}") from None
+        except RecursionError:
+            raise ConfigError(f"{where}: definitions are nested beyond the limit of {MAX_DEPTH} levels.") from None
+        finally:
+            self._places.pop()
+
+    def _resolve(self, node: Node, given: Mapping[str, Node]) -> Node:
+        if node.op == "number":
+            return node
+        if node.op == "name":
+            return given[node.value] if node.value in given else self._name(node.value)
+        args = [self._resolve(arg, given) for arg in node.args]
+        if node.op == "items":
+            if any(arg.op != "number" for arg in args):
+                raise ExpressionError("a list can hold only constant numbers.")
+            return _list([arg.value for arg in args])
+        if node.op == "call" and node.value == "TMath::Pi" and not args:
+            return Node("number", value=math.pi)
+        op = _function_name(node.value, len(args)) if node.op == "call" else node.op
+        if op == "in" and args[1].op == "number":  # x in (5)
+            args[1] = _list([args[1].value])
+        for place, arg in enumerate(args):
+            if (arg.op == "list") != (op == "in" and place == 1):
+                raise ExpressionError('"in" needs a list of numbers on its right, and a list can stand only there.')
+        if op in OPERATIONS and all(arg.op in ("number", "list") for arg in args):
+            with np.errstate(all="ignore"):
+                value = np.asarray(OPERATIONS[op](*(arg.value for arg in args))).item()
+            if math.isnan(value) or (math.isinf(value) and op != "neg"):
+                raise ExpressionError(f'a constant part of the expression works out to {value} at "{op}".')
+            return Node("number", value=value)
+        return Node(op, *args)
+
+    def _name(self, name: str) -> Node:
+        if name in self._definitions and self._open[-1:] != [name]:
+            return self._definition(name)
+        if name in _CONSTANTS and name not in self._definitions:
+            return Node("number", value=_CONSTANTS[name])
+        if name == "track_index":
+            return Node("track_index")
+        self.branch_places.setdefault(name, self._places[-1])
+        return Node("column", value=name)
+
+    def _definition(self, name: str) -> Node:
+        if name not in self._resolved:
+            where = self.config.where("define", name)
+            if name in self._open:
+                circle = " -> ".join([*self._open[self._open.index(name) :], name])
+                raise ConfigError(f"{where}: these definitions go in a circle: {circle}.")
+            self._open.append(name)
+            self._resolved[name] = self._defined_value(self._definitions[name], where)
+            self._open.pop()
+        return self._resolved[name]
+
+    def _defined_value(self, value: Any, where: str) -> Node:
+        if isinstance(value, dict) and list(value) == ["file"]:
+            value = f"@{value['file']}"
+        if isinstance(value, str) and value.startswith("@"):
+            return self._list_file(value[1:], where)
+        if isinstance(value, list) and all(type(item) in (int, float) for item in value):
+            return _list(value)
+        if isinstance(value, list):
+            value = f"[{', '.join(map(str, value))}]"
+        if value is None or isinstance(value, dict) or value != value:
+            raise ConfigError(f'{where}: expected an expression, a number, a list of numbers or "@file.txt".')
+        return self._node(str(value), where, {})
+
+    def _list_file(self, name: str, where: str) -> Node:
+        path = self.config.folder / name
+        try:
+            lines = listed_lines(read_text(path))
+        except ConfigError as error:
+            raise ConfigError(f"{where}: {error}") from None
+        numbers = []
+        for line_number, line in lines:
+            for item in re.findall(r"[^\s,;]+", line.partition("#")[0]):
+                if not re.fullmatch(r"[-+]?[0-9]{1,18}", item):
+                    raise ConfigError(f'{path}, line {line_number}: "{item}" is not a whole number.')
+                numbers.append(int(item))
+        return _list(numbers)
+
+
+def standalone(text: str, where: str) -> Expression:
+    """An expression that belongs to no config."""
+    return Scope(Config(None, where)).expression_at(text, where)
+
+
+def _list(numbers: list[Any]) -> Node:
+    whole = all(isinstance(number, int) and abs(number) < 1 << 63 for number in numbers)
+    return Node("list", value=np.unique(np.array(numbers, np.int64 if whole else float)))
+
+
+def _function_name(written: str, arguments: int) -> str:
+    name = written.lower().removeprefix("tmath::").removeprefix("std::")
+    name = FUNCTION_ALIASES.get(name, name)
+    if name not in FUNCTIONS:
+        raise ExpressionError(f'there is no function "{written}".{suggest(name, FUNCTIONS)}')
+    fewest, most, _ = FUNCTIONS[name]
+    if not fewest <= arguments <= most:
+        wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+        raise ExpressionError(f"{written}() takes {wanted} argument{'s' * (most > 1)}, not {arguments}.")
+    return name
