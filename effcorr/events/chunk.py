@@ -1,0 +1,94 @@
+"""The form in which all events reach the analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcorr.arrays import Array
+
+
+@dataclass(frozen=True)
+class Column:
+    """One value per entry or, with `offsets` (int64, from 0), the values offsets[i]:offsets[i + 1] for entry i."""
+
+    values: Array
+    offsets: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.values) if self.offsets is None else len(self.offsets) - 1
+
+    def part(self, start: int, stop: int) -> Column:
+        if self.offsets is None:
+            return Column(self.values[start:stop])
+        offsets = self.offsets[start : stop + 1]
+        return Column(self.values[offsets[0] : offsets[-1]], offsets - offsets[0])
+
+    @staticmethod
+    def join(parts: Sequence[Column]) -> Column:
+        if len(parts) == 1:
+            return parts[0]
+        values = np.concatenate([part.values for part in parts])
+        if parts[0].offsets is None:
+            return Column(values)
+        return Column(values, offsets_of(np.concatenate([np.diff(p.offsets) for p in parts if p.offsets is not None])))
+
+
+def offsets_of(counts: Array) -> Array:
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+@dataclass(frozen=True)
+class ColumnType:
+    dtype: str
+    per_track: bool = False
+    #: the length of a fixed-size array
+    fixed: int | None = None
+
+    def __str__(self) -> str:
+        return self.dtype + (f"[{self.fixed or ''}]" if self.per_track else "")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive whole events of one file."""
+
+    columns: dict[str, Column]
+    #: each event's entry number in the file; for rows of tracks, that of its first row
+    entries: Array
+    #: the entry up to which the file is dealt with, once this chunk is
+    stop: int
+    #: file and tree, for messages
+    origin: str = ""
+    #: the entry number of that tree's own entry 0
+    first_entry: int = 0
+    #: whether values that belong to the event are repeated on each track
+    rows_are_tracks: bool = False
+    #: tracks met on the way that belong to no event
+    unassigned: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.entries)
+
+    def locate(self, event: int) -> str:
+        return f"{self.origin}, entry {self.entries[event] - self.first_entry}"
+
+    def head(self, events: int) -> Chunk:
+        if events >= self.size:
+            return self
+        columns = {name: column.part(0, events) for name, column in self.columns.items()}
+        stop = int(self.entries[events])
+        return Chunk(columns, self.entries[:events], stop, self.origin, self.first_entry, self.rows_are_tracks)
+
+    @staticmethod
+    def empty(types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Chunk:
+        columns = {
+            name: Column(np.zeros(0, kind.dtype), np.zeros(1, np.int64) if kind.per_track else None)
+            for name, kind in types.items()
+        }
+        return Chunk(columns, np.zeros(0, np.int64), 0, rows_are_tracks=rows_are_tracks)

@@ -1,0 +1,70 @@
+"""Reads several columns in step, in batches of bounded size."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcorr.events.chunk import Column
+from effcorr.events.table import Field
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A chunk ends at whichever limit comes first, but always holds one whole event."""
+
+    events: int = 1 << 16
+    #: of all columns together, counting 8 for each value as arithmetic will widen it
+    bytes: int = 32 << 20
+
+    def values(self, columns: int) -> int:
+        """The limit for each of so many columns."""
+        return max(1, self.bytes // (8 * max(columns, 4)))
+
+
+class _Stream:
+    """One column, decoded a basket at a time and handed out in any portions."""
+
+    def __init__(self, field: Field, start: int, stop: int) -> None:
+        self._pieces = field.pieces(start, stop)
+        self._held: list[Column] = []
+        self._used = 0  # entries of the first held piece that are already handed out
+
+    def available(self, entries: int, values: int) -> int:
+        """How many entries, up to `entries`, fit in `values`. At least one."""
+        found, place = 0, 0
+        while found < entries:
+            if place == len(self._held):
+                self._held.append(next(self._pieces))
+            piece, skip = self._held[place], 0 if place else self._used
+            if piece.offsets is not None:
+                if piece.offsets[-1] - piece.offsets[skip] > values:
+                    fitting = int(np.searchsorted(piece.offsets, piece.offsets[skip] + values, side="right")) - 1
+                    return min(entries, max(1, found + fitting - skip))
+                values -= int(piece.offsets[-1] - piece.offsets[skip])
+            found, place = found + len(piece) - skip, place + 1
+        return entries
+
+    def take(self, entries: int) -> Column:
+        parts = []
+        while entries:
+            piece = self._held[0]
+            stop = min(len(piece), self._used + entries)
+            parts.append(piece.part(self._used, stop))
+            entries, self._used = entries - (stop - self._used), stop
+            if stop == len(piece):
+                self._held, self._used = self._held[1:], 0
+        return Column.join(parts)
+
+
+def read_rows(
+    fields: Mapping[str, Field], start: int, stop: int, entries: int, values: int
+) -> Iterator[tuple[int, int, dict[str, Column]]]:
+    """(first entry, entry after the last, columns), with at most `entries` entries and `values` values a column."""
+    streams = {name: _Stream(field, start, stop) for name, field in fields.items()}
+    while start < stop:
+        count = min(entries, values, stop - start)
+        for stream in streams.values():
+            count = stream.available(count, values)
+        yield start, start + count, {name: stream.take(count) for name, stream in streams.items()}
+        start += count

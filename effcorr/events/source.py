@@ -1,0 +1,117 @@
+"""One input file, opened as a numbered sequence of entries whatever its layout."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from effcorr.arrays import digest
+from effcorr.config.schema import InputSettings
+from effcorr.errors import BadFileError, ConfigError, listing, suggest
+from effcorr.events.chunk import Chunk, ColumnType
+from effcorr.events.filelist import InputFile
+from effcorr.events.layouts import EntryPerEvent, IndexedTracks, Layout, RowPerTrack
+from effcorr.events.rows import Limits
+from effcorr.events.table import TABLE_CLASSES, Table
+from effcorr.files.remote import Network
+from effcorr.files.root import RootFile
+
+
+class SeveralTreesError(BadFileError):
+    """The config names no tree, and the file has more than one."""
+
+
+class EventSource:
+    """With a pattern such as DF_*/tracks, the entries of the matching folders follow one another."""
+
+    def __init__(self, file: InputFile, settings: InputSettings) -> None:
+        self.location = file.location
+        self._settings = settings
+        self._root = RootFile(file.location, Network(settings.timeout, settings.retries))
+        try:
+            self._trees = [path for path, kind in self._root.classnames().items() if kind in TABLE_CLASSES]
+            paths = self._main_paths(file.tree or settings.tree)
+            self.tree = paths[0] if len(paths) == 1 else str(file.tree or settings.tree)
+            self.layouts: list[Layout] = []
+            self.entries = 0
+            for path in paths:
+                self.layouts.append(self._layout(path))
+                self.entries += self.layouts[-1].main.entries
+            #: the same for every copy of the file
+            self.identity = digest(self._root.fingerprint(), [path.partition(";")[0] for path in paths])
+            #: distinguishes this file's entry numbers from another's when they are hashed
+            self.salt = int(digest(self._root.uuid, self.entries)[:15], 16)
+            self.size = self._root.size
+        except BaseException:
+            self._root.close()
+            raise
+
+    def __enter__(self) -> EventSource:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._root.close()
+
+    def check_types(self, expected: dict[str, ColumnType]) -> None:
+        """Raise unless the branches are there, with the types that they have in the first file."""
+        for layout in self.layouts if self.entries else ():
+            layout.check()
+            for name, kind in expected.items():
+                if (found := layout.column_type(name)) != kind:
+                    raise BadFileError(
+                        f'{layout.main.origin}: the branch "{name}" has the type {found}, but {kind} in the first file.'
+                    )
+
+    def cluster_edges(self) -> list[int]:
+        return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges]
+
+    def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
+        for layout in self.layouts:
+            low, entries = layout.first_entry, layout.main.entries
+            # A folder without events can still hold tracks to count. It goes with the entry that follows it.
+            owns_empty = not entries and (start <= low < stop or low == stop == self.entries)
+            if owns_empty or max(start, low) < min(stop, low + entries):
+                yield from layout.chunks(names, max(start - low, 0), min(stop - low, entries), limits)
+
+    def _main_paths(self, pattern: str | None) -> list[str]:
+        if pattern is None:
+            if len(self._trees) > 1:
+                raise SeveralTreesError(f"{self.location} has several trees: {listing(self._trees)}. Set input.tree.")
+            if not self._trees:
+                raise BadFileError(f"{self.location} has no tree.")
+            return self._trees
+        paths = self._matching(pattern)
+        if self._settings.events:
+            folders = {posixpath.dirname(path) for path in paths}
+            if len(folders) < len(paths):
+                raise ConfigError(f'input.tree: "{pattern}" matches several trees of one folder in {self.location}.')
+            beside = posixpath.join(posixpath.dirname(pattern), self._settings.events.tree)
+            for path in self._matching(beside):
+                if posixpath.dirname(path) not in folders:
+                    raise BadFileError(f'{self.location}:{path} has no tree "{posixpath.basename(pattern)}" beside it.')
+        return paths
+
+    def _matching(self, pattern: str) -> list[str]:
+        name = pattern.strip("/").partition(";")[0]
+        if name in self._trees:
+            return [pattern.strip("/")]
+        paths = [path for path in self._trees if path.count("/") == name.count("/") and fnmatchcase(path, name)]
+        if not paths:
+            raise BadFileError(f'{self.location} has no tree "{pattern}".{suggest(name, self._trees)}')
+        return paths
+
+    def _beside(self, path: str, name: str) -> Table:
+        matches = self._matching(posixpath.join(posixpath.dirname(path), name))
+        if len(matches) > 1:
+            raise ConfigError(f'"{name}" matches several trees in {self.location}: {listing(matches)}.')
+        return Table(self._root, matches[0])
+
+    def _layout(self, path: str) -> Layout:
+        settings = self._settings
+        tables = [Table(self._root, path), *(self._beside(path, friend) for friend in settings.friends)]
+        if settings.events:
+            return IndexedTracks(tables, self.entries, self._beside(path, settings.events.tree), settings.events.index)
+        if settings.event_id:
+            return RowPerTrack(tables, self.entries, settings.event_id, settings.repeated_ids == "separate")
+        return EntryPerEvent(tables, self.entries)
