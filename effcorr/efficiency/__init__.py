@@ -1,0 +1,1 @@
+"""Efficiency maps, their readers, and the products of factors that give each track its efficiency."""

@@ -1,0 +1,206 @@
+"""Maps in memory, and looking tracks up in them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from effcorr.arrays import Array, digest
+from effcorr.errors import ConfigError
+from effcorr.jit import kernel
+
+MAX_CELLS = 20_000_000
+_MAX_GUESSES = 1 << 14
+
+
+def check_size(name: str, shape: Sequence[int]) -> None:
+    if math.prod(shape) > MAX_CELLS:
+        raise ConfigError(f"{name} has {math.prod(shape):,} cells, above the limit of {MAX_CELLS:,}.")
+
+
+class Bins:
+    """Finds the bin of many values at a cost that does not grow with the number of bins."""
+
+    def __init__(self, edges: Array) -> None:
+        self.edges = np.ascontiguousarray(edges, float)
+        finite = self.edges[np.isfinite(self.edges)]
+        self._origin, self._scale, slots = float(finite[0]) if len(finite) else 0.0, 0.0, 1
+        if len(finite) > 1:
+            span = float(finite[-1] - finite[0])
+            slots = math.ceil(min(2 * span / np.diff(finite).min(), max(_MAX_GUESSES, 4 * len(finite))))
+            self._scale = slots / span
+        # For each even slot, a bin that is at or just below that of any value in it.
+        lows = self._origin + (np.arange(slots) - 1e-3) / (self._scale or 1.0)
+        guesses = np.searchsorted(self.edges, lows, side="right") - 1
+        self._guesses = np.clip(guesses, 0, len(self.edges) - 2).astype(np.uint32)
+        self._guesses[0] = 0
+        self._uppers = np.append(self.edges[1:-1], np.nan)  # nothing is at or above NaN: the last bin takes the rest
+
+    def add_to(self, cells: Array, values: Array) -> None:
+        """cells = cells * number of bins + bin. A value beyond the edges gets the nearest bin."""
+        values = values if values.dtype == np.float32 else values.astype(float, copy=False)
+        _add_bins(values, self._origin, self._scale, self._guesses, self._uppers, cells)
+
+
+@kernel()
+def _add_bins(values: Array, origin: float, scale: float, guesses: Array, uppers: Array, cells: Array) -> None:
+    last = float(len(guesses) - 1)
+    for i in range(len(values)):
+        value = np.float64(values[i])
+        slot = (value - origin) * scale
+        slot = slot if slot > 0.0 else 0.0
+        found = np.uint64(guesses[np.uint32(slot if slot < last else last)])
+        found += np.uint64(value >= uppers[found])
+        while value >= uppers[found]:
+            found += np.uint64(1)
+        cells[i] = cells[i] * len(uppers) + np.int64(found)
+
+
+@dataclass(eq=False)
+class Axis:
+    """Bins are [low, high), and the last includes its upper edge."""
+
+    edges: Array
+    #: what the file calls the axis, as an expression; None if the config has to say
+    name: str | None = None
+    title: str = ""
+    #: where the values lie for interpolation, if not at the bins' centres
+    points: Array | None = None
+
+    @cached_property
+    def bins(self) -> Bins:
+        return Bins(self.edges)
+
+    @cached_property
+    def centres(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2 if self.points is None else self.points
+
+    @cached_property
+    def between_centres(self) -> Bins:
+        return Bins(self.centres)
+
+    @property
+    def extent(self) -> str:
+        return f"{self.edges[0]:g} to {self.edges[-1]:g}"
+
+    def outside(self, values: Array) -> Array | None:
+        low, high = self.edges[0], self.edges[-1]
+        if not len(values) or (low <= float(values.min()) and float(values.max()) <= high):
+            return None
+        exact = values.astype(float)
+        return (exact < low) | (exact > high)
+
+
+def checked_edges(edges: Sequence[float] | Array, where: str) -> Array:
+    array = np.asarray(edges, float)
+    if len(array) < 2:
+        raise ConfigError(f"{where}: an axis needs at least two edges.")
+    if not (rising := array[1:] > array[:-1]).all():
+        place = rising.argmin()
+        raise ConfigError(f"{where}: edges must rise, but {array[place + 1]:g} follows {array[place]:g}.")
+    return array
+
+
+def tidy_edges(edges: Array) -> Array:
+    """Computed edges without their last-digit noise, so that a track at exactly 0.5 is not below 0.5000000000000001."""
+    return np.round(edges, 13 - math.ceil(math.log10(abs(edges).max() or 1)))
+
+
+@dataclass(eq=False)
+class Grid:
+    """A value for each cell."""
+
+    name: str
+    axes: list[Axis]
+    values: Array
+    #: whether there are only points, with no bins to look a track up in
+    needs_interpolation: bool = False
+
+    def __repr__(self) -> str:
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
+        values = np.nan_to_num(self.values, nan=-np.inf, neginf=-np.inf)  # NaN has many bit patterns
+        return digest(values, *(part for axis in self.axes for part in (axis.edges, axis.points)))
+
+    @cached_property
+    def typical(self) -> float:
+        positive = self.values[self.values > 0]
+        return float(np.median(positive)) if len(positive) else 0.0
+
+    @cached_property
+    def _flat(self) -> Array:
+        return np.ascontiguousarray(self.values, float).ravel()
+
+    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = ()) -> Array:
+        """Values at the nearest place inside the map.
+
+        Interpolation is linear between centres and flat beyond the outer ones. A neighbour at or below zero, or NaN,
+        marks a cell without data, so the result is that neighbour's value and not a mixture with it.
+        """
+        cells = np.zeros(len(coordinates[0]), np.int64)
+        blends: list[tuple[int, Array]] = []
+        for place, (axis, values) in enumerate(zip(self.axes, coordinates, strict=True)):
+            if not (interpolated and interpolated[place] and len(axis.centres) > 1):
+                axis.bins.add_to(cells, values)
+                continue
+            lower = np.zeros(len(cells), np.int64)
+            axis.between_centres.add_to(lower, values)
+            share = (values - axis.centres.take(lower)) / np.diff(axis.centres).take(lower)
+            blends.append((math.prod(self.values.shape[place + 1 :]), np.clip(share, 0, 1, out=share)))
+            cells *= len(axis.centres)
+            cells += lower
+        return self._blend(cells, blends)
+
+    def _blend(self, cells: Array, blends: list[tuple[int, Array]]) -> Array:
+        if not blends:
+            return self._flat.take(cells)
+        (stride, share), *others = blends
+        low, high = self._blend(cells, others), self._blend(cells + stride, others)
+        mixed = low + share * (high - low)
+        if len(cells) and not min(low.min(), high.min(), key=lambda least: least > 0) > 0:
+            mixed = np.where((share == 1) | (~(high > 0) & (share > 0)), high, np.where(high > 0, mixed, low))
+            mixed = np.where(~(low > 0) & (share < 1), low, mixed)
+        return mixed
+
+    def divided_by(self, other: Grid) -> Grid:
+        for mine, theirs in itertools.zip_longest(self.axes, other.axes):
+            same_count = mine and theirs and len(mine.edges) == len(theirs.edges)
+            if not (same_count and np.allclose(mine.edges, theirs.edges, rtol=1e-7, atol=1e-12)):
+                raise ConfigError(f"{self.name} and {other.name} have different bins, so they cannot be divided.")
+        with np.errstate(all="ignore"):
+            ratio = np.where(other.values > 0, self.values / other.values, np.nan)
+        return Grid(f"{self.name} / {other.name}", self.axes, ratio, self.needs_interpolation)
+
+
+@dataclass(eq=False)
+class Curve:
+    """A function of the axes, valid within their edges."""
+
+    name: str
+    axes: list[Axis]
+    function: Callable[..., Array]
+    #: stands for the function in digests
+    content: str
+    typical: float = 0.0
+
+    def __repr__(self) -> str:
+        return digest(self.content, *(axis.edges for axis in self.axes))
+
+    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = ()) -> Array:
+        if not len(coordinates[0]):
+            return np.zeros(0)
+        inside = (
+            np.clip(values.astype(float), axis.edges[0], np.nextafter(axis.edges[-1], -np.inf))
+            for axis, values in zip(self.axes, coordinates, strict=True)
+        )
+        return np.array(self.function(*inside), float)
+
+
+Map = Grid | Curve

@@ -1,0 +1,174 @@
+"""Maps as CSV or whitespace tables: one row per cell, with a low and a high edge for each axis."""
+
+import csv
+import itertools
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.efficiency.grid import Axis, Grid, check_size
+from effcorr.errors import ConfigError, listing, suggest
+from effcorr.files.text import read_text
+
+_SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}
+_SIDE = "|".join(_SIDES)
+_EDGE_COLUMN = re.compile(
+    rf"(?P<axis>.+?)[ _.-]*(?P<side>{_SIDE})(?:[ _]?edge)?|(?P<side2>{_SIDE})[ _.-]+(?P<axis2>.+)", re.IGNORECASE
+)
+_VALUE_COLUMNS = ("efficiency", "eff", "value", "eps", "epsilon")
+_UNCERTAINTY = re.compile(r"err|unc|sigma|stat|sys", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|\.?inf(inity)?|\.?nan)", re.IGNORECASE | re.ASCII)
+_DELIMITERS = (";", "\t", ",", "|", None)
+
+Line = tuple[int, str]
+
+
+@dataclass
+class _Header:
+    delimiter: str | None
+    names: list[str]
+    #: axis name -> its low and high column
+    edges: dict[str, tuple[int, int]]
+    named: bool = True
+
+
+def read_table_map(path: Path, column: str | None, axis_count: int | None) -> Grid:
+    text = read_text(path).replace("\xa0", " ").replace("\u2212", "-")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    header, lines = _find_header(path, lines, axis_count)
+    value_column = _value_column(path, header, column)
+    lines = [(number, line) for number, line in lines if not line.lstrip(' \t"').startswith("#")]
+    if not lines:
+        raise ConfigError(f"{path} has a header and no rows.")
+    columns = [*itertools.chain(*header.edges.values()), value_column]
+    rows = _numbers(path, header, lines, columns)
+    name = f"{path}:{column}" if column else str(path)
+    return _grid(name, [axis if header.named else None for axis in header.edges], rows, [n for n, _ in lines])
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
+    found: dict[str, tuple[str, dict[int, int]]] = {}
+    for place, name in enumerate(names):
+        if len(name) < 200 and (match := _EDGE_COLUMN.fullmatch(name)):
+            axis = match["axis"] or match["axis2"]
+            sides = found.setdefault(axis.lower(), (axis, {}))[1]
+            sides.setdefault(_SIDES[(match["side"] or match["side2"]).lower()], place)
+    return {
+        axis: (sides.get(0, -1), sides.get(1, -1))
+        for key, (axis, sides) in found.items()
+        if not _UNCERTAINTY.search(key) and key not in _VALUE_COLUMNS
+    }
+
+
+def _find_header(path: Path, lines: list[Line], axis_count: int | None) -> tuple[_Header, list[Line]]:
+    """The last line that names edges before the numbers begin. Titles above it are passed over."""
+    header, first_row = None, 0
+    for place, (_, line) in enumerate(lines[:200]):
+        bare = re.sub(r"\s*(\([^()%]*\)|\[[^\[\]%]*\])", "", line.lstrip(" #"))  # without units
+        splits = [(delimiter, _split(bare, delimiter)) for delimiter in _DELIMITERS]
+        numeric = [(d, cells) for d, cells in splits if len(cells) > 2 and all(map(_NUMBER.fullmatch, cells))]
+        if numeric and not line.lstrip().startswith("#"):
+            if header is None and axis_count and len(numeric[0][1]) == 2 * axis_count + 1:
+                names = [f"column {n + 1}" for n in range(2 * axis_count)] + ["value"]
+                edges = {f"axis {n}": (2 * n, 2 * n + 1) for n in range(axis_count)}
+                return _Header(numeric[0][0], names, edges, named=False), lines[place:]
+            break
+        for delimiter, names in splits:
+            edges = _edge_columns(names)
+            if any(min(columns) >= 0 for columns in edges.values()):
+                header, first_row = _Header(delimiter, names, edges), place + 1
+                break
+    if header is None:
+        raise ConfigError(
+            f"{path}: found no header with a low and a high edge for each axis, such as "
+            '"pt_low,pt_high,eta_low,eta_high,efficiency". Add one, or give "axes" if the columns are in that order.'
+        )
+    where = f"{path}, line {lines[first_row - 1][0]}"
+    lowered = [name.lower() for name in header.names if name]
+    if repeated := [name for name in lowered if lowered.count(name) > 1]:
+        raise ConfigError(f'{where}: the column "{repeated[0]}" is there twice.')
+    for axis, columns in header.edges.items():
+        if min(columns) < 0:
+            raise ConfigError(
+                f'{where}: the axis "{axis}" has no column for its {"low" if columns[0] < 0 else "high"} edge.'
+            )
+    return header, [line for line in lines[first_row:] if line[1].strip(" \t-=|:+")]
+
+
+def _value_column(path: Path, header: _Header, wanted: str | None) -> int:
+    edges = set(itertools.chain(*header.edges.values()))
+    others = {name.lower(): place for place, name in enumerate(header.names) if name and place not in edges}
+    if wanted is not None:
+        if wanted.lower() not in others:
+            raise ConfigError(f'{path} has no column "{wanted}".{suggest(wanted, others)}')
+        return others[wanted.lower()]
+    candidates = [name for name in others if name in _VALUE_COLUMNS]
+    candidates = candidates or [name for name in others if not _UNCERTAINTY.search(name)]
+    if len(candidates) != 1:
+        choice = f"Name one of {listing(others)}, as in {path.name}:{next(iter(others))}." if others else "It has none."
+        raise ConfigError(f"{path}: cannot tell which column holds the values. {choice}")
+    return others[candidates[0]]
+
+
+def _numbers(path: Path, header: _Header, lines: list[Line], columns: list[int]) -> Array:
+    rows = np.empty((len(lines), len(columns)))
+    marks: dict[str, int] = {}
+    for row, (number, line) in zip(rows, lines, strict=True):
+        where = f"{path}, line {number}"
+        cells = _split(re.sub(r"\s#.*", "", line), header.delimiter)
+        fewest = len(header.names) if header.delimiter is None else max(columns) + 1
+        if not fewest <= len(cells) <= len(header.names):
+            hint = " With decimal commas, separate the columns by semicolons." * (len(cells) > len(header.names))
+            raise ConfigError(f"{where}: {len(cells)} values under {len(header.names)} columns.{hint}")
+        for place, column in enumerate(columns):
+            cell = cells[column]
+            if cell.endswith("%"):
+                raise ConfigError(f'{where}: "{cell}" is in percent. Give fractions, such as 0.81.')
+            if not _NUMBER.fullmatch(cell):
+                raise ConfigError(f'{where}: "{cell:.60}" under {header.names[column]} is not a number.')
+            plain = cell.replace(",", ".") if cell[-1] in "0123456789.," else cell.replace(".", "")
+            if mark := next((mark for mark in ".," if mark in cell and "." in plain), None):
+                marks.setdefault(mark, number)
+            if len(marks) > 1:
+                raise ConfigError(
+                    f"{where}: the table has points (line {marks['.']}) and commas (line {marks[',']}) in its "
+                    "numbers, so one of them may group thousands. Use one decimal mark throughout."
+                )
+            row[place] = float(plain)
+    return rows
+
+
+def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: list[int]) -> Grid:
+    """Rows may be binned differently from each other. A place that no row covers is NaN."""
+    lows, highs = rows[:, 0:-1:2], rows[:, 1:-1:2]
+    if not (rising := (lows < highs).all(axis=1)).all():
+        raise ConfigError(f"{name}, line {line_numbers[rising.argmin()]}: a low edge is not below its high edge.")
+    axes = [Axis(np.union1d(low, high), axis) for axis, low, high in zip(axis_names, lows.T, highs.T, strict=True)]
+    shape = [len(axis.edges) - 1 for axis in axes]
+    check_size(name, shape)
+    values, filled_by = np.full(shape, np.nan), np.zeros(shape, np.int32)
+    starts, stops = (
+        np.transpose([np.searchsorted(axis.edges, side) for axis, side in zip(axes, sides.T, strict=True)]).tolist()
+        for sides in (lows, highs)
+    )
+    for start, stop, value, number in zip(starts, stops, rows[:, -1], line_numbers, strict=True):
+        cells = tuple(map(slice, start, stop))
+        if earlier := filled_by[cells].max():
+            raise ConfigError(f"{name}, line {number}: this cell overlaps that of line {earlier}.")
+        values[cells], filled_by[cells] = value, number
+    return Grid(name, axes, values)

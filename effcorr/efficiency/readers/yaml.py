@@ -1,0 +1,79 @@
+"""Maps in effcorr's own YAML format."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from effcorr.config.section import ExpressionText, Real, Section, validate
+from effcorr.efficiency.grid import Axis, Grid, check_size, checked_edges
+from effcorr.efficiency.readers.choose import choose
+from effcorr.errors import ConfigError
+from effcorr.files.yaml import Document, KeyPath
+
+
+class _AxisEntry(Section):
+    name: ExpressionText
+    edges: list[Real]
+
+
+class _MapEntry(Section):
+    axes: list[_AxisEntry] = Field(min_length=1, max_length=32)
+    values: Any
+    # For people, and not used:
+    description: Any = None
+    errors: Any = None
+    generated: Any = None
+    reconstructed: Any = None
+
+
+def yaml_map_names(document: Document) -> list[str | None]:
+    """[None] for a file that is itself one map."""
+    if not isinstance(document.data, dict):
+        raise ConfigError(f'{document.name} is no map: it needs the keys "axes" and "values".')
+    single = any(key.lower() in ("axes", "values") and isinstance(item, list) for key, item in document.data.items())
+    return [None] if single else list(document.data)
+
+
+def read_yaml_map(document: Document, name: str | None) -> Grid:
+    path: KeyPath = ()
+    if yaml_map_names(document) != [None]:
+        name = choose(document.name, name, document.data)
+        path = (name,)
+    elif name is not None:
+        raise ConfigError(f'{document.name} is one map without a name. Leave out ":{name}".')
+    entry = validate(_MapEntry, document.data[name] if path else document.data, document, path)
+    label = f"{document.name}:{name}" if path else document.name
+    axes = [
+        Axis(checked_edges(axis.edges, document.where(*path, "axes", place, "edges")), axis.name)
+        for place, axis in enumerate(entry.axes)
+    ]
+    check_size(label, [len(axis.edges) - 1 for axis in axes])
+    _check_values(entry.values, axes, document, (*path, "values"))
+    return Grid(label, axes, np.array(entry.values, float))
+
+
+def _check_values(values: Any, axes: list[Axis], document: Document, path: KeyPath) -> None:
+    bins = len(axes[0].edges) - 1
+    if not isinstance(values, list) or len(values) != bins:
+        found = f"{len(values)} entries" if isinstance(values, list) else repr(values)
+        raise ConfigError(
+            f'{document.where(*path)}: expected a list of {bins}, one for each bin of "{axes[0].name}", but found '
+            f"{found}. The first axis is the outermost list, and decimals need a point."
+        )
+    if len(axes) == 1 and set(map(type, values)) <= {int, float}:
+        return
+    for place, value in enumerate(values):
+        if len(axes) > 1:
+            _check_values(value, axes[1:], document, (*path, place))
+        elif not _is_number(value):
+            hint = " Give a fraction, not a percent." if str(value).endswith("%") else ""
+            raise ConfigError(f"{document.where(*path, place)}: {value!r:.60} is not a number.{hint}")
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return not isinstance(value, bool)
