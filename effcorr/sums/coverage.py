@@ -1,0 +1,98 @@
+"""Which entries of which files a state holds, so that none is lost or counted twice unnoticed."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from effcorr.errors import DataError, listing
+from effcorr.events.filelist import same_file_message
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class FileCoverage:
+    path: str
+    tree: str
+    entries: int
+    #: sorted [start, stop) that neither overlap nor touch
+    spans: tuple[Span, ...]
+
+    @property
+    def covered(self) -> int:
+        return sum(stop - start for start, stop in self.spans)
+
+    def gaps(self, start: int, stop: int) -> list[Span]:
+        """The parts of [start, stop) that are not covered."""
+        edges = [0, *itertools.chain(*self.spans), self.entries]
+        clipped = ((max(low, start), min(high, stop)) for low, high in zip(edges[::2], edges[1::2], strict=True))
+        return [(low, high) for low, high in clipped if low < high]
+
+    def joined(self, other: FileCoverage) -> FileCoverage:
+        spans: list[Span] = []
+        for start, stop in sorted(self.spans + other.spans):
+            if spans and start < spans[-1][1]:
+                if self.path != other.path:
+                    raise DataError(same_file_message(self.path, other.path))
+                last = min(stop, spans[-1][1]) - 1
+                raise DataError(f"entries {start} to {last} of {self.path} would be counted twice.")
+            if start < stop:
+                spans.append((spans.pop()[0] if spans and start == spans[-1][1] else start, stop))
+        return replace(self, spans=tuple(spans))
+
+
+@dataclass
+class Coverage:
+    #: by the file's identity, which is the same under any name
+    files: dict[str, FileCoverage] = field(default_factory=dict)
+    #: the reason, by path
+    skipped: dict[str, str] = field(default_factory=dict)
+    #: the finished shards (index, count), by the digest of the file list that they divide
+    shards: dict[str, list[Span]] = field(default_factory=dict)
+    #: whether a run ended before its share did, through --max-events or a signal
+    stopped_early: bool = False
+
+    def add(self, other: Coverage) -> None:
+        """Changes nothing if the two overlap."""
+        files = self.files
+        files |= {key: files[key].joined(file) if key in files else file for key, file in other.files.items()}
+        self.skipped |= other.skipped
+        for sample, shards in other.shards.items():
+            self.shards.setdefault(sample, []).extend(shards)
+        self.stopped_early |= other.stopped_early
+
+    def still_skipped(self) -> dict[str, str]:
+        """Without the files that another run has read whole."""
+        whole = {file.path for file in self.files.values() if file.covered == file.entries}
+        return {path: why for path, why in sorted(self.skipped.items()) if path not in whole}
+
+    def missing(self) -> list[str]:
+        """What is known to be lacking, in words."""
+        found = [text for shards in self.shards.values() if (text := _missing_shards(shards))]
+        if self.stopped_early:
+            found.append("a run stopped before the end of its input (--max-events, or an unfinished checkpoint)")
+        for file in self.files.values() if not found else ():
+            if gaps := file.gaps(0, file.entries):
+                spans = listing((f"{start} to {stop - 1}" for start, stop in gaps), 3)
+                why = ", which another job skipped as bad" if file.path in self.skipped else ""
+                found.append(f"entries {spans} of {file.path} are missing{why}")
+        return found
+
+
+def _missing_shards(shards: list[Span]) -> str | None:
+    """Shards fit together if each inner boundary ends one of them and starts another, whatever their counts."""
+    boundaries: Counter[Fraction] = Counter()
+    for index, count in shards:
+        boundaries[Fraction(index, count)] += 1
+        boundaries[Fraction(index + 1, count)] -= 1
+    if not any(excess for place, excess in boundaries.items() if 0 < place < 1):
+        return None
+    counts, have = {count for _, count in shards}, {index for index, _ in shards}
+    if len(counts) > 1 or len(have) < len(shards):
+        return f"the shards {listing(f'{i}/{n}' for i, n in sorted(shards))} do not add up to their file list"
+    count = counts.pop()
+    lacking = [f"{index}/{count}" for index in range(count) if index not in have]
+    return f"shard {lacking[0]} is missing" if len(lacking) == 1 else f"the shards {listing(lacking)} are missing"

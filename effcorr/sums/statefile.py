@@ -1,0 +1,101 @@
+"""The file format of a State: a fixed prefix, a JSON header, raw arrays and a checksum. See docs/formats.md."""
+
+import hashlib
+import json
+import math
+import struct
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from effcorr import __version__
+from effcorr.errors import DataError, reason
+from effcorr.sums.coverage import Coverage, FileCoverage
+from effcorr.sums.state import Description, State, SumsKeys
+from effcorr.sums.table import Sums
+
+MAGIC = b"effcorr-state\n"
+FORMAT_VERSION = 1
+_PREFIX = struct.Struct(f"<{len(MAGIC)}sHQ")
+_CHECKSUM_BYTES = 32
+
+
+def state_bytes(state: State) -> bytes:
+    arrays = []
+    sums = {}
+    for key, table in state.sums.items():
+        shapes = {name: array.shape for name, array in table.arrays().items()}
+        sums[key] = {"variables": table.variables, "order": table.order, "weighted": table.weighted, "shapes": shapes}
+        arrays += [array.astype(_dtype(name)).tobytes() for name, array in table.arrays().items()]
+    header = {
+        "effcorr": __version__,
+        "description": asdict(state.description),
+        "coverage": asdict(state.coverage),
+        "tallies": [dict(sorted((+tally).items())) for tally in state.tallies],
+        "spoiled": [[variant, sorted(bins), message] for variant, (bins, message) in state.spoiled.items()],
+        "job": state.job,
+        "sums": sums,
+    }
+    text = json.dumps(header, separators=(",", ":")).encode()
+    content = b"".join([_PREFIX.pack(MAGIC, FORMAT_VERSION, len(text)), text, *arrays])
+    return content + hashlib.sha256(content).digest()
+
+
+def _dtype(array_name: str) -> str:
+    return "<i8" if array_name == "bins" else "<f8"
+
+
+def read_state(path: Path) -> State:
+    try:
+        with path.open("rb") as file:
+            data = file.read(len(MAGIC))
+            if data != MAGIC:
+                raise DataError(f"{path} is {'not an effcorr state, or is damaged' if data else 'empty'}.")
+            data += file.read()
+    except OSError as error:
+        raise DataError(f"cannot read {path}: {reason(error)}.") from error
+    if len(data) < _PREFIX.size + _CHECKSUM_BYTES:
+        raise DataError(f"{path} is damaged: it is truncated.")
+    _, version, header_bytes = _PREFIX.unpack_from(data)
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has the newer state format {version}, and effcorr {__version__} reads up to {FORMAT_VERSION}. "
+            "Upgrade effcorr."
+        )
+    content = memoryview(data)[:-_CHECKSUM_BYTES]
+    if hashlib.sha256(content).digest() != data[-_CHECKSUM_BYTES:]:
+        raise DataError(f"{path} is damaged or truncated: its checksum does not match. Run its job again.")
+    try:
+        arrays = _PREFIX.size + header_bytes
+        return _state(json.loads(data[_PREFIX.size : arrays]), content[arrays:])
+    except (ValueError, KeyError, TypeError) as error:
+        raise DataError(f"{path} is damaged: {type(error).__name__}: {reason(error)}.") from error
+
+
+def _state(header: dict[str, Any], payload: memoryview) -> State:
+    sums, offset = {}, 0
+    for key, entry in header["sums"].items():
+        arrays = {}
+        for name, shape in entry["shapes"].items():
+            stored = np.frombuffer(payload, _dtype(name), math.prod(shape), offset)
+            arrays[name] = stored.astype(stored.dtype.newbyteorder("=")).reshape(shape)
+            offset += stored.nbytes
+        sums[key] = Sums(entry["variables"], entry["order"], entry["weighted"], **arrays)
+    description, coverage = header["description"], header["coverage"]
+    measurements = [{name: SumsKeys(*keys) for name, keys in each.items()} for each in description["measurements"]]
+    files = {
+        identity: FileCoverage(**{**file, "spans": tuple(map(tuple, file["spans"]))})
+        for identity, file in coverage["files"].items()
+    }
+    shards = {sample: [(index, count) for index, count in done] for sample, done in coverage["shards"].items()}
+    return State(
+        Description(**{**description, "measurements": measurements}),
+        sums,
+        [Counter(tally) for tally in header["tallies"]],
+        {variant: (set(bins), message) for variant, bins, message in header["spoiled"]},
+        Coverage(files, coverage["skipped"], shards, coverage["stopped_early"]),
+        header["job"],
+    )

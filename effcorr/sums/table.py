@@ -1,0 +1,126 @@
+"""The mergeable sums of one observable, for each filled centrality bin and each block of events."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.errors import DataError
+from effcorr.maths.estimators import shift_power_sums, shift_products
+from effcorr.maths.series import Basis, basis_of
+from effcorr.sums.layout import EVENTS, FIRST_POWER, Layout, layout_of
+
+MAX_FINE_BINS = 100_000
+MAX_TABLE_BYTES = 2 << 30
+
+
+@dataclass
+class Sums:
+    """Y is stored times exp(-shift . t), with the shift near the bin's mean, or high orders would lose every digit."""
+
+    variables: int
+    order: int
+    weighted: bool
+    bins: Array  # [bin], sorted numbers of the fine bins
+    shift: Array  # [bin, variable]
+    block_sums: Array  # [bin, block, column]
+    bin_sums: Array  # [bin, column]
+
+    @staticmethod
+    def empty(variables: int, order: int, blocks: int, weighted: bool) -> Sums:
+        layout = layout_of(basis_of(variables, order))
+        block_sums, bin_sums = np.zeros((0, blocks, layout.block_width)), np.zeros((0, layout.bin_width))
+        return Sums(variables, order, weighted, np.zeros(0, np.int64), np.zeros((0, variables)), block_sums, bin_sums)
+
+    @property
+    def basis(self) -> Basis:
+        return basis_of(self.variables, self.order)
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(self.basis)
+
+    @property
+    def events(self) -> Array:
+        return self.block_sums[:, :, EVENTS].sum(axis=1)
+
+    def arrays(self) -> dict[str, Array]:
+        return {"bins": self.bins, "shift": self.shift, "block_sums": self.block_sums, "bin_sums": self.bin_sums}
+
+    def take(self, chosen: Array) -> Sums:
+        """A copy with only the chosen bins, given as a mask or as places."""
+        return replace(self, **{name: array[chosen] for name, array in self.arrays().items()})  # type: ignore[arg-type]
+
+    def copy(self) -> Sums:
+        return self.take(np.arange(len(self.bins)))
+
+    def spread(self) -> Array:
+        """[bin, variable]: the root mean square of w_1 about the shift."""
+        squares = np.maximum(self.bin_sums[:, self.layout.first_order_squares], 0)
+        weight = self.bin_sums[:, :1]
+        return np.sqrt(np.divide(squares, weight, out=np.zeros_like(squares), where=weight > 0))
+
+    def make_room(self, bins: Array, weight: Array, mean: Array) -> Array:
+        """Get ready for events in `bins`, with this sum of g^2 and mean w_1. Returns the bins' places.
+
+        A shift moves only when the new events pull the mean well away from it, which soon stops happening.
+        """
+        places = np.searchsorted(self.bins, bins)
+        if len(bins) and (places[-1] == len(self.bins) or (self.bins[places] != bins).any()):
+            self._widen(np.union1d(self.bins, bins))
+            places = np.searchsorted(self.bins, bins)
+        held = self.bin_sums[places, 0]
+        share = np.divide(weight, held + weight, out=np.ones_like(held), where=held > 0)
+        step = (mean - self.shift[places]) * share[:, None]
+        moves = (abs(step) > 0.5 * self.spread()[places]).any(axis=1)
+        self._move_shift(places[moves], self.shift[places[moves]] + step[moves])
+        return places
+
+    def add(self, other: Sums) -> None:
+        other = other.copy()
+        places = self.make_room(other.bins, other.bin_sums[:, 0], other.shift)
+        other._move_shift(np.arange(len(places)), self.shift[places])
+        self.block_sums[places] += other.block_sums
+        self.bin_sums[places] += other.bin_sums
+
+    def pooled(self) -> Sums:
+        """All bins as one."""
+        pool = self.copy()
+        if len(self.bins):
+            centre = np.average(self.shift, axis=0, weights=self.events)
+            pool._move_shift(np.arange(len(self.bins)), np.broadcast_to(centre, self.shift.shape))
+            block_sums, bin_sums = (sums.sum(axis=0, keepdims=True) for sums in (pool.block_sums, pool.bin_sums))
+            pool = replace(pool, bins=self.bins[:1], shift=centre[None], block_sums=block_sums, bin_sums=bin_sums)
+        return pool
+
+    def _widen(self, bins: Array) -> None:
+        bytes_per_bin = 8 * (self.block_sums.shape[1] * self.layout.block_width + self.layout.bin_width)
+        limit = min(MAX_FINE_BINS, MAX_TABLE_BYTES // bytes_per_bin)
+        if len(bins) > limit:
+            raise DataError(
+                f"the events fill more fine centrality bins than the limit of {limit:,}. Raise centrality.bin_width."
+            )
+        places = np.searchsorted(bins, self.bins)
+        for name, array in self.arrays().items():
+            wider = np.zeros((len(bins), *array.shape[1:]))
+            wider[places] = array
+            setattr(self, name, wider)
+        self.bins = bins
+
+    def _move_shift(self, places: Array, shift: Array) -> None:
+        step = shift - self.shift[places]
+        self.shift[places] = shift
+        changes = step.any(axis=1) & (self.bin_sums[places, 0] > 0)
+        places, step = places[changes], step[changes]
+        layout = self.layout
+        batch = max(1, (1 << 19) // (self.block_sums.shape[1] * self.basis.size * (self.order + self.basis.size)))
+        for first in range(0, len(places), batch):
+            some, by = places[first : first + batch], step[first : first + batch]
+            powers = shift_power_sums(self.basis, layout.power_sums(self.block_sums[some]), by)
+            if self.weighted:
+                powers[..., 2:, :] = 0
+            self.block_sums[some, :, FIRST_POWER:] = powers[..., *layout.power_terms]
+            products = shift_products(self.basis, layout.products(self.bin_sums[some]), by)
+            self.bin_sums[some] = products[:, *layout.product_terms]
