@@ -153,7 +153,7 @@ def _check_overrides_matter(
     def effect(of: Config, variant: Variant | None = None) -> object:
         return (variant or build(of)).signature(), of.settings.centrality, of.settings.estimator
 
-    nominal, points = config, {}
+    nominal, points = config, dict[str, VariantConfig]()
     for each, variant in zip(configs, variants, strict=True):
         own = effect(each.config, variant)
         if each.source is None:

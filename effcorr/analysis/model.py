@@ -189,8 +189,8 @@ class Analysis:
     def empty_state(self) -> State:
         sums = {
             key: Sums.empty(len(m.weights), m.order, variant.events.blocks, variant.events.weight is not None)
-            for variant in self.variants
+            for variant, keys in zip(self.variants, self.description.measurements, strict=True)
             for m in variant.measurements
-            for key in variant.sums_keys[m.name]
+            for key in (keys[m.name].corrected, keys[m.name].uncorrected)
         }
         return State(self.description, sums)

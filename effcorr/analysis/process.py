@@ -41,10 +41,8 @@ class Selection:
             seen[name] = compute() if tracks else self.frame.remember(key, compute)
         return seen
 
-    def terms(self, seen: dict[str, Seen], purpose: str = "") -> EventTerms:
-        """`purpose` keeps what is remembered apart for different `seen` of one variant."""
-        key = (self.variant.events.key, purpose)
-        return EventTerms(self.frame, self.variant, seen, self.events.grouping.events, key)
+    def terms(self, seen: dict[str, Seen]) -> EventTerms:
+        return EventTerms(self.frame, self.variant, seen, self.events.grouping.events)
 
 
 def fill_state(analysis: Analysis, state: State, chunk: Chunk, salt: int) -> None:
@@ -53,32 +51,34 @@ def fill_state(analysis: Analysis, state: State, chunk: Chunk, salt: int) -> Non
     for number, variant in enumerate(analysis.variants):
         # Variations reuse what their nominal analysis worked out, and leave nothing behind.
         if variant.is_nominal:
+            nominal.forget()
             frame = nominal = Frame(chunk, variant.anchor)
         else:
             frame = nominal.branch_off(variant.anchor)
         try:
-            _fill_variant(Selection(frame, variant, salt), number, state, filled)
+            selection = Selection(frame, variant, salt)
+            fill_variant(selection, selection.detect(), number, state, filled)
         except DataError as error:
             if not variant.label:
                 raise
             raise DataError(f"{error} (In {variant.label}.)") from error
+        if frame is not nominal:
+            frame.forget()
+    nominal.forget()
 
 
-def _fill_variant(selection: Selection, number: int, state: State, filled: set[str]) -> None:
-    seen = selection.detect()
-    record_tally(selection, seen, number, state)
-    terms = selection.terms(seen)
-    for measurement in selection.variant.measurements:
-        for key, corrected in zip(selection.variant.sums_keys[measurement.name], (True, False), strict=True):
-            if key not in filled:
-                filled.add(key)
-                with np.errstate(all="ignore"):  # an overflow shows as an undefined result
-                    fill(state.sums[key], selection.events.grouping, terms.of(measurement, corrected))
-
-
-def record_tally(selection: Selection, seen: dict[str, Seen], number: int, state: State) -> None:
+def fill_variant(selection: Selection, seen: dict[str, Seen], number: int, state: State, filled: set[str]) -> None:
+    """Add to the sums of variant `number`, except those in `filled`, which another variant shares."""
     state.tallies[number].update(selection.tally)
     for each in seen.values():
         state.tallies[number].update(each.tally)
         for events, message in each.spoiled:
             state.spoil(number, np.unique(selection.events.bins[events]).tolist(), message)
+    terms = selection.terms(seen)
+    for measurement in selection.variant.measurements:
+        keys = state.description.measurements[number][measurement.name]
+        for key, corrected in ((keys.corrected, True), (keys.uncorrected, False)):
+            if key not in filled:
+                filled.add(key)
+                with np.errstate(all="ignore"):  # an overflow shows as an undefined result
+                    fill(state.sums[key], selection.events.grouping, terms.of(measurement, corrected))

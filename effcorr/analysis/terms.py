@@ -1,6 +1,6 @@
 """Adds up the tracks of each event into log Y: the w_r, which are the paper's q_(...) collected order by order."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from effcorr.analysis.detection import Seen, xi_values
 from effcorr.analysis.model import Measurement, Species, Variant
 from effcorr.arrays import Array
 from effcorr.expressions.frame import Frame, segment_sums
+from effcorr.expressions.nodes import Expression
 from effcorr.maths import response
 from effcorr.maths.series import Basis, basis_of
 from effcorr.sums.fill import loss_power_sums
@@ -19,8 +20,8 @@ _BATCH_VALUES = 1 << 17
 class EventTerms:
     """Computes terms[row, event] for the given events: the terms 1, 2, ... of log Y, and then Ntot."""
 
-    def __init__(self, frame: Frame, variant: Variant, seen: dict[str, Seen], events: Array, key: Hashable) -> None:
-        self._frame, self._variant, self._seen, self._events, self._key = frame, variant, seen, events, key
+    def __init__(self, frame: Frame, variant: Variant, seen: dict[str, Seen], events: Array) -> None:
+        self._frame, self._variant, self._seen, self._events = frame, variant, seen, events
 
     def of(self, measurement: Measurement, corrected: bool) -> Array:
         """Without the correction, log Y is Q t and only the first-order terms are given."""
@@ -59,7 +60,7 @@ class EventTerms:
                 sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[self._events]
             return sums
 
-        key = ("powers", self._key, self._variant.species_keys[name], fraction, order)
+        key = ("powers", self._variant.events.key, self._variant.species_keys[name], fraction, order)
         return self._frame.remember(key, compute)
 
 
@@ -90,18 +91,12 @@ class _TrackSeries:
 
     def _weights(self, names: list[str], batch: slice) -> list[Any]:
         """For each variable, the weight of a particle that is all of these species."""
-        tracks, zero = self.seen.tracks, np.zeros(batch.stop - (batch.start or 0))
-        return [
-            sum(
-                (
-                    tracks.values(part[n])[batch] if part[n].constant is None else part[n].constant
-                    for n in names
-                    if n in part
-                ),
-                zero,
-            )
-            for part in self.measurement.weights
-        ]
+
+        def of(weight: Expression) -> Any:
+            return self.seen.tracks.values(weight)[batch] if weight.constant is None else weight.constant
+
+        zero = np.zeros(batch.stop - (batch.start or 0))
+        return [sum((of(part[name]) for name in names if name in part), zero) for part in self.measurement.weights]
 
     def _gain(self, names: list[str], batch: slice) -> Array:
         weights = self._weights(names, batch)

@@ -51,8 +51,8 @@ class Bins:
 def _add_bins(values: Array, origin: float, scale: float, guesses: Array, uppers: Array, cells: Array) -> None:
     last = float(len(guesses) - 1)
     for i in range(len(values)):
-        value = np.float64(values[i])
-        slot = (value - origin) * scale
+        value = values[i]
+        slot = (value - origin) * scale  # in float64, like every comparison here
         slot = slot if slot > 0.0 else 0.0
         found = np.uint64(guesses[np.uint32(slot if slot < last else last)])
         found += np.uint64(value >= uppers[found])

@@ -102,6 +102,7 @@ class Table:
                 if len(paths) > 1:
                     raise MemberError(f"several branches have that name: {listing(map(_dotted, paths))}.")
                 branch, steps = self._branches[paths[0]], split_steps(name[end:])
+                self._check_filled(branch)
                 return Field(self, name, branch, steps, self._type_of(branch, steps))
         return None
 
@@ -114,11 +115,16 @@ class Table:
         """Every name that gives numbers, with its type, and for any other branch the reason why not."""
         for name, branch in zip(self.names(), self._branches.values(), strict=True):
             try:
+                self._check_filled(branch)
                 array = self._empty_array(branch)
                 if not (self.is_ntuple and array.fields):  # its members are listed in their own right
                     yield from _members(name, array)
             except MemberError as error:
                 yield name, str(error)
+
+    def _check_filled(self, branch: Any) -> None:
+        if not self.is_ntuple and branch.num_entries < self.entries:
+            raise MemberError(f"it was filled for only {branch.num_entries} of the {self.entries} entries.")
 
     def _type_of(self, branch: Any, steps: tuple[Step, ...]) -> ColumnType:
         if not self.is_ntuple and not steps:  # worth a short cut with thousands of small files

@@ -42,6 +42,10 @@ class Frame:
         """A frame that reuses what this one knows, and whose own results go away with it."""
         return Frame(self.chunk, anchor, self._memory.new_child())
 
+    def forget(self) -> None:
+        """Free this frame's own results now. They refer back to it, so they would wait for the garbage collector."""
+        self._memory.clear()
+
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._memory:
             self._memory[key] = compute()

@@ -34,7 +34,7 @@ def reading(what: str) -> Iterator[None]:
     except EffcorrError:
         raise
     except Exception as error:
-        raise BadFileError(f"{what} is damaged or unreadable: {reason(error)}") from error
+        raise BadFileError(f"{what} is damaged or unreadable: {reason(error).rstrip('.')}.") from error
 
 
 class RootFile:

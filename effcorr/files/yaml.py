@@ -101,6 +101,10 @@ def _lift_number_rows(text: str) -> tuple[str, dict[int, list[Any]]]:
     return _NUMBER_ROW.sub(lift, text), rows
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 def _plain_value(text: str) -> Any:
     if _INTEGER.fullmatch(text):
         return int(text)
@@ -131,7 +135,7 @@ class _Builder:
         return self.document
 
     def _error(self, event: Any, message: str) -> ConfigError:
-        return ConfigError(f"{self.document.name}, line {event.start_mark.line + 1}: {message}")
+        return ConfigError(f"{self.document.name}, line {_line(event)}: {message}")
 
     def _value(self, event: Any, path: KeyPath) -> Any:
         if len(path) > MAX_DEPTH:
@@ -176,7 +180,7 @@ class _Builder:
             item_path = (*path, len(items))
             items.append(self._value(event, item_path))
             if not isinstance(items[-1], float):
-                self.document.lines[item_path] = event.start_mark.line + 1
+                self.document.lines[item_path] = _line(event)
         return items
 
     def _mapping(self, path: KeyPath) -> dict[str, Any]:
@@ -188,7 +192,7 @@ class _Builder:
             if key in own:
                 first = self.document.lines[*path, key]
                 raise self._error(event, f'duplicate key "{format_path((*path, key))}" (first on line {first}).')
-            self.document.lines[*path, key] = event.start_mark.line + 1
+            self.document.lines[*path, key] = _line(event)
             own[key] = self._value(next(self.events), (*path, key))
         merged = own.pop("<<", [])
         for inherited in merged if isinstance(merged, list) else [merged]:

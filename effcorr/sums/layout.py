@@ -31,8 +31,13 @@ class Layout:
         """[..., k, term] from [..., column]."""
         dense = np.zeros((*block_sums.shape[:-1], self.basis.order + 1, self.basis.size))
         dense[..., 0, 0] = block_sums[..., WEIGHT]
-        dense[..., *self.power_terms] = block_sums[..., FIRST_POWER:]
+        k, term = self.power_terms
+        dense[..., k, term] = block_sums[..., FIRST_POWER:]
         return dense
+
+    def packed_powers(self, power_sums: Array) -> Array:
+        k, term = self.power_terms
+        return power_sums[..., k, term]
 
     def products(self, bin_sums: Array) -> Array:
         """[bin, i, j] from [bin, column]."""

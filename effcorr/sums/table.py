@@ -121,6 +121,6 @@ class Sums:
             powers = shift_power_sums(self.basis, layout.power_sums(self.block_sums[some]), by)
             if self.weighted:
                 powers[..., 2:, :] = 0
-            self.block_sums[some, :, FIRST_POWER:] = powers[..., *layout.power_terms]
+            self.block_sums[some, :, FIRST_POWER:] = layout.packed_powers(powers)
             products = shift_products(self.basis, layout.products(self.bin_sums[some]), by)
             self.bin_sums[some] = products[:, *layout.product_terms]
