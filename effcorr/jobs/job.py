@@ -1,0 +1,184 @@
+"""An analysis together with the files that it is to read, checked as far as is possible without events."""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+import functools
+import itertools
+import posixpath
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+from effcorr.analysis.build import bind_types, build_analysis
+from effcorr.analysis.model import Analysis
+from effcorr.arrays import digest
+from effcorr.config import Config
+from effcorr.config.schema import InputSettings
+from effcorr.errors import BadFileError, ConfigError, DataError
+from effcorr.events.chunk import Chunk, ColumnType
+from effcorr.events.filelist import InputFile, input_files, same_file_message
+from effcorr.events.layouts import BranchError
+from effcorr.events.rows import Limits
+from effcorr.events.source import EventSource, SeveralTreesError
+
+
+@dataclass(frozen=True)
+class Portion:
+    """The part of a file between two fractions of its entries."""
+
+    file: InputFile
+    low: Fraction = Fraction(0)
+    high: Fraction = Fraction(1)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.high - self.low == 1
+
+    def span(self, entries: int) -> tuple[int, int]:
+        return int(self.low * entries), int(self.high * entries)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """All that a worker needs to turn files into sums."""
+
+    analysis: Analysis
+    input: InputSettings
+    limits: Limits
+    skip_bad_files: bool
+
+    @contextlib.contextmanager
+    def open(self, file: InputFile) -> Iterator[EventSource]:
+        with EventSource(file, self.input) as source:
+            source.check_types(self.analysis.types)
+            yield source
+
+    def chunks(self, source: EventSource, start: int, stop: int) -> Iterator[Chunk]:
+        return source.chunks(list(self.analysis.types), start, stop, self.limits)
+
+
+@dataclass(frozen=True)
+class Job:
+    config: Config
+    reader: Reader
+    #: the whole list, of which `portions` is this job's share
+    files: list[InputFile]
+    shard: tuple[int, int] | None
+    portions: list[Portion]
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.reader.analysis
+
+    def paths_read(self) -> list[Path]:
+        return [Path(self.config.name), *self.analysis.map_paths, *(Path(file.location) for file in self.files)]
+
+    def sample_key(self) -> str:
+        """The same for all shards of one file list, wherever the files are mounted."""
+        return digest([posixpath.basename(file.location) if file.size is None else file.size for file in self.files])
+
+    def all_chunks(self, max_events: int | None = None) -> Iterator[tuple[EventSource, Chunk]]:
+        """The events in order, for tools that keep no state."""
+        left, seen = max_events, dict[str, str]()
+        for portion in self.portions:
+            with self.reader.open(portion.file) as source:
+                require_new(source, seen)
+                for chunk in self.reader.chunks(source, *portion.span(source.entries)):
+                    yield source, chunk if left is None else chunk.head(left)
+                    if left is not None and (left := left - chunk.size) <= 0:
+                        return
+
+
+def require_new(source: EventSource, seen: dict[str, str]) -> None:
+    """Refuse a copy of a file in `seen`, and add this one to it."""
+    if source.entries and source.identity in seen:
+        raise DataError(same_file_message(seen[source.identity], source.location))
+    seen[source.identity] = source.location
+
+
+def prepare_job(
+    config: Config,
+    files: Sequence[str] | None = None,
+    *,
+    shard: tuple[int, int] | None = None,
+    chunk_size: int | None = None,
+    skip_bad_files: bool = False,
+) -> Job:
+    """`files`, relative to the working folder, replace input.files."""
+    settings = config.settings.input
+    names, folder = (settings.files, config.folder) if files is None else (files, Path())
+    if not names:
+        raise ConfigError(f"{config.where('input')}: there are no input files. Set input.files, or name some files.")
+    try:
+        listed = input_files(names, folder, settings.tree)
+    except ConfigError as error:
+        raise ConfigError(f"{config.where('input', 'files')}: {error}" if files is None else str(error)) from error
+    if files is not None:  # the result lists what was read
+        config = replace(config, data=config.overridden({"input.files": None}).data)
+    portions = share_of(listed, *(shard or (0, 1)))
+
+    with contextlib.ExitStack() as stack:
+
+        @functools.cache
+        def first_source() -> EventSource:
+            candidates = itertools.chain((portion.file for portion in portions), listed)
+            return stack.enter_context(_first_with_entries(dict.fromkeys(candidates), config, skip_bad_files))
+
+        def branches() -> list[str]:
+            return [name for table in first_source().layouts[0].tables for name in table.names()]
+
+        analysis = build_analysis(config, branches)
+        analysis = bind_types(analysis, _types(first_source(), analysis, config), bool(settings.event_id))
+    limits = Limits(chunk_size) if chunk_size else Limits()
+    return Job(config, Reader(analysis, settings, limits, skip_bad_files), listed, shard, portions)
+
+
+def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_files: bool) -> EventSource:
+    failure = None
+    for file in files:
+        try:
+            with contextlib.ExitStack() as stack:
+                source = stack.enter_context(EventSource(file, config.settings.input))
+                if source.entries:
+                    stack.pop_all()
+                    return source
+        except SeveralTreesError as error:
+            raise ConfigError(f"{config.where('input')}: {error}") from error
+        except BadFileError as error:
+            if not skip_bad_files:
+                raise
+            failure = failure or error
+    if failure:
+        raise DataError(f"{failure} No usable file is left.")
+    raise DataError("no event was selected: the input has no entries.")
+
+
+def _types(source: EventSource, analysis: Analysis, config: Config) -> dict[str, ColumnType]:
+    try:
+        source.layouts[0].check()
+        return {name: source.layouts[0].column_type(name) for name in analysis.branches}
+    except BranchError as error:
+        close = difflib.get_close_matches(error.name, set(config.settings.define) - {error.name}, n=1, cutoff=0.7)
+        hint = f' There is a definition "{close[0]}".' if close else ""
+        raise ConfigError(f"{analysis.branches.get(error.name) or config.where('input')}: {error}{hint}") from error
+
+
+def file_weights(files: Sequence[InputFile]) -> list[int]:
+    """Sizes in bytes, which tell the work in a file without opening it. URLs count as the average file."""
+    sizes = [file.size for file in files if file.size is not None]
+    average = sum(sizes) // len(sizes) if sizes else 1
+    return [max(1, average if file.size is None else file.size) for file in files]
+
+
+def share_of(files: Sequence[InputFile], index: int, count: int) -> list[Portion]:
+    """Lay the files end to end by size, and take the index-th of `count` equal lengths."""
+    weights = file_weights(files)
+    low, high = (Fraction(sum(weights) * edge, count) for edge in (index, index + 1))
+    return [
+        Portion(file, max(Fraction(0), (low - start) / weight), min(Fraction(1), (high - start) / weight))
+        for file, weight, start in zip(files, weights, itertools.accumulate(weights, initial=0), strict=False)
+        if start < high and low < start + weight
+    ]

@@ -1,0 +1,83 @@
+"""Adds up saved states, one at a time."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from effcorr.config import Config
+from effcorr.config.ratios import check_ratios
+from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
+from effcorr.config.variants import variants_of
+from effcorr.errors import ConfigError, DataError, listing
+from effcorr.sums.state import Description, State
+from effcorr.sums.statefile import read_state
+
+#: what can be decided from the sums alone
+CHANGEABLE = (
+    "estimator",
+    "ratios",
+    "errors",
+    "systematic_rule",
+    *(
+        f"centrality.{key}"
+        for key in ("classes", "percentiles", "bin_width_correction", "min_events", "ratios", "share_errors")
+    ),
+)
+
+
+def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = None) -> State:
+    total: State | None = None
+    for path in paths:
+        state = read_state(path)
+        if total is None:
+            first, stored = path, state.description.config
+            total = replace(state, description=_overridden(state, overrides or {}, path), job={})
+            continue
+        if difference := state.description.difference(total.description):
+            raise DataError(f"{path} belongs to another analysis than {first}: they differ in {difference}.")
+        if _choices(state.description.config) != _choices(stored):
+            ours, theirs = (_choices(d.config) for d in (total.description, _overridden(state, overrides or {}, path)))
+            if keys := [key for key in CHANGEABLE if ours[key] != theirs[key]]:
+                raise DataError(f"{path} and {first} were made with different {listing(keys)}. Choose with --set.")
+        try:
+            total.add(state)
+        except DataError as error:
+            raise DataError(f"{path} overlaps an earlier state: {error}") from error
+    if total is None:
+        raise ConfigError("there are no states to merge.")
+    return total
+
+
+def require_complete(state: State) -> None:
+    if missing := state.coverage.missing():
+        raise DataError(
+            f"the states are incomplete: {listing(missing, 3)}. With --allow-partial, the result is marked as partial."
+        )
+
+
+def _choices(config: dict[str, Any]) -> dict[str, str]:
+    flat = config | {f"centrality.{key}": value for key, value in (config.get("centrality") or {}).items()}
+    return {key: json.dumps(flat.get(key), sort_keys=True) for key in CHANGEABLE}
+
+
+def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Description:
+    before = Config(state.description.config, str(path))
+    for key in overrides:
+        if not any(f"{key}.".replace("[", ".").startswith(f"{allowed}.") for allowed in CHANGEABLE):
+            raise ConfigError(
+                f"--set {key}: changing this needs the events to be read again. "
+                f"What merge can change: {listing(CHANGEABLE)}."
+            )
+        if key.startswith("centrality") and before.settings.centrality is None:
+            raise ConfigError(f"--set {key}: the states were made without centrality, so they have no fine bins.")
+    config = before.overridden(overrides)
+    if config.settings.errors != "delta" and next(iter(state.sums.values())).block_sums.shape[1] == 1:
+        raise ConfigError(f"{config.where('errors')}: the states were made with errors: delta, and hold no blocks.")
+    for variant, keys in zip(variants_of(config), state.description.measurements, strict=True):
+        weighted = any(state.sums[each.corrected].weighted for each in keys.values())
+        if weighted and variant.config.settings.estimator == "unbiased":
+            raise ConfigError(f"{config.where('estimator')}: {NO_UNBIASED_WITH_WEIGHTS}")
+    check_ratios(config, {name: keys.factorial for name, keys in state.description.measurements[0].items()})
+    return replace(state.description, config=config.resolved())

@@ -1,0 +1,86 @@
+"""Writes each selected event's q_(...) and w_r to a ROOT tree, for cross-checks with one's own code."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import uproot
+
+from effcorr.analysis.detection import Seen
+from effcorr.analysis.model import Measurement, Variant
+from effcorr.analysis.process import Selection
+from effcorr.arrays import Array
+from effcorr.errors import ConfigError
+from effcorr.expressions.frame import Frame, segment_sums
+from effcorr.files.atomic import writing
+from effcorr.jobs.job import Job
+from effcorr.maths.formula import PAPER_Q, q_coefficient, q_name
+from effcorr.sums.coverage import Coverage
+
+
+def check_per_event(job: Job) -> None:
+    if job.config.settings.scan:
+        raise ConfigError("--per-event writes one analysis, and a scan has several. Choose one with --set scan=null.")
+    names = [_prefix(measurement) for measurement in job.analysis.variants[0].measurements]
+    if len(set(names)) < len(names):
+        raise ConfigError("--per-event: two observables give the same branch names. Use letters, digits and _.")
+
+
+def write_per_event(job: Job, coverage: Coverage, path: Path) -> None:
+    """Reads again just the entries that the run has counted, so this works with every way of running."""
+    variant = job.analysis.variants[0]
+    with writing(path) as temporary, temporary.open("w+b") as file, uproot.recreate(file) as output:
+        tree = None
+        for number, listed in enumerate(job.files):
+            if not any(covered.path == listed.location for covered in coverage.files.values()):
+                continue
+            with job.reader.open(listed) as source:
+                covered = coverage.files.get(source.identity)
+                for span in covered.spans if covered else ():
+                    for chunk in job.reader.chunks(source, *span):
+                        branches = _branches(Selection(Frame(chunk, variant.anchor), variant, source.salt), number)
+                        if tree is None:
+                            tree = output.mktree("events", {name: values.dtype for name, values in branches.items()})
+                        if len(branches["entry"]):
+                            tree.extend(branches)
+
+
+def _prefix(measurement: Measurement) -> str:
+    return re.sub(r"\W", "_", measurement.name, flags=re.ASCII)
+
+
+def _branches(selection: Selection, file_number: int) -> dict[str, Array]:
+    variant, grouping, seen = selection.variant, selection.events.grouping, selection.detect()
+    events = grouping.events
+    branches = {"file": np.full(len(events), file_number, np.int32), "entry": selection.frame.chunk.entries[events]}
+    if variant.centrality:
+        branches["centrality"] = variant.centrality.edge(selection.events.bins[events])
+    if grouping.weights is not None:
+        branches["weight"] = grouping.weights
+    for measurement in variant.measurements:
+        prefix, basis = _prefix(measurement), measurement.basis
+        terms = selection.terms(seen).of(measurement, corrected=True)
+        for exponent, factorial, values in zip(basis.exponents[1:], basis.factorials[1:], terms, strict=False):
+            branches[f"{prefix}_w{'_'.join(map(str, exponent))}"] = values * factorial
+        if _is_papers_case(variant, measurement):
+            branches |= {f"{prefix}_{name}": values[events] for name, values in _paper_q(measurement, seen).items()}
+    order = np.argsort(events)
+    return {name: values[order] for name, values in branches.items()}
+
+
+def _is_papers_case(variant: Variant, measurement: Measurement) -> bool:
+    species = [variant.species[name] for name in measurement.species]
+    nested = any(outer in measurement.species for each in species for outer in each.ancestors)
+    return len(measurement.weights) == 1 and not nested and not any(s.response or s.group[1:] for s in species)
+
+
+def _paper_q(measurement: Measurement, seen: dict[str, Seen]) -> dict[str, Array]:
+    totals: dict[str, Array] = {}
+    for name, weight in measurement.weights[0].items():
+        tracks, purity = seen[name].tracks, seen[name].purity
+        inverse = (1.0 if purity is None else purity) / (seen[name].efficiency * measurement.visible[0])
+        for indices in PAPER_Q:
+            values = q_coefficient(indices, tracks.values(weight).astype(float), inverse)
+            values = values if tracks.multiplicity is None else values * tracks.multiplicity
+            totals[q_name(indices)] = totals.get(q_name(indices), 0) + segment_sums(values, tracks.starts)
+    return totals
