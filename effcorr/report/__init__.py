@@ -1,0 +1,1 @@
+"""From a state to a Result, and a Result to files, tables, figures and HEPData."""

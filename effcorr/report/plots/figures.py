@@ -1,0 +1,112 @@
+"""The look that all figures share, and turning one into files."""
+
+import io
+import logging
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import mplhep
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from effcorr.errors import ConfigError, reason
+from effcorr.files.atomic import check_writable
+from effcorr.files.text import printable
+from effcorr.report.symbols import symbol
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = "osD^vP*X"
+MAX_PANELS = 48
+
+_NO_TIME_STAMP: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+_STYLE = {
+    "font.size": 14,
+    "axes.labelsize": 16,
+    "axes.titlesize": 13,
+    "axes.linewidth": 1.1,
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.1,
+    "figure.titlesize": 17,
+    "figure.labelsize": 16,
+    "legend.fontsize": 14,
+    "mathtext.fontset": "stixsans",
+    "mathtext.default": "it",
+    "svg.hashsalt": "effcorr",
+    "xaxis.labellocation": "center",
+    "yaxis.labellocation": "center",
+    **{
+        f"{axis}tick.{key}": value
+        for axis in "xy"
+        for key, value in (("labelsize", 13), ("major.size", 6), ("minor.size", 3))
+    },
+}
+
+
+def check_figure_paths(paths: Sequence[Path]) -> None:
+    for path in paths:
+        if path.suffix.lower() not in _NO_TIME_STAMP:
+            raise ConfigError(f"{path}: a figure's name must end in .png, .pdf or .svg.")
+        check_writable(path)
+
+
+def rendered(draw: Callable[[], Figure], paths: Sequence[Path]) -> dict[Path, bytes]:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    contents = {}
+    with matplotlib.style.context([mplhep.style.ROOT, _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
+        matplotlib.rcParams["font.family"] = ["TeX Gyre Heros", "DejaVu Sans"]
+        figure = draw()
+        for path in paths:
+            buffer, ending = io.BytesIO(), path.suffix.lower()
+            try:
+                figure.savefig(buffer, format=ending[1:], dpi=120, metadata=_NO_TIME_STAMP[ending])
+            except ValueError as error:
+                raise ConfigError(f"cannot draw a title or label: {reason(error)}") from error
+            contents[path] = buffer.getvalue()
+    return contents
+
+
+def panels(count: int, columns: int | None = None, size: tuple[float, float] = (3.9, 3.2)) -> tuple[Figure, list[Axes]]:
+    if count > MAX_PANELS:
+        raise ConfigError(f"{count} panels are above the limit of {MAX_PANELS} for one figure.")
+    columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4)
+    rows = math.ceil(count / columns)
+    figure = Figure((max(size[0] * columns, 7.5), max(size[1] * rows + 1.3, 5.5)), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def plain(name: str) -> str:
+    """A user's name, which matplotlib must take neither for mathematics nor for a hidden legend entry."""
+    text = printable(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def quantity_label(quantity: str, with_alias: bool = True) -> str:
+    return f"${symbol(quantity, with_alias)}$" if symbol(quantity) else plain(quantity)
+
+
+def category_ticks(axes: Axes, labels: Sequence[str], room: int = 26) -> None:
+    """Labels at 0, 1, 2, ..., slanted if they need more than `room` characters."""
+    crowded = len(labels) * (max(map(len, labels)) + 1) > room
+    slant: dict[str, Any] = {"rotation": 40 if len(labels) <= 9 else 90, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(labels)), labels, **(slant if crowded else {}))
+    axes.set_xlim(-0.6, len(labels) - 0.4)
+    axes.tick_params(axis="x", which="minor", bottom=False, top=False)
+
+
+def finish(figure: Figure, title: str, legend: dict[str, Any]) -> Figure:
+    figure.suptitle(title, wrap=True)
+    if legend:
+        columns = max(1, int(figure.get_figwidth() / (0.11 * max(map(len, legend)) + 0.8)))
+        figure.legend(
+            legend.values(), legend, loc="outside lower center", ncols=min(columns, len(legend)), frameon=False
+        )
+    return figure

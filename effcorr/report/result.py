@@ -1,0 +1,146 @@
+"""A result, and its JSON and CSV forms."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from effcorr.errors import ConfigError, DataError, listing, reason
+from effcorr.files.text import read_text
+
+FORMAT, FORMAT_VERSION = "effcorr-result", 1
+KEY_FIELDS = ("observable", "centrality", "scan", "variation", "quantity")
+NUMBER_FIELDS = ("value", "stat", "sys", "uncorrected", "uncorrected_stat", "events")
+
+# A spreadsheet would run text that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+@dataclass(frozen=True)
+class Row:
+    """An undefined number is None."""
+
+    observable: str
+    centrality: str
+    scan: str | None
+    variation: str
+    quantity: str
+    value: float | None
+    stat: float | None
+    sys: float | None
+    uncorrected: float | None
+    uncorrected_stat: float | None
+    events: int
+
+    @property
+    def key(self) -> tuple[str | None, ...]:
+        return tuple(getattr(self, name) for name in KEY_FIELDS)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(part for part in self.key if part not in (None, "nominal", "all"))
+
+
+def defined(number: float) -> float | None:
+    return float(number) + 0.0 if math.isfinite(number) else None
+
+
+@dataclass
+class Result:
+    """The keys of the JSON file, described in docs/formats.md. A CSV file holds the rows alone."""
+
+    rows: list[Row]
+    partial: bool = False
+    systematics: list[dict[str, Any]] = field(default_factory=list)
+    classes: list[dict[str, Any]] = field(default_factory=list)
+    cutflow: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    inputs: dict[str, Any] = field(default_factory=dict)
+    config: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def select(self, **wanted: str | None) -> list[Row]:
+        """The rows whose fields have these values."""
+        return [row for row in self.rows if all(getattr(row, name) == value for name, value in wanted.items())]
+
+    def get(self, quantity: str, *, variation: str = "nominal", **wanted: str | None) -> Row:
+        """The one row of this quantity. Name the observable, centrality or scan where there are several."""
+        rows = self.select(quantity=quantity, variation=variation, **wanted)
+        if len(rows) != 1:
+            raise KeyError(f"{len(rows)} rows have the quantity {quantity}, the variation {variation} and {wanted}")
+        return rows[0]
+
+    def nominal(self, quantities: Sequence[str] = ()) -> Result:
+        """Only the nominal rows, and only those of the given quantities if there are any."""
+        rows = self.select(variation="nominal")
+        known = dict.fromkeys(row.quantity for row in rows)
+        for quantity in quantities:
+            if quantity not in known:
+                raise ConfigError(f'the result has no quantity "{quantity}". It has: {listing(known, 40)}.')
+        if not rows:
+            raise DataError("the result has no nominal rows.")
+        return replace(self, rows=[row for row in rows if not quantities or row.quantity in quantities])
+
+    def to_json(self) -> str:
+        rest = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
+        document = {"format": FORMAT, "format_version": FORMAT_VERSION, "results": list(map(vars, self.rows)), **rest}
+        return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+    def to_csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(KEY_FIELDS + NUMBER_FIELDS)
+        for row in self.rows:
+            writer.writerow(
+                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+                for cell in vars(row).values()
+            )
+        return text.getvalue()
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Result:
+        """Read a JSON or CSV result."""
+        try:
+            text = read_text(Path(path))
+        except ConfigError as error:
+            raise DataError(str(error)) from error
+        try:
+            return _from_json(text, path) if text.lstrip().startswith("{") else _from_csv(text)
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError, csv.Error) as error:
+            what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
+            raise DataError(f"{path} is no effcorr result, or is damaged: {what}.") from error
+
+
+def _row(cells: dict[str, Any]) -> Row:
+    numbers = {name: None if cells[name] in (None, "") else defined(float(cells[name])) for name in NUMBER_FIELDS}
+    texts = {name: None if cells[name] in (None, "") else str(cells[name]) for name in KEY_FIELDS}
+    return Row(**texts, **numbers | {"events": int(float(cells["events"]))})  # type: ignore[arg-type]
+
+
+def _from_json(text: str, path: object) -> Result:
+    document = json.loads(text)
+    if document["format"] != FORMAT:
+        raise ValueError(f"its format is {document['format']!r}")
+    if document["format_version"] > FORMAT_VERSION:
+        raise DataError(f"{path} has the newer result format {document['format_version']}. Upgrade effcorr.")
+    rest = {item.name: document[item.name] for item in fields(Result)[1:] if item.name in document}
+    return Result([_row(cells) for cells in document["results"]], **rest)
+
+
+def _from_csv(text: str) -> Result:
+    reader = csv.DictReader(io.StringIO(text))
+    if lacking := [name for name in KEY_FIELDS + NUMBER_FIELDS if name not in (reader.fieldnames or ())]:
+        raise KeyError(lacking[0])
+    rows = []
+    for cells in reader:
+        if None in cells or None in cells.values():
+            raise ValueError(f"line {reader.line_num} does not match the header")
+        rows.append(_row({name: cell.removeprefix("'") for name, cell in cells.items()}))
+    return Result(rows)

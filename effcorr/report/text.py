@@ -1,0 +1,73 @@
+"""Tables for people. They are plain text, so a narrow terminal or a pipe never cuts a digit."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from effcorr.files.text import printable
+from effcorr.report.result import Result, Row
+
+
+def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """The first `left` columns are flush left, and the others flush right."""
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = (
+        "  ".join(
+            cell.ljust(w) if n < left else cell.rjust(w) for n, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in cells
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def rounded(value: float | None, *errors: float | None) -> list[str]:
+    """A value and its errors, to the second digit of the largest error. An undefined number is a dash.
+
+    >>> rounded(1.23456, 0.0123), rounded(-4321.0, 567.0, 89.0)
+    (['1.235', '0.012'], ['-4320', '570', '90'])
+    """
+    largest = max((error for error in errors if error), default=0.0)
+    if value is None or not largest > 1e-11 * abs(value):
+        return ["-" if number is None else f"{number:.6g}" for number in (value, *errors)]
+    decimals = 1 - math.floor(math.log10(float(f"{largest:.1e}")))
+    exponent = math.floor(math.log10(max(abs(value), largest)))
+    exponent = exponent if abs(exponent) > 6 else 0
+
+    def show(number: float) -> str:
+        scaled = round(number, decimals) / 10.0**exponent + 0.0
+        return f"{scaled:.{max(decimals + exponent, 0)}f}" + f"e{exponent}" * bool(exponent)
+
+    return ["-" if number is None else show(number) for number in (value, *errors)]
+
+
+def format_cutflow(flow: dict[str, Any], title: str) -> str:
+    rows = [(kind, step["step"], f"{step['count']:,}") for kind in ("events", "tracks") for step in flow[kind]]
+    title = ", ".join(part for part in (title, flow["scan"]) if part)
+    return f"{printable(title)}\n{format_table(('', 'step', 'left'), rows, 2)}"
+
+
+def format_result(result: Result) -> str:
+    """The nominal rows and cut flow. Variations are in the files."""
+    blocks = [format_cutflow(flow, "Cut flow") for flow in result.cutflow if flow["variation"] == "nominal"]
+    for _, group in itertools.groupby(result.select(variation="nominal"), lambda row: row.key[:3]):
+        blocks.append(_format_block(list(group), bool(result.systematics)))
+    return "\n\n".join(blocks + ["This result is partial."] * result.partial) + "\n"
+
+
+def _format_block(rows: list[Row], with_sys: bool) -> str:
+    first = rows[0]
+    centrality = None if first.centrality == "all" else f"centrality {first.centrality}"
+    title = ", ".join(part for part in (first.observable, centrality, first.scan, f"{first.events:,} events") if part)
+    header = ["quantity", "corrected", "stat", *["sys"] * with_sys, "uncorrected", "stat"]
+    cells = [
+        [
+            row.quantity,
+            *rounded(row.value, row.stat, *[row.sys] * with_sys),
+            *rounded(row.uncorrected, row.uncorrected_stat),
+        ]
+        for row in rows
+    ]
+    return f"{printable(title)}\n{format_table(header, cells)}"
