@@ -1,0 +1,1 @@
+"""Toy events, simulated detectors, closure tests, and maps made from simulation."""

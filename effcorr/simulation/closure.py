@@ -1,0 +1,187 @@
+"""The closure test: take the input as the truth, lose particles, correct, and compare."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+
+from effcorr import __version__
+from effcorr.analysis.model import Analysis, Variant
+from effcorr.analysis.process import Selection, fill_variant
+from effcorr.config import Config
+from effcorr.config.variants import variants_of
+from effcorr.efficiency.factors import ValueFactor
+from effcorr.efficiency.policy import Product
+from effcorr.errors import ConfigError, DataError
+from effcorr.expressions.frame import Frame
+from effcorr.expressions.scope import standalone
+from effcorr.files.text import printable
+from effcorr.jobs.job import Job, prepare_job
+from effcorr.maths.student import two_sided_limit
+from effcorr.report.build import require_events
+from effcorr.report.estimates import VariantEstimates
+from effcorr.report.result import defined
+from effcorr.report.systematics import difference_error
+from effcorr.report.text import format_table, rounded
+from effcorr.report.warnings import bias_warnings, track_warnings
+from effcorr.simulation.detector import Detector, Losses, averages, check_simulable
+from effcorr.simulation.simulate import nominal_only
+from effcorr.sums.state import State, SumsKeys
+
+BLOCKS = 100
+
+
+@dataclass(frozen=True)
+class ClosureRow:
+    observable: str
+    centrality: str
+    quantity: str
+    true: float | None
+    uncorrected: float | None
+    corrected: float | None
+    #: the statistical error of corrected - true
+    error: float | None
+    pull: float | None
+    events: int
+
+
+@dataclass(frozen=True)
+class Closure:
+    passed: bool
+    false_alarm_rate: float
+    pull_limit: float
+    detector: dict[str, object]
+    warnings: list[str]
+    results: list[ClosureRow]
+
+    def fails(self, row: ClosureRow) -> bool:
+        return row.pull is not None and abs(row.pull) > self.pull_limit
+
+    def to_json(self) -> str:
+        head = {"format": "effcorr-closure", "format_version": 1, "versions": {"effcorr": __version__}}
+        return json.dumps(head | asdict(self), indent=1, allow_nan=False) + "\n"
+
+    def to_text(self) -> str:
+        blocks = []
+        for (observable, centrality), group in itertools.groupby(self.results, lambda r: (r.observable, r.centrality)):
+            cells = []
+            for row in group:
+                shown = [rounded(value, row.error)[0] for value in (row.true, row.uncorrected, row.corrected)]
+                pull = "-" if row.pull is None else f"{row.pull:+.1f}"
+                cells.append(
+                    [row.quantity, *shown, rounded(row.corrected, row.error)[1], pull, "FAILS" * self.fails(row)]
+                )
+            title = ", ".join(
+                [observable, *[f"centrality {centrality}"] * (centrality != "all"), f"{row.events:,} events"]
+            )
+            header = ("quantity", "true", "uncorrected", "corrected", "error of difference", "pull", "")
+            blocks.append(f"{printable(title)}\n{format_table(header, cells)}")
+        tested = sum(row.pull is not None for row in self.results)
+        verdict = (
+            f"Closure {'passes' if self.passed else 'fails'}: {sum(map(self.fails, self.results))} of {tested} pulls "
+            f"are beyond {self.pull_limit:.2f}, the limit for a false-alarm rate of "
+            f"{100 * self.false_alarm_rate:g}% over all rows."
+        )
+        return "\n\n".join([*blocks, verdict]) + "\n"
+
+
+def closure_job(config: Config, files: list[str] | None) -> Job:
+    job = prepare_job(nominal_only(config).overridden({"errors": "jackknife", "blocks": BLOCKS}, "closure"), files)
+    check_simulable(job.analysis.variants[0])
+    return job
+
+
+def run_closure(
+    job: Job,
+    losses: Losses,
+    *,
+    seed: int = 1,
+    averaged: bool = False,
+    false_alarm_rate: float = 0.01,
+    max_events: int | None = None,
+) -> Closure:
+    """With `averaged`, the correction uses one mean efficiency for each species in place of its map."""
+    real = job.analysis.variants[0]
+
+    def selections() -> Iterator[tuple[Selection, int]]:
+        for source, chunk in job.all_chunks(max_events):
+            yield Selection(Frame(chunk, real.anchor), real, source.salt), source.salt
+
+    means = averages(selection for selection, _ in selections()) if averaged or losses.slope else None
+    detector = Detector(losses, means.multiplicity if means else 1.0, seed)
+    variants = (_perfect(real), _with_constants(real, means.efficiency) if means and averaged else real)
+    state = _empty_state(job.analysis, variants)
+    for selection, salt in selections():
+        truth = selection.detect()
+        sides = {name: seen.tracks for name, seen in truth.items()}, detector.see(selection, truth)
+        for number, (variant, tracks) in enumerate(zip(variants, sides, strict=True)):
+            side = Selection(selection.frame.branch_off(real.anchor), variant, salt)
+            seen = side.detect(tracks)
+            if number == 0:  # what the policy did to the true particles belongs in the report
+                seen = {name: replace(each, tally=truth[name].tally) for name, each in seen.items()}
+            fill_variant(side, seen, number, state, set())
+            side.frame.forget()
+        selection.frame.forget()
+
+    described = {
+        **asdict(losses),
+        "seed": seed,
+        "averaged_efficiency": means.efficiency if means and averaged else None,
+    }
+    return _judge(job, state, false_alarm_rate, described, detector.warnings())
+
+
+def _perfect(variant: Variant) -> Variant:
+    species = {
+        name: replace(each, efficiency=Product((), "efficiency"), contamination={}, response=None, group=(name,))
+        for name, each in variant.species.items()
+    }
+    return replace(variant, species=species)
+
+
+def _with_constants(variant: Variant, efficiency: dict[str, float]) -> Variant:
+    if any(species.group[1:] for species in variant.species.values()):
+        raise ConfigError("--averaged cannot be used with contamination, which is corrected cell by cell.")
+    species = {}
+    for name, each in variant.species.items():
+        constant = ValueFactor(standalone(repr(efficiency[name]), "--averaged"), None)
+        species[name] = replace(each, efficiency=replace(each.efficiency, factors=(constant,)))
+    return replace(variant, species=species)
+
+
+def _empty_state(analysis: Analysis, variants: tuple[Variant, ...]) -> State:
+    measurements = [
+        {
+            m.name: SumsKeys(f"{side} {m.name} corrected", f"{side} {m.name} raw", m.factorial)
+            for m in variant.measurements
+        }
+        for side, variant in enumerate(variants)
+    ]
+    return replace(
+        analysis, variants=variants, description=replace(analysis.description, measurements=measurements)
+    ).empty_state()
+
+
+def _judge(job: Job, state: State, rate: float, detector: dict[str, object], warnings: list[str]) -> Closure:
+    true, seen = (VariantEstimates(state, number, variants_of(job.config)[0]) for number in (0, 1))
+    require_events(state, [true])
+    rows = []
+    for observable, each in itertools.product(true.keys, true.classes):
+        corrected, raw = seen.of(observable, each), seen.of(observable, each, corrected=False)
+        for name, wanted in true.of(observable, each).items():
+            got = corrected[name]
+            error = difference_error(true.method.resampling, got, wanted)
+            # Without losses both the difference and its error are round-off.
+            floor = 1e-9 * abs(wanted.value) + 1e-6 * wanted.error
+            pull = (got.value - wanted.value) / max(error, floor) if error > 0 or floor > 0 else float("nan")
+            numbers = defined(wanted.value), defined(raw[name].value), defined(got.value), defined(error), defined(pull)
+            rows.append(ClosureRow(observable, each.name, name, *numbers, true.events_in(each)))
+    pulls = [abs(row.pull) for row in rows if row.pull is not None]
+    if not pulls:
+        raise DataError("closure cannot be judged: no row has a defined difference and error.")
+    limit = two_sided_limit(rate / len(pulls), BLOCKS - 1)
+    biased = [text for each in seen.classes if seen.events_in(each) for text in bias_warnings(seen, each)]
+    warnings = [*state.description.notes, *warnings, *track_warnings(true), *biased]
+    return Closure(max(pulls) <= limit, rate, limit, detector, warnings, rows)

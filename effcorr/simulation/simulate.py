@@ -1,0 +1,172 @@
+"""Passes true particles through a detector, and writes what it sees as a ROOT tree."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from effcorr.analysis.build import bind_types, build_analysis
+from effcorr.analysis.model import Analysis, Variant
+from effcorr.analysis.process import Selection
+from effcorr.arrays import Array, digest
+from effcorr.config import Config, load_config
+from effcorr.errors import ConfigError, DataError, listing
+from effcorr.events.chunk import Chunk
+from effcorr.expressions.frame import Frame, segment_sums
+from effcorr.files.atomic import writing
+from effcorr.jobs.job import prepare_job
+from effcorr.simulation.detector import Detector, Losses, averages, check_simulable
+from effcorr.simulation.sources import BRANCHES, Source
+
+DEFAULT_EFFICIENCY = "0.9 * (1 - exp(-pt / 0.25)) * (1 - 0.15 * eta**2)"
+GENERATED_TREE = "generated"
+
+
+@dataclass(frozen=True)
+class Truth:
+    """True events, which can be gone through more than once, and the analysis whose detector they meet."""
+
+    variant: Variant
+    chunks: Callable[[], Iterable[Chunk]]
+    tree: str
+    #: distinguishes the output from that of other inputs
+    identity: object
+
+    def selections(self) -> Iterator[Selection]:
+        return (Selection(Frame(chunk, self.variant.anchor), self.variant, 0) for chunk in self.chunks())
+
+
+def nominal_only(config: Config) -> Config:
+    return config.overridden({"systematics": None, "scan": None}, config.name)
+
+
+def default_config() -> Config:
+    species = {
+        name: {"select": f"charge {sign} 0", "efficiency": {"value": DEFAULT_EFFICIENCY}}
+        for name, sign in (("positive", ">"), ("negative", "<"))
+    }
+    return load_config({"input": {}, "species": species, "observables": {"net": {"positive": 1, "negative": -1}}})
+
+
+def toy_truth(source: Source, events: int, seed: int, config: Config) -> Truth:
+    analysis = build_analysis(_for_all_events(config), lambda: list(BRANCHES))
+    for name, where in analysis.branches.items():
+        if name not in BRANCHES:
+            raise ConfigError(f'{where}: toy events have no branch "{name}". They have: {listing(BRANCHES)}.')
+    variant = _writable(bind_types(analysis, BRANCHES))
+    return Truth(variant, lambda: source.chunks(events, seed), config.settings.input.tree or "events", (source, events))
+
+
+def model_truth(config: Config, files: list[str] | None, max_events: int | None) -> tuple[Truth, list[Path]]:
+    """Also gives the paths that it reads."""
+    job = prepare_job(_for_all_events(config), files)
+    settings = config.settings.input
+    if settings.events or settings.event_id or settings.friends or any("[" in name for name in job.analysis.branches):
+        raise ConfigError(
+            f"{config.where('input')}: simulate writes one tree with an entry per event and plain branches, which "
+            "this config could not read back. effcorr closure works with any layout."
+        )
+    tree = (settings.tree or "events").partition(";")[0].replace("*", "all")
+    truth = Truth(
+        _writable(job.analysis), lambda: (c for _, c in job.all_chunks(max_events)), tree, (job.files, max_events)
+    )
+    return truth, job.paths_read()
+
+
+def _for_all_events(config: Config) -> Config:
+    """Without classes, outside which a fault would be tolerated and the particle not be lost."""
+    config = nominal_only(config)
+    return (
+        config.overridden({"centrality.percentiles": [0, 100]}, config.name) if config.settings.centrality else config
+    )
+
+
+def _writable(analysis: Analysis) -> Variant:
+    variant = analysis.variants[0]
+    check_simulable(variant)
+    for name, species in variant.species.items():
+        if species.count or species.ancestors or species.group[1:]:
+            raise ConfigError(
+                f"species.{name}: simulate can only lose or repeat tracks, so it cannot write counts, "
+                '"within" or "contamination". effcorr closure simulates those in memory.'
+            )
+    return variant
+
+
+def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated: bool) -> list[str]:
+    """Write the file, and give the warnings."""
+    if with_generated and truth.tree == GENERATED_TREE:
+        raise ConfigError(f'the tree of reconstructed tracks cannot be called "{GENERATED_TREE}" too.')
+    detector = Detector(losses, averages(truth.selections()).multiplicity if losses.slope else 1.0, seed)
+    identity = uuid.UUID(digest(truth.identity, truth.variant.signature(), losses, seed).ljust(32, "0"))
+    particles = untouched = 0
+    with (
+        writing(path) as temporary,
+        temporary.open("w+b") as file,
+        uproot.recreate(file, compression=uproot.ZLIB(6), uuid_function=lambda: identity) as output,
+    ):
+        writer = _Writer(output)
+        for selection in truth.selections():
+            copies, outside = _copies(selection, detector)
+            particles, untouched = particles + len(copies), untouched + outside
+            writer.extend(truth.tree, selection.frame, copies)
+            if with_generated:
+                writer.extend(GENERATED_TREE, selection.frame, np.ones_like(copies))
+            selection.frame.forget()
+    note = (
+        f"{untouched:,} of {particles:,} true particles are in no species of the config, or fail its cuts. They are "
+        "written without losses, so the file suits this config and tighter ones. Toy truths count them too."
+    )
+    return detector.warnings() + [note] * bool(untouched)
+
+
+def _copies(selection: Selection, detector: Detector) -> tuple[Array, int]:
+    """How many tracks each true particle gives, and how many particles the config says nothing about."""
+    frame = selection.frame
+
+    def occurrences(indices: Iterable[Array]) -> Array:
+        return np.bincount(np.concatenate(list(indices)), minlength=frame.offsets[-1])
+
+    species = occurrences(tracks.index for tracks in selection.tracks.values())
+    if (species > 1).any():
+        event = frame.event_of(int(species.argmax()))
+        raise DataError(f"{frame.chunk.locate(event)}: a particle is in two species, so it has two efficiencies.")
+    seen = occurrences(tracks.index for tracks in detector.see(selection, selection.detect()).values())
+    return seen + (species == 0), int(np.count_nonzero(species == 0))
+
+
+class _Writer:
+    def __init__(self, output: Any) -> None:
+        self._output = output
+        self._trees: dict[str, Any] = {}
+        self._of_tracks: list[str] = []
+
+    def extend(self, tree: str, frame: Frame, copies: Array) -> None:
+        columns = frame.chunk.columns
+        self._of_tracks = self._of_tracks or [
+            name
+            for name, column in columns.items()
+            if column.offsets is not None and np.array_equal(column.offsets, frame.offsets)
+        ]
+        counts = segment_sums(copies, frame.offsets, np.int64)
+        branches = {}
+        for name, column in columns.items():
+            if name in self._of_tracks:
+                frame.check_same_tracks(str(frame.anchor), name)
+                branches[name] = ak.unflatten(np.repeat(column.values, copies), counts)
+            else:
+                branches[name] = (
+                    column.values if column.offsets is None else ak.unflatten(column.values, np.diff(column.offsets))
+                )
+        if tree not in self._trees:
+            types = {name: ak.type(values).content for name, values in branches.items()}
+            self._trees[tree] = self._output.mktree(tree, types, counter_name=self._counter)
+        self._trees[tree].extend(branches)
+
+    def _counter(self, name: str) -> str:
+        return "n_written" if name in self._of_tracks else f"n_of_{name}"
