@@ -1,0 +1,149 @@
+"""The commands that produce results: run and merge."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from effcorr.cli import options
+from effcorr.cli.terminal import emit, showing_progress, tell
+from effcorr.errors import ConfigError
+
+if TYPE_CHECKING:
+    from effcorr.sums.state import State
+
+output_option = click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    metavar="PATH",
+    help="A .json, .csv or .state file, or - for stdout. Repeatable.",
+)
+format_option = click.option(
+    "--format", "form", type=click.Choice(["json", "csv"]), help="What -o - prints.  [default: json]"
+)
+
+
+@click.command()
+@options.config_argument
+@options.files_argument
+@output_option
+@format_option
+@options.set_option
+@click.option(
+    "-j", "--jobs", "workers", type=options.COUNT, default=1, metavar="N", help="Local worker processes.  [default: 1]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+@click.option("--shard", metavar="I/N", callback=options.parse_shard, help="Read share I of N, counted from 0.")
+@click.option("--checkpoint", type=options.PATH, help="Save progress here, and resume from it.")
+@click.option("--checkpoint-interval", type=options.NOT_NEGATIVE, default=30.0, metavar="SECONDS", help="[default: 30]")
+@click.option("--chunk-size", type=options.COUNT, metavar="EVENTS", help="The most events in memory at a time.")
+@options.max_events_option
+@click.option("--skip-bad-files", is_flag=True, help="Leave out unreadable files whole, and list them.")
+@click.option("--per-event", type=options.PATH, metavar="FILE.root", help="Also write each event's q_(...) and w_r.")
+@options.quiet_option
+def run(
+    config: Path,
+    files: tuple[str, ...],
+    outputs: tuple[str, ...],
+    form: str | None,
+    assignments: tuple[str, ...],
+    workers: int,
+    scheduler: str | None,
+    shard: tuple[int, int] | None,
+    checkpoint: Path | None,
+    checkpoint_interval: float,
+    chunk_size: int | None,
+    max_events: int | None,
+    skip_bad_files: bool,
+    per_event: Path | None,
+    quiet: bool,
+) -> None:
+    """Analyse events and write corrected cumulants.
+
+    FILEs replace input.files, and - reads their names from stdin. -o replaces the config's output.
+    """
+    loaded = options.loaded(config, assignments)
+    if shard and not outputs:
+        raise ConfigError("with --shard, give each job its own output, such as -o part_0.state.")
+    paths = (
+        _files(outputs, form) if outputs else [loaded.folder / name for name in loaded.settings.output if name != "-"]
+    )
+    to_stdout = "-" in (outputs or loaded.settings.output)
+
+    from effcorr.jobs.job import prepare_job
+    from effcorr.jobs.runner import Options, run_job
+    from effcorr.report.outputs import check_outputs
+
+    names = options.with_stdin(files)
+    job = prepare_job(loaded, names, shard=shard, chunk_size=chunk_size, skip_bad_files=skip_bad_files)
+    check_outputs(paths, [checkpoint, per_event], job.paths_read())
+    if per_event:
+        from effcorr.jobs.per_event import check_per_event, write_per_event
+
+        check_per_event(job)
+    with showing_progress(quiet) as progress:
+        state = run_job(job, Options(workers, scheduler, max_events, checkpoint, checkpoint_interval), progress)
+    _report(state, paths, (form or "json") if to_stdout else None, quiet)
+    if per_event:
+        write_per_event(job, state.coverage, per_event)
+
+
+@click.command()
+@click.argument("states", metavar="STATE...", nargs=-1, required=True)
+@output_option
+@format_option
+@options.set_option
+@click.option("--allow-partial", is_flag=True, help="Accept missing shards, and mark the result as partial.")
+@options.quiet_option
+def merge(
+    states: tuple[str, ...],
+    outputs: tuple[str, ...],
+    form: str | None,
+    assignments: tuple[str, ...],
+    allow_partial: bool,
+    quiet: bool,
+) -> None:
+    """Add up states into a result, or into one state.
+
+    A STATE is a file, a glob, an @list, or - for names on stdin. Neither the config nor the maps are needed.
+    """
+    from effcorr.config.overrides import parse_assignments
+    from effcorr.events.filelist import expand_names
+    from effcorr.jobs.merge import merge_states, require_complete
+    from effcorr.report.outputs import check_outputs, needs_result
+
+    paths = _files(outputs, form)
+    check_outputs(paths)
+    locations = [Path(location) for location, _ in expand_names(options.with_stdin(states) or [], Path())]
+    state = merge_states(locations, parse_assignments(assignments))
+    if ("-" in outputs or needs_result(paths)) and not allow_partial:
+        require_complete(state)
+    _report(state, paths, (form or "json") if "-" in outputs else None, quiet)
+
+
+def _files(outputs: Sequence[str], form: str | None) -> list[Path]:
+    if form and "-" not in outputs:
+        raise ConfigError("--format is for -o -. A file's kind is taken from its ending.")
+    return [Path(name) for name in outputs if name != "-"]
+
+
+def _report(state: State, paths: list[Path], stdout_form: str | None, quiet: bool) -> None:
+    from effcorr.report.build import build_result, input_warnings
+    from effcorr.report.outputs import needs_result, write_outputs
+    from effcorr.report.text import format_result
+
+    result = build_result(state) if stdout_form or needs_result(paths) else None
+    write_outputs(paths, state, result)
+    if result:
+        emit(
+            format_result(result) if not stdout_form else result.to_csv() if stdout_form == "csv" else result.to_json()
+        )
+    for warning in result.warnings if result else input_warnings(state):
+        tell("warning", warning)
+    if paths and not quiet:
+        tell(None, f"wrote {', '.join(map(str, paths))}")

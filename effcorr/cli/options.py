@@ -1,0 +1,72 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from effcorr.errors import ConfigError
+from effcorr.files.text import decode, listed_lines
+
+if TYPE_CHECKING:
+    from effcorr.config import Config
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class Finite(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return number if abs(number) < float("inf") else self.fail(f"{value} is not a finite number.", param, ctx)
+
+
+COUNT = click.IntRange(min=1)
+NOT_NEGATIVE = Finite(min=0)
+POSITIVE = Finite(min=0, min_open=True)
+
+config_argument = click.argument("config", type=PATH)
+files_argument = click.argument("files", metavar="[FILE]...", nargs=-1)
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY.PATH=VALUE", help="Override a config key. Repeatable."
+)
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="No progress or notes on stderr. Warnings remain.")
+max_events_option = click.option("--max-events", type=COUNT, metavar="N", help="Read only the first N events.")
+seed_option = click.option("--seed", type=click.IntRange(0, 1 << 62), default=1, show_default=True, metavar="N")
+
+
+def parse_shard(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not match or not int(match[1]) < int(match[2]):
+        raise click.BadParameter(f'expected I/N with I from 0 to N-1, such as 0/10, not "{text}".')
+    return int(match[1]), int(match[2])
+
+
+def with_stdin(names: Sequence[str]) -> list[str] | None:
+    """The names, with "-" replaced by the lines of stdin. None if there are none."""
+    if "-" not in names:
+        return list(names) or None
+    data = sys.stdin.buffer.read()
+    if data.endswith(b"\0") and b"\n" not in data:  # find -print0
+        data = data.replace(b"\0", b"\n")
+    piped = [line for _, line in listed_lines(decode(data, "standard input"))]
+    if not piped:
+        raise ConfigError("standard input lists no file.")
+    return [each for name in names for each in (piped if name == "-" else [name])]
+
+
+def loaded(config: Path, assignments: Sequence[str]) -> Config:
+    from effcorr.config import load_config
+    from effcorr.config.overrides import parse_assignments
+
+    return load_config(config, parse_assignments(assignments))

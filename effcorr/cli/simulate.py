@@ -1,0 +1,231 @@
+"""The commands around simulation: simulate, closure and make-map."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from effcorr.cli import options
+from effcorr.cli.terminal import emit, tell
+from effcorr.errors import ConfigError
+
+_TOY_OPTIONS = ("positive", "negative", "trials", "shape", "acceptance", "refmult", "pt_range", "eta_max")
+_ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "conserved"}
+
+
+def _loss_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    scale = click.option(
+        "--efficiency-scale", "scale", type=options.POSITIVE, default=1.0, help="True efficiency over the config's."
+    )
+    fluctuation = click.option(
+        "--fluctuation",
+        type=options.Finite(0, 0.57),
+        default=0.0,
+        help="Relative spread of the efficiency between events.",
+    )
+    slope = click.option(
+        "--multiplicity-slope", "slope", type=options.Finite(-1, 1), default=0.0,
+        help="Share of the efficiency lost at twice the mean multiplicity.",
+    )  # fmt: skip
+    return scale(fluctuation(slope(command)))
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("files", metavar="[CONFIG [FILE]...]", nargs=-1)
+@click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.root")
+@click.option(
+    "--source", type=click.Choice(["poisson", "binomial", "negative-binomial", "conserved", "model"]), default="poisson"
+)
+@click.option("-n", "--events", type=options.COUNT, metavar="N", help="[default: 100000, or all of a model]")
+@click.option("--positive", type=options.NOT_NEGATIVE, default=4.0, help="Mean number of positive particles.")
+@click.option("--negative", type=options.NOT_NEGATIVE, default=1.0, help="Mean number of negative particles.")
+@click.option("--trials", type=click.IntRange(1, 10**9), default=10, help="Of the binomial source.")
+@click.option("--shape", type=options.Finite(0.01, 1e9), default=2.0, help="The k of the negative binomial source.")
+@click.option(
+    "--acceptance", type=options.Finite(1e-6, 1), default=0.5, help="Share of the conserved system that is in view."
+)
+@click.option(
+    "--refmult",
+    type=(options.COUNT, options.COUNT),
+    default=(1, 1),
+    metavar="LOW HIGH",
+    help="An event is refmult copies of the source.",
+)
+@click.option(
+    "--pt-range", type=(options.Finite(0, 100), options.Finite(0, 100)), default=(0.4, 2.0), metavar="LOW HIGH"
+)
+@click.option("--eta-max", type=options.Finite(0, 20, min_open=True), default=1.0)
+@_loss_options
+@click.option("--generated", is_flag=True, help='Also write the true particles, as the tree "generated".')
+@options.set_option
+@options.seed_option
+@options.quiet_option
+def simulate(
+    files: tuple[str, ...],
+    output: Path,
+    source: str,
+    events: int | None,
+    scale: float,
+    fluctuation: float,
+    slope: float,
+    generated: bool,
+    assignments: tuple[str, ...],
+    seed: int,
+    quiet: bool,
+    **toy: Any,
+) -> None:
+    """Write simulated events, with their true cumulants beside them.
+
+    The detector is CONFIG's efficiencies or, without CONFIG, a built-in function of pt and eta. The source "model" is
+    the true particles in CONFIG's input, or in the FILEs.
+    """
+    for name in _TOY_OPTIONS:
+        given = click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+        if given and (source == "model" or _ONLY_FOR.get(name, source) != source):
+            raise ConfigError(f"--{name.replace('_', '-')} has no meaning for --source {source}.")
+    if (source == "model" and not files) or (source != "model" and files[1:]):
+        raise ConfigError("--source model needs a CONFIG, and is the only source that reads FILEs.")
+    if output.suffix.lower() != ".root":
+        raise ConfigError(f"{output}: the output's name must end in .root.")
+
+    from effcorr.config.overrides import parse_assignments
+    from effcorr.files.atomic import write_files
+    from effcorr.report.outputs import check_outputs
+    from effcorr.simulation import simulate as simulation
+    from effcorr.simulation.detector import Losses
+    from effcorr.simulation.sources import Source
+
+    config = (
+        options.loaded(Path(files[0]), assignments)
+        if files
+        else simulation.default_config().overridden(parse_assignments(assignments))
+    )
+    beside, inputs = {}, list[Path]()
+    if source == "model":
+        truth, inputs = simulation.model_truth(config, options.with_stdin(files[1:]), events)
+    else:
+        toy_source = Source(source, **toy)
+        truth = simulation.toy_truth(toy_source, events or 100_000, seed, config)
+        beside[output.with_suffix(".truth.json")] = (json.dumps(toy_source.truth(), indent=1) + "\n").encode()
+    check_outputs([], [output, *beside], inputs)
+    for warning in simulation.simulate(truth, Losses(scale, fluctuation, slope), seed, output, generated):
+        tell("warning", warning)
+    write_files(beside)
+    if not quiet:
+        tell(None, f"wrote {', '.join(map(str, [output, *beside]))}")
+
+
+@click.command(context_settings={"show_default": True})
+@options.config_argument
+@options.files_argument
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=options.PATH,
+    help="A .json, .png, .pdf or .svg file, or - for JSON on stdout.",
+)
+@_loss_options
+@click.option("--averaged", is_flag=True, help="Correct with one mean efficiency per species, in place of the map.")
+@click.option("--false-alarm-rate", type=options.Finite(1e-9, 0.5), default=0.01, help="Over all rows together.")
+@options.set_option
+@options.max_events_option
+@options.seed_option
+def closure(
+    config: Path,
+    files: tuple[str, ...],
+    outputs: tuple[Path, ...],
+    scale: float,
+    fluctuation: float,
+    slope: float,
+    averaged: bool,
+    false_alarm_rate: float,
+    assignments: tuple[str, ...],
+    max_events: int | None,
+    seed: int,
+) -> int:
+    """Test that the correction recovers the truth.
+
+    The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
+    """
+    from effcorr.files.atomic import write_files
+    from effcorr.report.outputs import check_outputs
+    from effcorr.simulation.closure import closure_job, run_closure
+    from effcorr.simulation.detector import Losses
+
+    paths = [path for path in outputs if str(path) != "-"]
+    if figures := [path for path in paths if path.suffix.lower() != ".json"]:
+        from effcorr.report.plots.closure import closure_figure
+        from effcorr.report.plots.figures import check_figure_paths, rendered
+
+        check_figure_paths(figures)
+    job = closure_job(options.loaded(config, assignments), options.with_stdin(files))
+    check_outputs([], paths, job.paths_read())
+    outcome = run_closure(
+        job,
+        Losses(scale, fluctuation, slope),
+        seed=seed,
+        averaged=averaged,
+        false_alarm_rate=false_alarm_rate,
+        max_events=max_events,
+    )
+    contents = {path: outcome.to_json().encode() for path in paths if path not in figures}
+    write_files(contents | (rendered(lambda: closure_figure(outcome), figures) if figures else {}))
+    emit(outcome.to_json() if len(paths) < len(outputs) else outcome.to_text())
+    for warning in outcome.warnings:
+        tell("warning", warning)
+    return 0 if outcome.passed else 1
+
+
+@click.command("make-map")
+@options.config_argument
+@options.files_argument
+@click.option("-o", "--output", type=options.PATH, help="The YAML map file.  [default: stdout]")
+@click.option(
+    "--axis",
+    "axes",
+    multiple=True,
+    required=True,
+    metavar="NAME=EDGES",
+    help="As pt=0.4,0.8,2 or eta=-1:1:10. Repeatable.",
+)
+@click.option(
+    "--generated", multiple=True, default=["input.tree=generated"], show_default=True, metavar="KEY.PATH=VALUE",
+    help="An override that makes the config select the generated particles. Repeatable.",
+)  # fmt: skip
+@click.option(
+    "--min-count", type=options.COUNT, default=100, show_default=True, help="Warn of cells with fewer particles."
+)
+@options.set_option
+def make_map(
+    config: Path,
+    files: tuple[str, ...],
+    output: Path | None,
+    axes: tuple[str, ...],
+    generated: tuple[str, ...],
+    min_count: int,
+    assignments: tuple[str, ...],
+) -> None:
+    """Make an efficiency map from simulation.
+
+    CONFIG selects the reconstructed tracks. Its efficiencies are not read, so it can name the map being made.
+    """
+    from effcorr.config.overrides import parse_assignments
+    from effcorr.files.atomic import write_files
+    from effcorr.report.outputs import check_outputs
+    from effcorr.simulation.make_map import MapMaker, parse_axis
+
+    output = None if str(output) == "-" else output
+    loaded = options.loaded(config, assignments)
+    maker = MapMaker(loaded, options.with_stdin(files), list(map(parse_axis, axes)), parse_assignments(generated))
+    check_outputs([], [output], maker.paths_read())
+    text, warnings = maker.make(min_count)
+    if output:
+        write_files({output: text.encode()})
+    else:
+        emit(text)
+    for warning in warnings:
+        tell("warning", warning)

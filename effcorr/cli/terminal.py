@@ -1,0 +1,77 @@
+"""Results go to stdout. Progress, warnings and errors go to stderr."""
+
+import contextlib
+import datetime
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from effcorr.errors import OutputError, reason
+from effcorr.files.text import printable
+
+_LOG_SECONDS = 30.0
+_BAR_SECONDS = 0.1
+
+
+def emit(text: str) -> None:
+    """Write to stdout. A reader that has seen enough, such as head, is no error."""
+    try:
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        if not isinstance(error, BrokenPipeError):
+            raise OutputError(f"cannot write to standard output: {reason(error)}.") from error
+
+
+def tell(kind: str | None, message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"{kind}: " * bool(kind) + printable(message), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def showing_progress(quiet: bool) -> Iterator[Callable[[float, int], None]]:
+    """Gives a function to call with the fraction done and the events read: a bar on a terminal, lines in a log."""
+    if quiet:
+        yield lambda fraction, events: None
+    elif not sys.stderr.isatty():
+        yield _Meter(_LOG_SECONDS, lambda fraction, text: tell(None, f"{fraction:.0%}: {text}"))
+    else:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}")
+        # No refresh thread, so that workers can be forked.
+        with Progress(
+            *columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+        ) as bar:
+            task = bar.add_task("", total=1)
+            meter = _Meter(
+                _BAR_SECONDS, lambda done, text: bar.update(task, completed=done, description=text, refresh=True)
+            )
+            yield meter
+            meter.show(1.0)
+
+
+class _Meter:
+    def __init__(self, interval: float, display: Callable[[float, str], None]) -> None:
+        self._interval, self._display = interval, display
+        self._started = self._shown = time.monotonic()
+        self._events = 0
+        self._first: tuple[float, float] | None = None
+
+    def __call__(self, fraction: float, events: int) -> None:
+        self._events, now = events, time.monotonic()
+        self._first = self._first or (now, fraction)  # a resumed job does not start at zero
+        if now - self._shown >= self._interval:
+            self.show(fraction)
+
+    def show(self, fraction: float) -> None:
+        self._shown = now = time.monotonic()
+        text = f"{self._events:,} events, {self._events / max(now - self._started, 1e-9):,.0f}/s"
+        if self._first and fraction > self._first[1]:
+            left = (1 - fraction) * (now - self._first[0]) / (fraction - self._first[1])
+            text += f", {datetime.timedelta(seconds=round(left))} left"
+        self._display(fraction, text)

@@ -1,0 +1,96 @@
+"""The correction for numbers that are already in memory."""
+
+import numpy as np
+import numpy.typing as npt
+
+from effcorr.arrays import Array
+from effcorr.maths.quantities import quantities_of
+from effcorr.maths.response import binomial_matrix, thin_cumulants
+from effcorr.maths.series import MAX_ORDER, basis_of
+from effcorr.report.result import Result, Row, defined
+from effcorr.sums.estimate import Method, estimate
+from effcorr.sums.fill import Grouping, fill
+from effcorr.sums.table import Sums
+
+
+def correct_counts(
+    counts: npt.ArrayLike,
+    weights: npt.ArrayLike,
+    efficiencies: npt.ArrayLike,
+    order: int = 4,
+    *,
+    estimator: str = "sample",
+) -> Result:
+    """The cumulants of Q = sum of a_i N_i, from counts[event, cell] of the particles seen: the paper's own setting.
+
+    `weights` are the a_i and `efficiencies` the eps_i, each one per cell or one for all.
+    Errors are by the delta method.
+
+    >>> result = correct_counts([[0], [1], [1], [2]], weights=1, efficiencies=0.5)  # always two particles
+    >>> result.get("C1").value, result.get("C2").value, result.get("C2").uncorrected
+    (2.0, 0.0, 0.5)
+    """
+    n = np.asarray(counts, float)
+    if n.ndim != 2 or not n.size:
+        raise ValueError(f"counts must be an array of events x cells, but its shape is {n.shape}")
+    if not (np.isfinite(n) & (n >= 0) & (n == np.floor(n))).all():
+        raise ValueError("counts must be whole numbers, 0 or more")
+    a, eps = _per_cell("weights", weights, n.shape[1]), _per_cell("efficiencies", efficiencies, n.shape[1])
+    _check_efficiency(eps)
+    _check_order(order)
+    if estimator not in ("sample", "unbiased"):
+        raise ValueError(f'estimator must be "sample" or "unbiased", not {estimator!r}')
+
+    basis, events = basis_of(1, order), np.arange(len(n))
+    grouping = Grouping(events, 0 * events, 0 * events, None)
+    quantities = quantities_of(basis, factorial=bool((a == 1).all()))
+    estimates = []
+    for efficiency in (eps, np.ones_like(eps)):
+        xi = binomial_matrix(basis, [1.0])[1:] @ (1 / efficiency - 1) ** np.arange(order + 1)[:, None]
+        per_cell = np.vstack([xi * a ** np.arange(1, order + 1)[:, None], abs(a) / efficiency])
+        sums = Sums.empty(1, order, 1, weighted=False)
+        fill(sums, grouping, per_cell @ n.T)
+        estimates.append(estimate(sums, quantities, Method(unbiased=estimator == "unbiased")))
+    corrected, raw = ({name: (defined(e.value), defined(e.error)) for name, e in each.items()} for each in estimates)
+    return Result([Row("Q", "all", None, "nominal", name, *corrected[name], None, *raw[name], len(n)) for name in raw])
+
+
+def observed_cumulants(true: npt.ArrayLike, efficiency: float) -> Array:
+    """C_1, C_2, ... of the number seen, from those of the true number of one kind of particle.
+
+    >>> observed_cumulants([4, 0, 0], 0.5).tolist()  # a binomial distribution
+    [2.0, 1.0, 0.0]
+    """
+    _check_efficiency(np.asarray(efficiency))
+    return thin_cumulants(_cumulants(true), efficiency)
+
+
+def true_cumulants(observed: npt.ArrayLike, efficiency: float) -> Array:
+    """The inverse of `observed_cumulants`."""
+    _check_efficiency(np.asarray(efficiency))
+    return thin_cumulants(_cumulants(observed), 1 / efficiency)
+
+
+def _per_cell(name: str, values: npt.ArrayLike, cells: int) -> Array:
+    array = np.asarray(values, float)
+    if array.shape not in ((), (cells,)) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be one finite number, or one for each of the {cells} cells")
+    return np.broadcast_to(array, cells)
+
+
+def _cumulants(values: npt.ArrayLike) -> Array:
+    array = np.asarray(values, float)
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise ValueError("cumulants must be a list of finite numbers, starting with C1")
+    _check_order(len(array))
+    return array
+
+
+def _check_efficiency(efficiency: Array) -> None:
+    if not ((efficiency > 0) & (efficiency <= 1)).all():
+        raise ValueError("an efficiency must be above 0 and at most 1")
+
+
+def _check_order(order: int) -> None:
+    if order not in range(1, MAX_ORDER + 1):
+        raise ValueError(f"the order must be 1 to {MAX_ORDER}, not {order}")

@@ -1,0 +1,1 @@
+"""First contact with a file or a config: inspect, init and check."""

@@ -1,0 +1,58 @@
+"""Looks for everything that would stop a job, without running it."""
+
+from collections.abc import Iterator
+
+from effcorr.efficiency.factors import MapFactor
+from effcorr.errors import DataError
+from effcorr.jobs.job import Job, require_new
+from effcorr.report.build import estimates_of, require_events
+from effcorr.report.cutflow import cutflow_of
+from effcorr.report.text import format_cutflow, format_table
+from effcorr.report.warnings import track_warnings
+from effcorr.sums.state import State
+
+
+def check_headers(job: Job) -> tuple[int, list[str]]:
+    """The entries in the sound files, and what is wrong with each of the others."""
+    entries, faults, seen = 0, [], dict[str, str]()
+    for file in job.files:
+        try:
+            with job.reader.open(file) as source:
+                require_new(source, seen)
+                entries += source.entries
+        except DataError as error:
+            faults.append(str(error))
+    return entries, faults
+
+
+def trial_summary(state: State) -> tuple[str, list[str]]:
+    """The cut flow of the first events, and warnings. Centrality classes cannot be judged on so few."""
+    estimates = estimates_of(state)
+    if not state.coverage.stopped_early:
+        require_events(state, estimates)
+    warnings = [*state.description.notes, *track_warnings(estimates[0])]
+    if not any(each.reference.events.sum() for each in estimates):
+        warnings.append(f"none of the first {state.events_read:,} events was selected.")
+    return format_cutflow(cutflow_of(estimates[0]), f"Cut flow of the first {state.events_read:,} events"), warnings
+
+
+def describe_maps(job: Job) -> str:
+    """The config's axes beside what the files say of them, so that swapped axes are seen."""
+    rows = dict.fromkeys(_map_rows(job))
+    return (
+        format_table(("species", "map", "axis in config", "name or title in file", "range", "bins"), list(rows), 5)
+        if rows
+        else ""
+    )
+
+
+def _map_rows(job: Job) -> Iterator[tuple[str, ...]]:
+    for variant in job.analysis.variants:
+        for species in variant.species.values():
+            factors = (f for product in species.products() for f in product.factors if isinstance(f, MapFactor))
+            for factor in factors:
+                first, others = factor.maps[0], len(factor.maps) - 1
+                name = first.name.replace(f"{job.config.folder}/", "") + f" and {others} more" * bool(others)
+                for expression, axis in zip(factor.axes, first.axes, strict=True):
+                    title = axis.name or axis.title or "(none)"
+                    yield species.name, name, expression.text, title, axis.extent, str(len(axis.edges) - 1)

@@ -1,0 +1,104 @@
+"""Lists what a file offers: trees with their branches, and maps with their axes."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from effcorr.efficiency.grid import Grid, Map
+from effcorr.efficiency.readers import MapReader
+from effcorr.efficiency.readers.correctionlib import corrections_in
+from effcorr.efficiency.readers.root import MAP_CLASSES, read_root_map
+from effcorr.efficiency.readers.yaml import yaml_map_names
+from effcorr.errors import ConfigError, EffcorrError
+from effcorr.events.chunk import ColumnType
+from effcorr.events.table import TABLE_CLASSES, Table
+from effcorr.files.names import split_object
+from effcorr.files.root import RootFile
+from effcorr.files.text import printable
+from effcorr.files.yaml import read_yaml
+from effcorr.report.text import format_table
+
+_MAP_HEADER = ("map", "kind", "axes", "values")
+
+
+def inspect_file(name: str) -> str:
+    suffix = Path(name.lower().removesuffix(".gz")).suffix
+    if suffix in (".yaml", ".yml", ".json", ".csv", ".tsv", ".txt", ".dat", ".tab"):
+        return format_table(_MAP_HEADER, list(_text_maps(Path(name), suffix)), 4) + "\n"
+    location, only = split_object(name)
+    with RootFile(location) as file:
+        classes = {path: kind for path, kind in file.classnames().items() if only in (None, path)}
+        blocks = [_tree(file, pattern, paths) for pattern, paths in tree_patterns(classes).items()]
+        maps = [_root_map(file, path, kind) for path, kind in classes.items() if MAP_CLASSES.fullmatch(kind)]
+    blocks += [format_table(_MAP_HEADER, maps, 4)] if maps else []
+    return "\n\n".join(blocks or [f"{printable(name)} holds no tree and no map."]) + "\n"
+
+
+def tree_patterns(classes: dict[str, str]) -> dict[str, list[str]]:
+    """The trees, with those in numbered folders under one pattern such as DF_*/O2track."""
+    patterns: dict[str, list[str]] = {}
+    for path in (path for path, kind in classes.items() if kind in TABLE_CLASSES):
+        patterns.setdefault(re.sub(r"^(DF|TF)_\d+/", r"\1_*/", path), []).append(path)
+    return patterns
+
+
+def _tree(file: RootFile, pattern: str, paths: list[str]) -> str:
+    try:
+        tables = [Table(file, path) for path in paths]
+    except EffcorrError as error:
+        return printable(f"tree {pattern}: {error}")
+    groups: dict[str, list[str]] = {"one value per entry": [], "per track": [], "not usable": []}
+    for name, kind in tables[0].describe():
+        if isinstance(kind, ColumnType):
+            groups["per track" if kind.per_track else "one value per entry"].append(f"{name}:{kind}")
+        else:
+            groups["not usable"].append(name)
+    folders = f" in {len(paths)} folders" * (len(paths) > 1)
+    lines = [f"tree {pattern}: {sum(table.entries for table in tables):,} entries{folders}"]
+    for title, names in groups.items():
+        if names:
+            wrapped = textwrap.wrap("  ".join(names), 96, break_long_words=False, break_on_hyphens=False)
+            lines += [f"  {title}:", *(f"    {line}" for line in wrapped)]
+    return printable("\n".join(lines))
+
+
+def _root_map(file: RootFile, path: str, kind: str) -> tuple[str, ...]:
+    try:
+        return path, kind, *_summary(read_root_map(file, path))
+    except EffcorrError as error:
+        return path, kind, f"not usable: {error!s:.100}", ""
+
+
+def _text_maps(path: Path, suffix: str) -> Iterator[tuple[str, ...]]:
+    names: list[str | None] = [None]
+    if suffix == ".json":
+        names = list(corrections_in(path))
+    elif suffix in (".yaml", ".yml"):
+        names = yaml_map_names(read_yaml(path))
+    with MapReader(Path()) as reader:
+        for name in names:
+            try:
+                yield (
+                    name or path.name,
+                    suffix[1:],
+                    *_summary(reader.read(f"{path}:{name}" if name else str(path), {}, None)),
+                )
+            except ConfigError as error:
+                if suffix != ".json":
+                    raise
+                yield str(name), suffix[1:], str(error), ""  # it may only need its fixed inputs
+
+
+def _summary(map_: Map) -> tuple[str, str]:
+    axes = []
+    for axis, letter in zip(map_.axes, "xyz".ljust(len(map_.axes)), strict=False):
+        title = f' "{axis.title}"' * bool(axis.title)
+        bins = f", {len(axis.edges) - 1} bins" * isinstance(map_, Grid)
+        axes.append(f"{axis.name or letter}{title}: {axis.extent}{bins}")
+    if not isinstance(map_, Grid):
+        return "; ".join(axes), "a function"
+    positive = map_.values[map_.values > 0]
+    values = f"{positive.min():.3g} to {positive.max():.3g}" if len(positive) else "none above 0"
+    empty = map_.values.size - len(positive)
+    return "; ".join(axes), values + f", and {empty:,} cells not above 0" * bool(empty and len(positive))
