@@ -8,18 +8,17 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from effcorr.errors import BadFileError, ConfigError, DataError, InterruptedRunError
 from effcorr.files.names import is_url
 from effcorr.jobs.checkpoint import Checkpoint
+from effcorr.jobs.executors import Executor, in_order
+from effcorr.jobs.executors.dask import DaskWorkers
+from effcorr.jobs.executors.local import LocalWorkers
 from effcorr.jobs.job import Job, file_weights
 from effcorr.jobs.plan import plan_tasks
 from effcorr.jobs.tasks import Task, do_task
 from effcorr.sums.state import State
-
-if TYPE_CHECKING:
-    from effcorr.jobs.executors import Executor
 
 #: called with the fraction of the job that is done, and the events that this run has read
 Progress = Callable[[float, int], None]
@@ -59,6 +58,8 @@ class _Run:
             except BadFileError:
                 self._save(self.total)
                 raise
+            if (skipped := self.total.coverage.skipped) and not (self.job.shard or self.total.events_read):
+                raise DataError(f"{next(iter(skipped.values()))} No usable file is left.")
             if self.job.shard:
                 self.total.coverage.shards[self.job.sample_key()] = [self.job.shard]
             self._save(self.total, finished=True)
@@ -100,8 +101,6 @@ class _Run:
                 left = None if limit is None else limit - self.resumed_events - self.events
                 yield task, do_task(self.job.reader, task, self._look_around, left)
         else:
-            from effcorr.jobs.executors import in_order
-
             with contextlib.closing(executor):
                 yield from in_order(executor, tasks, self._look_around)
 
@@ -109,8 +108,6 @@ class _Run:
         options = self.options
         if options.max_events is not None or (options.workers == 1 and not options.scheduler):
             return None
-        from effcorr.jobs.executors import DaskWorkers, LocalWorkers
-
         if options.scheduler:
             return DaskWorkers(self.job.reader, options.scheduler)
         return LocalWorkers(self.job.reader, options.workers, any(is_url(file.location) for file in self.job.files))
