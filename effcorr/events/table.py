@@ -17,6 +17,7 @@ from effcorr.errors import BadFileError, listing, reason
 from effcorr.events.baskets import basket_decoder
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import MemberError, Step, column_type, dimensions, follow, split_steps, to_column
+from effcorr.events.packed import interpretation_of
 from effcorr.files.root import RootFile, reading
 
 TABLE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
@@ -36,9 +37,10 @@ class Field:
     def pieces(self, start: int, stop: int) -> Iterator[Column]:
         """Consecutive columns that cover the entries [start, stop)."""
         with reading(f'{self.table.origin}, branch "{self.name}",'):
-            decode = None
-            if not self.table.is_ntuple and not self.steps and not self.type.fixed:
-                decode = basket_decoder(self.branch.interpretation)
+            decode, how = None, {}
+            if not self.table.is_ntuple:
+                how = {"interpretation": interpretation_of(self.branch)}
+                decode = None if self.steps else basket_decoder(how["interpretation"])
             edges = self.table.cluster_edges if self.table.is_ntuple else self.branch.entry_offsets
             place = bisect.bisect_right(edges, start) - 1
             while start < stop:
@@ -47,7 +49,7 @@ class Field:
                 if decode:
                     column, expected = decode(self.branch.basket(place)), edges[after] - first
                 else:
-                    array = self.branch.array(entry_start=start, entry_stop=end, array_cache=None)
+                    array = self.branch.array(entry_start=start, entry_stop=end, array_cache=None, **how)
                     column, expected, first = to_column(follow(array, self.steps), self.type), end - start, start
                 if len(column) != expected:
                     raise ValueError(f"found {len(column)} entries in place of {expected}")
@@ -128,7 +130,7 @@ class Table:
 
     def _type_of(self, branch: Any, steps: tuple[Step, ...]) -> ColumnType:
         if not self.is_ntuple and not steps:  # worth a short cut with thousands of small files
-            interpretation = branch.interpretation
+            interpretation = interpretation_of(branch)
             jagged = type(interpretation) is uproot.AsJagged
             if basket_decoder(interpretation):
                 return ColumnType((interpretation.content if jagged else interpretation).to_dtype.name, jagged)
@@ -138,7 +140,7 @@ class Table:
         try:
             if self.is_ntuple:
                 return branch.array(entry_start=0, entry_stop=0)
-            return ak.Array(branch.interpretation.awkward_form(branch.file).length_zero_array())
+            return ak.Array(interpretation_of(branch).awkward_form(branch.file).length_zero_array())
         except Exception as error:
             raise MemberError(f"uproot cannot interpret it ({reason(error):.80}).") from error
 
