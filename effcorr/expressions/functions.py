@@ -146,6 +146,7 @@ FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
     **{f"a{name}": (1, 1, _on_reals(getattr(np, f"arc{name}"))) for name in _INVERSE},
     "abs": (1, 1, _keeping_floats(np.abs)),
     "sign": (1, 1, _keeping_floats(np.sign)),
+    "sq": (1, 1, _on_reals(np.square)),
     "round": (1, 1, _on_reals(np.rint)),
     "erf": (1, 1, _on_reals(np.vectorize(math.erf, otypes=[float]))),
     "isnan": (1, 1, np.isnan),

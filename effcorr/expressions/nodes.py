@@ -22,7 +22,8 @@ class Node:
 
     def __init__(self, op: str, *args: Node, value: Any = None) -> None:
         self.op, self.args, self.value = op, args, value
-        self.key: str = digest(op, value, *(arg.key for arg in args))
+        same_as_whole = op == "number" and abs(value) < 1 << 53 and value == int(value)  # 1.0 is 1
+        self.key: str = digest(op, int(value) if same_as_whole else value, *(arg.key for arg in args))
         self.depth: int = 1 + max((arg.depth for arg in args), default=0)
         self.size: int = 1 + sum(arg.size for arg in args)
         if self.depth > MAX_DEPTH or self.size > MAX_NODES:

@@ -147,7 +147,7 @@ class Scope:
         numbers = []
         for line_number, line in lines:
             for item in re.findall(r"[^\s,;]+", line.partition("#")[0]):
-                if not re.fullmatch(r"[-+]?[0-9]{1,18}", item):
+                if not re.fullmatch(r"[-+]?[0-9]{1,19}", item) or abs(int(item)) >= 1 << 63:
                     raise ConfigError(f'{path}, line {line_number}: "{item}" is not a whole number.')
                 numbers.append(int(item))
         return _list(numbers)

@@ -24,7 +24,7 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int
 
 
 def rounded(value: float | None, *errors: float | None) -> list[str]:
-    """A value and its errors, to the second digit of the largest error. An undefined number is a dash.
+    """A value and its errors, to two digits of the largest error and one of the smallest. An undefined number is a dash.
 
     >>> rounded(1.23456, 0.0123), rounded(-4321.0, 567.0, 89.0)
     (['1.235', '0.012'], ['-4320', '570', '90'])
@@ -33,6 +33,8 @@ def rounded(value: float | None, *errors: float | None) -> list[str]:
     if value is None or not largest > 1e-11 * abs(value):
         return ["-" if number is None else f"{number:.6g}" for number in (value, *errors)]
     decimals = 1 - math.floor(math.log10(float(f"{largest:.1e}")))
+    smallest = min(error for error in errors if error)
+    decimals = max(decimals, min(decimals + 2, -math.floor(math.log10(smallest))))
     exponent = math.floor(math.log10(max(abs(value), largest)))
     exponent = exponent if abs(exponent) > 6 else 0
 
