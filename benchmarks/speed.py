@@ -1,0 +1,130 @@
+"""Measures the tables of docs/performance.md: python benchmarks/speed.py FOLDER [PART...]
+
+Whole processes are timed in turn, and each figure is the median over the rounds. Run nothing else meanwhile.
+"""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import inputs
+
+ROUNDS = int(os.environ.get("ROUNDS", 5))
+EFFCORR = "env/bin/effcorr"
+
+
+def measure(command, environment=None):
+    """Seconds, and the peak resident MB of the largest process."""
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=os.environ | (environment or {})
+    )
+    error = process.stderr.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(command[:5])} failed: {error.decode()}")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+
+
+def run(config, *options):
+    return [EFFCORR, "run", f"{config}.yaml", "-o", "result.json", *options]
+
+
+def in_turn(*commands, rounds=ROUNDS):
+    """For each command: median seconds, median ratio to the first command, and peak MB."""
+    table = [[measure(command) for command in commands] for _ in range(rounds)]
+    return [
+        (
+            statistics.median(row[n][0] for row in table),
+            statistics.median(row[n][0] / row[0][0] for row in table),
+            max(row[n][1] for row in table),
+        )
+        for n in range(len(commands))
+    ]
+
+
+def report(what, measured, target):
+    print(f"| {what} | {measured} | {target} |", flush=True)
+
+
+def against_root():
+    for name in ("net_proton", "net_charge"):
+        bare, one, two = in_turn(["./workloads", "read", f"{name}.root"], run(name), run(name, "-j", "2"))
+        report(f"`{name}`, one core", f"{one[1]:.2f}x the ROOT loop ({one[0]:.1f} s against {bare[0]:.1f} s)", "1.0x")
+        report(f"`{name}`, `-j 2`", f"{two[1]:.2f}x ({two[0]:.1f} s)", "0.65x")
+        report(f"`{name}`, memory", f"{one[2]:.0f} MB; {two[2]:.0f} MB a process with `-j 2`", "500 MB")
+
+
+def maps():
+    for name in ("net_proton", "net_charge"):
+        _, many = in_turn(run(f"{name}_2"), run(f"{name}_100000"))
+        report(f"`{name}`, 100,000 cells against 2", f"{many[1]:.2f}x", "1.15x")
+        _, product = in_turn(run(name), run(f"{name}_product"))
+        report(f"`{name}`, three maps, one interpolated, against one", f"{product[1]:.2f}x", "1.4x")
+
+
+def memory():
+    plain, longer, crowded = (
+        measure(run(name, "--set", "centrality.min_events=1"))[1] for name in ("net_proton", "ten_times", "crowded")
+    )
+    report("memory at ten times the events", f"{longer:.0f} MB, {longer / plain:.2f}x", "1.1x")
+    report("memory with 10,000 tracks an event", f"{crowded:.0f} MB", "500 MB")
+
+
+def start_up():
+    report("`effcorr --help`", f"{in_turn([EFFCORR, '--help'], rounds=15)[0][0]:.2f} s", "0.2 s")
+    extra = []
+    for _ in range(3):
+        shutil.rmtree("kernels", ignore_errors=True)
+        first, later = (measure(run("net_proton"), {"NUMBA_CACHE_DIR": "kernels"})[0] for _ in range(2))
+        extra.append(first - later)
+    report("first run, with compilation", f"{statistics.median(extra):.1f} s more", "10 s")
+
+
+def variations():
+    _, varied = in_turn(run("net_proton"), run("variations"), rounds=3)
+    report("20 variations against one run", f"{varied[1]:.1f}x, in {varied[2]:.0f} MB", "6x, 1 GB")
+
+
+def small_files():
+    one, many = in_turn(run("net_proton", "small_as_one.root"), run("net_proton", "small/*.root"), rounds=3)
+    report(
+        "2,000 small files against their events in one",
+        f"{(many[0] - one[0]) / inputs.SMALL_FILES * 1e3:.0f} ms a file",
+        "20 ms",
+    )
+
+
+def merging():
+    shutil.rmtree("states", ignore_errors=True)
+    measure([EFFCORR, "run", "net_proton.yaml", "-o", "whole.state", "-o", "whole.json"])
+    report("size of a state", f"{Path('whole.state').stat().st_size / 1e6:.1f} MB", "5 MB")
+    # One process writes all the shards, to save a thousand start-ups.
+    shard = "execute(['run', 'net_proton.yaml', '-q', '--shard', f'{n}/1000', '-o', f'states/{n}.state'])"
+    measure(["env/bin/python", "-c", f"from effcorr.cli import execute\nfor n in range(1000): assert not {shard}"])
+    seconds, megabytes = measure([EFFCORR, "merge", "states/*.state", "-o", "merged.json"])
+    measure([EFFCORR, "compare", "whole.json", "merged.json"])
+    report("merging 1,000 states", f"{seconds:.0f} s, {megabytes:.0f} MB", "60 s, 500 MB")
+
+
+def cells():
+    print(flush=True)
+    inputs.call("env/bin/python", inputs.HERE / "cells.py")
+
+
+PARTS = {
+    part.__name__: part for part in (against_root, maps, memory, start_up, variations, small_files, merging, cells)
+}
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
+    os.chdir(sys.argv[1])
+    inputs.prepare()
+    measure(run("net_proton"))  # compiles the kernels
+    print("| | measured | target, at most |\n|---|---|---|")
+    for name in sys.argv[2:] or PARTS:
+        PARTS[name]()
