@@ -42,7 +42,7 @@ def correct_counts(
         raise ValueError(f'estimator must be "sample" or "unbiased", not {estimator!r}')
 
     basis, events = basis_of(1, order), np.arange(len(n))
-    grouping = Grouping(events, 0 * events, 0 * events, None)
+    grouping = Grouping(len(n), events, 0 * events, 0 * events, None)
     quantities = quantities_of(basis, factorial=bool((a == 1).all()))
     estimates = []
     for efficiency in (eps, np.ones_like(eps)):

@@ -42,7 +42,7 @@ class Selection:
         return seen
 
     def terms(self, seen: dict[str, Seen]) -> EventTerms:
-        return EventTerms(self.frame, self.variant, seen, self.events.grouping.events)
+        return EventTerms(self.frame, self.variant, seen, self.events.grouping)
 
 
 def fill_state(analysis: Analysis, state: State, chunk: Chunk, salt: int) -> None:

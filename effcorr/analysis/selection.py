@@ -66,7 +66,7 @@ def select_events(
         blocks = (scramble(chunk.entries[events].astype(np.uint64) + stream) % np.uint64(choice.blocks)).astype(
             np.int64
         )
-    grouping = Grouping(events, bins[events], blocks, None if weights is None else weights[events])
+    grouping = Grouping(chunk.size, events, bins[events], blocks, None if weights is None else weights[events])
     return SelectedEvents(mask, bins, grouping, tally)
 
 
@@ -84,7 +84,9 @@ def outside_classes(events: SelectedEvents, centrality: CentralitySettings | Non
     ranges = centrality.bin_ranges() if centrality else None
     if ranges is None:
         return None
-    return ~np.logical_or.reduce([(low <= events.bins) & (events.bins < high) for low, high in ranges.values()])
+    grouping = events.grouping
+    inside = np.logical_or.reduce([(low <= grouping.bins) & (grouping.bins < high) for low, high in ranges.values()])
+    return None if inside.all() else np.isin(events.bins, grouping.bins[~inside])
 
 
 def select_tracks(frame: Frame, variant: Variant, events: SelectedEvents) -> tuple[dict[str, Tracks], Counter[str]]:

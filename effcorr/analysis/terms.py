@@ -1,5 +1,6 @@
 """Adds up the tracks of each event into log Y: the w_r, which are the paper's q_(...) collected order by order."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,41 +13,40 @@ from effcorr.expressions.frame import Frame, segment_sums
 from effcorr.expressions.nodes import Expression
 from effcorr.maths import response
 from effcorr.maths.series import Basis, basis_of
-from effcorr.sums.fill import loss_power_sums
+from effcorr.sums.fill import Grouping, add_terms, loss_power_sums
 
 _BATCH_VALUES = 1 << 17
 
 
 class EventTerms:
-    """Computes terms[row, event] for the given events: the terms 1, 2, ... of log Y, and then Ntot."""
+    """Computes terms[row, event] for the selected events: the terms 1, 2, ... of log Y, and then Ntot."""
 
-    def __init__(self, frame: Frame, variant: Variant, seen: dict[str, Seen], events: Array) -> None:
-        self._frame, self._variant, self._seen, self._events = frame, variant, seen, events
+    def __init__(self, frame: Frame, variant: Variant, seen: dict[str, Seen], grouping: Grouping) -> None:
+        self._frame, self._variant, self._seen, self._grouping = frame, variant, seen, grouping
 
     def of(self, measurement: Measurement, corrected: bool) -> Array:
         """Without the correction, log Y is Q t and only the first-order terms are given."""
         basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
-        parts = (self._of_species(measurement, self._variant.species[n], basis, corrected) for n in measurement.species)
-        terms = next(parts)
-        for part in parts:
-            terms += part
+        terms = None
+        for name in measurement.species:
+            terms = self._add_species(terms, measurement, self._variant.species[name], basis, corrected)
+        assert terms is not None
         return terms
 
-    def _of_species(self, measurement: Measurement, species: Species, basis: Basis, corrected: bool) -> Array:
+    def _add_species(
+        self, terms: Array | None, measurement: Measurement, species: Species, basis: Basis, corrected: bool
+    ) -> Array:
         seen, name = self._seen[species.name], species.name
         weights = [part[name].constant if name in part else 0.0 for part in measurement.weights]
         fractions = {f for f, part in zip(measurement.visible, measurement.weights, strict=True) if name in part}
         plain = not corrected or (len(fractions) == 1 and not species.response and not seen.unmixing)
         if not plain or None in weights or any(outer in measurement.species for outer in species.ancestors):
-            return _TrackSeries(measurement, species, seen, basis, corrected).per_event()[:, self._events]
+            own = _TrackSeries(measurement, species, seen, basis, corrected).per_event().take(self._grouping.events, 1)
+            return own if terms is None else terms + own
 
         # For plain losses and fixed weights, log Y is linear in a few sums that all observables share.
-        constants = [weight or 0.0 for weight in weights]
-        magnitude = response.binomial_matrix(basis_of(1, basis.order), [abs(constants[0])])[1]
-        matrix = np.vstack([response.binomial_matrix(basis, constants)[1:], magnitude])
-        if not corrected:
-            return matrix[:, :1] * self._power_sums(name, 1.0, 0)
-        return matrix @ self._power_sums(name, fractions.pop(), basis.order)
+        sums = self._power_sums(name, fractions.pop(), basis.order) if corrected else self._power_sums(name, 1.0, 0)
+        return add_terms(_matrix(basis, tuple(weights), corrected), sums, terms)
 
     def _power_sums(self, name: str, fraction: float, order: int) -> Array:
         def compute() -> Array:
@@ -55,13 +55,22 @@ class EventTerms:
             if seen.purity is not None:
                 with np.errstate(divide="ignore"):
                     efficiency = efficiency / seen.purity
-            sums = loss_power_sums(efficiency, fraction, tracks.starts, self._events, order)
+            sums = loss_power_sums(efficiency, fraction, tracks.starts, self._grouping, order)
             if tracks.multiplicity is not None:
-                sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[self._events]
+                sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[
+                    self._grouping.events, None
+                ]
             return sums
 
         key = ("powers", self._variant.events.key, self._variant.species_keys[name], fraction, order)
         return self._frame.remember(key, compute)
+
+
+@functools.cache
+def _matrix(basis: Basis, weights: tuple[float, ...], corrected: bool) -> Array:
+    magnitude = response.binomial_matrix(basis_of(1, basis.order), [abs(weights[0])])[1]
+    matrix = np.vstack([response.binomial_matrix(basis, weights)[1:], magnitude])
+    return matrix if corrected else matrix[:, :1].copy()  # at an efficiency of 1, v is 0
 
 
 class _TrackSeries:

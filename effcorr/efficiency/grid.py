@@ -43,7 +43,7 @@ class Bins:
 
     def add_to(self, cells: Array, values: Array) -> None:
         """cells = cells * number of bins + bin. A value beyond the edges gets the nearest bin."""
-        values = values if values.dtype == np.float32 else values.astype(float, copy=False)
+        values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
         _add_bins(values, self._origin, self._scale, self._guesses, self._uppers, cells)
 
 

@@ -1,51 +1,79 @@
 """The fast way from a TTree basket to a Column, for branches of plain numbers.
 
-uproot reads and inflates the basket. One compiled pass then drops the per-entry headers of std::vector and the
-like, which costs uproot about as much as the inflating.
+uproot spends about as long on dropping the per-entry headers of std::vector as on inflating, and has a high cost for
+each small basket. Here one compiled pass does the former. Whatever is not recognised is left to uproot.
 """
 
-from collections.abc import Callable
+import struct
 from typing import Any
 
+import deflate
 import numpy as np
 import uproot
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import Column
+from effcorr.files.root import RootFile
 from effcorr.jit import kernel
 
-_COPY_STEP = 32
+_KEY = struct.Struct(">ihiIh")  # bytes on disk, version, inflated bytes, date, length of the key
+_KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
+_BLOCK_HEADER = 9
+_SHORT_ENTRY = 128
 
 
-def basket_decoder(interpretation: Any) -> Callable[[Any], Column] | None:
-    """A function from basket to Column, or None if the branch has to go through uproot's own interpretation."""
-    jagged = type(interpretation) is uproot.AsJagged
-    content = interpretation.content if jagged else interpretation
-    if type(content) is not uproot.AsDtype or content.from_dtype.kind not in "biuf":
+def plain_numbers(interpretation: Any) -> Any:
+    """The AsDtype of a branch that holds a number or an array of numbers per entry; otherwise None."""
+    content = interpretation.content if type(interpretation) is uproot.AsJagged else interpretation
+    return content if type(content) is uproot.AsDtype and content.from_dtype.kind in "biuf" else None
+
+
+def read_basket(file: RootFile, branch: Any, interpretation: Any, number: int) -> Column | None:
+    """For a branch of `plain_numbers`. None if the basket has to go through uproot's own interpretation."""
+    if (contents := _inflate_zlib(file, branch, number)) is None:
+        basket = branch.basket(number)
+        contents = basket.data, basket.byte_offsets
+    (data, starts), numbers = contents, plain_numbers(interpretation)
+    stored, wanted = numbers.from_dtype, numbers.to_dtype.newbyteorder("=")
+    if numbers is interpretation:
+        return Column(data.view(stored).astype(wanted))
+    if starts is None:  # ROOT can leave the offsets to be worked out from the counter branch
         return None
-    stored, wanted = content.from_dtype, content.to_dtype.newbyteorder("=")
+    payload, offsets = np.empty(len(data) + 8, np.uint8), np.empty(len(starts), np.int64)
+    header = int(interpretation.header_bytes)
+    if not _strip_headers(data, starts.astype(np.int64, copy=False), header, stored.itemsize, payload, offsets):
+        raise ValueError("the entry offsets of a basket do not fit its data")
+    size = offsets[-1] * stored.itemsize
+    if not stored.isnative:
+        _swap_bytes(payload[: (size + 7) // 8 * 8].view(np.int64), stored.itemsize)
+    return Column(payload[:size].view(stored.newbyteorder("=")).astype(wanted, copy=False), offsets)
 
-    def decode(basket: Any) -> Column:
-        if not jagged:
-            return Column(basket.data.view(stored).astype(wanted))
-        if basket.byte_offsets is None:  # ROOT can leave the offsets to be worked out from the counter branch
-            array = basket.array(library="np")
-            counts = np.cumsum([0, *map(len, array)], dtype=np.int64)
-            return Column(np.concatenate([np.zeros(0, wanted), *array]), counts)
-        payload = np.empty(len(basket.data) + _COPY_STEP, np.uint8)
-        offsets = np.empty(len(basket.byte_offsets), np.int64)
-        starts = basket.byte_offsets.astype(np.int64)
-        data = np.ascontiguousarray(basket.data).view()
-        data.flags.writeable = False  # one compiled version, whichever library inflated the basket
-        if not strip_headers(data, starts, interpretation.header_bytes, stored.itemsize, payload, offsets):
-            raise ValueError("the entry offsets of a basket do not fit its data")
-        return Column(payload[: offsets[-1] * stored.itemsize].view(stored).astype(wanted), offsets)
 
-    return decode
+def _inflate_zlib(file: RootFile, branch: Any, number: int) -> tuple[Array, Array | None] | None:
+    """The data and each entry's start in it, for a basket that is one zlib block of its own in the file."""
+    if number >= branch.member("fWriteBasket") or not (size := int(branch.member("fBasketBytes")[number])):
+        return None
+    record = memoryview(file.read(int(branch.member("fBasketSeek")[number]), size))
+    on_disk, _, inflated, _, key_bytes = _KEY.unpack_from(record)
+    block = record[key_bytes:]
+    block_sizes = [int.from_bytes(block[place : place + 3], "little") for place in (3, 6)]
+    if on_disk != size or block[:2] != b"ZL" or block_sizes != [len(block) - _BLOCK_HEADER, inflated]:
+        return None
+    entries, end, _ = _KEY_END.unpack_from(record, key_bytes - _KEY_END.size)
+    raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)
+    border = end - key_bytes
+    if border == len(raw):
+        return raw, None
+    if not 0 <= border == len(raw) - 4 * (entries + 2):
+        return None
+    starts = raw[border + 4 :].view(">i4").astype(np.int64)
+    starts -= key_bytes
+    starts[-1] = border
+    return raw[:border], starts
 
 
 @kernel()
-def strip_headers(data: Array, starts: Array, header: int, item_size: int, payload: Array, offsets: Array) -> bool:
+def _strip_headers(data: Array, starts: Array, header: int, item_size: int, payload: Array, offsets: Array) -> bool:
     """Copy each entry's bytes after its header, and count its items. False if `starts` cannot be right."""
     filled = 0
     offsets[0] = 0
@@ -55,11 +83,27 @@ def strip_headers(data: Array, starts: Array, header: int, item_size: int, paylo
         size = stop - start
         if starts[entry] < 0 or size < 0 or stop > len(data) or size & (item_size - 1):
             return False
-        # Copying a little too much keeps the loop in whole vectors. The next entry overwrites the excess.
-        count = min((size + _COPY_STEP - 1) & -_COPY_STEP, len(data) - start)
-        source, target = data[start:], payload[filled:]
-        for i in range(np.uint64(count)):
-            target[i] = source[i]
+        source, target = np.uint64(start), np.uint64(filled)
+        if size <= _SHORT_ENTRY and start + _SHORT_ENTRY <= len(data):
+            # A fixed length makes a few vector moves with no branch. The next entry overwrites the excess.
+            for i in range(np.uint64(_SHORT_ENTRY)):
+                payload[target + i] = data[source + i]
+        else:
+            for i in range(np.uint64(size)):
+                payload[target + i] = data[source + i]
         filled += size
         offsets[entry + 1] = filled >> shift
     return True
+
+
+@kernel()
+def _swap_bytes(words: Array, item_size: int) -> None:
+    """Reverse the bytes of each item in place. numpy does this one item at a time, and three times as slowly."""
+    for place in range(len(words)):
+        word = words[place]
+        word = (word & 0x00FF00FF00FF00FF) << 8 | (word >> 8) & 0x00FF00FF00FF00FF
+        if item_size > 2:
+            word = (word & 0x0000FFFF0000FFFF) << 16 | (word >> 16) & 0x0000FFFF0000FFFF
+        if item_size > 4:
+            word = word << 32 | (word >> 32) & 0xFFFFFFFF
+        words[place] = word

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ class Column:
         return len(self.values) if self.offsets is None else len(self.offsets) - 1
 
     def part(self, start: int, stop: int) -> Column:
+        if stop - start == len(self):
+            return self
         if self.offsets is None:
             return Column(self.values[start:stop])
         offsets = self.offsets[start : stop + 1]
@@ -33,7 +36,9 @@ class Column:
         values = np.concatenate([part.values for part in parts])
         if parts[0].offsets is None:
             return Column(values)
-        return Column(values, offsets_of(np.concatenate([np.diff(p.offsets) for p in parts if p.offsets is not None])))
+        bases = itertools.accumulate((len(part.values) for part in parts), initial=0)
+        ends = [part.offsets[1:] + base for part, base in zip(parts, bases, strict=False) if part.offsets is not None]
+        return Column(values, np.concatenate([np.zeros(1, np.int64), *ends]))
 
 
 def offsets_of(counts: Array) -> Array:

@@ -14,7 +14,7 @@ import awkward as ak
 import uproot
 
 from effcorr.errors import BadFileError, listing, reason
-from effcorr.events.baskets import basket_decoder
+from effcorr.events.baskets import plain_numbers, read_basket
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import MemberError, Step, column_type, dimensions, follow, split_steps, to_column
 from effcorr.events.packed import interpretation_of
@@ -37,24 +37,25 @@ class Field:
     def pieces(self, start: int, stop: int) -> Iterator[Column]:
         """Consecutive columns that cover the entries [start, stop)."""
         with reading(f'{self.table.origin}, branch "{self.name}",'):
-            decode, how = None, {}
-            if not self.table.is_ntuple:
-                how = {"interpretation": interpretation_of(self.branch)}
-                decode = None if self.steps else basket_decoder(how["interpretation"])
-            edges = self.table.cluster_edges if self.table.is_ntuple else self.branch.entry_offsets
+            table = self.table
+            how = {} if table.is_ntuple else {"interpretation": interpretation_of(self.branch)}
+            fast = how and not self.steps and plain_numbers(how["interpretation"])
+            edges = table.cluster_edges if table.is_ntuple else self.branch.entry_offsets
             place = bisect.bisect_right(edges, start) - 1
             while start < stop:
-                first, after = int(edges[place]), place + 1 if decode else self._group_end(edges, place)
-                end = min(stop, int(edges[after]))
-                if decode:
-                    column, expected = decode(self.branch.basket(place)), edges[after] - first
+                column = read_basket(table.file, self.branch, how["interpretation"], place) if fast else None
+                if column is None:
+                    after = self._group_end(edges, place)
+                    first, last = start, min(stop, int(edges[after]))
+                    array = self.branch.array(entry_start=first, entry_stop=last, array_cache=None, **how)
+                    column = to_column(follow(array, self.steps), self.type)
                 else:
-                    array = self.branch.array(entry_start=start, entry_stop=end, array_cache=None, **how)
-                    column, expected, first = to_column(follow(array, self.steps), self.type), end - start, start
-                if len(column) != expected:
-                    raise ValueError(f"found {len(column)} entries in place of {expected}")
-                yield column.part(start - first, end - first)
-                start, place = end, after
+                    after = place + 1
+                    first, last = int(edges[place]), int(edges[after])
+                if len(column) != last - first:
+                    raise ValueError(f"found {len(column)} entries in place of {last - first}")
+                yield column.part(start - first, min(stop, last) - first)
+                start, place = last, after
 
     def _group_end(self, edges: list[int], place: int) -> int:
         """uproot has a high cost per call, so it gets small baskets several at a time."""
@@ -69,7 +70,7 @@ class Field:
 
 class Table:
     def __init__(self, file: RootFile, path: str) -> None:
-        self.path, self.origin = path, f"{file.location}:{path}"
+        self.file, self.path, self.origin = file, path, f"{file.location}:{path}"
         self.name = path.rpartition("/")[2].partition(";")[0]
         self._tree = file.get(path)
         with reading(self.origin):
@@ -131,9 +132,8 @@ class Table:
     def _type_of(self, branch: Any, steps: tuple[Step, ...]) -> ColumnType:
         if not self.is_ntuple and not steps:  # worth a short cut with thousands of small files
             interpretation = interpretation_of(branch)
-            jagged = type(interpretation) is uproot.AsJagged
-            if basket_decoder(interpretation):
-                return ColumnType((interpretation.content if jagged else interpretation).to_dtype.name, jagged)
+            if numbers := plain_numbers(interpretation):
+                return ColumnType(numbers.to_dtype.name, numbers is not interpretation)
         return column_type(follow(self._empty_array(branch), steps))
 
     def _empty_array(self, branch: Any) -> Any:

@@ -12,6 +12,10 @@ from effcorr.expressions.frame import Frame
 from effcorr.expressions.nodes import Expression
 from effcorr.jit import kernel
 
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+#: for each byte, the places of its set bits followed by the others, and how many are set
+_SET_BITS, _BIT_COUNTS = np.argsort(1 - _BITS, axis=1, kind="stable"), _BITS.sum(axis=1, dtype=np.int64)
+
 
 class Tracks:
     """The tracks index[starts[e]:starts[e + 1]] of each event e.
@@ -27,9 +31,10 @@ class Tracks:
     def passing(frame: Frame, first: Array, second: Array) -> Tracks:
         """The tracks that are in both masks."""
         mask = first & second
-        index, starts = np.empty(np.count_nonzero(mask) + 1, np.int64), np.empty(frame.chunk.size + 1, np.int64)
-        _compress(mask, frame.offsets, index, starts)
-        return Tracks(frame, index[:-1], starts)
+        count, packed = np.count_nonzero(mask), np.append(np.packbits(mask, bitorder="little"), np.uint8(0))
+        index, starts = np.empty(count + 8, np.int64), np.empty(frame.chunk.size + 1, np.int64)
+        _compress(packed, _SET_BITS, _BIT_COUNTS, frame.offsets, np.empty(len(packed), np.int64), index, starts)
+        return Tracks(frame, index[:count], starts)
 
     @staticmethod
     def counted(frame: Frame, counts: Array) -> Tracks:
@@ -74,14 +79,20 @@ class Tracks:
 
 
 @kernel()
-def _compress(mask: Array, offsets: Array, index: Array, starts: Array) -> None:
-    found = np.uint64(0)
-    for event in range(len(offsets) - 1):
-        starts[event] = found
-        for track in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            index[found] = track  # always written and seldom kept, since a branch here would be mispredicted
-            found += np.uint64(mask[track])
-    starts[len(offsets) - 1] = found
+def _compress(
+    packed: Array, set_bits: Array, bit_counts: Array, offsets: Array, before: Array, index: Array, starts: Array
+) -> None:
+    """The places of the set bits, and how many precede each offset. Eight at a time, as a branch would mispredict."""
+    found = 0
+    for place in range(len(packed)):
+        before[place] = found
+        own, target = set_bits[packed[place]], np.uint64(found)
+        for k in range(np.uint64(8)):
+            index[target + k] = 8 * place + own[k]
+        found += bit_counts[packed[place]]
+    for event in range(len(offsets)):
+        place, bit = offsets[event] >> 3, offsets[event] & 7
+        starts[event] = before[place] + bit_counts[packed[place] & ((1 << bit) - 1)]
 
 
 def tracks_of_events(events: Array, offsets: Array) -> Array:

@@ -81,16 +81,16 @@ class RootFile:
         """The same for every copy of the file, whatever its name. The UUID alone is not unique enough."""
         places = [max(0, self.size - _SAMPLE_BYTES) * quarter // 4 for quarter in range(5)]
         with reading(self.location):
-            return digest(self.size, *(self._bytes(place, _SAMPLE_BYTES) for place in places))
+            return digest(self.size, *(self.read(place, _SAMPLE_BYTES) for place in places))
 
-    def _bytes(self, start: int, count: int) -> bytes:
+    def read(self, start: int, count: int) -> bytes:
         self._file.seek(start)
         return self._file.read(count)
 
     def _check_whole(self) -> None:
         if self.size == 0:
             raise BadFileError(f"{self.location} is empty (zero bytes).")
-        header = self._bytes(0, 64)
+        header = self.read(0, 64)
         if not header.startswith(b"root"):
             raise BadFileError(f"{self.location} is not a ROOT file.")
         if len(header) < 64:
@@ -100,7 +100,7 @@ class RootFile:
         if end > self.size:
             raise BadFileError(f"{self.location} is truncated: it has {self.size:,} of {end:,} bytes.")
         # After an AutoSave the header looks sound, but later baskets lie beyond the end that it states.
-        beyond = self._bytes(end, 48) if end < self.size else b""
+        beyond = self.read(end, 48) if end < self.size else b""
         if free_list == 0 or re.match(rb"[\x00-\x7f].{25,33}\x07TBasket", beyond, re.DOTALL):
             raise BadFileError(
                 f"{self.location} was never closed: the job that wrote it died or still runs. "

@@ -1,80 +1,93 @@
 """Divides a job into tasks. The same command always gives the same tasks, and so the same bytes."""
 
 import bisect
-import itertools
 import math
 from collections.abc import Iterator
 
 from effcorr.errors import BadFileError
 from effcorr.jobs.job import Job, Portion, file_weights
 from effcorr.jobs.tasks import Piece, Task
-from effcorr.sums.coverage import FileCoverage, Span
+from effcorr.sums.coverage import FileCoverage
 
 _MAX_TASK_BYTES = 256 << 20
 _MAX_FILES_PER_TASK = 50
-_TASKS_PER_WORKER = 3
 
 
 def plan_tasks(job: Job, workers: int, done: dict[str, FileCoverage]) -> Iterator[Task]:
+    """`done` is what a checkpoint already holds."""
+    return _Planner(job, workers, done).tasks()
+
+
+class _Planner:
     """Small files go together unopened. A file is opened only if it has to be cut, and only when its turn comes."""
-    weight_of = dict(zip(job.files, file_weights(job.files), strict=True))
-    weights = [float(weight_of[portion.file] * (portion.high - portion.low)) for portion in job.portions]
-    begun, total = {file.path for file in done.values()}, sum(weights)
-    batch: list[Piece] = []
-    for portion, weight in zip(job.portions, weights, strict=True):
-        share = weight / total
-        load = (portion.file.size or 0) * float(portion.high - portion.low) / _MAX_TASK_BYTES
-        if workers > 1:
-            load = max(load, share * workers * _TASKS_PER_WORKER)
-        cuts = math.ceil(load - 1e-9) if workers > 1 else 1
-        if not batch:
-            batch_load = 0.0
-        if portion.is_whole and cuts <= 1 and portion.file.location not in begun:
-            batch.append(Piece(portion.file, share))
-            batch_load += max(load, 1 / _MAX_FILES_PER_TASK)
-            if batch_load >= 1:
-                yield Task(tuple(batch))
+
+    def __init__(self, job: Job, workers: int, done: dict[str, FileCoverage]) -> None:
+        self._job, self._workers, self._done = job, workers, done
+        weight_of = dict(zip(job.files, file_weights(job.files), strict=True))
+        weights = [float(weight_of[portion.file] * (portion.high - portion.low)) for portion in job.portions]
+        total = sum(weights)
+        self._shares = [weight / total for weight in weights]
+        self._largest = _MAX_TASK_BYTES / total
+        self._left = 1.0
+
+    def _wanted_share(self) -> float:
+        """Tasks shrink toward the end, so that the workers finish together without many small tasks."""
+        if self._workers == 1:
+            return math.inf
+        return min(self._largest, max(self._left / 1.75, 1 / 7) / self._workers)
+
+    def tasks(self) -> Iterator[Task]:
+        begun = {file.path for file in self._done.values()}
+        batch: list[Piece] = []
+        for portion, share in zip(self._job.portions, self._shares, strict=True):
+            as_it_is = portion.is_whole and portion.file.location not in begun and share <= 1.5 * self._wanted_share()
+            if as_it_is:
+                batch.append(Piece(portion.file, share))
+                self._left -= share
+            task = Task(tuple(batch))
+            full = len(batch) == _MAX_FILES_PER_TASK or task.share >= min(self._largest, self._wanted_share())
+            if batch and (full or not as_it_is):
+                yield task
                 batch = []
-            continue
+            if not as_it_is:
+                pieces = self._pieces(portion, share)
+                yield from (Task((piece,), place < len(pieces)) for place, piece in enumerate(pieces, 1))
         if batch:
             yield Task(tuple(batch))
-            batch = []
-        pieces = _pieces(job, portion, share, cuts, done)
-        yield from (Task((piece,), place < len(pieces)) for place, piece in enumerate(pieces, 1))
-    if batch:
-        yield Task(tuple(batch))
+
+    def _pieces(self, portion: Portion, share: float) -> list[Piece]:
+        file = portion.file
+        try:
+            with self._job.reader.open(file) as source:
+                entries, edges, held = source.entries, source.cluster_edges(), self._done.get(source.identity)
+        except BadFileError:
+            entries = 0  # the task meets the same fault, and deals with it
+        if not entries:
+            self._left -= share
+            return [Piece(file, share)]
+        start, stop = portion.span(entries)
+        per_entry = share / max(stop - start, 1)
+        # A copy under another name is not passed over as done: reading it shows that it is a copy.
+        spans = held.gaps(start, stop) if held and held.path == file.location else [(start, stop)]
+        self._left -= share - per_entry * sum(high - low for low, high in spans)
+        pieces = []
+        for low, end in spans:
+            while low < end:
+                high = _cut(low, end, self._wanted_share() / per_entry, edges)
+                pieces.append(Piece(file, per_entry * (high - low), (low, high)))
+                self._left, low = self._left - pieces[-1].share, high
+        if self._job.reader.skip_bad_files and pieces:
+            # Every shard that shares a file must come to the same verdict on it.
+            others = [(low, high) for low, high in ((0, start), (stop, entries)) if low < high]
+            pieces = [Piece(file, 0.0, span, counted=False) for span in others] + pieces
+        return pieces
 
 
-def _pieces(job: Job, portion: Portion, share: float, cuts: int, done: dict[str, FileCoverage]) -> list[Piece]:
-    try:
-        with job.reader.open(portion.file) as source:
-            entries, edges, held = source.entries, source.cluster_edges(), done.get(source.identity)
-    except BadFileError:
-        return [Piece(portion.file, share)]  # the task meets the same fault, and deals with it
-    start, stop = portion.span(entries)
-    if not entries:
-        return [Piece(portion.file, share)]
-    # A copy under another name is not passed over as done: reading it shows that it is a copy.
-    left = held.gaps(start, stop) if held and held.path == portion.file.location else [(start, stop)]
-    length = max(1, math.ceil((stop - start) / cuts))
-    pieces = [
-        Piece(portion.file, share * (high - low) / (stop - start), (low, high))
-        for span in left
-        for low, high in _cut(span, length, edges)
-    ]
-    if job.reader.skip_bad_files and left:
-        # Every shard that shares a file must come to the same verdict on it.
-        others = [(low, high) for low, high in ((0, start), (stop, entries)) if low < high]
-        pieces = [Piece(portion.file, 0.0, span, counted=False) for span in others] + pieces
-    return pieces
-
-
-def _cut(span: Span, length: int, edges: list[int]) -> Iterator[Span]:
-    """Parts of about `length` entries, cut at the edges of clusters where one is near."""
-    start, stop = span
-    places = {start, stop}
-    for wanted in range(start + length, stop, length):
-        after = bisect.bisect(edges, wanted)
-        nearest = min(edges[max(after - 1, 0) : after + 1], key=lambda edge: abs(edge - wanted))
-        places.add(nearest if abs(nearest - wanted) <= length // 2 and start <= nearest <= stop else wanted)
-    return itertools.pairwise(sorted(places))
+def _cut(start: int, stop: int, length: float, edges: list[int]) -> int:
+    """Where a piece of about `length` entries ends: at the edge of a cluster, if one is near."""
+    if stop - start <= 1.5 * length:
+        return stop
+    wanted = start + math.ceil(length)
+    after = bisect.bisect(edges, wanted)
+    nearest = min(edges[max(after - 1, 0) : after + 1], key=lambda edge: abs(edge - wanted))
+    return nearest if abs(nearest - wanted) <= length / 2 and start < nearest <= stop else wanted

@@ -4,7 +4,6 @@ The primaries of an observable are a vector: its cumulants in the order of the b
 """
 
 import functools
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,8 +44,8 @@ class Quantity:
 
 
 def _combine(form: Array, primaries: Array) -> Array:
-    used = np.flatnonzero(form)  # an undefined high order must not spoil the lower ones
-    return primaries[..., used] @ form[used]
+    (used,) = form.nonzero()  # an undefined high order must not spoil the lower ones
+    return primaries[..., used[0]] * form[used[0]] if len(used) == 1 else primaries[..., used] @ form[used]
 
 
 @functools.cache
@@ -69,7 +68,8 @@ def linear_forms(basis: Basis, factorial: bool) -> dict[str, Array]:
     return forms
 
 
-def quantities_of(basis: Basis, factorial: bool = False, ratios: Iterable[str] = ()) -> list[Quantity]:
+@functools.cache
+def quantities_of(basis: Basis, factorial: bool = False, ratios: tuple[str, ...] = ()) -> list[Quantity]:
     """All that is reported for an observable, with those of the further `ratios` that it has the parts for."""
     forms = linear_forms(basis, factorial)
     names = [name for name in forms if name.startswith("C")]

@@ -10,7 +10,7 @@ from effcorr.errors import DataError
 from effcorr.maths.quantities import Quantity, quantities_of
 from effcorr.maths.resampling import Resampling
 from effcorr.report.classes import CentralityClass, classes_of
-from effcorr.sums.estimate import Estimate, Method, estimate
+from effcorr.sums.estimate import Estimate, Method, estimate, values_only
 from effcorr.sums.layout import WEIGHT
 from effcorr.sums.state import State
 
@@ -57,7 +57,7 @@ class VariantEstimates:
 
     def quantities(self, observable: str) -> list[Quantity]:
         keys = self.keys[observable]
-        return quantities_of(self._sums[keys.corrected].basis, keys.factorial, self.settings.ratios)
+        return quantities_of(self._sums[keys.corrected].basis, keys.factorial, tuple(self.settings.ratios))
 
     def of(self, observable: str, each: CentralityClass, corrected: bool = True) -> dict[str, Estimate]:
         keys = self.keys[observable]
@@ -68,6 +68,6 @@ class VariantEstimates:
             )
         return self._cache[key, each.name]
 
-    def unbiased(self, observable: str, each: CentralityClass) -> dict[str, Estimate]:
+    def unbiased(self, observable: str, each: CentralityClass) -> dict[str, float]:
         sums = each.sums_of(self._sums[self.keys[observable].corrected])
-        return estimate(sums, self.quantities(observable), replace(self.method, unbiased=True, resampling=None))
+        return values_only(sums, self.quantities(observable), replace(self.method, unbiased=True))

@@ -57,7 +57,7 @@ def bias_warnings(estimates: VariantEstimates, each: CentralityClass) -> Iterato
     for observable in estimates.keys:
         unbiased = estimates.unbiased(observable, each)
         for name, sample in estimates.of(observable, each).items():
-            gap = abs(sample.value - unbiased[name].value)
+            gap = abs(sample.value - unbiased[name])
             if sample.error > 0 and gap > 0.5 * sample.error:
                 gaps.append((gap / sample.error, name, observable))
     if gaps:

@@ -30,6 +30,12 @@ class Estimate:
     replicas: Array | None = None
 
 
+def values_only(sums: Sums, quantities: Sequence[Quantity], method: Method) -> dict[str, float]:
+    with np.errstate(all="ignore"):
+        values = _Average(sums, sums.block_sums.sum(axis=1), method).values(quantities)
+    return {quantity.name: float(value) for quantity, value in zip(quantities, values, strict=True)}
+
+
 def estimate(sums: Sums, quantities: Sequence[Quantity], method: Method) -> dict[str, Estimate]:
     """Each quantity, averaged over the bins of `sums` with their shares of the events."""
     if not len(sums.bins):
@@ -38,7 +44,7 @@ def estimate(sums: Sums, quantities: Sequence[Quantity], method: Method) -> dict
         whole = _Average(sums, sums.block_sums.sum(axis=1), method)
         values = whole.values(quantities)
         if method.resampling is None:
-            errors = whole.delta_errors(quantities)
+            errors = whole.delta_errors(quantities, values)
             return {q.name: Estimate(float(v), e) for q, v, e in zip(quantities, values, errors, strict=True)}
         uses = method.resampling.uses()
         batch = max(1, (1 << 20) // (len(sums.bins) * sums.layout.block_width))
@@ -86,7 +92,7 @@ class _Average:
         ratios = np.where(usable, quantity.value(self.primaries, self.resolution), 0)
         return (self.weight * ratios).sum(axis=-1) / (self.weight * usable).sum(axis=-1)
 
-    def delta_errors(self, quantities: Sequence[Quantity]) -> list[float]:
+    def delta_errors(self, quantities: Sequence[Quantity], values: Array) -> list[float]:
         sums, basis = self.sums, self.sums.basis
         means = np.hstack([self.z_mean, self.primaries[:, -1:]])
         means[:, 0] = 1
@@ -101,8 +107,7 @@ class _Average:
         of_mean += offsets.T * share_variance @ offsets
 
         errors = []
-        for quantity in quantities:
-            value = self._value(quantity)
+        for quantity, value in zip(quantities, values, strict=True):
             if self._per_bin(quantity):
                 variance = shares**2 @ quantity.variance(self.primaries, self.resolution, covariance)
                 variance += share_variance @ (quantity.value(self.primaries, self.resolution) - value) ** 2

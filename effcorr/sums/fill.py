@@ -13,7 +13,7 @@ _TILE = 128
 class Grouping:
     """A chunk's selected events, sorted by fine bin and block so that the kernel sums runs of neighbours."""
 
-    def __init__(self, events: Array, bins: Array, blocks: Array, weights: Array | None) -> None:
+    def __init__(self, size: int, events: Array, bins: Array, blocks: Array, weights: Array | None) -> None:
         cells = np.zeros(0, np.int64)
         if len(events):
             dense = bins - bins.min() if np.ptp(bins) < 1 << 32 else np.unique(bins, return_inverse=True)[1]
@@ -22,6 +22,9 @@ class Grouping:
                 cells = cells.astype(np.uint16)  # numpy sorts these in linear time
         order = np.argsort(cells, kind="stable")
         self.events = events[order]
+        #: the place of each of the chunk's events in that order; one past the end for those not selected
+        self.slots = np.full(size, len(events))
+        self.slots[self.events] = np.arange(len(events))
         self.weights = None if weights is None else weights[order]
         firsts = _run_starts(cells[order])
         self.starts = np.append(firsts, len(order))
@@ -39,11 +42,24 @@ def _run_starts(values: Array) -> Array:
     return np.flatnonzero(changed)
 
 
-def loss_power_sums(efficiency: Array, scale: float, starts: Array, events: Array, order: int) -> Array:
-    """[k, event]: the sum of v^k over the event's tracks, for k = 0 ... order and v = 1 / (scale * efficiency) - 1."""
-    out = np.empty((len(events), order + 1))
-    kernels.sum_loss_powers(np.ascontiguousarray(efficiency, float), float(scale), starts, events, out)
-    return out.T
+def loss_power_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:
+    """[event, k]: the sum of v^k over the event's tracks, for k = 0 to order or more, and v = 1 / (scale * efficiency) - 1."""
+    if order == 0:
+        return np.diff(starts).take(grouping.events)[:, None].astype(float)
+    passes = range(0, order, kernels.POWERS_PER_PASS)
+    out = np.empty((len(grouping.events) + 1, 1 + len(passes) * kernels.POWERS_PER_PASS))
+    for skip in passes:
+        kernels.sum_loss_powers(
+            np.ascontiguousarray(efficiency, float), float(scale), starts, grouping.slots, skip, out
+        )
+    return out[:-1]
+
+
+def add_terms(matrix: Array, power_sums: Array, terms: Array | None) -> Array:
+    """terms + matrix @ power_sums.T, in place. Columns of `power_sums` beyond the matrix are not used."""
+    out = np.empty((len(matrix), len(power_sums))) if terms is None else terms
+    kernels.apply_matrix(matrix, power_sums, np.empty((matrix.shape[1], 2 * _TILE)), terms is not None, out)
+    return out
 
 
 def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:

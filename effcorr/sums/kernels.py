@@ -6,30 +6,50 @@ from effcorr.arrays import Array
 from effcorr.jit import kernel
 
 
+POWERS_PER_PASS = 6
+
+
 @kernel()
-def sum_loss_powers(efficiency: Array, scale: float, starts: Array, events: Array, out: Array) -> None:
-    """out[i, k] = sum of v^k over the tracks of event events[i], where v = 1 / (scale * efficiency) - 1."""
-    width = out.shape[1]
-    for i in range(len(events)):
-        row = out[i]
-        start, stop = np.uint64(starts[events[i]]), np.uint64(starts[events[i] + 1])
-        row[0] = stop - start
-        for first in range(1, width, 6):  # six powers at a time stay in registers
-            s1 = s2 = s3 = s4 = s5 = s6 = 0.0
-            for track in range(start, stop):
-                v = 1.0 / (scale * efficiency[track]) - 1.0
-                v2 = v * v
-                v3 = v2 * v
-                lead = v if first == 1 else v3 * v3 * v
-                s1 += lead
-                s2 += lead * v
-                s3 += lead * v2
-                s4 += lead * v3
-                s5 += lead * v2 * v2
-                s6 += lead * v2 * v3
-            for k, total in enumerate((s1, s2, s3, s4, s5, s6)):
-                if first + k < width:
-                    row[first + k] = total
+def sum_loss_powers(efficiency: Array, scale: float, starts: Array, slots: Array, skip: int, out: Array) -> None:
+    """out[slots[e], k] = the sum of v^k over the tracks of event e, where v = 1 / (scale * efficiency) - 1.
+
+    One pass gives the six powers after `skip`, which is 0 or 6. That many sums stay in registers.
+    """
+    for event in range(len(slots)):
+        s1 = s2 = s3 = s4 = s5 = s6 = 0.0
+        for track in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
+            v = 1.0 / (scale * efficiency[track]) - 1.0
+            v2 = v * v
+            v3 = v2 * v
+            v4, v5, v6 = v2 * v2, v2 * v3, v3 * v3
+            if skip:
+                v, v2, v3, v4, v5, v6 = v * v6, v2 * v6, v3 * v6, v4 * v6, v5 * v6, v6 * v6
+            s1, s2, s3, s4, s5, s6 = s1 + v, s2 + v2, s3 + v3, s4 + v4, s5 + v5, s6 + v6
+        out[slots[event], 0] = starts[event + 1] - starts[event]
+        row = out[slots[event], skip:]
+        row[1], row[2], row[3], row[4], row[5], row[6] = s1, s2, s3, s4, s5, s6
+
+
+@kernel(reorder_sums=True)
+def apply_matrix(matrix: Array, values: Array, work: Array, add: int, out: Array) -> None:
+    """Store or add matrix @ values[event, k].T. The matrix is small and mostly zero, which BLAS does badly."""
+    tile, events = work.shape[1], out.shape[1]
+    for number in range((events + tile - 1) // tile):
+        count, own = np.uint64(min(tile, events - number * tile)), values[number * tile :]
+        for k in range(np.uint64(matrix.shape[1])):
+            source = work[k]
+            for e in range(count):
+                source[e] = own[e, k]
+        for row in range(len(matrix)):
+            target = out[row, number * tile :]
+            if not add:
+                for e in range(count):
+                    target[e] = 0.0
+            for k in range(matrix.shape[1]):
+                factor, source = matrix[row, k], work[k]
+                if factor != 0.0:
+                    for e in range(count):
+                        target[e] += factor * source[e]
 
 
 @kernel(reorder_sums=True)
@@ -56,9 +76,10 @@ def sum_products(
     tile, block_width = work.shape[1], block_sums.shape[1]
     for group in range(len(starts) - 1):
         pair_sums[:] = 0.0
-        for first in range(starts[group], starts[group + 1], tile):
+        for number in range((starts[group + 1] - starts[group] + tile - 1) // tile):
+            first = starts[group] + number * tile
             count = np.uint64(min(tile, starts[group + 1] - first))
-            padded = count if count < 6 else (count + np.uint64(15)) & ~np.uint64(15)
+            padded = count if count < 6 else (count + np.uint64(7)) & ~np.uint64(7)
             for row in range(len(inputs) + 1):
                 target = work[row]
                 if row == 0:
@@ -79,12 +100,23 @@ def sum_products(
                 else:
                     for e in range(padded):
                         target[e] = factor * a[e] * b[e]
-            for pair in range(len(pairs)):
-                a, b = work[pairs[pair, 0]], work[pairs[pair, 1]]
-                total = 0.0
+            for quartet in range(len(pairs) // 4):  # four at a time share the cost of starting a loop
+                four = pairs[4 * quartet :]
+                a0, a1, a2, a3 = work[four[0, 0]], work[four[1, 0]], work[four[2, 0]], work[four[3, 0]]
+                b0, b1, b2, b3 = work[four[0, 1]], work[four[1, 1]], work[four[2, 1]], work[four[3, 1]]
+                s0 = s1 = s2 = s3 = 0.0
                 for e in range(padded):
-                    total += a[e] * b[e]
-                pair_sums[pair] += total
+                    s0 += a0[e] * b0[e]
+                    s1 += a1[e] * b1[e]
+                    s2 += a2[e] * b2[e]
+                    s3 += a3[e] * b3[e]
+                totals = pair_sums[4 * quartet :]
+                totals[0], totals[1], totals[2], totals[3] = (
+                    totals[0] + s0,
+                    totals[1] + s1,
+                    totals[2] + s2,
+                    totals[3] + s3,
+                )
         block_row, bin_row = block_sums[block_places[group]], bin_sums[bin_places[group]]
         for term in range(len(outputs)):
             column, value = outputs[term, 0], output_factors[term] * pair_sums[outputs[term, 1]]

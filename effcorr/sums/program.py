@@ -48,10 +48,10 @@ class Program:
             for monomial, factor in polynomial.terms.items()
         ]
 
-        self.steps = np.array([step[:4] for step in self._steps], np.int64).reshape(-1, 4)
+        self.steps = np.array([step[:4] for step in self._steps], np.uint32).reshape(-1, 4)
         self.step_factors = np.array([step[4] for step in self._steps], float)
-        self.pairs = np.array(self._pairs, np.int64)
-        self.outputs = np.array([output[:2] for output in outputs], np.int64)
+        self.pairs = np.array(self._pairs + [(0, 0)] * (-len(self._pairs) % 4), np.uint32)  # the kernel takes fours
+        self.outputs = np.array([output[:2] for output in outputs], np.uint32)
         self.output_factors = np.array([output[2] for output in outputs])
 
     def _keep(self, polynomial: Polynomial) -> Polynomial:

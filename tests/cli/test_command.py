@@ -147,6 +147,18 @@ def test_help_imports_nothing_heavy():
     assert not any(f"'{name}'" in output for name in ("numpy", "pydantic", "uproot", "numba", "rich", "yaml"))
 
 
+def test_later_runs_need_no_compiler():
+    code = "import sys, effcorr; effcorr.run(sys.argv[1]); print('numba' in sys.modules)"
+    config = save_config(
+        "c.yaml",
+        net_config(
+            ROOT_FILES / "vectors_zlib.root", efficiency={"map": f"{ROOT_FILES}/maps.root:h2", "axes": ["pt", "eta"]}
+        ),
+    )
+    effcorr.run(config)
+    assert subprocess.run([sys.executable, "-c", code, config], capture_output=True, text=True).stdout == "False\n"
+
+
 def test_one_core_unless_asked():
     code = "import os, effcorr.cli as c; c.tune_process(); c.execute(); import psutil; print(psutil.Process().num_threads())"
     output = subprocess.run(

@@ -32,4 +32,6 @@ def test_an_installed_command_works(origin):
         ["site/bin/effcorr", "run", config, "-o", "out.json"], env=os.environ | {"PYTHONPATH": "site"}, check=True
     )
     assert_same(effcorr.Result.load("out.json"), effcorr.run(config))
-    assert list(Path("site/effcorr/__pycache__").glob("*.kernel")) or "NUMBA_CACHE_DIR" in os.environ  # that copy ran
+    assert (
+        list(Path("site/effcorr/jit/__pycache__").glob("*.kernel")) or "NUMBA_CACHE_DIR" in os.environ
+    )  # that copy ran

@@ -8,7 +8,7 @@ from helpers import ROOT_FILES, assert_same, fixture_events, net_config, write_c
 
 import effcorr
 from effcorr.config.schema import InputSettings
-from effcorr.events.baskets import basket_decoder
+from effcorr.events.baskets import plain_numbers
 from effcorr.events.filelist import InputFile
 from effcorr.events.packed import interpretation_of
 from effcorr.events.rows import Limits
@@ -89,7 +89,7 @@ def test_the_fast_path_equals_plain_uproot(file):
             with EventSource(InputFile(str(ROOT_FILES / file), tree), InputSettings()) as source:
                 for name, kind in source.layouts[0].main.describe():
                     field = source.layouts[0].field(name)
-                    if not field.steps and not kind.fixed and basket_decoder(interpretation_of(field.branch)):
+                    if not field.steps and not kind.fixed and plain_numbers(interpretation_of(field.branch)):
                         (chunk,) = source.chunks([name], 3, 58, Limits())
                         column, plain = chunk.columns[name], field.branch.array()[3:58]
                         ours = (
@@ -107,7 +107,8 @@ def test_the_private_switch_to_libdeflate_is_still_there(monkeypatch):
 
     calls, real = [], deflate.zlib_decompress
     monkeypatch.setattr(deflate, "zlib_decompress", lambda *arguments: calls.append(1) or real(*arguments))
-    analyse(ROOT_FILES / "vectors_zlib.root")
+    with uproot.open(ROOT_FILES / "vectors_zlib.root") as file:
+        file["events/pt"].array()
     assert calls
 
 

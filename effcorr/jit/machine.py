@@ -1,0 +1,38 @@
+"""This machine as LLVM sees it, and loading object code into the running process."""
+
+import functools
+from typing import Any
+
+import llvmlite
+from llvmlite import binding
+
+#: keeps loaded code alive
+_engines: list[Any] = []
+
+
+@functools.cache
+def identity() -> tuple[str, str, str, str]:
+    """What compiled code depends on. The nodes that share a cache can have different processors."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features, llvmlite.__version__
+
+
+def target() -> Any:
+    triple, processor, features, _ = identity()
+    relocation = "static" if triple.startswith("x86") else "pic" if triple.startswith("p") else "default"
+    return binding.Target.from_triple(triple).create_target_machine(
+        processor, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+def address(code: bytes, symbol: str) -> int:
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target())
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _engines.append(engine)
+    return engine.get_function_address(symbol)
