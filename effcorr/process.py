@@ -14,6 +14,7 @@ def tune_process() -> None:
     """Call before numpy is imported."""
     for name in _THREAD_LIMITS:  # a batch slot is one core, and threads would not help
         os.environ[name] = "1"
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # looking for them reads every installed package's metadata
     gc.set_threshold(100_000, 2, 2)  # imports make many objects and little garbage
     if sys.platform == "linux":
         # glibc would hand each chunk's arrays back to the system, and fault them in again for the next chunk.

@@ -13,7 +13,7 @@ from effcorr.expressions.frame import Frame, segment_sums
 from effcorr.expressions.nodes import Expression
 from effcorr.maths import response
 from effcorr.maths.series import Basis, basis_of
-from effcorr.sums.fill import Grouping, add_terms, loss_power_sums
+from effcorr.sums.fill import Grouping, loss_power_sums
 
 _BATCH_VALUES = 1 << 17
 
@@ -27,26 +27,24 @@ class EventTerms:
     def of(self, measurement: Measurement, corrected: bool) -> Array:
         """Without the correction, log Y is Q t and only the first-order terms are given."""
         basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
-        terms = None
-        for name in measurement.species:
-            terms = self._add_species(terms, measurement, self._variant.species[name], basis, corrected)
-        assert terms is not None
+        terms, *others = (self._of_species(measurement, name, basis, corrected) for name in measurement.species)
+        for other in others:
+            terms += other
         return terms
 
-    def _add_species(
-        self, terms: Array | None, measurement: Measurement, species: Species, basis: Basis, corrected: bool
-    ) -> Array:
-        seen, name = self._seen[species.name], species.name
+    def _of_species(self, measurement: Measurement, name: str, basis: Basis, corrected: bool) -> Array:
+        seen, species = self._seen[name], self._variant.species[name]
         weights = [part[name].constant if name in part else 0.0 for part in measurement.weights]
         fractions = {f for f, part in zip(measurement.visible, measurement.weights, strict=True) if name in part}
         plain = not corrected or (len(fractions) == 1 and not species.response and not seen.unmixing)
         if not plain or None in weights or any(outer in measurement.species for outer in species.ancestors):
-            own = _TrackSeries(measurement, species, seen, basis, corrected).per_event().take(self._grouping.events, 1)
-            return own if terms is None else terms + own
+            return _TrackSeries(measurement, species, seen, basis, corrected).per_event().take(self._grouping.events, 1)
 
         # For plain losses and fixed weights, log Y is linear in a few sums that all observables share.
-        sums = self._power_sums(name, fractions.pop(), basis.order) if corrected else self._power_sums(name, 1.0, 0)
-        return add_terms(_matrix(basis, tuple(weights), corrected), sums, terms)
+        matrix = _matrix(basis, tuple(weights))
+        if not corrected:  # at an efficiency of 1, v is 0
+            return matrix[:, :1] * self._power_sums(name, 1.0, 0)
+        return matrix @ self._power_sums(name, fractions.pop(), basis.order)
 
     def _power_sums(self, name: str, fraction: float, order: int) -> Array:
         def compute() -> Array:
@@ -57,9 +55,7 @@ class EventTerms:
                     efficiency = efficiency / seen.purity
             sums = loss_power_sums(efficiency, fraction, tracks.starts, self._grouping, order)
             if tracks.multiplicity is not None:
-                sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[
-                    self._grouping.events, None
-                ]
+                sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[self._grouping.events]
             return sums
 
         key = ("powers", self._variant.events.key, self._variant.species_keys[name], fraction, order)
@@ -67,10 +63,9 @@ class EventTerms:
 
 
 @functools.cache
-def _matrix(basis: Basis, weights: tuple[float, ...], corrected: bool) -> Array:
+def _matrix(basis: Basis, weights: tuple[float, ...]) -> Array:
     magnitude = response.binomial_matrix(basis_of(1, basis.order), [abs(weights[0])])[1]
-    matrix = np.vstack([response.binomial_matrix(basis, weights)[1:], magnitude])
-    return matrix if corrected else matrix[:, :1].copy()  # at an efficiency of 1, v is 0
+    return np.vstack([response.binomial_matrix(basis, weights)[1:], magnitude])
 
 
 class _TrackSeries:

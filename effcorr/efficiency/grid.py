@@ -16,6 +16,8 @@ from effcorr.jit import kernel
 
 MAX_CELLS = 20_000_000
 _MAX_GUESSES = 1 << 14
+#: how far, in bins, edges may be from even ones
+_EVEN_TOLERANCE = 1e-10
 
 
 def check_size(name: str, shape: Sequence[int]) -> None:
@@ -30,10 +32,13 @@ class Bins:
         self.edges = np.ascontiguousarray(edges, float)
         finite = self.edges[np.isfinite(self.edges)]
         self._origin, self._scale, slots = float(finite[0]) if len(finite) else 0.0, 0.0, 1
+        self._even_scale = 0.0
         if len(finite) > 1:
             span = float(finite[-1] - finite[0])
             slots = math.ceil(min(2 * span / np.diff(finite).min(), max(_MAX_GUESSES, 4 * len(finite))))
-            self._scale = slots / span
+            self._scale, scale = slots / span, (len(self.edges) - 1) / span
+            if (abs((self.edges - self._origin) * scale - np.arange(len(self.edges))) < _EVEN_TOLERANCE).all():
+                self._even_scale = scale
         # For each even slot, a bin that is at or just below that of any value in it.
         lows = self._origin + (np.arange(slots) - 1e-3) / (self._scale or 1.0)
         guesses = np.searchsorted(self.edges, lows, side="right") - 1
@@ -41,24 +46,40 @@ class Bins:
         self._guesses[0] = 0
         self._uppers = np.append(self.edges[1:-1], np.nan)  # nothing is at or above NaN: the last bin takes the rest
 
-    def add_to(self, cells: Array, values: Array) -> None:
-        """cells = cells * number of bins + bin. A value beyond the edges gets the nearest bin."""
+    def find(self, values: Array) -> Array:
+        """The bin of each value. One beyond the edges gets the nearest bin."""
         values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
-        _add_bins(values, self._origin, self._scale, self._guesses, self._uppers, cells)
+        bins = np.empty(len(values), np.int32)
+        if not (self._even_scale and _find_even(values, self._origin, self._even_scale, len(self._uppers), bins)):
+            _find(values, self._origin, self._scale, self._guesses, self._uppers, bins)
+        return bins
 
 
 @kernel()
-def _add_bins(values: Array, origin: float, scale: float, guesses: Array, uppers: Array, cells: Array) -> None:
+def _find_even(values: Array, origin: float, scale: float, count: int, bins: Array) -> bool:
+    """By arithmetic alone, which vectorises. False if a value is too near an edge for that to be sure."""
+    doubtful = 0
+    for i in range(len(values)):
+        place = (values[i] - origin) * scale  # in float64, like every comparison here
+        place = place if place > 0.5 else 0.5
+        place = place if place < count - 0.5 else count - 0.5
+        bins[i] = np.int32(place)
+        doubtful += abs(place - np.floor(place) - 0.5) > 0.5 - 10 * _EVEN_TOLERANCE
+    return doubtful == 0
+
+
+@kernel()
+def _find(values: Array, origin: float, scale: float, guesses: Array, uppers: Array, bins: Array) -> None:
     last = float(len(guesses) - 1)
     for i in range(len(values)):
         value = values[i]
-        slot = (value - origin) * scale  # in float64, like every comparison here
+        slot = (value - origin) * scale
         slot = slot if slot > 0.0 else 0.0
         found = np.uint64(guesses[np.uint32(slot if slot < last else last)])
         found += np.uint64(value >= uppers[found])
         while value >= uppers[found]:
             found += np.uint64(1)
-        cells[i] = cells[i] * len(uppers) + np.int64(found)
+        bins[i] = found
 
 
 @dataclass(eq=False)
@@ -144,23 +165,23 @@ class Grid:
         Interpolation is linear between centres and flat beyond the outer ones. A neighbour at or below zero, or NaN,
         marks a cell without data, so the result is that neighbour's value and not a mixture with it.
         """
-        cells = np.zeros(len(coordinates[0]), np.int64)
-        blends: list[tuple[int, Array]] = []
-        for place, (axis, values) in enumerate(zip(self.axes, coordinates, strict=True)):
-            if not (interpolated and interpolated[place] and len(axis.centres) > 1):
-                axis.bins.add_to(cells, values)
-                continue
-            lower = np.zeros(len(cells), np.int64)
-            axis.between_centres.add_to(lower, values)
-            share = (values - axis.centres.take(lower)) / np.diff(axis.centres).take(lower)
-            blends.append((math.prod(self.values.shape[place + 1 :]), np.clip(share, 0, 1, out=share)))
-            cells *= len(axis.centres)
-            cells += lower
+        places, blends = [], []
+        for number, (axis, values) in enumerate(zip(self.axes, coordinates, strict=True)):
+            if interpolated and interpolated[number] and len(axis.centres) > 1:
+                places.append(lower := axis.between_centres.find(values).astype(np.intp))
+                share = (values - axis.centres.take(lower)) / np.diff(axis.centres).take(lower)
+                blends.append((math.prod(self.values.shape[number + 1 :]), np.clip(share, 0, 1, out=share)))
+            else:
+                places.append(axis.bins.find(values))
+        cells = places[0]
+        for size, place in zip(self.values.shape[1:], places[1:], strict=True):
+            cells *= size
+            cells += place
         return self._blend(cells, blends)
 
     def _blend(self, cells: Array, blends: list[tuple[int, Array]]) -> Array:
         if not blends:
-            return self._flat.take(cells)
+            return self._flat.take(cells, mode="wrap")  # the mode that checks least
         (stride, share), *others = blends
         low, high = self._blend(cells, others), self._blend(cells + stride, others)
         mixed = low + share * (high - low)

@@ -71,7 +71,7 @@ class Tracks:
         if finite:
             self.frame.require_finite(expression, value, lambda: self.events if per_event else self.index)
         if expression.node.key not in self._values:
-            self._values[expression.node.key] = value.data.take(self.events if per_event else self.index)
+            self._values[expression.node.key] = value.data.take(self.events if per_event else self.index, mode="wrap")
         return self._values[expression.node.key]
 
     def locate(self, place: int) -> str:

@@ -89,7 +89,7 @@ class MapMaker:
                 cells, inside = np.zeros(len(tracks), np.int64), np.ones(len(tracks), bool)
                 for axis, factor in zip(self._axes, variant.species[name].efficiency.factors, strict=True):
                     values = tracks.values(factor.expressions()[0])
-                    axis.bins.add_to(cells, values)
+                    cells = cells * (len(axis.edges) - 1) + axis.bins.find(values)
                     if (outside := axis.outside(values)) is not None:
                         inside &= ~outside
                 each = None if tracks.multiplicity is None else tracks.multiplicity[inside]

@@ -43,23 +43,16 @@ def _run_starts(values: Array) -> Array:
 
 
 def loss_power_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:
-    """[event, k]: the sum of v^k over the event's tracks, for k = 0 to order or more, and v = 1 / (scale * efficiency) - 1."""
+    """[k, event]: the sum of v^k over the event's tracks, for k = 0 ... order and v = 1 / (scale * efficiency) - 1."""
     if order == 0:
-        return np.diff(starts).take(grouping.events)[:, None].astype(float)
+        return np.diff(starts).take(grouping.events)[None].astype(float)
     passes = range(0, order, kernels.POWERS_PER_PASS)
     out = np.empty((len(grouping.events) + 1, 1 + len(passes) * kernels.POWERS_PER_PASS))
     for skip in passes:
         kernels.sum_loss_powers(
             np.ascontiguousarray(efficiency, float), float(scale), starts, grouping.slots, skip, out
         )
-    return out[:-1]
-
-
-def add_terms(matrix: Array, power_sums: Array, terms: Array | None) -> Array:
-    """terms + matrix @ power_sums.T, in place. Columns of `power_sums` beyond the matrix are not used."""
-    out = np.empty((len(matrix), len(power_sums))) if terms is None else terms
-    kernels.apply_matrix(matrix, power_sums, np.empty((matrix.shape[1], 2 * _TILE)), terms is not None, out)
-    return out
+    return out[:-1, : order + 1].T
 
 
 def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:

@@ -31,28 +31,6 @@ def sum_loss_powers(efficiency: Array, scale: float, starts: Array, slots: Array
 
 
 @kernel(reorder_sums=True)
-def apply_matrix(matrix: Array, values: Array, work: Array, add: int, out: Array) -> None:
-    """Store or add matrix @ values[event, k].T. The matrix is small and mostly zero, which BLAS does badly."""
-    tile, events = work.shape[1], out.shape[1]
-    for number in range((events + tile - 1) // tile):
-        count, own = np.uint64(min(tile, events - number * tile)), values[number * tile :]
-        for k in range(np.uint64(matrix.shape[1])):
-            source = work[k]
-            for e in range(count):
-                source[e] = own[e, k]
-        for row in range(len(matrix)):
-            target = out[row, number * tile :]
-            if not add:
-                for e in range(count):
-                    target[e] = 0.0
-            for k in range(matrix.shape[1]):
-                factor, source = matrix[row, k], work[k]
-                if factor != 0.0:
-                    for e in range(count):
-                        target[e] += factor * source[e]
-
-
-@kernel(reorder_sums=True)
 def sum_products(
     inputs: Array,
     starts: Array,

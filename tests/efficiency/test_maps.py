@@ -233,6 +233,15 @@ def test_bins_are_found_exactly(edges, open_ended, dtype):
     assert Grid("", [Axis(edges)], np.arange(len(edges) - 1.0)).at([values]).tolist() == expected.tolist()
 
 
+@pytest.mark.parametrize("nudge", [0, -1e-15, 1e-15, -1e-7, 0.01])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_even_bins_are_found_exactly(nudge, dtype):
+    edges = np.linspace(0.2, 2.2, 41).round(2)
+    values = np.append(edges + nudge, [-1e30, 1e30]).astype(dtype)
+    expected = np.clip(np.searchsorted(edges, values.astype(float), side="right") - 1, 0, 39)
+    assert Axis(edges).bins.find(values).tolist() == expected.tolist()
+
+
 def test_interpolation_in_two_axes_equals_scipy():
     rng = np.random.default_rng(1)
     grid = Grid("", [Axis(np.array([0, 1, 3, 4.0])), Axis(np.array([0, 2, 3, 7, 8.0]))], rng.uniform(0.2, 1, (3, 4)))
