@@ -5,7 +5,7 @@ import numpy.typing as npt
 
 from effcorr.arrays import Array
 from effcorr.maths.quantities import quantities_of
-from effcorr.maths.response import binomial_matrix, thin_cumulants
+from effcorr.maths.response import thin_cumulants, xi
 from effcorr.maths.series import MAX_ORDER, basis_of
 from effcorr.report.result import Result, Row, defined
 from effcorr.sums.estimate import Method, estimate
@@ -46,8 +46,7 @@ def correct_counts(
     quantities = quantities_of(basis, factorial=bool((a == 1).all()))
     estimates = []
     for efficiency in (eps, np.ones_like(eps)):
-        xi = binomial_matrix(basis, [1.0])[1:] @ (1 / efficiency - 1) ** np.arange(order + 1)[:, None]
-        per_cell = np.vstack([xi * a ** np.arange(1, order + 1)[:, None], abs(a) / efficiency])
+        per_cell = np.vstack([basis.exp_linear([a])[1:] * xi(order, 1 / efficiency), abs(a) / efficiency])
         sums = Sums.empty(1, order, 1, weighted=False)
         fill(sums, grouping, per_cell @ n.T)
         estimates.append(estimate(sums, quantities, Method(unbiased=estimator == "unbiased")))

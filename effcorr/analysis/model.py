@@ -15,6 +15,7 @@ from effcorr.config.centrality import CentralitySettings
 from effcorr.config.species import Policy
 from effcorr.efficiency.policy import Product
 from effcorr.events.chunk import ColumnType
+from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.nodes import Expression
 from effcorr.maths.series import Basis, basis_of
 from effcorr.sums.state import Description, State
@@ -119,6 +120,15 @@ class Variant:
     def expressions(self) -> list[Expression]:
         of_species = [e for name, s in self.species.items() for e in (*s.expressions(), *self._weights_of(name))]
         return [*self.events.expressions(), *self.track_cuts, *of_species]
+
+    def computed_columns(self) -> int:
+        """How many arrays of numbers the expressions keep while a chunk is worked on."""
+        waiting, ops = [expression.node for expression in self.expressions()], {}
+        while waiting:
+            if (node := waiting.pop()).key not in ops:
+                ops[node.key] = node.op
+                waiting += node.args
+        return sum(op not in NARROW_OPERATIONS for op in ops.values())
 
     def _weights_of(self, species: str) -> list[Expression]:
         return [weights[species] for m in self.measurements for weights in m.weights if species in weights]

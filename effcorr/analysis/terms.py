@@ -13,7 +13,8 @@ from effcorr.expressions.frame import Frame, segment_sums
 from effcorr.expressions.nodes import Expression
 from effcorr.maths import response
 from effcorr.maths.series import Basis, basis_of
-from effcorr.sums.fill import Grouping, loss_power_sums
+from effcorr.sums import kernels
+from effcorr.sums.fill import Grouping, xi_sums
 
 _BATCH_VALUES = 1 << 17
 
@@ -27,45 +28,44 @@ class EventTerms:
     def of(self, measurement: Measurement, corrected: bool) -> Array:
         """Without the correction, log Y is Q t and only the first-order terms are given."""
         basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
-        terms, *others = (self._of_species(measurement, name, basis, corrected) for name in measurement.species)
-        for other in others:
-            terms += other
+        terms = np.zeros((basis.size, len(self._grouping.events)))
+        for name in measurement.species:
+            self._add_species(terms, measurement, name, basis, corrected)
         return terms
 
-    def _of_species(self, measurement: Measurement, name: str, basis: Basis, corrected: bool) -> Array:
+    def _add_species(self, terms: Array, measurement: Measurement, name: str, basis: Basis, corrected: bool) -> None:
         seen, species = self._seen[name], self._variant.species[name]
         weights = [part[name].constant if name in part else 0.0 for part in measurement.weights]
         fractions = {f for f, part in zip(measurement.visible, measurement.weights, strict=True) if name in part}
         plain = not corrected or (len(fractions) == 1 and not species.response and not seen.unmixing)
         if not plain or None in weights or any(outer in measurement.species for outer in species.ancestors):
-            return _TrackSeries(measurement, species, seen, basis, corrected).per_event().take(self._grouping.events, 1)
+            terms += _TrackSeries(measurement, species, seen, basis, corrected).per_event()[:, self._grouping.events]
+            return
+        # For plain losses and fixed weights, w_r is a^r times a sum that all observables share.
+        fraction = fractions.pop() if corrected else None
+        key = ("xi", self._variant.events.key, self._variant.species_keys[name], fraction, basis.order)
+        sums = self._frame.remember(key, lambda: self._xi_sums(seen, fraction, basis.order))
+        for row, (degree, factor) in zip(terms, _factors(basis, tuple(weights)), strict=True):
+            kernels.add_scaled(sums[degree - 1], factor, row)
 
-        # For plain losses and fixed weights, log Y is linear in a few sums that all observables share.
-        matrix = _matrix(basis, tuple(weights))
-        if not corrected:  # at an efficiency of 1, v is 0
-            return matrix[:, :1] * self._power_sums(name, 1.0, 0)
-        return matrix @ self._power_sums(name, fractions.pop(), basis.order)
-
-    def _power_sums(self, name: str, fraction: float, order: int) -> Array:
-        def compute() -> Array:
-            seen = self._seen[name]
-            efficiency, tracks = seen.efficiency, seen.tracks
-            if seen.purity is not None:
-                with np.errstate(divide="ignore"):
-                    efficiency = efficiency / seen.purity
-            sums = loss_power_sums(efficiency, fraction, tracks.starts, self._grouping, order)
-            if tracks.multiplicity is not None:
-                sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[self._grouping.events]
-            return sums
-
-        key = ("powers", self._variant.events.key, self._variant.species_keys[name], fraction, order)
-        return self._frame.remember(key, compute)
+    def _xi_sums(self, seen: Seen, fraction: float | None, order: int) -> Array:
+        """Without a visible fraction, at an efficiency of 1."""
+        tracks, events = seen.tracks, self._grouping.events
+        if fraction is None:
+            sums = np.diff(tracks.starts).take(events)[None].astype(float)
+        else:
+            with np.errstate(divide="ignore"):
+                efficiency = seen.efficiency if seen.purity is None else seen.efficiency / seen.purity
+            sums = xi_sums(efficiency, fraction, tracks.starts, self._grouping, order)
+        if tracks.multiplicity is not None:
+            sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[events]
+        return sums
 
 
 @functools.cache
-def _matrix(basis: Basis, weights: tuple[float, ...]) -> Array:
-    magnitude = response.binomial_matrix(basis_of(1, basis.order), [abs(weights[0])])[1]
-    return np.vstack([response.binomial_matrix(basis, weights)[1:], magnitude])
+def _factors(basis: Basis, weights: tuple[float, ...]) -> list[tuple[int, float]]:
+    """For each row of the terms, which xi it takes, and times what."""
+    return [*zip(basis.degrees[1:], basis.exp_linear(weights)[1:].tolist(), strict=True), (1, abs(weights[0]))]
 
 
 class _TrackSeries:

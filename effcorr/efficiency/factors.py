@@ -6,10 +6,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from effcorr.arrays import Array
+from effcorr.arrays import Array, digest
 from effcorr.config.species import FactorSettings, Pick
 from effcorr.efficiency.grid import Axis, Grid, Map
 from effcorr.efficiency.readers import MapReader
@@ -48,6 +49,15 @@ class MapFactor:
 
     def look_up(self, tracks: Tracks) -> tuple[Array, Array | None]:
         """Each track's value, from the nearest cell if need be, and which tracks are outside."""
+        if self._key not in tracks.known:  # a variation that scales the efficiency has the same tracks and maps
+            tracks.known[self._key] = self._look_up(tracks)
+        return tracks.known[self._key]
+
+    @cached_property
+    def _key(self) -> str:
+        return digest(self)
+
+    def _look_up(self, tracks: Tracks) -> tuple[Array, Array | None]:
         coordinates = [tracks.values(axis) for axis in self.axes]
         if self.picker is None:
             return self.maps[0].at(coordinates, self.interpolated), _outside(self.maps[0], coordinates)

@@ -13,13 +13,15 @@ from effcorr.events.table import Field
 class Limits:
     """A chunk ends at whichever limit comes first, but always holds one whole event."""
 
-    events: int = 1 << 16
+    events: int = 1 << 17
     #: of all columns together, counting 8 for each value as arithmetic will widen it
-    bytes: int = 32 << 20
+    bytes: int = 64 << 20
+    #: the further columns that expressions will compute
+    computed: int = 0
 
     def values(self, columns: int) -> int:
         """The limit for each of so many columns."""
-        return max(1, self.bytes // (8 * max(columns, 4)))
+        return max(1, self.bytes // (8 * max(columns + self.computed, 4)))
 
 
 class _Stream:

@@ -186,3 +186,5 @@ OPERATIONS: dict[str, Function] = {
     "or": lambda *values: functools.reduce(operator.or_, map(truth, values)),
     "in": _is_in,
 }
+#: these give nothing new, or less than 8 bytes a value
+NARROW_OPERATIONS = {"number", "list", "column", "abs", "neg", "not", "and", "or", "in", *_COMPARISONS}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,8 @@ class Tracks:
 
     def __init__(self, frame: Frame, index: Array, starts: Array, multiplicity: Array | None = None) -> None:
         self.frame, self.index, self.starts, self.multiplicity = frame, index, starts, multiplicity
-        self._values: dict[str, Array] = {}
+        #: results for these tracks, by the digest of what was computed
+        self.known: dict[str, Any] = {}
 
     @staticmethod
     def passing(frame: Frame, first: Array, second: Array) -> Tracks:
@@ -70,9 +72,9 @@ class Tracks:
             value = self.frame.per_track(expression)
         if finite:
             self.frame.require_finite(expression, value, lambda: self.events if per_event else self.index)
-        if expression.node.key not in self._values:
-            self._values[expression.node.key] = value.data.take(self.events if per_event else self.index, mode="wrap")
-        return self._values[expression.node.key]
+        if expression.node.key not in self.known:
+            self.known[expression.node.key] = value.data.take(self.events if per_event else self.index, mode="wrap")
+        return self.known[expression.node.key]
 
     def locate(self, place: int) -> str:
         return self.frame.chunk.locate(int(self.events[place]))

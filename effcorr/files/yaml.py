@@ -93,7 +93,8 @@ def _lift_number_rows(text: str) -> tuple[str, dict[int, list[Any]]]:
 
     def lift(match: re.Match[str]) -> str:
         try:
-            rows[match.start()] = [float(item) if "." in item else int(item) for item in match[1].split(",")]
+            items = match[1].lower().split(",")
+            rows[match.start()] = [float(item) if "." in item or "e" in item else int(item) for item in items]
         except ValueError:
             return match[0]
         return "[" + "\n".join(" " * len(line) for line in match[1].split("\n")) + "]"

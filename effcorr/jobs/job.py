@@ -132,7 +132,7 @@ def prepare_job(
 
         analysis = build_analysis(config, branches)
         analysis = bind_types(analysis, _types(first_source(), analysis, config), bool(settings.event_id))
-    limits = Limits(chunk_size) if chunk_size else Limits()
+    limits = Limits(chunk_size or Limits.events, computed=max(each.computed_columns() for each in analysis.variants))
     return Job(config, Reader(analysis, settings, limits, skip_bad_files), listed, shard, portions)
 
 

@@ -40,11 +40,6 @@ def xi(order: int, p: Any) -> Array:
     return np.tensordot(xi_polynomials(order)[1:], powers, 1)
 
 
-def binomial_matrix(basis: Basis, weights: Sequence[float]) -> Array:
-    """The matrix that turns sums over tracks of v^0 ... v^order into log Y, for plain losses and fixed weights."""
-    return basis.exp_linear(weights)[:, None] * xi_polynomials(basis.order)[basis.degrees]
-
-
 def gain(basis: Basis, weights: Sequence[Any], visible: Sequence[float]) -> Array:
     """exp(a . t) - 1 of one particle, enlarged for the kinds of particle that the detector cannot see at all.
 

@@ -24,7 +24,7 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int
 
 
 def rounded(value: float | None, *errors: float | None) -> list[str]:
-    """A value and its errors, to two digits of the largest error and one of the smallest. An undefined number is a dash.
+    """A value and its errors, to two digits of the largest error and one of the smallest. Undefined is a dash.
 
     >>> rounded(1.23456, 0.0123), rounded(-4321.0, 567.0, 89.0)
     (['1.235', '0.012'], ['-4320', '570', '90'])

@@ -1,8 +1,11 @@
 """Adding a chunk of events to the running sums."""
 
+import functools
+
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.maths.response import xi_polynomials
 from effcorr.sums import kernels
 from effcorr.sums.program import program_of
 from effcorr.sums.table import Sums
@@ -42,21 +45,26 @@ def _run_starts(values: Array) -> Array:
     return np.flatnonzero(changed)
 
 
-def loss_power_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:
-    """[k, event]: the sum of v^k over the event's tracks, for k = 0 ... order and v = 1 / (scale * efficiency) - 1."""
-    if order == 0:
-        return np.diff(starts).take(grouping.events)[None].astype(float)
-    passes = range(0, order, kernels.POWERS_PER_PASS)
-    out = np.empty((len(grouping.events) + 1, 1 + len(passes) * kernels.POWERS_PER_PASS))
-    for skip in passes:
-        kernels.sum_loss_powers(
-            np.ascontiguousarray(efficiency, float), float(scale), starts, grouping.slots, skip, out
+def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:
+    """[r - 1, event]: the sum over the event's tracks of xi_r(1 / (scale * efficiency)), which is w_r for a = 1."""
+    out = np.empty((order, len(grouping.events) + 1))
+    for second, factors in enumerate(_xi_factors(order)):
+        kernels.sum_polynomials(
+            np.ascontiguousarray(efficiency, float), float(scale), starts, grouping.slots, factors, second, out
         )
-    return out[:-1, : order + 1].T
+    return out[:, :-1]
+
+
+@functools.cache
+def _xi_factors(order: int) -> list[Array]:
+    """For each pass of the kernel."""
+    factors = np.zeros((order, 14))
+    factors[:, : order + 1] = xi_polynomials(order)[1:]
+    return [factors[:, :7].copy(), np.hstack([np.zeros((order, 1)), factors[:, 7:13]])][: 1 + (order > 6)]
 
 
 def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:
-    """Add events. terms[row, event] holds the terms 1, 2, ... of log Y and then Ntot; it is overwritten.
+    """Add events. terms[row, event] holds the terms 1, 2, ... of log Y and then Ntot.
 
     Terms left out at the end of log Y are zero.
     """
@@ -69,11 +77,10 @@ def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:
         weight = np.add.reduceat(squared, grouping.bin_starts)
         totals = np.add.reduceat(first_order * squared, grouping.bin_starts, axis=1)
     places = sums.make_room(grouping.bins, weight, (totals / weight).T)
-    first_order -= np.repeat(sums.shift[places].T, grouping.bin_sizes, axis=1)
-
     bin_places = places[grouping.bin_of_group]
     kernels.sum_products(
         np.ascontiguousarray(terms if grouping.weights is None else np.vstack([terms, grouping.weights])),
+        np.ascontiguousarray(sums.shift),
         grouping.starts,
         program.steps,
         program.step_factors,

@@ -6,14 +6,13 @@ from effcorr.arrays import Array
 from effcorr.jit import kernel
 
 
-POWERS_PER_PASS = 6
-
-
 @kernel()
-def sum_loss_powers(efficiency: Array, scale: float, starts: Array, slots: Array, skip: int, out: Array) -> None:
-    """out[slots[e], k] = the sum of v^k over the tracks of event e, where v = 1 / (scale * efficiency) - 1.
+def sum_polynomials(
+    efficiency: Array, scale: float, starts: Array, slots: Array, factors: Array, second: int, out: Array
+) -> None:
+    """out[r, slots[e]] = the sum over event e's tracks of polynomial r in v = 1 / (scale * efficiency) - 1.
 
-    One pass gives the six powers after `skip`, which is 0 or 6. That many sums stay in registers.
+    One pass takes factors[r] for v^0 to v^6, as that many sums stay in registers. A second adds v^7 to v^12.
     """
     for event in range(len(slots)):
         s1 = s2 = s3 = s4 = s5 = s6 = 0.0
@@ -22,17 +21,26 @@ def sum_loss_powers(efficiency: Array, scale: float, starts: Array, slots: Array
             v2 = v * v
             v3 = v2 * v
             v4, v5, v6 = v2 * v2, v2 * v3, v3 * v3
-            if skip:
+            if second:
                 v, v2, v3, v4, v5, v6 = v * v6, v2 * v6, v3 * v6, v4 * v6, v5 * v6, v6 * v6
             s1, s2, s3, s4, s5, s6 = s1 + v, s2 + v2, s3 + v3, s4 + v4, s5 + v5, s6 + v6
-        out[slots[event], 0] = starts[event + 1] - starts[event]
-        row = out[slots[event], skip:]
-        row[1], row[2], row[3], row[4], row[5], row[6] = s1, s2, s3, s4, s5, s6
+        count, slot = starts[event + 1] - starts[event], np.uint64(slots[event])
+        for r in range(np.uint64(len(out))):
+            f = factors[r]
+            total = f[0] * count + f[1] * s1 + f[2] * s2 + f[3] * s3 + f[4] * s4 + f[5] * s5 + f[6] * s6
+            out[r, slot] = out[r, slot] + total if second else total
+
+
+@kernel()
+def add_scaled(values: Array, factor: float, totals: Array) -> None:
+    for i in range(len(totals)):
+        totals[i] += factor * values[i]
 
 
 @kernel(reorder_sums=True)
 def sum_products(
     inputs: Array,
+    shift: Array,
     starts: Array,
     steps: Array,
     step_factors: Array,
@@ -46,7 +54,7 @@ def sum_products(
     bin_places: Array,
     bin_sums: Array,
 ) -> None:
-    """Run a Program on inputs[row, event], for each group of events starts[g]:starts[g + 1].
+    """Run a Program on inputs[row, event] less the shift, for each group of events starts[g]:starts[g + 1].
 
     The innermost loops run across a tile of events, so they vectorise. Row 0 of `work` is 1 for a real event;
     tiles are padded with all-zero events, which add nothing.
@@ -65,8 +73,9 @@ def sum_products(
                         target[e] = 1.0
                 else:
                     source = inputs[row - 1, first:]
+                    centre = shift[bin_places[group], row - 1] if row <= shift.shape[1] else 0.0
                     for e in range(count):
-                        target[e] = source[e]
+                        target[e] = source[e] - centre
                 for e in range(count, padded):
                     target[e] = 0.0
             for step in range(len(steps)):

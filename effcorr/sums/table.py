@@ -74,8 +74,9 @@ class Sums:
         held = self.bin_sums[places, 0]
         share = np.divide(weight, held + weight, out=np.ones_like(held), where=held > 0)
         step = (mean - self.shift[places]) * share[:, None]
-        moves = (abs(step) > 0.5 * self.spread()[places]).any(axis=1)
-        self._move_shift(places[moves], self.shift[places[moves]] + step[moves])
+        moves = (abs(step) > self.spread()[places]).any(axis=1)
+        if moves.any():
+            self._move_shift(places[moves], self.shift[places[moves]] + step[moves])
         return places
 
     def add(self, other: Sums) -> None:

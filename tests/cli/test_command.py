@@ -160,7 +160,7 @@ def test_later_runs_need_no_compiler():
 
 
 def test_one_core_unless_asked():
-    code = "import os, effcorr.cli as c; c.tune_process(); c.execute(); import psutil; print(psutil.Process().num_threads())"
+    code = "import psutil, effcorr.cli as c; c.tune_process(); c.execute(); print(psutil.Process().num_threads())"
     output = subprocess.run(
         [sys.executable, "-c", code, "run", NET_PROTON, "-o", "out.csv"], capture_output=True, text=True, check=True
     )
