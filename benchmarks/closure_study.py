@@ -1,4 +1,4 @@
-"""The tables of docs/closure.md: how far correlated losses move the cumulants, and how often closure fails by chance."""
+"""The tables of docs/closure.md: the effect of correlated losses, and how often closure fails by chance."""
 
 import contextlib
 import io

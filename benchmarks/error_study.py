@@ -53,7 +53,7 @@ def study(title, bins, events, variants, widest=1.0, weight=1):
         for label, overrides in variants.items():
             rows[label] += effcorr.merge("sums.state", overrides=overrides).rows
     print(
-        f"\n{title}\n\n| errors, estimator | {' | '.join(QUANTITIES)} | bias of C4 |\n{'|---' * (len(QUANTITIES) + 2)}|"
+        f"\n{title}\n\n| errors, estimator | {' | '.join(QUANTITIES)} | bias | misses |\n{'|---' * (len(QUANTITIES) + 3)}|"
     )
     for label, found in rows.items():
         numbers = {
@@ -63,10 +63,16 @@ def study(title, bins, events, variants, widest=1.0, weight=1):
         ratios = [np.sqrt(np.mean(each[:, 1] ** 2)) / each[:, 0].std(ddof=1) for each in numbers.values()]
         c4, true = numbers["C4"][:, 0], (PROTONS + ANTIPROTONS) * (widest + 1 / widest) / 2
         cells = [
-            "none" if np.isnan(ratio) else f"**{ratio:.2f}**" if abs(ratio - 1) > 0.15 else f"{ratio:.2f}"
+            "none"
+            if np.isnan(ratio)
+            else f"**{ratio:.{2 if ratio < 10 else 0}f}**"
+            if abs(ratio - 1) > 0.15
+            else f"{ratio:.2f}"
             for ratio in ratios
         ]
-        print(f"| {label} | {' | '.join(cells)} | {(c4.mean() - true) / c4.std(ddof=1):+.1f} |", flush=True)
+        misses = ", ".join(f"{np.mean(abs(numbers[n][:, 0] - true) > 2 * numbers[n][:, 1]):.0%}" for n in ("C4", "C6"))
+        bias = (c4.mean() - true) / c4.std(ddof=1)
+        print(f"| {label} | {' | '.join(cells)} | {round(bias, 1) + 0.0:.1f} | {misses} |", flush=True)
 
 
 def main():

@@ -15,6 +15,7 @@ from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.expressions.nodes import Expression
 from effcorr.expressions.scope import Scope
+from effcorr.files.yaml import format_path
 from effcorr.sums.state import Description, SumsKeys
 
 
@@ -181,6 +182,11 @@ def _notes(config: Config, nominal: Variant) -> list[str]:
         f"species.{name} has no efficiency, so it is not corrected."
         for name, species in nominal.species.items()
         if not species.efficiency.factors
+    ]
+    notes += [
+        f"{origin} has no effect, because the scan sets the same key. Add --set scan=null."
+        for path, origin in config.origins.items()
+        if format_path(path) in config.settings.scan
     ]
     if config.settings.input.event_id:
         notes.append(

@@ -57,7 +57,7 @@ def _inflate_zlib(file: RootFile, branch: Any, number: int) -> tuple[Array, Arra
     on_disk, _, inflated, _, key_bytes = _KEY.unpack_from(record)
     block = record[key_bytes:]
     block_sizes = [int.from_bytes(block[place : place + 3], "little") for place in (3, 6)]
-    if on_disk != size or block[:2] != b"ZL" or block_sizes != [len(block) - _BLOCK_HEADER, inflated]:
+    if on_disk != size or bytes(block[:2]) != b"ZL" or block_sizes != [len(block) - _BLOCK_HEADER, inflated]:
         return None
     entries, end, _ = _KEY_END.unpack_from(record, key_bytes - _KEY_END.size)
     raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)

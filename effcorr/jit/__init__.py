@@ -37,7 +37,8 @@ def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
 
         @functools.wraps(function)
         def call(*arguments: Any) -> int:
-            signature, flat = [], []
+            signature = []
+            flat: list[Any] = []
             for argument in arguments:
                 if isinstance(argument, np.ndarray):
                     if not (argument.flags.c_contiguous and argument.dtype.isnative):

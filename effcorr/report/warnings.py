@@ -21,7 +21,7 @@ _LEFT_OUT_SHARE = 0.1
 
 def events_needed(order: int) -> int:
     """The events in a bin below which errors from that bin alone are unreliable. See docs/errors.md."""
-    return 30 if order <= 2 else 100 if order <= 4 else 300
+    return 30 if order <= 2 else 100 if order <= 4 else 1000
 
 
 def track_warnings(estimates: VariantEstimates) -> Iterator[str]:

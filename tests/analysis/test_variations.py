@@ -80,6 +80,11 @@ def test_the_error_of_a_difference_comes_from_the_shared_blocks(config):
     )
 
 
+def test_an_override_that_the_scan_undoes_is_warned_of(config):
+    result = effcorr.run(config | {"scan": {"define.eta_max": [0.5, 0.9]}}, overrides={"define.eta_max": 0.3})
+    assert result.warnings[0].startswith("--set define.eta_max has no effect")
+
+
 def test_two_scanned_keys_give_every_combination(config):
     result = effcorr.run(config | {"scan": {"define.eta_max": [0.5, 0.9], "define.dca_max": [1, 2]}})
     assert [flow["scan"] for flow in result.cutflow] == [
