@@ -52,9 +52,8 @@ def study(title, bins, events, variants, widest=1.0, weight=1):
         effcorr.run(config, output="sums.state")
         for label, overrides in variants.items():
             rows[label] += effcorr.merge("sums.state", overrides=overrides).rows
-    print(
-        f"\n{title}\n\n| errors, estimator | {' | '.join(QUANTITIES)} | bias | misses |\n{'|---' * (len(QUANTITIES) + 3)}|"
-    )
+    header = ["errors, estimator", *QUANTITIES, "bias", "misses"]
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for label, found in rows.items():
         numbers = {
             name: np.array([(row.value, row.stat) for row in found if row.quantity == name], float)

@@ -1,6 +1,6 @@
 """The base of every config section, the value types they share, and readable validation errors."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
@@ -50,9 +50,11 @@ Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isi
 
 
 class Section(BaseModel):
-    """Keys may have any letter case, unknown keys are errors, and a key without a value takes its default."""
+    """Keys may have any letter case, and unknown keys are errors."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
+    #: whether a key without a value is an error; otherwise it takes its default, as when its items are commented out
+    strict_about_blanks: ClassVar[bool] = False
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -72,6 +74,8 @@ class Section(BaseModel):
                 raise invalid(f'unknown key "{key}".{suggest(name, cls.model_fields)}', key)
             if name in known:
                 raise invalid(f'duplicate key "{name}".', key)
+            if item is None and cls.strict_about_blanks:
+                raise invalid("this key has no value. Give it one, or remove it.", key)
             known[name] = item
         return {name: item for name, item in known.items() if item is not None}
 

@@ -30,6 +30,8 @@ class Pick(Section):
 
 
 class FactorSettings(Section):
+    strict_about_blanks = True
+
     value: ExpressionText | None = None
     map: str | None = None
     divide_by: str | None = None
@@ -88,6 +90,8 @@ class ResponseSettings(Section):
 
 
 class SpeciesSettings(Section):
+    strict_about_blanks = True
+
     select: OneOrMore[ExpressionText] = Field(default_factory=list)
     count: ExpressionText | None = None
     efficiency: Factors | None = None

@@ -42,6 +42,8 @@ def _files(tmp_path):
             "efficiency: 80",
             "line 8, species.plus.efficiency: the efficiency 80 is above 1. It looks like percent",
         ),
+        ("efficiency: 0.8", "efficiency: ", "line 8, species.plus.efficiency: this key has no value"),
+        ("select: charge > 0", "select: ", "line 8, species.plus.select: this key has no value"),
         ("efficiency: 0.8", "efficiency: 0", "is no efficiency"),
         ("efficiency: 0.8", "efficiency: 0.9 - pt", "Write an expression as {value: ...}"),
         ("0.9]", "maps.yaml]", "line 9, species.minus.efficiency[1]: cannot read maps.yaml"),
