@@ -70,9 +70,7 @@ def run(
     loaded = options.loaded(config, assignments)
     if shard and not outputs:
         raise ConfigError("with --shard, give each job its own output, such as -o part_0.state.")
-    paths = (
-        _files(outputs, form) if outputs else [loaded.folder / name for name in loaded.settings.output if name != "-"]
-    )
+    paths = _files(outputs, form) if outputs else loaded.output_paths()
     to_stdout = "-" in (outputs or loaded.settings.output)
 
     from effcorr.jobs.job import prepare_job

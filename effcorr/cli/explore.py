@@ -44,7 +44,7 @@ def check(config: Path, files: tuple[str, ...], assignments: tuple[str, ...], ma
 
     loaded = options.loaded(config, assignments)
     job = prepare_job(loaded, options.with_stdin(files), skip_bad_files=True)
-    check_outputs([loaded.folder / name for name in loaded.settings.output if name != "-"], inputs=job.paths_read())
+    check_outputs(loaded.output_paths(), inputs=job.paths_read())
     if maps := describe_maps(job):
         emit(f"{maps}\n\n")
     entries, faults = check_headers(job)

@@ -56,7 +56,7 @@ def with_stdin(names: Sequence[str]) -> list[str] | None:
     """The names, with "-" replaced by the lines of stdin. None if there are none."""
     if "-" not in names:
         return list(names) or None
-    data = sys.stdin.buffer.read()
+    data = sys.stdin.buffer.read() if sys.stdin else b""
     if data.endswith(b"\0") and b"\n" not in data:  # find -print0
         data = data.replace(b"\0", b"\n")
     piped = [line for _, line in listed_lines(decode(data, "standard input"))]

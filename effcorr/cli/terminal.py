@@ -16,6 +16,8 @@ _BAR_SECONDS = 0.1
 
 def emit(text: str) -> None:
     """Write to stdout. A reader that has seen enough, such as head, is no error."""
+    if sys.stdout is None:
+        raise OutputError("cannot write to standard output: it is closed.")
     try:
         encoding = sys.stdout.encoding or "utf-8"
         sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
@@ -28,13 +30,14 @@ def emit(text: str) -> None:
 
 def tell(kind: str | None, message: str) -> None:
     with contextlib.suppress(OSError):
-        print(f"{kind}: " * bool(kind) + printable(message), file=sys.stderr, flush=True)
+        if sys.stderr:
+            print(f"{kind}: " * bool(kind) + printable(message), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
 def showing_progress(quiet: bool) -> Iterator[Callable[[float, int], None]]:
     """Gives a function to call with the fraction done and the events read: a bar on a terminal, lines in a log."""
-    if quiet:
+    if quiet or not sys.stderr:
         yield lambda fraction, events: None
     elif not sys.stderr.isatty():
         yield _Meter(_LOG_SECONDS, lambda fraction, text: tell(None, f"{fraction:.0%}: {text}"))

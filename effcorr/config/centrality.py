@@ -15,7 +15,7 @@ class CentralitySettings(Section):
     by: ExpressionText
     classes: Annotated[dict[str, Range], Field(min_length=1)] | None = None
     percentiles: Annotated[list[Real], Field(min_length=2)] | None = None
-    bin_width: Real = Field(default=1.0, gt=0, allow_inf_nan=False)
+    bin_width: Real = Field(default=1.0, ge=1e-9, le=1e15)
     bin_width_correction: bool = True
     min_events: Whole = Field(default=10, ge=1)
     ratios: Choice[Literal["of_means", "per_bin"]] = "of_means"
@@ -31,7 +31,7 @@ class CentralitySettings(Section):
                 raise invalid("percentiles must rise, from 0 or more to 100 or less.", "percentiles")
         for name, edges in (self.classes or {}).items():
             for edge in filter(math.isfinite, edges):
-                if abs(edge / self.bin_width - round(edge / self.bin_width)) > 1e-6:
+                if not abs(math.remainder(edge, self.bin_width)) <= 1e-6 * self.bin_width or abs(edge) > 1e30:
                     message = f"the edge {edge:g} is not a multiple of centrality.bin_width ({self.bin_width:g})."
                     raise invalid(message, "classes", name)
         return self

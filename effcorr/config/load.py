@@ -66,6 +66,9 @@ class Config(Document):
             created |= {path} if is_new and value is not None else set()
         return Config(data, self.name, self.lines, self.folder, origins, frozenset(created))
 
+    def output_paths(self) -> list[Path]:
+        return [self.folder / os.path.expanduser(name) for name in self.settings.output if name != "-"]
+
     def resolved(self) -> dict[str, Any]:
         """The config as JSON values, with the defaults written out. Loading it gives the same analysis."""
         data = {key.strip().lower(): value for key, value in self.data.items() if value is not None}

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from effcorr.config.section import Section
 from effcorr.errors import ConfigError, suggest
 from effcorr.files.yaml import KeyPath, format_path, parse_yaml
 
@@ -23,6 +24,8 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or not key:
             raise ConfigError(f'--set {assignment}: expected key.path=VALUE, such as "define.dca_max=0.8".')
+        if not text:
+            raise ConfigError(f"--set {key}: the value is missing. To remove the key, write {key}=null.")
         overrides.pop(key, None)  # the last one given is applied last
         overrides[key] = text if text.startswith(("@", "!", "`")) else parse_yaml(text, f"--set {key}").data
     return overrides
@@ -51,6 +54,9 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
     if value is None:
         if not missing:
             del node[step]
+        elif not any(step in section.model_fields for section in Section.__subclasses__()):
+            hint = suggest(str(step), node) if isinstance(node, dict) else ""
+            raise ConfigError(f"{origin}: there is no {format_path(path)} to remove.{hint}")
     elif missing and isinstance(node, list):
         node.append(copy.deepcopy(value))
     else:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from effcorr.config.centrality import CentralitySettings
-from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
+from effcorr.config.section import Choice, Cuts, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
 from effcorr.config.species import Policy, SpeciesSettings
 from effcorr.errors import suggest
 from effcorr.maths.series import MAX_ORDER
@@ -43,8 +43,8 @@ class InputSettings(Section):
 
 
 class Select(Section):
-    events: OneOrMore[ExpressionText] = Field(default_factory=list)
-    tracks: OneOrMore[ExpressionText] = Field(default_factory=list)
+    events: Cuts = Field(default_factory=list)
+    tracks: Cuts = Field(default_factory=list)
 
 
 class ObservableSettings(Section):

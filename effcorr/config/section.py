@@ -1,8 +1,9 @@
 """The base of every config section, the value types they share, and readable validation errors."""
 
+import re
 from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
 from effcorr.errors import ConfigError, suggest
@@ -22,7 +23,7 @@ def as_list(value: Any) -> Any:
 
 
 def _expression(value: Any) -> Any:
-    if value is None:
+    if value is None or (isinstance(value, str) and not value.strip()):
         raise invalid("the expression is empty.")
     if isinstance(value, bool | int | float):
         return str(value).lower()
@@ -46,6 +47,16 @@ Text = Annotated[str, BeforeValidator(_text)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Real = Annotated[float, BeforeValidator(_not_boolean)]
 OneOrMore = Annotated[list[T], BeforeValidator(as_list)]
+
+
+def _no_bare_number(cuts: list[str]) -> list[str]:
+    for place, cut in enumerate(cuts if len(cuts) > 1 else ()):
+        if re.match(r"-?\d+\s*($|and\b|or\b|&&|\|\|)", cut):
+            raise invalid(f'"{cut}" is no cut. Write decimals with a point: YAML splits [...] at each comma.', place)
+    return cuts
+
+
+Cuts = Annotated[OneOrMore[ExpressionText], AfterValidator(_no_bare_number)]
 Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, invalid
+from effcorr.config.section import Choice, Cuts, ExpressionText, OneOrMore, Real, Section, Text, invalid
 
 
 def _disjoint_ranges(ranges: dict[str, list[float]]) -> dict[str, list[float]]:
@@ -92,7 +92,7 @@ class ResponseSettings(Section):
 class SpeciesSettings(Section):
     strict_about_blanks = True
 
-    select: OneOrMore[ExpressionText] = Field(default_factory=list)
+    select: Cuts = Field(default_factory=list)
     count: ExpressionText | None = None
     efficiency: Factors | None = None
     within: Text | None = None

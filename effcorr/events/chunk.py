@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,8 +87,7 @@ class Chunk:
         if events >= self.size:
             return self
         columns = {name: column.part(0, events) for name, column in self.columns.items()}
-        stop = int(self.entries[events])
-        return Chunk(columns, self.entries[:events], stop, self.origin, self.first_entry, self.rows_are_tracks)
+        return replace(self, columns=columns, entries=self.entries[:events], stop=int(self.entries[events]))
 
     @staticmethod
     def empty(types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Chunk:

@@ -86,6 +86,10 @@ class Layout(ABC):
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
         """The events that begin in this layout's own entries [start, stop)."""
 
+    def unassigned(self) -> int:
+        """The tracks that belong to no event."""
+        return 0
+
     def _chunk(self, columns: dict[str, Column], entries: Array, stop: int) -> Chunk:
         first = self.first_entry
         return Chunk(columns, first + entries, first + stop, self.main.origin, first)
@@ -145,9 +149,11 @@ class RowPerTrack(Layout):
             begins[0] = True
             for name in self._ids:
                 ids = columns[name].values
-                if ids.dtype.kind == "f" and not np.isfinite(ids).all():
-                    entry = start + np.isfinite(ids).argmin()
-                    raise DataError(f"{self.main.origin}, entry {entry}: the event id {name} is NaN or infinite.")
+                if ids.dtype.kind == "f" and not (exact := abs(ids) < 2.0 ** (np.finfo(ids.dtype).nmant + 1)).all():
+                    raise DataError(
+                        f"{self.main.origin}, entry {start + exact.argmin()}: the event id {name} is "
+                        f"{ids[exact.argmin()]}, where a {ids.dtype} cannot tell one event from the next."
+                    )
                 begins[1:] |= ids[1:] != ids[:-1]
             firsts = start + np.flatnonzero(begins)
             if after == self.main.entries:
@@ -204,9 +210,6 @@ class IndexedTracks(Layout):
         of_events = {name: field for name, field in fields.items() if field.table is self.main}
         of_tracks = {name: field for name, field in fields.items() if name not in of_events}
         index = self._read_index()
-        if start == 0:
-            empty = Chunk.empty({name: self.column_type(name) for name in names})
-            yield replace(empty, stop=self.first_entry, unassigned=int((index < 0).sum()))
         offsets = offsets_of(np.bincount(index[index >= 0], minlength=self.main.entries))
         values = limits.values(len(of_tracks))
         for low, high in _portions(offsets, start, stop, _SCAN_ROWS, values * _CHUNKS_PER_BATCH):
@@ -217,6 +220,9 @@ class IndexedTracks(Layout):
             for a, b in _portions(offsets, low, high, limits.events, values):
                 columns = {name: column.part(a - low, b - low) for name, column in batch.items()}
                 yield self._chunk(columns, np.arange(a, b), b)
+
+    def unassigned(self) -> int:
+        return int(np.count_nonzero(self._read_index() < 0))
 
     def _read_index(self) -> Array:
         field = self._index_field()

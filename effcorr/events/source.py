@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import posixpath
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from effcorr.arrays import digest
@@ -14,6 +15,7 @@ from effcorr.events.filelist import InputFile
 from effcorr.events.layouts import EntryPerEvent, IndexedTracks, Layout, RowPerTrack
 from effcorr.events.rows import Limits
 from effcorr.events.table import TABLE_CLASSES, Table
+from effcorr.files.names import split_object
 from effcorr.files.remote import Network
 from effcorr.files.root import RootFile
 
@@ -39,7 +41,7 @@ class EventSource:
                 self.layouts.append(self._layout(path))
                 self.entries += self.layouts[-1].main.entries
             #: the same for every copy of the file
-            self.identity = digest(self._root.fingerprint(), [path.partition(";")[0] for path in paths])
+            self.identity = f"{self._root.fingerprint()}:{digest([path.partition(';')[0] for path in paths])}"
             #: distinguishes this file's entry numbers from another's when they are hashed
             self.salt = int(digest(self._root.uuid, self.entries)[:15], 16)
             self.size = self._root.size
@@ -67,12 +69,14 @@ class EventSource:
         return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges]
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
-        for layout in self.layouts:
-            low, entries = layout.first_entry, layout.main.entries
-            # A folder without events can still hold tracks to count. It goes with the entry that follows it.
-            owns_empty = not entries and (start <= low < stop or low == stop == self.entries)
-            if owns_empty or max(start, low) < min(stop, low + entries):
-                yield from layout.chunks(names, max(start - low, 0), min(stop - low, entries), limits)
+        filled = [layout for layout in self.layouts if layout.main.entries]
+        for layout in filled:
+            low, high = max(start - layout.first_entry, 0), min(stop - layout.first_entry, layout.main.entries)
+            # Tracks of no event are counted with their folder's first event, or the file's if the folder has none.
+            carried = [layout, *(each for each in self.layouts if layout is filled[0] and not each.main.entries)]
+            for chunk in layout.chunks(names, low, high, limits) if low < high else ():
+                is_first = chunk.entries[0] == layout.first_entry
+                yield replace(chunk, unassigned=sum(each.unassigned() for each in carried)) if is_first else chunk
 
     def _main_paths(self, pattern: str | None) -> list[str]:
         if pattern is None:
@@ -82,26 +86,27 @@ class EventSource:
                 raise BadFileError(f"{self.location} has no tree.")
             return self._trees
         paths = self._matching(pattern)
-        if self._settings.events:
-            folders = {posixpath.dirname(path) for path in paths}
-            if len(folders) < len(paths):
-                raise ConfigError(f'input.tree: "{pattern}" matches several trees of one folder in {self.location}.')
-            beside = posixpath.join(posixpath.dirname(pattern), self._settings.events.tree)
-            for path in self._matching(beside):
-                if posixpath.dirname(path) not in folders:
-                    raise BadFileError(f'{self.location}:{path} has no tree "{posixpath.basename(pattern)}" beside it.')
+        folders = {posixpath.dirname(path) for path in paths}
+        if self._settings.events and len(folders) < len(paths):
+            raise ConfigError(f'input.tree: "{pattern}" matches several trees of one folder in {self.location}.')
+        wanted, name = posixpath.split(pattern.strip("/"))
+        for path in self._trees:
+            if (folder := posixpath.dirname(path)) not in folders and _matches(folder, wanted) and folder:
+                raise BadFileError(f'{self.location}:{path} has no tree "{name}" beside it, though its folder matches.')
         return paths
 
     def _matching(self, pattern: str) -> list[str]:
         name = pattern.strip("/").partition(";")[0]
         if name in self._trees:
             return [pattern.strip("/")]
-        paths = [path for path in self._trees if path.count("/") == name.count("/") and fnmatchcase(path, name)]
+        paths = [path for path in self._trees if _matches(path, name)]
         if not paths:
             raise BadFileError(f'{self.location} has no tree "{pattern}".{suggest(name, self._trees)}')
         return paths
 
     def _beside(self, path: str, name: str) -> Table:
+        if split_object(name)[1]:
+            raise ConfigError(f'"{name}": friends and the table of events must be in the same file as the tracks.')
         matches = self._matching(posixpath.join(posixpath.dirname(path), name))
         if len(matches) > 1:
             raise ConfigError(f'"{name}" matches several trees in {self.location}: {listing(matches)}.')
@@ -115,3 +120,7 @@ class EventSource:
         if settings.event_id:
             return RowPerTrack(tables, self.entries, settings.event_id, settings.repeated_ids == "separate")
         return EntryPerEvent(tables, self.entries)
+
+
+def _matches(path: str, pattern: str) -> bool:
+    return path.count("/") == pattern.count("/") and fnmatchcase(path, pattern)

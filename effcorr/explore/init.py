@@ -203,6 +203,7 @@ def _track_species(define: dict[str, str], anchor: str) -> tuple[list[tuple[str,
 def _count_species(guess: _Guess) -> tuple[list[tuple[str, str, str]], str]:
     counts = [name for name, kind in guess.types.items() if "int" in kind.dtype and (guess.sample(name) >= 0).all()]
     counts = [name for name in counts if not (_EVENT_ID.fullmatch(name) or _RUN_ID.fullmatch(name))]
+    counts = [name for name in counts if not re.fullmatch("|".join(_ROLES.values()), name.lower())]
     counts.sort(key=lambda name: not re.search("prot|pos|plus|^f?n_?p", name, re.IGNORECASE))
     if not counts:
         raise DataError(f"{guess.table.origin} has no tracks, event id or counts to guess a config from.")

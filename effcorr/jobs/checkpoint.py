@@ -53,7 +53,7 @@ class Checkpoint:
 
     def _check_files(self, state: State) -> None:
         begun, found = {file.path for file in state.coverage.files.values()}, set()
-        for file in (portion.file for portion in self._job.portions if portion.file.location in begun):
+        for file in (portion.file for portion in self._job.portions if str(portion.file) in begun):
             try:
                 with EventSource(file, self._job.reader.input) as source:
                     found.add(source.identity)

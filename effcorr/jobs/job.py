@@ -124,7 +124,8 @@ def prepare_job(
 
         @functools.cache
         def first_source() -> EventSource:
-            candidates = itertools.chain((portion.file for portion in portions), listed)
+            # Shards that skip files must agree on which file the others have to resemble.
+            candidates = listed if skip_bad_files else [portion.file for portion in portions] + listed
             return stack.enter_context(_first_with_entries(dict.fromkeys(candidates), config, skip_bad_files))
 
         def branches() -> list[str]:

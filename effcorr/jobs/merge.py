@@ -47,6 +47,7 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
             raise DataError(f"{path} overlaps an earlier state: {error}") from error
     if total is None:
         raise ConfigError("there are no states to merge.")
+    total.coverage.require_distinct_trees()
     return total
 
 
@@ -65,12 +66,12 @@ def _choices(config: dict[str, Any]) -> dict[str, str]:
 def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Description:
     before = Config(state.description.config, str(path))
     for key in overrides:
-        if not any(f"{key}.".replace("[", ".").startswith(f"{allowed}.") for allowed in CHANGEABLE):
+        if not any(f"{key}.".lower().replace("[", ".").startswith(f"{allowed}.") for allowed in CHANGEABLE):
             raise ConfigError(
                 f"--set {key}: changing this needs the events to be read again. "
                 f"What merge can change: {listing(CHANGEABLE)}."
             )
-        if key.startswith("centrality") and before.settings.centrality is None:
+        if key.lower().startswith("centrality") and before.settings.centrality is None:
             raise ConfigError(f"--set {key}: the states were made without centrality, so they have no fine bins.")
     config = before.overridden(overrides)
     if config.settings.errors != "delta" and next(iter(state.sums.values())).block_sums.shape[1] == 1:

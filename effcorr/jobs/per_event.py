@@ -32,7 +32,7 @@ def write_per_event(job: Job, coverage: Coverage, path: Path) -> None:
     with writing(path) as temporary, temporary.open("w+b") as file, uproot.recreate(file) as output:
         tree = None
         for number, listed in enumerate(job.files):
-            if not any(covered.path == listed.location for covered in coverage.files.values()):
+            if not any(covered.path == str(listed) for covered in coverage.files.values()):
                 continue
             with job.reader.open(listed) as source:
                 covered = coverage.files.get(source.identity)

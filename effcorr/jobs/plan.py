@@ -40,7 +40,7 @@ class _Planner:
         begun = {file.path for file in self._done.values()}
         batch: list[Piece] = []
         for portion, share in zip(self._job.portions, self._shares, strict=True):
-            as_it_is = portion.is_whole and portion.file.location not in begun and share <= 1.5 * self._wanted_share()
+            as_it_is = portion.is_whole and str(portion.file) not in begun and share <= 1.5 * self._wanted_share()
             if as_it_is:
                 batch.append(Piece(portion.file, share))
                 self._left -= share
@@ -68,7 +68,7 @@ class _Planner:
         start, stop = portion.span(entries)
         per_entry = share / max(stop - start, 1)
         # A copy under another name is not passed over as done: reading it shows that it is a copy.
-        spans = held.gaps(start, stop) if held and held.path == file.location else [(start, stop)]
+        spans = held.gaps(start, stop) if held and held.path == str(file) else [(start, stop)]
         self._left -= share - per_entry * sum(high - low for low, high in spans)
         pieces = []
         for low, end in spans:

@@ -58,6 +58,7 @@ class _Run:
             except BadFileError:
                 self._save(self.total)
                 raise
+            self.total.coverage.require_distinct_trees()
             if (skipped := self.total.coverage.skipped) and not (self.job.shard or self.total.events_read):
                 raise DataError(f"{next(iter(skipped.values()))} No usable file is left.")
             if self.job.shard:
@@ -157,8 +158,8 @@ class _Run:
 
 
 def _share_done(job: Job, state: State) -> float:
-    weights = dict(zip((file.location for file in job.files), file_weights(job.files), strict=True))
+    weights = dict(zip(map(str, job.files), file_weights(job.files), strict=True))
     done = sum(
         weights[file.path] * file.covered / file.entries for file in state.coverage.files.values() if file.entries
     )
-    return done / float(sum(weights[p.file.location] * (p.high - p.low) for p in job.portions))
+    return done / float(sum(weights[str(p.file)] * (p.high - p.low) for p in job.portions))

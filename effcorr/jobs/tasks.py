@@ -41,7 +41,7 @@ def do_task(reader: Reader, task: Task, watch: Watcher | None = None, max_events
     skipped: dict[str, str] = {}
     while True:
         state, done = reader.analysis.empty_state(), 0.0
-        for piece in (piece for piece in task.pieces if piece.file.location not in skipped):
+        for piece in (piece for piece in task.pieces if str(piece.file) not in skipped):
             read_before = state.events_read, len(state.coverage.files)
             try:
                 for fraction in _add_piece(reader, piece, state, max_events):
@@ -50,7 +50,7 @@ def do_task(reader: Reader, task: Task, watch: Watcher | None = None, max_events
             except BadFileError as error:
                 if not reader.skip_bad_files:
                     raise
-                skipped[piece.file.location] = str(error)
+                skipped[str(piece.file)] = str(error)
                 if (state.events_read, len(state.coverage.files)) != read_before:
                     break  # sums cannot be taken back, so start again without this file
             done += piece.share
@@ -67,7 +67,7 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
     with reader.open(piece.file) as source:
 
         def cover(start: int, stop: int) -> None:
-            file = FileCoverage(source.location, source.tree, source.entries, ((start, stop),) * (start < stop))
+            file = FileCoverage(str(piece.file), source.tree, source.entries, ((start, stop),) * (start < stop))
             state.coverage.add(Coverage({source.identity: file}))
 
         first, last = piece.span or (0, source.entries)

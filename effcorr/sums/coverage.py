@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from fractions import Fraction
 
 from effcorr.errors import DataError, listing
@@ -15,6 +16,7 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class FileCoverage:
+    #: as it was listed, so with its tree if it had its own
     path: str
     tree: str
     entries: int
@@ -46,7 +48,7 @@ class FileCoverage:
 
 @dataclass
 class Coverage:
-    #: by the file's identity, which is the same under any name
+    #: by "digest of the file:digest of its trees", which is the same under any name
     files: dict[str, FileCoverage] = field(default_factory=dict)
     #: the reason, by path
     skipped: dict[str, str] = field(default_factory=dict)
@@ -63,6 +65,16 @@ class Coverage:
         for sample, shards in other.shards.items():
             self.shards.setdefault(sample, []).extend(shards)
         self.stopped_early |= other.stopped_early
+
+    def require_distinct_trees(self) -> None:
+        """One file may come several times with other trees, but not with a pattern and a tree that it takes in."""
+        by_content: dict[str, list[FileCoverage]] = {}
+        for identity, file in self.files.items():
+            by_content.setdefault(identity.partition(":")[0], []).append(file)
+        for files in by_content.values():
+            for wide, narrow in itertools.permutations(files, 2):
+                if fnmatchcase(narrow.tree, wide.tree):
+                    raise DataError(f"{wide.tree} of {wide.path} takes in {narrow.path}, which would be counted twice.")
 
     def still_skipped(self) -> dict[str, str]:
         """Without the files that another run has read whole."""

@@ -44,6 +44,8 @@ def _files(tmp_path):
         ),
         ("efficiency: 0.8", "efficiency: ", "line 8, species.plus.efficiency: this key has no value"),
         ("select: charge > 0", "select: ", "line 8, species.plus.select: this key has no value"),
+        ("select: charge > 0", "select: [charge > 0,5]", "decimals with a point"),
+        ("efficiency: 0.8", "efficiency: {value: 0.8, where: ''}", "the expression is empty"),
         ("efficiency: 0.8", "efficiency: 0", "is no efficiency"),
         ("efficiency: 0.8", "efficiency: 0.9 - pt", "Write an expression as {value: ...}"),
         ("0.9]", "maps.yaml]", "line 9, species.minus.efficiency[1]: cannot read maps.yaml"),
@@ -118,6 +120,8 @@ def test_overrides():
     [
         ("order", "expected key.path=VALUE"),
         ("order=x", "--set order: should be a valid integer"),
+        ("select.tracks=", "the value is missing"),
+        ("select.trakcs=null", 'no select.trakcs to remove. Did you mean "tracks"'),
         ("ordr=3", 'Did you mean "order"'),
         ("define.dcamax=2", '--set define.dcamax: nothing uses "dcamax"'),
         ("species.plsu.efficiency=0.5", 'Did you mean "plus"'),

@@ -101,6 +101,10 @@ def test_pick_by_two_keys_among_files_and_objects():
         ("# " + TABLE.replace(",", "   ")).encode(),
         ("Efficiency, Au+Au, 7.7 GeV, für p\n,,,,\n" + TABLE.replace("\n", "\n\n,,,,\n")).encode("latin-1"),
         TABLE.upper().encode(),
+        (TABLE + "2,3,-1,1,\n").replace("0.2,0.5,", "0.2,0.5000000000000001,").encode(),
+        "\n".join(
+            f"{line},{'phi,eff (old),eff (new)' if n == 0 else '0,1,1'}" for n, line in enumerate(TABLE.split())
+        ).encode(),
         TABLE.replace("pt_low,pt_high", '"pT min (GeV/c)", pT max (GeV/c)')
         .replace("-1", "-inf")
         .replace("0.25", "25e-2")
@@ -115,7 +119,7 @@ def test_tables_as_spreadsheets_save_them(content):
 
 
 def test_a_table_without_a_header_needs_axes():
-    Path("map.txt").write_text(TABLE.partition("\n")[2].replace(",", " "))
+    Path("map.txt").write_text(TABLE.partition("\n")[2].replace(",", " ").replace("\n", " # TPC\n", 1))
     assert_efficiency({"map": "map.txt", "axes": ["pt", "eta"]}, in_pt_eta)
     with pytest.raises(effcorr.ConfigError, match="found no header"):
         analyse("map.txt")
@@ -180,6 +184,7 @@ def test_correctionlib_formula():
         ("m.csv", TABLE.replace("0.25", "n/a"), '"n/a" under efficiency is not a number'),
         ("m.csv", TABLE.replace("eta_high", "eta_top"), '"eta" has no column for its high edge'),
         ("m.csv", TABLE.replace("efficiency", "plus,minus"), "cannot tell which column"),
+        ("m.csv", "kind,pt_low,pt_high,eff\np,0,2,0.5\n\n" * 2, 'line 4: "pt_low" under pt_low'),
         ("m.json", "{}", "not a correctionlib file"),
     ],
     ids=lambda value: value[-25:],

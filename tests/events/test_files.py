@@ -121,6 +121,29 @@ def test_a_damaged_file_is_skipped_whole_by_workers_and_shards(cli, config):
         assert len(result.inputs["skipped"]) == 1
 
 
+@pytest.mark.parametrize("trees", [["events", "absent"], ["absent", "events"]])
+def test_skipping_one_tree_of_a_file_keeps_the_other(config, trees):
+    result = effcorr.run(config, [f"good.root:{tree}" for tree in trees], skip_bad_files=True)
+    assert_same(result, effcorr.run(config))
+    assert [Path(each["path"]).name for each in result.inputs["skipped"]] == ["good.root:absent"]
+
+
+@pytest.mark.parametrize("fault", ['no branch "charge"', "float64[], but float32[] in the first file"])
+def test_shards_agree_on_the_file_that_is_unlike_the_first(cli, config, fault):
+    BAD_FILES[fault]("bad.root")
+    files = ["good.root", "bad.root", write_random("last.root", 3)]
+    for shard in range(6):
+        cli("run", config, *files, "--skip-bad-files", "--shard", f"{shard}/6", "-o", f"{shard}.state")
+    assert_same(effcorr.merge([f"{shard}.state" for shard in range(6)]), effcorr.run(config, files[::2]))
+
+
+def test_a_matching_folder_without_the_tree(cli, config):
+    write_columns("folders.root", {"DF_1/events": random_columns(1), "DF_2/events_001": random_columns(2)})
+    assert (
+        'DF_2/events_001 has no tree "events" beside it' in cli("run", config, "folders.root:DF_*/events", status=3).err
+    )
+
+
 def test_a_tree_without_branches(cli, config):
     assert "no_branches has no branches" in cli("run", config, ROOT_FILES / "layouts.root:no_branches", status=3).err
 

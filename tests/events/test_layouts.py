@@ -169,6 +169,10 @@ class TestRowPerTrack:
             == 41
         )
 
+    def test_a_float_id_too_large_to_count_with(self):
+        with pytest.raises(effcorr.DataError, match="cannot tell one event from the next"):
+            analyse(self.write(event=(4e7 + np.arange(150)).astype(np.float32)), layout=self.LAYOUT)
+
     def test_an_event_value_must_not_vary_within_the_event(self):
         with pytest.raises(effcorr.DataError, match=r"entry 1: .*differs between this event's rows"):
             analyse(self.write(vz=np.arange(150.0) - 9), layout=self.LAYOUT)
@@ -204,6 +208,11 @@ class TestIndexedTables:
             columns = [chunk.columns["pt"] for chunk in source.chunks(["pt"], 0, 60, Limits(bytes=100))]
         found = [sorted(pts) for c in columns for pts in ak.unflatten(c.values, np.diff(c.offsets)).tolist()]
         assert found == [sorted(track["pt"] for track in event["tracks"]) for event in EVENTS]
+
+    def test_a_folder_listed_beside_a_pattern_that_holds_it(self):
+        config = net_config(write_columns("o2.root", self.trees()), "o2.root:DF_2/tracks")
+        with pytest.raises(effcorr.DataError, match="counted twice"):
+            effcorr.run(config | {"input": config["input"] | self.LAYOUT})
 
     def test_a_name_in_two_tables_is_not_guessed(self):
         with pytest.raises(effcorr.ConfigError, match=r"tracks\.flag, collisions\.flag"):

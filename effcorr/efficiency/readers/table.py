@@ -19,6 +19,7 @@ _EDGE_COLUMN = re.compile(
     rf"(?P<axis>.+?)[ _.-]*(?P<side>{_SIDE})(?:[ _]?edge)?|(?P<side2>{_SIDE})[ _.-]+(?P<axis2>.+)", re.IGNORECASE
 )
 _VALUE_COLUMNS = ("efficiency", "eff", "value", "eps", "epsilon")
+_UNIT = re.compile(r"\s*(\([^()%]*\)|\[[^\[\]%]*\])")
 _UNCERTAINTY = re.compile(r"err|unc|sigma|stat|sys", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|\.?inf(inity)?|\.?nan)", re.IGNORECASE | re.ASCII)
 _DELIMITERS = (";", "\t", ",", "|", None)
@@ -37,7 +38,8 @@ class _Header:
 
 def read_table_map(path: Path, column: str | None, axis_count: int | None) -> Grid:
     text = read_text(path).replace("\xa0", " ").replace("\u2212", "-")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    uncommented = (re.sub(r"(?<=\S)\s+#.*", "", line) for line in text.split("\n"))
+    lines = [(number, line) for number, line in enumerate(uncommented, 1) if line.strip(' \t,;"')]
     header, lines = _find_header(path, lines, axis_count)
     value_column = _value_column(path, header, column)
     lines = [(number, line) for number, line in lines if not line.lstrip(' \t"').startswith("#")]
@@ -56,43 +58,55 @@ def _split(line: str, delimiter: str | None) -> list[str]:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     except csv.Error:
         return [line]
-    while cells and not cells[-1]:
-        cells.pop()
     return cells
 
 
 def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
     found: dict[str, tuple[str, dict[int, int]]] = {}
+    unsure = set()
     for place, name in enumerate(names):
         if len(name) < 200 and (match := _EDGE_COLUMN.fullmatch(name)):
-            axis = match["axis"] or match["axis2"]
-            sides = found.setdefault(axis.lower(), (axis, {}))[1]
-            sides.setdefault(_SIDES[(match["side"] or match["side2"]).lower()], place)
+            axis, side = match["axis"] or match["axis2"], (match["side"] or match["side2"]).lower()
+            found.setdefault(axis.lower(), (axis, {}))[1].setdefault(_SIDES[side], place)
+            if len(side) == 2 and len(name) == len(axis) + 2:  # phi is no high edge of p, unless there is a plo
+                unsure.add(axis.lower())
     return {
         axis: (sides.get(0, -1), sides.get(1, -1))
         for key, (axis, sides) in found.items()
-        if not _UNCERTAINTY.search(key) and key not in _VALUE_COLUMNS
+        if not _UNCERTAINTY.search(key) and key not in _VALUE_COLUMNS and (len(sides) == 2 or key not in unsure)
     }
+
+
+def _as_header(line: str) -> _Header | None:
+    for delimiter in _DELIMITERS:
+        names, written = _split(_UNIT.sub("", line), delimiter), _split(line, delimiter)
+        if len(written) == len(names):  # what is in brackets may be all that tells two columns apart
+            names = [full if names.count(name) > 1 else name for name, full in zip(names, written, strict=True)]
+        edges = _edge_columns(names)
+        if any(min(columns) >= 0 for columns in edges.values()):
+            return _Header(delimiter, names, edges)
+    return None
+
+
+def _has_numbers(line: str, delimiter: str | None, columns: tuple[int, int]) -> bool:
+    cells = _split(line, delimiter)
+    return len(cells) > max(2, *columns) and all(_NUMBER.fullmatch(cells[column]) for column in columns)
 
 
 def _find_header(path: Path, lines: list[Line], axis_count: int | None) -> tuple[_Header, list[Line]]:
     """The last line that names edges before the numbers begin. Titles above it are passed over."""
     header, first_row = None, 0
     for place, (_, line) in enumerate(lines[:200]):
-        bare = re.sub(r"\s*(\([^()%]*\)|\[[^\[\]%]*\])", "", line.lstrip(" #"))  # without units
-        splits = [(delimiter, _split(bare, delimiter)) for delimiter in _DELIMITERS]
-        numeric = [(d, cells) for d, cells in splits if len(cells) > 2 and all(map(_NUMBER.fullmatch, cells))]
-        if numeric and not line.lstrip().startswith("#"):
-            if header is None and axis_count and len(numeric[0][1]) == 2 * axis_count + 1:
+        if header and _has_numbers(line, header.delimiter, next(iter(header.edges.values()))):
+            break
+        if delimiters := [delimiter for delimiter in _DELIMITERS if _has_numbers(line, delimiter, (0, 1))]:
+            if header is None and axis_count:
                 names = [f"column {n + 1}" for n in range(2 * axis_count)] + ["value"]
                 edges = {f"axis {n}": (2 * n, 2 * n + 1) for n in range(axis_count)}
-                return _Header(numeric[0][0], names, edges, named=False), lines[place:]
+                return _Header(delimiters[0], names, edges, named=False), lines[place:]
             break
-        for delimiter, names in splits:
-            edges = _edge_columns(names)
-            if any(min(columns) >= 0 for columns in edges.values()):
-                header, first_row = _Header(delimiter, names, edges), place + 1
-                break
+        if found := _as_header(line.lstrip(" #")):
+            header, first_row = found, place + 1
     if header is None:
         raise ConfigError(
             f"{path}: found no header with a low and a high edge for each axis, such as "
@@ -130,13 +144,14 @@ def _numbers(path: Path, header: _Header, lines: list[Line], columns: list[int])
     marks: dict[str, int] = {}
     for row, (number, line) in zip(rows, lines, strict=True):
         where = f"{path}, line {number}"
-        cells = _split(re.sub(r"\s#.*", "", line), header.delimiter)
+        cells = _split(line, header.delimiter)
         fewest = len(header.names) if header.delimiter is None else max(columns) + 1
-        if not fewest <= len(cells) <= len(header.names):
-            hint = " With decimal commas, separate the columns by semicolons." * (len(cells) > len(header.names))
-            raise ConfigError(f"{where}: {len(cells)} values under {len(header.names)} columns.{hint}")
+        named = max(place for place, name in enumerate(header.names) if name) + 1
+        if len(cells) < fewest or any(cells[named:]):
+            hint = " With decimal commas, separate the columns by semicolons." * any(cells[named:])
+            raise ConfigError(f"{where}: {len(cells)} values under {named} columns.{hint}")
         for place, column in enumerate(columns):
-            cell = cells[column]
+            cell = cells[column] or "nan" * (column == columns[-1])  # as pandas writes NaN
             if cell.endswith("%"):
                 raise ConfigError(f'{where}: "{cell}" is in percent. Give fractions, such as 0.81.')
             if not _NUMBER.fullmatch(cell):
@@ -155,7 +170,8 @@ def _numbers(path: Path, header: _Header, lines: list[Line], columns: list[int])
 
 def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: list[int]) -> Grid:
     """Rows may be binned differently from each other. A place that no row covers is NaN."""
-    lows, highs = rows[:, 0:-1:2], rows[:, 1:-1:2]
+    edges = np.array([float(f"{edge:.13g}") for edge in rows[:, :-1].ravel().tolist()]).reshape(len(rows), -1)
+    lows, highs = edges[:, ::2], edges[:, 1::2]  # so that 0.6000000000000001 meets 0.6
     if not (rising := (lows < highs).all(axis=1)).all():
         raise ConfigError(f"{name}, line {line_numbers[rising.argmin()]}: a low edge is not below its high edge.")
     axes = [Axis(np.union1d(low, high), axis) for axis, low, high in zip(axis_names, lows.T, highs.T, strict=True)]
