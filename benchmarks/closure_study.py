@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import os
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 from effcorr.cli import execute
 from effcorr.process import tune_process
 
-EVENTS, TRIALS = 20_000_000, 300
+EVENTS, TRIALS = 20_000_000, 200
 LOSSES = {
     "none": [],
     "fluctuation of 2%": ["--fluctuation", 0.02],
@@ -58,14 +59,16 @@ def correlated_losses():
 
 
 def false_alarms():
-    print("\n| events | order 4 | order 6 |\n|---|---|---|")
-    for events in (2000, 50_000):
+    print("\n| events | efficiency | order 4 | order 6 |\n|---|---|---|---|")
+    for events, efficiency in itertools.product((1000, 20_000), (0.8, 0.3)):
         failures = {4: 0, 6: 0}
+        detector = [f"--set=species.{name}.efficiency={efficiency}" for name in ("proton", "antiproton")]
         for seed in range(TRIALS):
             write_truth(events, seed)
             for order in failures:
-                failures[order] += not closure(order, "--seed", seed)["passed"]
-        print(f"| {events:,} | {' | '.join(f'{count} of {TRIALS}' for count in failures.values())} |", flush=True)
+                failures[order] += not closure(order, "--seed", seed, *detector)["passed"]
+        rates = " | ".join(f"{count / TRIALS:.1%}" for count in failures.values())
+        print(f"| {events:,} | {efficiency} | {rates} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -91,7 +91,8 @@ def _variant(scope: Scope, reader: MapReader, label: str, is_nominal: bool) -> V
     measurements = [_measurement(name, [name], settings.order, scope, species) for name in settings.observables]
     for name, mixed in settings.mixed.items():
         measurements.append(_measurement(name, mixed.of, settings.mixed_order(name), scope, species))
-    needed = [each for name, each in species.items() if any(name in m.species for m in measurements)]
+    used = {other for m in measurements for name in m.species for other in (name, *species[name].ancestors)}
+    needed = [each for name, each in species.items() if name in used]
     in_order = {each.name: each for each in sorted(needed, key=lambda each: len(each.ancestors))}
     policy = settings.efficiency_policy
     return Variant(label, is_nominal, events, settings.centrality, cuts, in_order, tuple(measurements), policy)

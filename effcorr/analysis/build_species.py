@@ -1,6 +1,7 @@
 """Builds the species of a config, and refuses combinations for which no valid correction is known."""
 
 import math
+from dataclasses import replace
 
 from effcorr.analysis.model import EFFICIENCY, Response, Species
 from effcorr.config.species import FactorSettings
@@ -19,9 +20,12 @@ def build_species(name: str, scope: Scope, reader: MapReader) -> Species:
     response = _response(name, scope)
 
     def product(factors: list[FactorSettings], *keys: str) -> Product:
-        built = tuple(build_factor(factor, (*path, *keys, n), scope, reader) for n, factor in enumerate(factors))
         unbounded = keys[0] == "efficiency" and response is not None and response.split is None
-        return _checked(Product(built, keys[0], unbounded, scope.config.where(*path, *keys)), scope)
+        empty = Product((), keys[0], unbounded, scope.config.where(*path, *keys))
+        built = (
+            build_factor(each, (*path, *keys, n), scope, reader, empty.may_be_zero) for n, each in enumerate(factors)
+        )
+        return _checked(replace(empty, factors=tuple(built)), scope)
 
     species = Species(
         name,

@@ -47,9 +47,7 @@ def detect(variant: Variant, species: Species, tracks: Tracks, outer: dict[str, 
         efficiency = judge.evaluate(species.efficiency)
     purity = judge.evaluate(species.purity) if species.purity else None
     split = _check_response(species.response, efficiency, judge) if species.response else None
-    outers = {
-        name: _outer_efficiency(name, outer[name], efficiency, judge) for name in species.ancestors if name in outer
-    }
+    outers = {name: _outer_efficiency(name, outer[name], efficiency, judge) for name in species.ancestors}
 
     kept = slice(None) if judge.dropped is None else np.flatnonzero(~judge.dropped)
     return Seen(

@@ -144,7 +144,7 @@ class Variant:
     @cached_property
     def species_keys(self) -> dict[str, str]:
         """By species, what decides its tracks and all that is known about them."""
-        related = {name: sorted({*s.ancestors, *s.group} & set(self.species)) for name, s in self.species.items()}
+        related = {name: sorted({*s.ancestors, *s.group}) for name, s in self.species.items()}
         return {
             name: digest(name, self.track_keys[name], self.policy.model_dump(), [self.species[o] for o in others])
             for name, others in related.items()

@@ -171,11 +171,8 @@ def _check_nested_counts(variant: Variant, tracks: dict[str, Tracks]) -> None:
         own = tracks[name]
         return np.bincount(own.index, own.multiplicity, len(own.starts) - 1)
 
-    def parent(species: Species) -> str | None:
-        return next((name for name in reversed(species.ancestors) if name in tracks), None)
-
     for outer, species in variant.species.items():
-        inner = [name for name, other in variant.species.items() if parent(other) == outer]
+        inner = [name for name, other in variant.species.items() if other.ancestors[-1:] == (outer,)]
         if species.count and inner and (wrong := sum(map(per_event, inner)) > per_event(outer)).any():
             where = tracks[outer].frame.chunk.locate(int(wrong.argmax()))
             raise DataError(f'{where}: the count of {" plus ".join(inner)} exceeds that of "{outer}", which holds it.')

@@ -39,6 +39,7 @@ class MapFactor:
     maps: tuple[Map, ...]
     axes: tuple[Expression, ...]
     interpolated: tuple[bool, ...]
+    zero_is_value: bool
     picker: Grid | None
     pick_by: tuple[Expression, ...]
     where: Expression | None
@@ -60,7 +61,9 @@ class MapFactor:
     def _look_up(self, tracks: Tracks) -> tuple[Array, Array | None]:
         coordinates = [tracks.values(axis) for axis in self.axes]
         if self.picker is None:
-            return self.maps[0].at(coordinates, self.interpolated), _outside(self.maps[0], coordinates)
+            return self.maps[0].at(coordinates, self.interpolated, self.zero_is_value), _outside(
+                self.maps[0], coordinates
+            )
         numbers, outside = self._numbers(tracks)
         values = np.full(len(tracks), np.nan)
         order = np.argsort(numbers, kind="stable")
@@ -68,7 +71,7 @@ class MapFactor:
         for number in np.flatnonzero(np.diff(bounds)):
             places = order[bounds[number] : bounds[number + 1]]
             own = [coordinate[places] for coordinate in coordinates]
-            values[places] = self.maps[number].at(own, self.interpolated)
+            values[places] = self.maps[number].at(own, self.interpolated, self.zero_is_value)
             if (beyond := _outside(self.maps[number], own)) is not None:
                 outside[places] |= beyond
         return values, outside if outside.any() else None
@@ -103,7 +106,9 @@ def _outside(map_: Map, coordinates: Sequence[Array]) -> Array | None:
     return np.logical_or.reduce(masks) if masks else None
 
 
-def build_factor(settings: FactorSettings, path: KeyPath, scope: Scope, reader: MapReader) -> Factor:
+def build_factor(
+    settings: FactorSettings, path: KeyPath, scope: Scope, reader: MapReader, zero_is_value: bool
+) -> Factor:
     where = scope.expression(settings.where, *path, "where") if settings.where else None
     if settings.value is not None:
         return ValueFactor(scope.expression(settings.value, *path, "value"), where)
@@ -128,7 +133,7 @@ def build_factor(settings: FactorSettings, path: KeyPath, scope: Scope, reader: 
         _check_interpolation(map_, interpolated, names, place)
     pick_by = tuple(scope.expression(pick.by, *path, "pick", key, "by") for key, pick in settings.pick.items())
     picker = _picker(list(settings.pick.values())) if settings.pick else None
-    return MapFactor(tuple(maps), tuple(axes), interpolated, picker, pick_by, where, str(settings.map))
+    return MapFactor(tuple(maps), tuple(axes), interpolated, zero_is_value, picker, pick_by, where, str(settings.map))
 
 
 def _read_maps(settings: FactorSettings, reader: MapReader) -> list[Map]:

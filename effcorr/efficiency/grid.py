@@ -159,11 +159,11 @@ class Grid:
     def _flat(self) -> Array:
         return np.ascontiguousarray(self.values, float).ravel()
 
-    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = ()) -> Array:
+    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), zero_is_value: bool = False) -> Array:
         """Values at the nearest place inside the map.
 
-        Interpolation is linear between centres and flat beyond the outer ones. A neighbour at or below zero, or NaN,
-        marks a cell without data, so the result is that neighbour's value and not a mixture with it.
+        Interpolation is linear between centres and flat beyond the outer ones. A neighbour that is NaN, negative or
+        (unless `zero_is_value`) zero has no data, so the result is that neighbour's value and not a mixture with it.
         """
         places, blends = [], []
         for number, (axis, values) in enumerate(zip(self.axes, coordinates, strict=True)):
@@ -177,17 +177,17 @@ class Grid:
         for size, place in zip(self.values.shape[1:], places[1:], strict=True):
             cells *= size
             cells += place
-        return self._blend(cells, blends)
+        return self._blend(cells, blends, 0.0 if zero_is_value else math.ulp(0.0))
 
-    def _blend(self, cells: Array, blends: list[tuple[int, Array]]) -> Array:
+    def _blend(self, cells: Array, blends: list[tuple[int, Array]], least: float) -> Array:
         if not blends:
             return self._flat.take(cells, mode="wrap")  # the mode that checks least
         (stride, share), *others = blends
-        low, high = self._blend(cells, others), self._blend(cells + stride, others)
+        low, high = self._blend(cells, others, least), self._blend(cells + stride, others, least)
         mixed = low + share * (high - low)
-        if len(cells) and not min(low.min(), high.min(), key=lambda least: least > 0) > 0:
-            mixed = np.where((share == 1) | (~(high > 0) & (share > 0)), high, np.where(high > 0, mixed, low))
-            mixed = np.where(~(low > 0) & (share < 1), low, mixed)
+        if len(cells) and not (low.min() >= least and high.min() >= least):
+            mixed = np.where(high >= least, mixed, high)
+            mixed = np.where(share == 1, high, np.where((low >= least) & (share > 0), mixed, low))
         return mixed
 
     def divided_by(self, other: Grid) -> Grid:
@@ -214,7 +214,7 @@ class Curve:
     def __repr__(self) -> str:
         return digest(self.content, *(axis.edges for axis in self.axes))
 
-    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = ()) -> Array:
+    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), zero_is_value: bool = False) -> Array:
         if not len(coordinates[0]):
             return np.zeros(0)
         inside = (

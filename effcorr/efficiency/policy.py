@@ -54,6 +54,9 @@ class Judge:
                 values = own if values is None else values * own
         if values is None or not len(values):
             return np.ones(len(self.tracks))
+        conditions = [factor.where for factor in product.factors if factor.where]
+        if product.role == "contamination" and len(conditions) == len(product.factors):  # none where no factor applies
+            values = values * np.logical_or.reduce([truth(self.tracks.values(where)) for where in conditions])
         if not product.may_be_zero and not values.min() > self.policy.minimum:
             self._too_low(~(values > self.policy.minimum), values, product)
         if not values.max() <= 1:

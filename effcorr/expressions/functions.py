@@ -52,7 +52,8 @@ def _on_bits(function: Function) -> Function:
             raise ExpressionError("the operators & | << >> need whole numbers.")
         if a.dtype == b.dtype == bool and function in (operator.and_, operator.or_):
             return function(a, b)
-        return function(a.astype(np.uint64), b.astype(np.uint64))
+        common = np.uint64 if np.uint64 in (a.dtype, b.dtype) else np.int64
+        return function(a.astype(common), b.astype(common))
 
     return apply
 

@@ -62,7 +62,7 @@ class Tracks:
         return Tracks(self.frame, self.index[places], np.searchsorted(places, self.starts), multiplicity)
 
     def values(self, expression: Expression, *, finite: bool = True) -> Array:
-        """The expression for each track. Unless `finite` is false, NaN or infinity in it is an error."""
+        """The expression for each track. What rests on NaN or infinity is an error, or NaN if `finite` is false."""
         if expression.constant is not None:
             return np.full(len(self), expression.constant)
         counted = self.multiplicity is not None
@@ -72,6 +72,8 @@ class Tracks:
             value = self.frame.per_track(expression)
         if finite:
             self.frame.require_finite(expression, value, lambda: self.events if per_event else self.index)
+        elif value.tainted is not None:
+            return np.where(value.tainted, np.nan, value.data)[self.events if per_event else self.index]
         if expression.node.key not in self.known:
             self.known[expression.node.key] = value.data.take(self.events if per_event else self.index, mode="wrap")
         return self.known[expression.node.key]

@@ -64,6 +64,9 @@ def _branches(selection: Selection, file_number: int) -> dict[str, Array]:
             branches[f"{prefix}_w{'_'.join(map(str, exponent))}"] = values * factorial
         if _is_papers_case(variant, measurement):
             branches |= {f"{prefix}_{name}": values[events] for name, values in _paper_q(measurement, seen).items()}
+    for spoiled, _ in (fault for each in seen.values() for fault in each.spoiled):
+        for name in set(branches) - {"file", "entry", "centrality", "weight"}:
+            branches[name][selection.events.grouping.slots[spoiled]] = np.nan
     order = np.argsort(events)
     return {name: values[order] for name, values in branches.items()}
 

@@ -31,6 +31,7 @@ from effcorr.simulation.simulate import nominal_only
 from effcorr.sums.state import State, SumsKeys
 
 BLOCKS = 100
+_FEW_EVENTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -184,4 +185,10 @@ def _judge(job: Job, state: State, rate: float, detector: dict[str, object], war
     limit = two_sided_limit(rate / len(pulls), BLOCKS - 1)
     biased = [text for each in seen.classes if seen.events_in(each) for text in bias_warnings(seen, each)]
     warnings = [*state.description.notes, *warnings, *track_warnings(true), *biased]
+    failing = [row for row in rows if row.pull is not None and abs(row.pull) > limit]
+    if failing and all(row.events < _FEW_EVENTS and row.quantity not in ("C1", "Ntot", "K1") for row in failing):
+        warnings.append(
+            f"the failing rows have fewer than {_FEW_EVENTS:,} events. The pulls of high orders are then skewed, and "
+            "fail by chance more often than stated. A real fault fails with another --seed too."
+        )
     return Closure(max(pulls) <= limit, rate, limit, detector, warnings, rows)

@@ -118,8 +118,9 @@ class _Average:
 
 
 def _resolution(sums: Sums) -> Array:
-    """[bin, primary]: how far round-off can put a mean or a variance from an exact zero."""
-    scale = np.maximum(sums.spread(), 0.01 * abs(sums.shift))
+    """[bin, primary]: how far round-off can put a cumulant from an exact zero."""
     exponents = np.array(sums.basis.exponents[1:])
-    resolution = 1e-12 * (scale[:, None, :] ** exponents).prod(axis=-1) * (exponents.sum(axis=1) <= 2)
-    return np.hstack([resolution, np.zeros((len(scale), 1))])
+    of_sums = 1e-13 * (sums.spread()[:, None, :] ** exponents).prod(axis=-1)
+    of_terms = ((1e-13 * abs(sums.shift))[:, None, :] ** exponents).prod(axis=-1)
+    resolution = of_sums + of_terms
+    return np.hstack([resolution, np.zeros((len(resolution), 1))])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from helpers import net_config, write_columns, write_random
+import uproot
+from helpers import net_config, save_config, write_columns, write_random
 
 import effcorr
 
@@ -82,6 +83,15 @@ def test_a_map_need_not_cover_events_outside_the_classes(tmp_path):
         effcorr.merge("sums.state", overrides={"centrality.classes.c": [2, 6]})
     with pytest.raises(effcorr.DataError, match="outside"):
         effcorr.run(config, overrides={"centrality.classes.c": [2, 6]})
+
+
+def test_events_that_could_not_be_corrected_are_nan_in_the_per_event_tree(cli):
+    centrality = {"by": "refmult", "classes": {"c": [1, 6]}}
+    config = net_config(write_random("events.root", 1), efficiency={"value": "refmult / 5"}, centrality=centrality)
+    cli("run", save_config("c.yaml", config), "--per-event", "q.root")
+    with uproot.open("q.root") as file, uproot.open("events.root") as events:
+        expected = (events["events/refmult"].array() == 0) & (events["events/npt"].array() > 0)
+        assert np.isnan(file["events/net_w1"].array(library="np")).tolist() == expected.tolist()
 
 
 def test_weights_that_cancel_are_refused():

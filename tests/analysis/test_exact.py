@@ -232,6 +232,20 @@ class TestNested:
         with pytest.raises(effcorr.DataError, match=f"entry 0: .*{message}"):
             effcorr.run(config)
 
+    def test_a_track_is_dropped_with_its_outer_species_whatever_is_measured(self):
+        species = {
+            "positive": {"efficiency": {"value": "0.75 * track_index"}},
+            "proton": {"select": "proton", "efficiency": 0.25, "within": "positive"},
+        }
+        keys = {
+            "species": species,
+            "observables": {"p": {"proton": 1}},
+            "efficiency_policy": {"too_low": "drop", "above_one": "clip"},
+        }
+        assert effcorr.run(net_config(write_events("seen.root", self.TRUE), **keys)).get("C1").uncorrected == exact(
+            2 / 5
+        )
+
     def test_species_of_different_observables_may_overlap(self):
         species = {"positive": {"efficiency": 1}, "proton": {"select": "proton", "efficiency": 1}}
         config = net_config(
@@ -325,6 +339,11 @@ class TestMisidentification:
         assert cumulants(result, 8, observable="plus") == exact(exact_cumulants(plus, 8))
         assert result.get("Ntot", observable="net").value == exact(6 / 5)
         assert_mixed(result, "m", [totals(self.TRUE), plus], 4)
+
+    def test_there_is_no_contamination_where_no_factor_applies(self):
+        forms = [{"value": 0.125, "where": "eff > 0.6"}, {"value": "0.125 * (eff > 0.6)"}]
+        first, second = (effcorr.run(self.config(), overrides={"species.plus.contamination.minus": f}) for f in forms)
+        assert first.rows == second.rows
 
     def test_a_variation_of_the_matrix_with_the_unbiased_estimator(self):
         override = {"species.plus.contamination.minus": 0.2}

@@ -264,6 +264,15 @@ def test_interpolation_does_not_mix_in_an_empty_cell(empty):
     assert grid.at([np.array([2, 2.5])], [True]) == pytest.approx([0.6, 0.7])
 
 
+def test_a_purity_of_zero_is_a_value_to_interpolate_with():
+    Path("map.yaml").write_text("axes: [{name: pt, edges: [0, 1, 2]}]\nvalues: [0, 1]")
+    result = effcorr.run(
+        net_config(ROOT_FILES / "vectors_zlib.root", efficiency=1),
+        overrides={f"species.{name}.purity": {"map": "map.yaml", "interpolate": "pt"} for name in ("plus", "minus")},
+    )
+    assert result.get("Ntot").value == pytest.approx(sum(np.clip(track["pt"] - 0.5, 0, 1) for track in TRACKS) / 60)
+
+
 class TestPolicy:
     def run(self, pts, values="[0.5, 0, -999, 1.25, .nan, 0.1]", efficiency="map.yaml", **policy):
         Path("map.yaml").write_text(f"axes: [{{name: pt, edges: [0, 1, 2, 3, 4, 5, 6]}}]\nvalues: {values}")
@@ -303,6 +312,10 @@ class TestPolicy:
             ((2 + corrected) / 2, (1 + seen) / 2)
         )
         assert any("1 of 2 plus tracks" in warning for warning in result.warnings) == bool(policy)
+
+    def test_an_expression_that_rests_on_nan_is_dropped_too(self):
+        result = self.run([0.5, 2], efficiency={"value": "where(sqrt(1 - pt) > 0, 0.5, 0.9)"}, too_low="drop")
+        assert result.get("C1").value == 1
 
     def test_two_placeholders_do_not_multiply_into_an_efficiency(self):
         with pytest.raises(effcorr.DataError, match="efficiency -999"):

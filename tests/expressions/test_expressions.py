@@ -47,6 +47,7 @@ def evaluate(text, columns=COLUMNS, **define):
         ("`my-branch` > -1", [True, True, True]),
         ("q in [1, 100]", [True, False, True]),
         ("run not in (1152921504606846977, 5)", [False, True, False]),
+        ("q >> 1", [50, -64, 0]),
         ("run % 2", [1, 0, 1]),
         ("run * 16", [2.0**64, 2.0**64, 80]),
         ("(`my-branch` & 8) != 0", [False, True, True]),

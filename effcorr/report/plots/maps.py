@@ -1,6 +1,5 @@
 """The efficiency maps that a config uses."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
@@ -32,7 +31,7 @@ def maps_figure(config: Config, title: str | None = None) -> Figure:
     figure, grid = panels(min(len(shown), MAX_PANELS), size=(5.2, 3.9))
     for axes, (map_, factor, users) in zip(grid, shown.values(), strict=False):
         names = [expression.text for expression in factor.axes]
-        cut = _draw(axes, map_, names, factor.interpolated)
+        cut = _draw(axes, map_, names, factor)
         short = " / ".join(Path(part).name for part in map_.name.split(" / "))
         axes.set_title(plain("\n".join(filter(None, (", ".join(users), short, cut)))))
     more = f" (the first {MAX_PANELS} of {len(shown)})" * (len(shown) > MAX_PANELS)
@@ -53,15 +52,18 @@ def _edges(axis: Axis, smooth: bool) -> np.ndarray:
     return np.linspace(edges[0], edges[-1], _CURVE_POINTS) if smooth else edges
 
 
-def _draw(axes: Axes, map_: Map, names: list[str], interpolated: Sequence[bool]) -> str:
+def _draw(axes: Axes, map_: Map, names: list[str], factor: MapFactor) -> str:
     """Returns where further axes were cut."""
     edges = [
-        _edges(axis, flag or not isinstance(map_, Grid)) for axis, flag in zip(map_.axes, interpolated, strict=True)
+        _edges(axis, flag or not isinstance(map_, Grid))
+        for axis, flag in zip(map_.axes, factor.interpolated, strict=True)
     ]
     centres = [(each[1:] + each[:-1]) / 2 for each in edges]
     centres[2:] = [each[len(each) // 2 :][:1] for each in centres[2:]]
     mesh = np.meshgrid(*centres, indexing="ij")
-    values = map_.at([each.ravel() for each in mesh], interpolated).reshape(mesh[0].shape[:2])
+    values = map_.at([each.ravel() for each in mesh], factor.interpolated, factor.zero_is_value).reshape(
+        mesh[0].shape[:2]
+    )
     values = np.where(values > 0, values, np.nan)
     labels = [_NAMES.get(name.lower(), plain(name)) for name in names]
     axes.set_xlabel(labels[0])
