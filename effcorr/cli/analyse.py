@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -144,4 +145,4 @@ def _report(state: State, paths: list[Path], stdout_form: str | None, quiet: boo
     for warning in result.warnings if result else input_warnings(state):
         tell("warning", warning)
     if paths and not quiet:
-        tell(None, f"wrote {', '.join(map(str, paths))}")
+        tell(None, f"wrote {', '.join(map(os.path.normpath, paths))}")

@@ -158,8 +158,8 @@ def closure(
 
     paths = [path for path in outputs if str(path) != "-"]
     if figures := [path for path in paths if path.suffix.lower() != ".json"]:
-        from effcorr.report.plots.closure import closure_figure
         from effcorr.report.plots.figures import check_figure_paths, rendered
+        from effcorr.simulation.closure_figure import closure_figure
 
         check_figure_paths(figures)
     job = closure_job(options.loaded(config, assignments), options.with_stdin(files))
