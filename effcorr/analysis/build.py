@@ -132,7 +132,7 @@ def _measurement(name: str, parts: list[str], order: int, scope: Scope, species:
             raise ConfigError(f"{weight.where}: a weight must be finite.")
     visible = tuple(observables[part].visible_fraction for part in parts)
     used = tuple(sorted({other for part in weights for own in part for other in species[own].group}))
-    nested = any(outer in used for own in used for outer in species[own].ancestors)
+    nested = any(species[own].outer_among(used) for own in used)
     where = scope.config.where("mixed" if len(parts) > 1 else "observables", name)
     if min(visible) < 1 and nested:
         raise ConfigError(

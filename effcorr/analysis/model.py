@@ -48,6 +48,10 @@ class Species:
     #: the species that it can be confused with, directly or not, itself included
     group: tuple[str, ...]
 
+    def outer_among(self, names: tuple[str, ...]) -> list[str]:
+        """Those of the named species that this one lies within, outermost first."""
+        return [name for name in self.ancestors if name in names]
+
     def products(self) -> list[Product]:
         return [self.efficiency, *([self.purity] if self.purity else []), *self.contamination.values()]
 

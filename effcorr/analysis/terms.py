@@ -38,7 +38,7 @@ class EventTerms:
         weights = [part[name].constant if name in part else 0.0 for part in measurement.weights]
         fractions = {f for f, part in zip(measurement.visible, measurement.weights, strict=True) if name in part}
         plain = not corrected or (len(fractions) == 1 and not species.response and not seen.unmixing)
-        if not plain or None in weights or any(outer in measurement.species for outer in species.ancestors):
+        if not plain or None in weights or species.outer_among(measurement.species):
             terms += _TrackSeries(measurement, species, seen, basis, corrected).per_event()[:, self._grouping.events]
             return
         # For plain losses and fixed weights, w_r is a^r times a sum that all observables share.
@@ -74,7 +74,7 @@ class _TrackSeries:
     def __init__(self, measurement: Measurement, species: Species, seen: Seen, basis: Basis, corrected: bool) -> None:
         self.measurement, self.species, self.seen, self.basis = measurement, species, seen, basis
         self.corrected = corrected
-        self.chain = [*(name for name in species.ancestors if name in measurement.species), species.name]
+        self.chain = [*species.outer_among(measurement.species), species.name]
 
     def per_event(self) -> Array:
         tracks = self.seen.tracks

@@ -44,7 +44,6 @@ class EventSource:
             self.identity = f"{self._root.fingerprint()}:{digest([path.partition(';')[0] for path in paths])}"
             #: distinguishes this file's entry numbers from another's when they are hashed
             self.salt = int(digest(self._root.uuid, self.entries)[:15], 16)
-            self.size = self._root.size
         except BaseException:
             self._root.close()
             raise

@@ -73,7 +73,7 @@ def _branches(selection: Selection, file_number: int) -> dict[str, Array]:
 
 def _is_papers_case(variant: Variant, measurement: Measurement) -> bool:
     species = [variant.species[name] for name in measurement.species]
-    nested = any(outer in measurement.species for each in species for outer in each.ancestors)
+    nested = any(each.outer_among(measurement.species) for each in species)
     return len(measurement.weights) == 1 and not nested and not any(s.response or s.group[1:] for s in species)
 
 
