@@ -5,7 +5,7 @@ each small basket. Here one compiled pass does the former. Whatever is not recog
 """
 
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 import deflate
 import numpy as np
@@ -20,6 +20,7 @@ _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, inflated bytes, date, 
 _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
 _BLOCK_HEADER = 9
 _SHORT_ENTRY = 128
+_STRETCH_WORDS = 1024
 
 
 def plain_numbers(interpretation: Any) -> Any:
@@ -30,27 +31,32 @@ def plain_numbers(interpretation: Any) -> Any:
 
 def read_basket(file: RootFile, branch: Any, interpretation: Any, number: int) -> Column | None:
     """For a branch of `plain_numbers`. None if the basket has to go through uproot's own interpretation."""
-    if (contents := _inflate_zlib(file, branch, number)) is None:
-        basket = branch.basket(number)
-        contents = basket.data, basket.byte_offsets
-    (data, starts), numbers = contents, plain_numbers(interpretation)
+    raw, size, starts = _inflate_zlib(file, branch, number) or _inflate_by_uproot(branch, number)
+    numbers = plain_numbers(interpretation)
     stored, wanted = numbers.from_dtype, numbers.to_dtype.newbyteorder("=")
     if numbers is interpretation:
-        return Column(data.view(stored).astype(wanted))
+        return Column(raw[:size].view(stored).astype(wanted))
     if starts is None:  # ROOT can leave the offsets to be worked out from the counter branch
         return None
-    payload, offsets = np.empty(len(data) + 8, np.uint8), np.empty(len(starts), np.int64)
+    words, offsets = raw[: (size + 7) // 8 * 8].view(np.int64), np.empty(len(starts), np.int64)
     header = int(interpretation.header_bytes)
-    if not _strip_headers(data, starts.astype(np.int64, copy=False), header, stored.itemsize, payload, offsets):
+    if not _unpack(raw[:size], words, starts, header, stored.itemsize, not stored.isnative, offsets):
         raise ValueError("the entry offsets of a basket do not fit its data")
-    size = offsets[-1] * stored.itemsize
-    if not stored.isnative:
-        _swap_bytes(payload[: (size + 7) // 8 * 8].view(np.int64), stored.itemsize)
-    return Column(payload[:size].view(stored.newbyteorder("=")).astype(wanted, copy=False), offsets)
+    values = raw[: offsets[-1] * stored.itemsize].view(stored.newbyteorder("="))
+    return Column(values.astype(wanted, copy=False), offsets)
 
 
-def _inflate_zlib(file: RootFile, branch: Any, number: int) -> tuple[Array, Array | None] | None:
-    """The data and each entry's start in it, for a basket that is one zlib block of its own in the file."""
+class _Inflated(NamedTuple):
+    #: ours to overwrite; if there are `starts`, it goes on for at least 7 bytes after the data
+    raw: Array
+    #: of the data, in bytes
+    size: int
+    #: where each entry starts in the data, and where the last one ends
+    starts: Array | None
+
+
+def _inflate_zlib(file: RootFile, branch: Any, number: int) -> _Inflated | None:
+    """For a basket that is one zlib block of its own in the file."""
     if number >= branch.member("fWriteBasket") or not (size := int(branch.member("fBasketBytes")[number])):
         return None
     record = memoryview(file.read(int(branch.member("fBasketSeek")[number]), size))
@@ -63,20 +69,31 @@ def _inflate_zlib(file: RootFile, branch: Any, number: int) -> tuple[Array, Arra
     raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)
     border = end - key_bytes
     if border == len(raw):
-        return raw, None
-    if not 0 <= border == len(raw) - 4 * (entries + 2):
+        return _Inflated(raw, border, None)
+    if entries < 0 or not 0 <= border == len(raw) - 4 * (entries + 2):
         return None
     starts = raw[border + 4 :].view(">i4").astype(np.int64)
     starts -= key_bytes
     starts[-1] = border
-    return raw[:border], starts
+    return _Inflated(raw if raw.flags.writeable else raw.copy(), border, starts)
+
+
+def _inflate_by_uproot(branch: Any, number: int) -> _Inflated:
+    basket = branch.basket(number)
+    if basket.byte_offsets is None:
+        return _Inflated(basket.data, len(basket.data), None)
+    # A copy, since uproot keeps the baskets that are stored inside the tree.
+    raw = np.concatenate([basket.data, np.zeros(7, np.uint8)])
+    return _Inflated(raw, len(basket.data), basket.byte_offsets.astype(np.int64))
 
 
 @kernel()
-def _strip_headers(data: Array, starts: Array, header: int, item_size: int, payload: Array, offsets: Array) -> bool:
-    """Copy each entry's bytes after its header, and count its items. False if `starts` cannot be right."""
-    filled = 0
-    offsets[0] = 0
+def _unpack(data: Array, words: Array, starts: Array, header: int, item_size: int, swap: int, offsets: Array) -> bool:
+    """In place, close the gaps that the entries' headers leave and reverse each item's bytes, counting the items.
+
+    `words` is the same memory as `data`. False if `starts` cannot be right.
+    """
+    filled = swapped = offsets[0] = 0
     shift = (item_size > 1) + (item_size > 2) + (item_size > 4)
     for entry in range(len(starts) - 1):
         start, stop = starts[entry] + header, starts[entry + 1]
@@ -84,26 +101,25 @@ def _strip_headers(data: Array, starts: Array, header: int, item_size: int, payl
         if starts[entry] < 0 or size < 0 or stop > len(data) or size & (item_size - 1):
             return False
         source, target = np.uint64(start), np.uint64(filled)
-        if size <= _SHORT_ENTRY and start + _SHORT_ENTRY <= len(data):
+        if size <= _SHORT_ENTRY and filled + _SHORT_ENTRY <= start <= len(data) - _SHORT_ENTRY:
             # A fixed length makes a few vector moves with no branch. The next entry overwrites the excess.
             for i in range(np.uint64(_SHORT_ENTRY)):
-                payload[target + i] = data[source + i]
-        else:
+                data[target + i] = data[source + i]
+        elif filled != start:
             for i in range(np.uint64(size)):
-                payload[target + i] = data[source + i]
+                data[target + i] = data[source + i]
         filled += size
         offsets[entry + 1] = filled >> shift
+        # A basket can be larger than the processor's cache, so each stretch is swapped while it is still there.
+        whole_words = (filled + 7 * (entry == len(starts) - 2)) >> 3
+        if swap and (whole_words - swapped >= _STRETCH_WORDS or entry == len(starts) - 2):
+            for place in range(np.uint64(swapped), np.uint64(whole_words)):
+                word = words[place]
+                word = (word & 0x00FF00FF00FF00FF) << 8 | (word >> 8) & 0x00FF00FF00FF00FF
+                if item_size > 2:
+                    word = (word & 0x0000FFFF0000FFFF) << 16 | (word >> 16) & 0x0000FFFF0000FFFF
+                if item_size > 4:
+                    word = word << 32 | (word >> 32) & 0xFFFFFFFF
+                words[place] = word
+            swapped = whole_words
     return True
-
-
-@kernel()
-def _swap_bytes(words: Array, item_size: int) -> None:
-    """Reverse the bytes of each item in place. numpy does this one item at a time, and three times as slowly."""
-    for place in range(len(words)):
-        word = words[place]
-        word = (word & 0x00FF00FF00FF00FF) << 8 | (word >> 8) & 0x00FF00FF00FF00FF
-        if item_size > 2:
-            word = (word & 0x0000FFFF0000FFFF) << 16 | (word >> 16) & 0x0000FFFF0000FFFF
-        if item_size > 4:
-            word = word << 32 | (word >> 32) & 0xFFFFFFFF
-        words[place] = word
