@@ -49,17 +49,12 @@ def delta_covariance(basis: Basis, means: Array, products: Array, weight: Array)
 
 def shift_power_sums(basis: Basis, power_sums: Array, step: Array) -> Array:
     """Sums [bin, ..., k, term] of Z^k, after Y is multiplied by exp(-step . t). `step` is [bin, variable]."""
-    factor = basis.multiplier(basis.exp_linear(-step.T)).transpose(0, 2, 1)
-    excess = factor - np.eye(basis.size)
-    shifted = power_sums.copy()
-
-    def times(matrix: Array, series: Array) -> Array:
-        return (series.reshape(len(series), -1, basis.size) @ matrix).reshape(series.shape)
-
-    # The new Z is factor * Z + excess. Pass i trades one more old Z for a new one, as in Pascal's triangle.
+    factor = basis.exp_linear(-step.T)
+    shifted = power_sums.T.copy()  # [term, k, ..., bin], which makes the innermost loops long
+    # The new Z is Z + (factor - 1) (Z + 1). Pass i trades one more old Z for a new one, as in Pascal's triangle.
     for i in range(1, basis.order + 1):
-        shifted[..., i:, :] = times(factor, shifted[..., i:, :]) + times(excess, shifted[..., i - 1 : -1, :])
-    return shifted
+        shifted[:, i:] += basis.multiply(factor, shifted[:, i:] + shifted[:, i - 1 : -1], (1, i - 1))
+    return shifted.T
 
 
 def shift_products(basis: Basis, products: Array, step: Array) -> Array:

@@ -37,11 +37,11 @@ class Basis:
 
     def multiply(self, a: Array, b: Array, lowest: tuple[int, int] = (0, 0)) -> Array:
         """The product. `lowest` gives degrees below which a and b are known to vanish."""
-        product = np.zeros((self.size, *np.broadcast_shapes(a.shape[1:], b.shape[1:])), np.result_type(a, b))
-        for k, pairs in enumerate(self.pairs):
-            for i, j in pairs:
-                if self.degrees[i] >= lowest[0] and self.degrees[j] >= lowest[1]:
-                    product[k] += a[i] * b[j]
+        shape = np.broadcast_shapes(a.shape[1:], b.shape[1:])
+        a, b = (x.reshape(self.size, *[1] * (len(shape) + 1 - x.ndim), *x.shape[1:]) for x in (a, b))
+        product = np.zeros((self.size, *shape), np.result_type(a, b))
+        for i, of_b, of_product in _runs(self, lowest):
+            product[of_product] += a[i : i + 1] * b[of_b]
         return product
 
     def exp(self, series: Array, keep: Callable[[Any], Any] = lambda coefficient: coefficient) -> Array:
@@ -85,6 +85,23 @@ class Basis:
         matrix = np.zeros((*series.shape[1:], self.size, self.size))
         matrix[..., k, j] = np.moveaxis(series[i], 0, -1)
         return matrix
+
+
+@functools.cache
+def _runs(basis: Basis, lowest: tuple[int, int]) -> list[tuple[int, slice, slice]]:
+    """The pairs of a product, as a term i times neighbouring terms that give neighbouring terms."""
+    wanted = sorted(
+        (i, j, k)
+        for k, pairs in enumerate(basis.pairs)
+        for i, j in pairs
+        if basis.degrees[i] >= lowest[0] and basis.degrees[j] >= lowest[1]
+    )
+    runs = []
+    for (i, distance), run in itertools.groupby(wanted, lambda term: (term[0], term[2] - term[1])):
+        places = [j for _, j, _ in run]
+        first, after = places[0], places[-1] + 1
+        runs.append((i, slice(first, after), slice(first + distance, after + distance)))
+    return runs
 
 
 @functools.cache

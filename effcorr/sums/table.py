@@ -69,7 +69,8 @@ class Sums:
         """
         places = np.searchsorted(self.bins, bins)
         if len(bins) and (places[-1] == len(self.bins) or (self.bins[places] != bins).any()):
-            self._widen(np.union1d(self.bins, bins))
+            new = np.setdiff1d(bins, self.bins, assume_unique=True)  # union1d would import numpy.ma in each worker
+            self._widen(np.sort(np.concatenate([self.bins, new])))
             places = np.searchsorted(self.bins, bins)
         held = self.bin_sums[places, 0]
         share = np.divide(weight, held + weight, out=np.ones_like(held), where=held > 0)
