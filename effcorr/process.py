@@ -16,9 +16,16 @@ def tune_process() -> None:
         os.environ[name] = "1"
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # looking for them reads every installed package's metadata
     gc.set_threshold(100_000, 2, 2)  # imports make many objects and little garbage
+    gc.callbacks.append(_spare_imports)
     if sys.platform == "linux":
         # glibc would hand each chunk's arrays back to the system, and fault them in again for the next chunk.
         with contextlib.suppress(OSError, AttributeError):
             libc = ctypes.CDLL(None)
             libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
             libc.mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+
+
+def _spare_imports(phase: str, info: dict[str, int]) -> None:
+    """The first collection would search only imported modules, which stay. Exempt them from it and all later ones."""
+    gc.callbacks.remove(_spare_imports)
+    gc.freeze()

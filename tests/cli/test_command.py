@@ -167,6 +167,16 @@ def test_one_core_unless_asked():
     assert output.stdout.split()[-1] == "1"
 
 
+def test_garbage_is_still_collected_after_the_imports_are_exempted():
+    code = (
+        "import gc, weakref, effcorr.process as p; p.tune_process(); imports = [[] for _ in range(200_000)]\n"
+        "def cycle(): pass\n"
+        "cycle.me, alive = cycle, weakref.ref(cycle); del cycle; more = [[] for _ in range(200_000)]\n"
+        "print(gc.get_freeze_count() > 50_000, alive())"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "True None\n"
+
+
 def test_jobs_that_start_together_on_one_kernel_cache_and_one_with_no_place_for_it():
     """A file where a folder should be makes a place unwritable, even for root."""
     config = save_config("c.yaml", net_config(ROOT_FILES / "vectors_zlib.root"))
