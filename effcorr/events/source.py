@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import posixpath
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -53,6 +54,9 @@ class EventSource:
 
     def __exit__(self, *exception: object) -> None:
         self._root.close()
+        # uproot's trees are large reference cycles, which would pile up. Searching only young objects is cheap.
+        del self._root, self.layouts
+        gc.collect(1)
 
     def check_types(self, expected: dict[str, ColumnType]) -> None:
         """Raise unless the branches are there, with the types that they have in the first file."""

@@ -1,5 +1,8 @@
 """Every layout holds the same events, so each must give the numbers of the plainest one."""
 
+import gc
+import weakref
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -13,6 +16,7 @@ from effcorr.events.filelist import InputFile
 from effcorr.events.packed import interpretation_of
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource
+from effcorr.files.root import RootFile
 
 EVENTS = fixture_events()
 COMPRESSIONS = ["none", "zlib", "lzma", "lz4", "zstd"]
@@ -120,6 +124,18 @@ def test_chunks_are_bounded_in_bytes_where_events_are_uneven():
         chunks = list(source.chunks(["pt"], 0, source.entries, limits))
     assert [n for chunk in chunks for n in np.diff(chunk.columns["pt"].offsets)] == counts
     assert all(len(chunk.columns["pt"].values) <= limits.values(1) or chunk.size == 1 for chunk in chunks)
+
+
+def test_a_closed_file_is_freed_without_waiting_for_the_collector(monkeypatch):
+    trees, get = [], RootFile.get
+    monkeypatch.setattr(RootFile, "get", lambda *where: trees.append(weakref.ref(tree := get(*where))) or tree)
+    gc.disable()
+    try:
+        effcorr.run(net_config(ROOT_FILES / "vectors_zlib.root", ROOT_FILES / "vectors_lz4.root"))
+        assert len(trees) >= 2
+        assert not [tree for tree in trees if tree() is not None]
+    finally:
+        gc.enable()
 
 
 def rows_of(events):
