@@ -107,6 +107,7 @@ class EntryPerEvent(Layout):
         values = limits.values(sum(field.type.per_track for field in fields.values()))
         for first, after, columns in read_rows(fields, start, stop, limits.events, values):
             yield self._chunk(columns, np.arange(first, after), after)
+            del columns  # before the next are read
 
 
 class RowPerTrack(Layout):

@@ -80,6 +80,7 @@ class EventSource:
             for chunk in layout.chunks(names, low, high, limits) if low < high else ():
                 is_first = chunk.entries[0] == layout.first_entry
                 yield replace(chunk, unassigned=sum(each.unassigned() for each in carried)) if is_first else chunk
+                del chunk  # before the next is read
 
     def _main_paths(self, pattern: str | None) -> list[str]:
         if pattern is None:

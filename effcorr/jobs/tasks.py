@@ -79,6 +79,7 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
                 fill_state(reader.analysis, state, chunk, source.salt)
                 reached = chunk.stop
             yield (chunk.stop - first) / max(last - first, 1)
+            del chunk  # two chunks at a time would fragment the heap
             if max_events is not None and state.events_read >= max_events and reached < last:
                 state.coverage.stopped_early = True
                 return

@@ -115,13 +115,15 @@ def _serve(reader: Reader, pipe: Connection, parent: int) -> None:
     threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            task = pipe.recv()
-            try:
-                outcome: State | Exception = do_task(reader, task)
-            except Exception as error:
-                error.add_note(traceback.format_exc())  # pickling drops the traceback
-                outcome = error
-            pipe.send(outcome)
+            pipe.send(_outcome(reader, pipe.recv()))
+
+
+def _outcome(reader: Reader, task: Task) -> State | Exception:
+    try:
+        return do_task(reader, task)
+    except Exception as error:
+        error.add_note(traceback.format_exc())  # pickling drops the traceback
+        return error
 
 
 def _exit_with(parent: int) -> None:
