@@ -53,7 +53,8 @@ def report(what, measured, target):
 
 def against_root():
     for name in ("net_proton", "net_charge"):
-        bare, one, two = in_turn(["./workloads", "read", f"{name}.root"], run(name), run(name, "-j", "2"))
+        commands = ["./workloads", "read", f"{name}.root"], run(name), run(name, "-j", "2")
+        bare, one, two = in_turn(*commands, rounds=3 * ROUNDS)  # a run on both cores scatters the most
         report(f"`{name}`, one core", f"{one[1]:.2f}x the ROOT loop ({one[0]:.1f} s against {bare[0]:.1f} s)", "1.0x")
         report(f"`{name}`, `-j 2`", f"{two[1]:.2f}x ({two[0]:.1f} s)", "0.65x")
         report(f"`{name}`, memory", f"{one[2]:.0f} MB; {two[2]:.0f} MB a process with `-j 2`", "500 MB")
@@ -68,10 +69,10 @@ def maps():
 
 
 def memory():
-    plain, longer, crowded = (
-        measure(run(name, "--set", "centrality.min_events=1"))[1] for name in ("net_proton", "ten_times", "crowded")
-    )
-    report("memory at ten times the events", f"{longer:.0f} MB, {longer / plain:.2f}x", "1.1x")
+    for workers, how in (("1", "one core"), ("2", "`-j 2`")):
+        plain, longer = in_turn(run("net_proton", "-j", workers), run("ten_times", "-j", workers), rounds=3)
+        report(f"memory at ten times the events, {how}", f"{longer[2]:.0f} MB, {longer[2] / plain[2]:.2f}x", "1.1x")
+    crowded = measure(run("crowded", "--set", "centrality.min_events=1"))[1]
     report("memory with 10,000 tracks an event", f"{crowded:.0f} MB", "500 MB")
 
 
