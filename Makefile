@@ -15,7 +15,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Needs g++ and 6 GB of disk. See docs/performance.md.
+# Needs g++ and 8 GB of disk. See docs/performance.md.
 benchmark:
 	$(PYTHON) benchmarks/speed.py benchmarks/work
 
