@@ -15,6 +15,7 @@ from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.expressions.nodes import Expression
 from effcorr.expressions.scope import Scope
+from effcorr.files.remote import Network
 from effcorr.files.yaml import format_path
 from effcorr.sums.state import Description, SumsKeys
 
@@ -22,7 +23,8 @@ from effcorr.sums.state import Description, SumsKeys
 def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list) -> Analysis:
     """`branches` lists the input's branches. The result runs once `bind_types` has given it their types."""
     places: dict[str, str] = {}
-    with MapReader(config.folder) as reader:
+    network = Network(config.settings.input.timeout, config.settings.input.retries)
+    with MapReader(config.folder, network) as reader:
 
         def build(varied: Config, label: str = "", is_nominal: bool = True) -> Variant:
             scope = Scope(varied, branches)

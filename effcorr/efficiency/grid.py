@@ -141,12 +141,17 @@ class Grid:
     values: Array
     #: whether there are only points, with no bins to look a track up in
     needs_interpolation: bool = False
+    #: what the user should know about how it was read
+    warnings: tuple[str, ...] = ()
+    #: what effcorr 0.1.0 read wrongly here, if anything. Its states must not be mixed with ours then.
+    misread_before: str | None = None
 
     def __repr__(self) -> str:
-        return self._digest
+        return self.fingerprint
 
     @cached_property
-    def _digest(self) -> str:
+    def fingerprint(self) -> str:
+        """Stands for the content in saved states, so it must not change between releases."""
         values = np.nan_to_num(self.values, nan=-np.inf, neginf=-np.inf)  # NaN has many bit patterns
         return digest(values, *(part for axis in self.axes for part in (axis.edges, axis.points)))
 
@@ -210,8 +215,14 @@ class Curve:
     #: stands for the function in digests
     content: str
     typical: float = 0.0
+    warnings: tuple[str, ...] = ()
+    misread_before: str | None = None
 
     def __repr__(self) -> str:
+        return self.fingerprint
+
+    @cached_property
+    def fingerprint(self) -> str:
         return digest(self.content, *(axis.edges for axis in self.axes))
 
     def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), zero_is_value: bool = False) -> Array:

@@ -13,9 +13,10 @@ from effcorr.config.schema import InputSettings
 from effcorr.errors import BadFileError, ConfigError, listing, suggest
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile
+from effcorr.events.formats import TABLE_CLASSES, open_table
 from effcorr.events.layouts import EntryPerEvent, IndexedTracks, Layout, RowPerTrack
 from effcorr.events.rows import Limits
-from effcorr.events.table import TABLE_CLASSES, Table
+from effcorr.events.table import Table
 from effcorr.files.names import split_object
 from effcorr.files.remote import Network
 from effcorr.files.root import RootFile
@@ -29,9 +30,9 @@ class EventSource:
     """With a pattern such as DF_*/tracks, the entries of the matching folders follow one another."""
 
     def __init__(self, file: InputFile, settings: InputSettings) -> None:
-        self.location = file.location
         self._settings = settings
         self._root = RootFile(file.location, Network(settings.timeout, settings.retries))
+        self.location = self._root.location
         try:
             self._trees = [path for path, kind in self._root.classnames().items() if kind in TABLE_CLASSES]
             paths = self._main_paths(file.tree or settings.tree)
@@ -69,7 +70,7 @@ class EventSource:
                     )
 
     def cluster_edges(self) -> list[int]:
-        return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges]
+        return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges()]
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
         filled = [layout for layout in self.layouts if layout.main.entries]
@@ -114,11 +115,11 @@ class EventSource:
         matches = self._matching(posixpath.join(posixpath.dirname(path), name))
         if len(matches) > 1:
             raise ConfigError(f'"{name}" matches several trees in {self.location}: {listing(matches)}.')
-        return Table(self._root, matches[0])
+        return open_table(self._root, matches[0])
 
     def _layout(self, path: str) -> Layout:
         settings = self._settings
-        tables = [Table(self._root, path), *(self._beside(path, friend) for friend in settings.friends)]
+        tables = [open_table(self._root, path), *(self._beside(path, friend) for friend in settings.friends)]
         if settings.events:
             return IndexedTracks(tables, self.entries, self._beside(path, settings.events.tree), settings.events.index)
         if settings.event_id:

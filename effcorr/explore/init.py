@@ -9,6 +9,7 @@ import numpy as np
 
 from effcorr.errors import ConfigError, DataError, suggest
 from effcorr.events.chunk import ColumnType
+from effcorr.events.formats import open_table
 from effcorr.events.table import Table
 from effcorr.explore.inspect import tree_patterns
 from effcorr.files.names import is_url, split_object
@@ -112,7 +113,7 @@ def _choose_tree(file: RootFile, wanted: str | None) -> _Guess:
         raise ConfigError(f'{file.location} has no tree "{wanted}".{suggest(wanted, patterns)}')
     guesses = []
     for pattern in [wanted] if wanted else patterns:
-        table = Table(file, patterns[pattern][0])
+        table = open_table(file, patterns[pattern][0])
         guess = _Guess(
             pattern, table, {n: kind for n, kind in table.describe() if isinstance(kind, ColumnType) and n[0] != "_"}
         )

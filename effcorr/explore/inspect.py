@@ -12,7 +12,7 @@ from effcorr.efficiency.readers.root import MAP_CLASSES, read_root_map
 from effcorr.efficiency.readers.yaml import yaml_map_names
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.events.chunk import ColumnType
-from effcorr.events.table import TABLE_CLASSES, Table
+from effcorr.events.formats import TABLE_CLASSES, open_table
 from effcorr.files.names import split_object
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable
@@ -45,7 +45,7 @@ def tree_patterns(classes: dict[str, str]) -> dict[str, list[str]]:
 
 def _tree(file: RootFile, pattern: str, paths: list[str]) -> str:
     try:
-        tables = [Table(file, path) for path in paths]
+        tables = [open_table(file, path) for path in paths]
     except EffcorrError as error:
         return printable(f"tree {pattern}: {error}")
     groups: dict[str, list[str]] = {"one value per entry": [], "per track": [], "not usable": []}

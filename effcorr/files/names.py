@@ -18,3 +18,13 @@ def split_object(name: str, endings: str = r"root(?:\.\d+)?") -> tuple[str, str 
     if match and not re.search(rf"\.(?:{endings})$", match[2], re.IGNORECASE) and not os.path.exists(name):
         return match[1], match[2]
     return name, None
+
+
+def without_secrets(text: str) -> str:
+    """The text with the credentials and the query of each URL in it blanked, since tokens travel there.
+
+    >>> without_secrets("https://me:hunter2@host/a.root?token=abc")
+    'https://***@host/a.root?***'
+    """
+    text = re.sub(r"(?<=://)[^/\s]*@", "***@", text)
+    return re.sub(r"(://[^\s?]*\?)[^\s\"]*", r"\1***", text)

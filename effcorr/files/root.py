@@ -11,7 +11,7 @@ import uproot
 
 from effcorr.arrays import digest
 from effcorr.errors import BadFileError, EffcorrError, reason
-from effcorr.files.names import is_url
+from effcorr.files.names import is_url, without_secrets
 from effcorr.files.remote import Network, RemoteFile
 
 _SAMPLE_BYTES = 4096
@@ -41,15 +41,16 @@ class RootFile:
     """An open ROOT file. `directory` is uproot's view of it."""
 
     def __init__(self, location: str, network: Network | None = None) -> None:
-        self.location = location
+        #: for messages, so without secrets
+        self.location = without_secrets(location)
         self.remote = is_url(location)
         try:
             # A file object keeps uproot from interpreting colons, and from memory-mapping.
             self._file: Any = RemoteFile(location, network or Network()) if self.remote else open(location, "rb")  # noqa: SIM115
         except (OSError, ValueError) as error:
-            raise BadFileError(f"cannot open {location}: {reason(error)}.") from error
+            raise BadFileError(f"cannot open {self.location}: {reason(error)}.") from error
         try:
-            with reading(location):
+            with reading(self.location):
                 self.size: int = self._file.seek(0, os.SEEK_END)
                 self._check_whole()
                 self.directory = uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)

@@ -12,6 +12,7 @@ from effcorr.efficiency.readers.table import read_table_map
 from effcorr.efficiency.readers.yaml import read_yaml_map
 from effcorr.errors import BadFileError, ConfigError
 from effcorr.files.names import is_url, split_object
+from effcorr.files.remote import Network
 from effcorr.files.root import RootFile
 from effcorr.files.yaml import Document, read_yaml
 
@@ -21,8 +22,9 @@ _ENDINGS = r"(?:root|ya?ml|json|csv|tsv|txt|dat|tab)(?:\.gz)?"
 class MapReader(contextlib.ExitStack):
     """Opens each file once, however many maps and variations refer to it."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, network: Network | None = None) -> None:
         super().__init__()
+        self._network = network or Network()
         self._folder = folder
         self._maps: dict[tuple[str, str], Map] = {}
         self._root_files: dict[str, RootFile] = {}
@@ -49,7 +51,7 @@ class MapReader(contextlib.ExitStack):
         if is_url(location) or ending == ".root":
             location = location if is_url(location) else str(path)
             if location not in self._root_files:
-                self._root_files[location] = self.enter_context(RootFile(location))
+                self._root_files[location] = self.enter_context(RootFile(location, self._network))
             return read_root_map(self._root_files[location], name)
         if ending in (".yaml", ".yml"):
             if path not in self._documents:
