@@ -19,41 +19,56 @@ class Network:
     retries: int = 3
 
 
-class RemoteFile(io.RawIOBase):
-    """A seekable binary file. A failed request is repeated on a new connection, after a pause that doubles."""
+class _Link:
+    """The way to one URL. A failed request is repeated on a new connection, after a pause that doubles."""
 
     def __init__(self, url: str, network: Network) -> None:
         self._connection: Any = None
-        self._url, self._network, self._position = url, network, 0
-        scheme = url.partition(":")[0].lower()
-        if scheme not in _CONNECTIONS:
-            raise ConfigError(f"{url}: URLs must start with root://, https:// or http://.")
-        self._connect = _CONNECTIONS[scheme]
-        self._size: int = self._retry(lambda connection: connection.size())
+        self._url, self._network = url, network
 
-    def _retry(self, request: Callable[[Any], T]) -> T:
+    def ask(self, request: Callable[[Any], T]) -> T:
+        scheme = self._url.partition(":")[0].lower()
+        if scheme not in _CONNECTIONS:
+            raise ConfigError(f"{self._url}: URLs must start with root://, https:// or http://.")
         for attempt in range(self._network.retries + 1):
             if attempt:
                 time.sleep(min(0.5 * 2 ** (attempt - 1), 30))
             try:
-                self._connection = self._connection or self._connect(self._url, self._network.timeout)
+                self._connection = self._connection or _CONNECTIONS[scheme](self._url, self._network.timeout)
                 return request(self._connection)
             except OSError as error:
-                self._disconnect()
+                self.close()
                 failure = error
                 if isinstance(error, FileNotFoundError | PermissionError):
                     break
         tries = f" ({attempt + 1} tries; see input.retries and input.timeout)" if attempt else ""
         raise BadFileError(f"cannot read {self._url}: {reason(failure)}{tries}.") from failure
 
-    def _disconnect(self) -> None:
+    def close(self) -> None:
         if self._connection:
             with contextlib.suppress(OSError):
                 self._connection.close()
         self._connection = None
 
+
+def download(url: str, network: Network | None = None, limit: int = 256 << 20) -> bytes:
+    """The whole of a small file, also from a server without byte ranges. Raises BadFileError above `limit` bytes."""
+    with contextlib.closing(_Link(url, network or Network())) as link:
+        data: bytes = link.ask(lambda connection: connection.beginning(limit + 1))
+    if len(data) > limit:
+        raise BadFileError(f"{url} is above the limit of {limit:,} bytes for a file that is read whole.")
+    return data
+
+
+class RemoteFile(io.RawIOBase):
+    """A seekable binary file."""
+
+    def __init__(self, url: str, network: Network) -> None:
+        self._link, self._position = _Link(url, network), 0
+        self._size: int = self._link.ask(lambda connection: connection.size())
+
     def close(self) -> None:
-        self._disconnect()
+        self._link.close()
         super().close()
 
     def readable(self) -> bool:
@@ -77,7 +92,7 @@ class RemoteFile(io.RawIOBase):
             return data
 
         self._position += count
-        return self._retry(request) if count else b""
+        return self._link.ask(request) if count else b""
 
 
 class _Http:
@@ -108,6 +123,18 @@ class _Http:
     def read(self, start: int, count: int) -> bytes:
         return self._get(start, count)[0]
 
+    def beginning(self, count: int) -> bytes:
+        with self._session.get(self._url, timeout=self._timeout, stream=True) as response:
+            if response.status_code != 200:
+                kinds = {401: PermissionError, 403: PermissionError, 404: FileNotFoundError}
+                raise kinds.get(response.status_code, OSError)(f"HTTP {response.status_code} {response.reason}")
+            data = bytearray()
+            for block in response.iter_content(1 << 16):
+                data += block
+                if len(data) >= count:
+                    break
+        return bytes(data[:count])
+
     def close(self) -> None:
         self._session.close()
 
@@ -137,6 +164,9 @@ class _XRootD:
 
     def read(self, start: int, count: int) -> bytes:
         return self._checked(self._file.read(start, count, timeout=self._timeout))
+
+    def beginning(self, count: int) -> bytes:
+        return self.read(0, min(count, self.size()))
 
     def close(self) -> None:
         self._file.close(timeout=self._timeout)

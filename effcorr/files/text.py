@@ -1,14 +1,23 @@
 """Text files in the encodings and line endings that editors and spreadsheets produce."""
 
+from __future__ import annotations
+
 import codecs
 import gzip
+import io
 import re
 import zlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from effcorr.errors import ConfigError, reason
+from effcorr.errors import BadFileError, ConfigError, reason
+from effcorr.files.names import is_url, without_secrets
+
+if TYPE_CHECKING:
+    from effcorr.files.remote import Network
 
 MAX_TEXT_BYTES = 256 << 20
+_GZIP_MARK = b"\x1f\x8b"
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -20,16 +29,31 @@ _MARKS = (
 UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain newlines. Bytes that are not UTF-8 are kept, and match UNDECODED."""
+def read_text(source: Path | str, network: Network | None = None) -> str:
+    """The text of a file or URL, with plain newlines. Bytes that are not UTF-8 are kept, and match UNDECODED."""
+    name = without_secrets(str(source))
     try:
-        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+        with _open(source, network) as file:
             data = file.read(MAX_TEXT_BYTES + 1)
+    except BadFileError as error:
+        raise ConfigError(str(error)) from error
     except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise ConfigError(f"cannot read {path}: {reason(error)}.") from error
+        raise ConfigError(f"cannot read {name}: {reason(error)}.") from error
     if len(data) > MAX_TEXT_BYTES:
-        raise ConfigError(f"{path} is above the limit of {MAX_TEXT_BYTES >> 20} MB for a text file.")
-    return decode(data, str(path))
+        raise ConfigError(f"{name} is above the limit of {MAX_TEXT_BYTES >> 20} MB for a text file.")
+    return decode(data, name)
+
+
+def _open(source: Path | str, network: Network | None) -> io.BufferedIOBase:
+    if isinstance(source, Path) or not is_url(source):
+        return gzip.open(source) if Path(source).suffix == ".gz" else open(source, "rb")
+    from effcorr.files.remote import download
+
+    data = download(source, network, MAX_TEXT_BYTES)
+    # Told by content, since some servers unpack a .gz file on the way.
+    if data.startswith(_GZIP_MARK):
+        return gzip.open(io.BytesIO(data))
+    return io.BytesIO(data)
 
 
 def decode(data: bytes, name: str) -> str:

@@ -3,16 +3,22 @@
 Values follow YAML 1.2, so `1e-3` is a number and `010` is ten. Keys are always text, so `0_5` stays `0_5`.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
 from effcorr.errors import ConfigError
+from effcorr.files.names import without_secrets
 from effcorr.files.text import UNDECODED, read_text
+
+if TYPE_CHECKING:
+    from effcorr.files.remote import Network
 
 KeyPath = tuple[str | int, ...]
 
@@ -46,8 +52,9 @@ def format_path(path: KeyPath) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
 
 
-def read_yaml(path: Path) -> Document:
-    return parse_yaml(read_text(path), str(path))
+def read_yaml(source: Path | str, network: Network | None = None) -> Document:
+    """The document in a file, or behind a URL."""
+    return parse_yaml(read_text(source, network), without_secrets(str(source)))
 
 
 def parse_yaml(text: str, name: str) -> Document:
