@@ -5,11 +5,16 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+from effcorr.files.names import without_secrets
+
 
 class EffcorrError(Exception):
-    """Base class. The message is complete and needs no traceback."""
+    """Base class. The message is complete and needs no traceback. URLs in it have lost their secrets."""
 
     exit_status = 3
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(without_secrets(each) if isinstance(each, str) else each for each in arguments))
 
 
 class ConfigError(EffcorrError):
@@ -56,7 +61,7 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 def reason(error: BaseException) -> str:
     """Another library's exception as one short line."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return " ".join(text.split())[:200] or type(error).__name__
+    return " ".join(without_secrets(text).split())[:200] or type(error).__name__
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

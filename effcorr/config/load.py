@@ -15,6 +15,7 @@ from effcorr.config.overrides import apply_override
 from effcorr.config.schema import Settings
 from effcorr.config.section import validate
 from effcorr.errors import ConfigError
+from effcorr.files.names import values_without_secrets
 from effcorr.files.yaml import Document, KeyPath, format_path, read_yaml
 
 # Setting one of these replaces the other.
@@ -70,12 +71,15 @@ class Config(Document):
         return [self.folder / os.path.expanduser(name) for name in self.settings.output if name != "-"]
 
     def resolved(self) -> dict[str, Any]:
-        """The config as JSON values, with the defaults written out. Loading it gives the same analysis."""
+        """The config as JSON values, with the defaults written out and without the secrets of URLs.
+
+        But for those, loading it gives the same analysis.
+        """
         data = {key.strip().lower(): value for key, value in self.data.items() if value is not None}
         for key, value in self.settings.model_dump(exclude_none=True).items():
             if key not in data or key in ("centrality", "efficiency_policy", "input"):
                 data[key] = value
-        return _json_values(data)
+        return values_without_secrets(_json_values(data))
 
 
 def _json_values(value: Any) -> Any:

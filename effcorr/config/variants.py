@@ -8,6 +8,7 @@ from typing import Any
 
 from effcorr.config.load import Config
 from effcorr.errors import ConfigError, listing
+from effcorr.files.names import values_without_secrets
 
 NOMINAL = "nominal"
 MAX_VARIANTS = 2000
@@ -31,6 +32,8 @@ class VariantConfig:
 
 
 def scan_label(point: dict[str, Any]) -> str | None:
+    """The name of a scan point in the rows of a result, or None without a scan."""
+    point = values_without_secrets(point)
     texts = (f"{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in point.items())
     return ", ".join(texts) or None
 

@@ -2,12 +2,14 @@
 
 import glob
 import os
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from effcorr.errors import ConfigError, DataError
-from effcorr.files.names import is_url, split_object
+from effcorr.files.names import BLANK, is_url, split_object, without_query_digests, without_secrets
 from effcorr.files.text import listed_lines, read_text
 
 MAX_LIST_DEPTH = 10
@@ -21,9 +23,27 @@ class InputFile:
     tree: str | None = None
     #: None for a URL, or a file that is not there
     size: int | None = None
+    #: counts the files of a list whose URLs differ in nothing but a user or password
+    namesake: int = 1
 
     def __str__(self) -> str:
-        return self.location + (f":{self.tree}" if self.tree else "")
+        """The name in messages, states and results: without secrets, and unique within a list."""
+        name = without_secrets(self.as_listed())
+        return name if self.namesake == 1 else f"{name} ({self.namesake})"
+
+    def __repr__(self) -> str:
+        return f"InputFile({str(self)!r})"
+
+    def as_listed(self) -> str:
+        """The location and the tree, secrets included."""
+        return f"{self.location}:{self.tree}" if self.tree else self.location
+
+
+def lasting_name(name: str) -> str:
+    """What stays of an InputFile's name when its token or password is renewed. Several files may share it."""
+    if BLANK not in name:
+        return name
+    return re.sub(r" \(\d+\)$", "", without_query_digests(name))
 
 
 def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator[tuple[str, str | None]]:
@@ -58,6 +78,7 @@ def _absolute(path: Path) -> str:
 def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[InputFile]:
     """The files, none of them twice. Copies are found later, by their content."""
     files: dict[tuple[object, str | None], InputFile] = {}
+    namesakes: Counter[str] = Counter()
     for location, own_tree in expand_names(names, folder):
         identity: object = location
         size = None
@@ -65,9 +86,11 @@ def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[In
             status = os.stat(location)
             identity, size = (status.st_dev, status.st_ino or location), status.st_size
         file = InputFile(location, own_tree, size)
-        if (key := (identity, own_tree or tree)) in files:
+        key = (identity, own_tree or tree)
+        if key in files:
             raise DataError(same_file_message(str(files[key]), str(file)))
-        files[key] = file
+        namesakes[str(file)] += 1
+        files[key] = replace(file, namesake=namesakes[str(file)])
     return list(files.values())
 
 

@@ -12,7 +12,7 @@ from effcorr.events.chunk import ColumnType
 from effcorr.events.formats import open_table
 from effcorr.events.table import Table
 from effcorr.explore.inspect import tree_patterns
-from effcorr.files.names import is_url, split_object
+from effcorr.files.names import is_url, split_object, without_secrets
 from effcorr.files.root import RootFile
 
 _ROLES = {
@@ -32,7 +32,7 @@ _SAMPLE_ENTRIES = 200
 _TEMPLATE = """\
 # A starting point. The branches are guessed from their names: check them with "effcorr inspect".
 input:
-  files: [{file}]
+  files: {files}
 {input}
 
 define:
@@ -91,7 +91,7 @@ def starting_config(name: str) -> str:
             guess.cuts += [f"track_index < {_quoted(count)}" for count in guess.matching(_TRACK_COUNT)[:1]]
         species, observable = _track_species(define, anchor) if has_tracks else _count_species(guess)
     return _TEMPLATE.format(
-        file=json.dumps(location if is_url(location) else os.path.abspath(location)),
+        files=_file_list(location),
         input="\n".join(f"  {line}" for line in (f"tree: {json.dumps(guess.tree)}", *guess.layout)),
         define="\n".join(f"  {key}: {json.dumps(text)}" for key, text in define.items()) or "  # name: expression",
         cuts=json.dumps(guess.cuts),
@@ -99,6 +99,15 @@ def starting_config(name: str) -> str:
         observable=observable,
         centrality=next(iter(guess.matching(_CENTRALITY)), "refmult"),
     )
+
+
+def _file_list(location: str) -> str:
+    if not is_url(location):
+        return json.dumps([os.path.abspath(location)])
+    shown = without_secrets(location)
+    if shown == location:
+        return json.dumps([location])
+    return f"{json.dumps([shown])}    # put the secrets back, or give the URL on the command line"
 
 
 def _quoted(branch: str) -> str:

@@ -6,11 +6,15 @@ from pathlib import Path
 
 from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DataError
+from effcorr.events.filelist import lasting_name
 from effcorr.events.source import EventSource
 from effcorr.files.atomic import check_writable, write_files
 from effcorr.jobs.job import Job
+from effcorr.sums.coverage import FileCoverage
 from effcorr.sums.state import State
 from effcorr.sums.statefile import read_state, state_bytes
+
+_FILE_LIST = "the list of input files, or the size of one"
 
 
 class Checkpoint:
@@ -19,7 +23,7 @@ class Checkpoint:
         self.path, self._interval, self._job = path, interval, job
         self._saved_at = time.monotonic()
         self._asked = {
-            "the list of input files, or the size of one": digest([(str(file), file.size) for file in job.files]),
+            _FILE_LIST: digest([(lasting_name(str(file)), file.size) for file in job.files]),
             "input.tree": digest(job.reader.input.tree),
             "--shard": digest(job.shard),
             "--max-events": digest(max_events),
@@ -44,24 +48,42 @@ class Checkpoint:
             raise DataError(f"{self.path} is a finished state and no checkpoint. Choose another path.")
         if difference := state.description.difference(fresh.description):
             raise self._refusal(f"the analysis has changed in {difference}")
+        # effcorr 0.1.0 took the digest of whole URLs.
+        older = {_FILE_LIST: digest([(file.as_listed(), file.size) for file in self._job.files])}
         for what, value in self._asked.items():
-            if state.job.get(what) != value:
+            if state.job.get(what) not in (value, older.get(what, value)):
                 raise self._refusal(f"an input has changed: {what} differs")
-        self._check_files(state)
-        coverage = replace(state.coverage, skipped={}, shards={}, stopped_early=False)
+        files = self._found_again(state.coverage.files)
+        coverage = replace(state.coverage, files=files, skipped={}, shards={}, stopped_early=False)
         return replace(state, description=fresh.description, coverage=coverage, job={})
 
-    def _check_files(self, state: State) -> None:
-        begun, found = {file.path for file in state.coverage.files.values()}, set()
-        for file in (portion.file for portion in self._job.portions if str(portion.file) in begun):
+    def _found_again(self, begun: dict[str, FileCoverage]) -> dict[str, FileCoverage]:
+        """The begun files under their present names, which a new token changes. Refuses if one's content has."""
+        names = {file.path for file in begun.values()}
+        lasting_names = {lasting_name(name) for name in names}
+        candidates = [portion for portion in self._job.portions if lasting_name(str(portion.file)) in lasting_names]
+        found: dict[str, FileCoverage] = {}
+        faults: dict[str, str] = {}
+        for portion in sorted(candidates, key=lambda portion: str(portion.file) not in names):
+            if len(found) == len(begun):
+                break
+            name = str(portion.file)
             try:
-                with EventSource(file, self._job.reader.input) as source:
-                    found.add(source.identity)
+                with EventSource(portion.file, self._job.reader.input) as source:
+                    identity, (first, last) = source.identity, portion.span(source.entries)
             except BadFileError as error:
-                raise self._refusal(f"an input has changed: {str(error).rstrip('.')}") from error
-        for identity, covered in state.coverage.files.items():
-            if identity not in found:
-                raise self._refusal(f"the input {covered.path} has changed")
+                faults.setdefault(lasting_name(name), str(error).rstrip("."))
+                continue
+            held = begun.get(identity)
+            if held and all(first <= start and stop <= last for start, stop in held.spans):
+                found.setdefault(identity, replace(held, path=name))
+        for identity, held in begun.items():
+            if identity in found:
+                continue
+            if lasting_name(held.path) in faults:
+                raise self._refusal(f"an input has changed: {faults[lasting_name(held.path)]}")
+            raise self._refusal(f"the input {held.path} has changed")
+        return {identity: found[identity] for identity in begun}
 
     def _refusal(self, why: str) -> DataError:
         return DataError(f"cannot resume from {self.path}: {why}. Delete it to start again.")

@@ -10,6 +10,7 @@ from fractions import Fraction
 
 from effcorr.errors import DataError, listing
 from effcorr.events.filelist import same_file_message
+from effcorr.files.names import values_without_secrets, without_secrets
 
 Span = tuple[int, int]
 
@@ -22,6 +23,10 @@ class FileCoverage:
     entries: int
     #: sorted [start, stop) that neither overlap nor touch
     spans: tuple[Span, ...]
+
+    def __post_init__(self) -> None:
+        # States of effcorr 0.1.0 hold URLs in full.
+        object.__setattr__(self, "path", without_secrets(self.path))
 
     @property
     def covered(self) -> int:
@@ -56,6 +61,9 @@ class Coverage:
     shards: dict[str, list[Span]] = field(default_factory=dict)
     #: whether a run ended before its share did, through --max-events or a signal
     stopped_early: bool = False
+
+    def __post_init__(self) -> None:
+        self.skipped = values_without_secrets(self.skipped)
 
     def add(self, other: Coverage) -> None:
         """Changes nothing if the two overlap."""

@@ -1,85 +1,37 @@
 """URLs, against real servers on loopback."""
 
-import contextlib
-import http.server
+import email.utils
+import gzip
 import os
-import re
 import shutil
 import socket
-import ssl
 import subprocess
 import tempfile
-import threading
 from pathlib import Path
 
 import pytest
-from helpers import ROOT_FILES, assert_same, net_config
+from helpers import assert_same, net_config
+from web import FILE, NOON, no_credentials, web_server  # noqa: F401
 
 import effcorr
-
-FILE = ROOT_FILES / "vectors_zlib.root"
-
-
-@pytest.fixture(autouse=True)
-def _no_proxy(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+from effcorr.files.remote import Network, RemoteFile, download
+from effcorr.files.text import read_text
+from effcorr.files.yaml import read_yaml
 
 
-class Handler(http.server.BaseHTTPRequestHandler):
-    """Answers each request as the next of the server's `moods` says, and properly when they run out."""
-
-    def do_GET(self):
-        mood = self.server.moods.pop(0) if self.server.moods else "fine"
-        if mood == "stall":
-            self.server.finished.wait(20)
-        elif self.path != "/events.root" or mood == "busy":
-            self.send_error(503 if mood == "busy" else 404)
-        else:
-            data = FILE.read_bytes()
-            start, last = map(int, re.findall(r"\d+", self.headers["Range"]))
-            part = data[start : last + 1]
-            self.send_response(200 if mood == "no ranges" else 206)
-            self.send_header("Content-Range", f"bytes {start}-{last}/{len(data)}")
-            self.send_header("Content-Length", str(len(part)))
-            self.end_headers()
-            self.wfile.write(part[:-1] if mood == "cut" else part)
-
-    def log_message(self, *arguments):
-        pass
-
-
-@contextlib.contextmanager
-def web_server(moods=(), certificate=None):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.moods, server.finished = list(moods), threading.Event()
-        if certificate:
-            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-            context.load_cert_chain(certificate)
-            server.socket = context.wrap_socket(server.socket, server_side=True)
-        thread = threading.Thread(target=server.serve_forever, args=[0.02])
-        thread.start()
-        try:
-            yield f"{'https' if certificate else 'http'}://127.0.0.1:{server.server_port}"
-        finally:
-            server.finished.set()
-            server.shutdown()
-            thread.join()
+@pytest.fixture
+def pauses(monkeypatch):
+    """The seconds of each pause, none of which is made."""
+    seconds = []
+    monkeypatch.setattr("effcorr.files.remote.time.sleep", seconds.append)
+    return seconds
 
 
 def read(url, **network):
     return effcorr.run(net_config(url), overrides={f"input.{key}": value for key, value in network.items()})
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
-def test_https(monkeypatch):
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run([*request.split(), "-keyout", "key.pem", "-out", "cert.pem"], check=True, capture_output=True)
-    Path("both.pem").write_text(Path("key.pem").read_text() + Path("cert.pem").read_text())
-    monkeypatch.setenv("REQUESTS_CA_BUNDLE", "cert.pem")
-    with web_server(certificate="both.pem") as url:
-        assert_same(read(f"{url}/events.root:events"), read(FILE))
-
-
+@pytest.mark.usefixtures("pauses")
 def test_http_failures_are_retried():
     with web_server(["busy", "fine", "stall", "fine", "fine", "cut"]) as url:
         assert_same(read(f"{url}/events.root", timeout=1), read(FILE))
@@ -91,12 +43,46 @@ def test_http_failures_are_retried():
         (["stall"] * 2, "events", r"timed out after 0.2 s \(2 tries"),
         (["busy"] * 2, "events", "HTTP 503"),
         (["no ranges"], "events", "byte ranges"),
+        (["fine", "shifted", "shifted"], "events", "bytes from 1 on, not from 0"),
+        (["fine", "grown"], "events", "changed on the server"),
         ([], "other", r"HTTP 404 Not Found\.$"),
     ],
 )
+@pytest.mark.usefixtures("pauses")
 def test_http_failures_that_last(moods, name, message):
     with web_server(moods) as url, pytest.raises(effcorr.DataError, match=f"{url}/{name}.root: .*{message}"):
         read(f"{url}/{name}.root", timeout=0.2 if "stall" in moods else 10, retries=1)
+
+
+@pytest.mark.parametrize(
+    ("asked", "pause"),
+    [("7", 7), (email.utils.formatdate(NOON + 42, usegmt=True), 42), ("86400", 120), ("0", 0.5), ("soon", 0.5)],
+)
+def test_retry_after(pauses, asked, pause):
+    with web_server(["busy"], retry_after=asked) as url:
+        assert download(f"{url}/events.root") == FILE.read_bytes()
+    assert pauses == [pause]
+
+
+@pytest.mark.parametrize("habits", [{"most": 5000}, {"tells_size": False}, {"tells_size": False, "head": False}])
+def test_short_replies_and_unknown_sizes(habits):
+    with web_server(**habits) as url, RemoteFile(f"{url}/events.root", Network(retries=0)) as file:
+        assert file.seek(0, os.SEEK_END) == FILE.stat().st_size
+        file.seek(3)
+        assert file.read() == FILE.read_bytes()[3:]
+
+
+@pytest.mark.usefixtures("pauses")
+def test_text_by_url():
+    files = {"/a.yaml.gz": gzip.compress(b"a: 1\r\n"), "/b.txt": b"0123456789"}
+    with web_server(["busy", "cut"], files=files) as url:
+        assert read_text(f"{url}/b.txt") == "0123456789"
+        assert read_yaml(f"{url}/a.yaml.gz?token=abc").data == {"a": 1}
+        assert download(f"{url}/b.txt", limit=10) == b"0123456789"
+        with pytest.raises(effcorr.DataError, match="limit of 9 bytes"):
+            download(f"{url}/b.txt", limit=9)
+        with pytest.raises(effcorr.ConfigError, match="404"):
+            read_text(f"{url}/c.txt")
 
 
 @pytest.fixture
@@ -124,6 +110,10 @@ def test_xrootd(xrootd):
     assert_same(read(f"{xrootd}/events.root:events", timeout=20), read(FILE))
     with pytest.raises(effcorr.DataError, match=r"other\.root.*[Nn]o such file"):
         read(f"{xrootd}/other.root")
+    assert download(f"{xrootd}/events.root?authz=SECRET") == FILE.read_bytes()
+    with pytest.raises(effcorr.DataError, match=r"[Nn]o such file") as caught:
+        read(f"{xrootd}/other.root?authz=SECRET")
+    assert "SECRET" not in str(caught.value)
 
 
 def test_an_xrootd_server_that_never_answers():
