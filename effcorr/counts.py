@@ -4,6 +4,7 @@ import numpy as np
 import numpy.typing as npt
 
 from effcorr.arrays import Array
+from effcorr.masks import has_masked
 from effcorr.maths.quantities import quantities_of
 from effcorr.maths.response import thin_cumulants, xi
 from effcorr.maths.series import MAX_ORDER, basis_of
@@ -30,7 +31,7 @@ def correct_counts(
     >>> result.get("C1").value, result.get("C2").value, result.get("C2").uncorrected
     (2.0, 0.0, 0.5)
     """
-    n = np.asarray(counts, float)
+    n = _unmasked("counts", counts)
     if n.ndim != 2 or not n.size:
         raise ValueError(f"counts must be an array of events x cells, but its shape is {n.shape}")
     if not (np.isfinite(n) & (n >= 0) & (n == np.floor(n))).all():
@@ -60,25 +61,35 @@ def observed_cumulants(true: npt.ArrayLike, efficiency: float) -> Array:
     >>> observed_cumulants([4, 0, 0], 0.5).tolist()  # a binomial distribution
     [2.0, 1.0, 0.0]
     """
-    _check_efficiency(np.asarray(efficiency))
+    _check_efficiency(_unmasked("efficiency", efficiency))
     return thin_cumulants(_cumulants(true), efficiency)
 
 
 def true_cumulants(observed: npt.ArrayLike, efficiency: float) -> Array:
     """The inverse of `observed_cumulants`."""
-    _check_efficiency(np.asarray(efficiency))
+    _check_efficiency(_unmasked("efficiency", efficiency))
     return thin_cumulants(_cumulants(observed), 1 / efficiency)
 
 
+def _unmasked(name: str, values: npt.ArrayLike) -> Array:
+    array = None if has_masked(values) else np.asanyarray(values, float)
+    if array is None or has_masked(array):
+        raise ValueError(
+            f"{name} has masked values. Leave them out, as numpy.ma.compress_rows does with whole events, "
+            "or say what they stand for with .filled(...)"
+        )
+    return np.asarray(array)
+
+
 def _per_cell(name: str, values: npt.ArrayLike, cells: int) -> Array:
-    array = np.asarray(values, float)
+    array = _unmasked(name, values)
     if array.shape not in ((), (cells,)) or not np.isfinite(array).all():
         raise ValueError(f"{name} must be one finite number, or one for each of the {cells} cells")
     return np.broadcast_to(array, cells)
 
 
 def _cumulants(values: npt.ArrayLike) -> Array:
-    array = np.asarray(values, float)
+    array = _unmasked("cumulants", values)
     if array.ndim != 1 or not np.isfinite(array).all():
         raise ValueError("cumulants must be a list of finite numbers, starting with C1")
     _check_order(len(array))

@@ -4,6 +4,7 @@ Commands import what they need when they run, which keeps --help quick.
 """
 
 import gc
+import io
 import signal
 import sys
 
@@ -12,8 +13,11 @@ import click
 from effcorr import __version__
 from effcorr.cli import analyse, explore, present, simulate
 from effcorr.cli.terminal import tell
-from effcorr.errors import EffcorrError
+from effcorr.errors import ConfigError, EffcorrError
 from effcorr.process import tune_process
+
+#: EX_SOFTWARE of sysexits.h. Python's own status for a crash is 1, which here means "the results differ".
+CRASH_STATUS = 70
 
 
 class _Commands(click.Group):
@@ -26,7 +30,8 @@ class _Commands(click.Group):
 def cli() -> None:
     """Efficiency-corrected cumulants of particle numbers, from ROOT trees of tracks.
 
-    Exit status: 0 done; 1 compare or closure found a difference; 2 wrong command line or config; 3 bad data.
+    Exit status: 0 done; 1 compare or closure found a difference; 2 wrong command line or config; 3 bad data;
+    70 a fault in effcorr.
     """
 
 
@@ -49,12 +54,17 @@ for command in (
 
 def execute(arguments: list[str] | None = None) -> int:
     """Run a command and give its exit status."""
+    stdout = sys.stdout
     try:
         return cli.main(arguments, "effcorr", standalone_mode=False) or 0
     except click.ClickException as error:
-        error.show()
-        return error.exit_code
-    except click.Abort:
+        shown = io.StringIO()
+        error.show(shown)
+        tell(None, shown.getvalue().rstrip())
+        return ConfigError.exit_status
+    except (click.Abort, KeyboardInterrupt) as error:
+        if isinstance(error.__cause__, EOFError):  # click takes it for Ctrl-D at a prompt, and there is no prompt
+            return _report_crash(error.__cause__)
         tell("error", "interrupted.")
         return 128 + signal.SIGINT
     except EffcorrError as error:
@@ -63,6 +73,20 @@ def execute(arguments: list[str] | None = None) -> int:
     except MemoryError:
         tell("error", "out of memory. Try a smaller --chunk-size, fewer blocks or wider centrality bins.")
         return EffcorrError.exit_status
+    except SystemExit as error:
+        if sys.stdout is not stdout:  # on a closed pipe, click replaces stdout and exits with 1
+            return 128 + signal.SIGPIPE
+        return _report_crash(error) if error.code else 0
+    except BaseException as error:  # a panic in a compiled library is no Exception
+        return _report_crash(error)
+
+
+def _report_crash(error: BaseException) -> int:
+    import traceback
+
+    tell(None, "".join(traceback.format_exception(error)).rstrip())
+    tell("error", f"this is a fault in effcorr {__version__}. Please report it, with the command and the lines above.")
+    return CRASH_STATUS
 
 
 def main() -> None:

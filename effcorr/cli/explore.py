@@ -1,5 +1,6 @@
 """The commands for a first look: inspect, init and check."""
 
+import itertools
 from pathlib import Path
 
 import click
@@ -38,13 +39,16 @@ def check(config: Path, files: tuple[str, ...], assignments: tuple[str, ...], ma
     Checks the config, its maps and every input's header, then tries the first events. Writes no file.
     """
     from effcorr.explore.check import check_headers, describe_maps, trial_summary
+    from effcorr.files.guard import guard_outputs
     from effcorr.jobs.job import prepare_job
     from effcorr.jobs.runner import Options, run_job
-    from effcorr.report.outputs import check_outputs
+    from effcorr.report.outputs import check_endings
 
     loaded = options.loaded(config, assignments)
-    job = prepare_job(loaded, options.with_stdin(files), skip_bad_files=True)
-    check_outputs(loaded.output_paths(), inputs=job.paths_read())
+    names = options.with_stdin(files)
+    job = prepare_job(loaded, names, skip_bad_files=True)
+    check_endings(loaded.output_paths())
+    guard_outputs(loaded.output_paths(), itertools.chain(job.named_files(), options.named_files(loaded, names)))
     if maps := describe_maps(job):
         emit(f"{maps}\n\n")
     entries, faults = check_headers(job)

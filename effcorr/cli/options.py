@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +39,9 @@ set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY.PATH=VALUE", help="Override a config key. Repeatable."
 )
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="No progress or notes on stderr. Warnings remain.")
+force_option = click.option(
+    "--force", is_flag=True, help="Replace a ROOT file that this command did not write. Inputs are never replaced."
+)
 max_events_option = click.option("--max-events", type=COUNT, metavar="N", help="Read only the first N events.")
 seed_option = click.option("--seed", type=click.IntRange(0, 1 << 62), default=1, show_default=True, metavar="N")
 
@@ -63,6 +66,16 @@ def with_stdin(names: Sequence[str]) -> list[str] | None:
     if not piped:
         raise ConfigError("standard input lists no file.")
     return [each for name in names for each in (piped if name == "-" else [name])]
+
+
+def named_files(config: Config | None, names: Sequence[str] | None) -> Iterator[Path]:
+    """The files that a command's config and its FILE arguments name, which no output may replace."""
+    from effcorr.config.named_files import files_listed, files_named_by
+
+    yield Path("/dev/stdin")  # a list of names may be redirected to it
+    yield from files_listed(names or [], Path())
+    if config:
+        yield from files_named_by(config)
 
 
 def loaded(config: Path, assignments: Sequence[str]) -> Config:

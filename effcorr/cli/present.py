@@ -7,6 +7,7 @@ import click
 from effcorr.cli import options
 from effcorr.cli.terminal import emit, tell
 from effcorr.errors import ConfigError
+from effcorr.files.streams import is_stream
 
 _COLUMNS = ("value", "stat", "sys", "uncorrected", "uncorrected_stat", "events")
 
@@ -39,6 +40,8 @@ def compare(
     results = Result.load(first), Result.load(second)
     default = rtol is None and atol is None and sigma is None
     differences = comparison.compare(*results, comparison.ROUND_OFF if default else tolerance, columns or _COLUMNS)
+    for note in comparison.spreadsheet_notes(*results, (str(first), str(second))):
+        tell("warning", note)
     if differences:
         emit(comparison.format_differences(differences, (str(first), str(second)), show) + "\n")
         return 1
@@ -69,6 +72,8 @@ def compare(
     "--baseline/--no-baseline", default=None, help="Skellam or Poisson.  [default: where all weights are 1 or -1]"
 )
 @click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
+@click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="What a pipe gets.")
+@options.force_option
 def plot(
     sources: tuple[Path, ...],
     outputs: tuple[Path, ...],
@@ -83,16 +88,19 @@ def plot(
     uncorrected: bool,
     baseline: bool | None,
     systematics: bool,
+    form: str | None,
+    force: bool,
 ) -> None:
     """Draw results, overlaid if there are several. Given a config, draw its efficiency maps."""
     from effcorr.files.atomic import write_files
+    from effcorr.files.guard import guard_outputs
     from effcorr.report.plots.figures import check_figure_paths, rendered
     from effcorr.report.plots.results import systematics_figure, values_figure
     from effcorr.report.plots.view import choose_view
     from effcorr.report.result import Result
 
-    paths = list(outputs) or [Path(sources[0].name).with_suffix(".png")]
-    check_figure_paths(paths)
+    paths = list(dict.fromkeys(outputs)) or [Path(sources[0].name).with_suffix(".png")]
+    check_figure_paths(paths, form)
     is_config = sources[0].suffix.lower() in (".yaml", ".yml")
     if sources[1:] and (is_config or systematics):
         raise ConfigError("maps and systematic breakdowns are drawn for one file at a time.")
@@ -101,8 +109,11 @@ def plot(
     if is_config:
         from effcorr.report.plots.maps import maps_figure
 
-        contents = rendered(lambda: maps_figure(options.loaded(sources[0], ()), title), paths)
+        config = options.loaded(sources[0], ())
+        guard_outputs(paths, options.named_files(config, None), force=force)
+        contents = rendered(lambda: maps_figure(config, title), paths, form)
     else:
+        guard_outputs(paths, sources, force=force)
         stems = [source.stem for source in sources]
         names = labels or (stems if len(set(stems)) == len(stems) else list(map(str, sources)))
         results = list(zip(names, map(Result.load, sources), strict=True))
@@ -110,7 +121,7 @@ def plot(
         for note in view.notes:
             tell("warning", note)
         contents = rendered(
-            lambda: systematics_figure(view) if systematics else values_figure(view, uncorrected, baseline), paths
+            lambda: systematics_figure(view) if systematics else values_figure(view, uncorrected, baseline), paths, form
         )
     write_files(contents)
     tell(None, f"wrote {', '.join(map(str, paths))}")
@@ -128,25 +139,37 @@ def plot(
 )
 @click.option("--quantity", "quantities", multiple=True, help="Export only this. Repeatable.")
 @click.option("--fragment", is_flag=True, help="Write the LaTeX tables without a document around them.")
-def export(source: Path, outputs: tuple[Path, ...], quantities: tuple[str, ...], fragment: bool) -> None:
+@click.option("--format", "form", type=click.Choice(["tex", "zip"]), help="What a pipe gets.")
+@options.force_option
+def export(
+    source: Path, outputs: tuple[Path, ...], quantities: tuple[str, ...], fragment: bool, form: str | None, force: bool
+) -> None:
     """Write a HEPData submission or LaTeX tables."""
     from effcorr.files.atomic import write_files
+    from effcorr.files.guard import guard_outputs
     from effcorr.report.hepdata import submission_files, zipped
     from effcorr.report.latex import latex_tables
     from effcorr.report.result import Result
 
+    pipes = [path for path in outputs if is_stream(path) and path.suffix.lower() not in (".tex", ".zip")]
+    if pipes and not form:
+        raise ConfigError(f"cannot tell what to write to {pipes[0]}. Give --format tex or zip.")
+    if form and not pipes:
+        raise ConfigError("--format is for a pipe. A file's kind is taken from its ending.")
     result = Result.load(source).nominal(quantities)
     contents = {}
     for path in outputs or [Path("hepdata")]:
-        if path.suffix.lower() == ".tex":
+        ending = f".{form}" if path in pipes else path.suffix.lower()
+        if ending == ".tex":
             contents[path] = latex_tables(result, fragment).encode()
-        elif path.suffix.lower() == ".zip":
+        elif ending == ".zip":
             contents[path] = zipped(submission_files(result))
         else:
             files = submission_files(result)
             if path.is_file() or (path.is_dir() and {entry.name for entry in path.iterdir()} - set(files)):
                 raise ConfigError(f"{path} exists and holds something else. A submission needs a folder of its own.")
             contents |= {path / name: content for name, content in files.items()}
+    guard_outputs(contents, [source], force=force)
     write_files(contents)
     if result.partial:
         tell("warning", f"{source} is a partial result.")

@@ -1,7 +1,8 @@
 """The commands around simulation: simulate, closure and make-map."""
 
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import click
 from effcorr.cli import options
 from effcorr.cli.terminal import emit, tell
 from effcorr.errors import ConfigError
+from effcorr.files.streams import is_stdout, is_stream
 
 _TOY_OPTIONS = ("positive", "negative", "trials", "shape", "acceptance", "refmult", "pt_range", "eta_max")
 _ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "conserved"}
@@ -61,6 +63,7 @@ def _loss_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.option("--generated", is_flag=True, help='Also write the true particles, as the tree "generated".')
 @options.set_option
 @options.seed_option
+@options.force_option
 @options.quiet_option
 def simulate(
     files: tuple[str, ...],
@@ -73,6 +76,7 @@ def simulate(
     generated: bool,
     assignments: tuple[str, ...],
     seed: int,
+    force: bool,
     quiet: bool,
     **toy: Any,
 ) -> None:
@@ -87,12 +91,14 @@ def simulate(
             raise ConfigError(f"--{name.replace('_', '-')} has no meaning for --source {source}.")
     if (source == "model" and not files) or (source != "model" and files[1:]):
         raise ConfigError("--source model needs a CONFIG, and is the only source that reads FILEs.")
-    if output.suffix.lower() != ".root":
+    has_ending = output.suffix.lower() == ".root"
+    if not has_ending and not is_stream(output):
         raise ConfigError(f"{output}: the output's name must end in .root.")
 
     from effcorr.config.overrides import parse_assignments
     from effcorr.files.atomic import write_files
-    from effcorr.report.outputs import check_outputs
+    from effcorr.files.authorship import RootOutput
+    from effcorr.files.guard import guard_outputs
     from effcorr.simulation import simulate as simulation
     from effcorr.simulation.detector import Losses
     from effcorr.simulation.sources import Source
@@ -102,14 +108,18 @@ def simulate(
         if files
         else simulation.default_config().overridden(parse_assignments(assignments))
     )
-    beside, inputs = {}, list[Path]()
+    names = options.with_stdin(files[1:])
+    beside = {}
+    read: Iterable[Path] = ()
     if source == "model":
-        truth, inputs = simulation.model_truth(config, options.with_stdin(files[1:]), events)
+        truth, read = simulation.model_truth(config, names, events)
     else:
         toy_source = Source(source, **toy)
         truth = simulation.toy_truth(toy_source, events or 100_000, seed, config)
-        beside[output.with_suffix(".truth.json")] = (json.dumps(toy_source.truth(), indent=1) + "\n").encode()
-    check_outputs([], [output, *beside], inputs)
+        if has_ending:  # nothing can stand beside /dev/stdout
+            beside[output.with_suffix(".truth.json")] = (json.dumps(toy_source.truth(), indent=1) + "\n").encode()
+    named = itertools.chain(read, options.named_files(config, names))
+    guard_outputs([output, *beside], named, force=force, root_outputs={output: RootOutput.SIMULATION})
     for warning in simulation.simulate(truth, Losses(scale, fluctuation, slope), seed, output, generated):
         tell("warning", warning)
     write_files(beside)
@@ -126,7 +136,7 @@ def simulate(
     "outputs",
     multiple=True,
     type=options.PATH,
-    help="A .json, .png, .pdf or .svg file, or - for JSON on stdout.",
+    help="A .json, .png, .pdf or .svg file, or - or a pipe for JSON.",
 )
 @_loss_options
 @click.option("--averaged", is_flag=True, help="Correct with one mean efficiency per species, in place of the map.")
@@ -134,6 +144,7 @@ def simulate(
 @options.set_option
 @options.max_events_option
 @options.seed_option
+@options.force_option
 def closure(
     config: Path,
     files: tuple[str, ...],
@@ -146,24 +157,27 @@ def closure(
     assignments: tuple[str, ...],
     max_events: int | None,
     seed: int,
+    force: bool,
 ) -> int:
     """Test that the correction recovers the truth.
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
     from effcorr.files.atomic import write_files
-    from effcorr.report.outputs import check_outputs
+    from effcorr.files.guard import guard_outputs
     from effcorr.simulation.closure import closure_job, run_closure
     from effcorr.simulation.detector import Losses
 
     paths = [path for path in outputs if str(path) != "-"]
-    if figures := [path for path in paths if path.suffix.lower() != ".json"]:
+    figures = [path for path in paths if not _takes_json(path)]
+    if figures:
         from effcorr.report.plots.figures import check_figure_paths, rendered
         from effcorr.simulation.closure_figure import closure_figure
 
         check_figure_paths(figures)
-    job = closure_job(options.loaded(config, assignments), options.with_stdin(files))
-    check_outputs([], paths, job.paths_read())
+    loaded, names = options.loaded(config, assignments), options.with_stdin(files)
+    job = closure_job(loaded, names)
+    guard_outputs(paths, itertools.chain(job.named_files(), options.named_files(loaded, names)), force=force)
     outcome = run_closure(
         job,
         Losses(scale, fluctuation, slope),
@@ -174,10 +188,17 @@ def closure(
     )
     contents = {path: outcome.to_json().encode() for path in paths if path not in figures}
     write_files(contents | (rendered(lambda: closure_figure(outcome), figures) if figures else {}))
-    emit(outcome.to_json() if len(paths) < len(outputs) else outcome.to_text())
+    if len(paths) < len(outputs):
+        emit(outcome.to_json())
+    elif not any(map(is_stdout, paths)):
+        emit(outcome.to_text())
     for warning in outcome.warnings:
         tell("warning", warning)
     return 0 if outcome.passed else 1
+
+
+def _takes_json(path: Path) -> bool:
+    return path.suffix.lower() == ".json" or (is_stream(path) and path.suffix.lower() not in (".png", ".pdf", ".svg"))
 
 
 @click.command("make-map")
@@ -200,6 +221,7 @@ def closure(
     "--min-count", type=options.COUNT, default=100, show_default=True, help="Warn of cells with fewer particles."
 )
 @options.set_option
+@options.force_option
 def make_map(
     config: Path,
     files: tuple[str, ...],
@@ -208,20 +230,28 @@ def make_map(
     generated: tuple[str, ...],
     min_count: int,
     assignments: tuple[str, ...],
+    force: bool,
 ) -> None:
     """Make an efficiency map from simulation.
 
     CONFIG selects the reconstructed tracks. Its efficiencies are not read, so it can name the map being made.
     """
+    from effcorr.config.named_files import files_named_by
     from effcorr.config.overrides import parse_assignments
     from effcorr.files.atomic import write_files
-    from effcorr.report.outputs import check_outputs
+    from effcorr.files.guard import guard_outputs
     from effcorr.simulation.make_map import MapMaker, parse_axis
 
     output = None if str(output) == "-" else output
     loaded = options.loaded(config, assignments)
-    maker = MapMaker(loaded, options.with_stdin(files), list(map(parse_axis, axes)), parse_assignments(generated))
-    check_outputs([], [output], maker.paths_read())
+    names, overrides = options.with_stdin(files), parse_assignments(generated)
+    maker = MapMaker(loaded, names, list(map(parse_axis, axes)), overrides)
+    named: Iterable[Path] = itertools.chain(
+        maker.named_files(), options.named_files(loaded, names), files_named_by(loaded.overridden(overrides))
+    )
+    if output and maker.made_earlier(output):
+        named = ()
+    guard_outputs([output], named, force=force)
     text, warnings = maker.make(min_count)
     if output:
         write_files({output: text.encode()})

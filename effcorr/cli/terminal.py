@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from effcorr.errors import OutputError, reason
+from effcorr.files.names import without_secrets
 from effcorr.files.text import printable
 
 _LOG_SECONDS = 30.0
@@ -29,9 +30,13 @@ def emit(text: str) -> None:
 
 
 def tell(kind: str | None, message: str) -> None:
-    with contextlib.suppress(OSError):
+    """Write to stderr, without the passwords and tokens of any URL. `kind` is error, warning or None."""
+    text = printable(without_secrets(message))
+    if kind:
+        text = f"{kind}: {text}"
+    with contextlib.suppress(OSError, ValueError):
         if sys.stderr:
-            print(f"{kind}: " * bool(kind) + printable(message), file=sys.stderr, flush=True)
+            print(text, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

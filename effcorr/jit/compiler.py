@@ -1,7 +1,8 @@
 """Has numba compile a kernel into object code with a C interface."""
 
+import contextlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -10,6 +11,18 @@ from llvmlite import binding
 from effcorr.jit import Signature, machine
 
 
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is meant for the user's own code. A kernel is called as machine code, so it is compiled."""
+    settings: Any = numba.config
+    disabled, settings.DISABLE_JIT = settings.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        settings.DISABLE_JIT = disabled
+
+
+@_compiling()
 def compiled(function: Callable[..., Any], signature: Signature, reorder_sums: bool, symbol: str) -> tuple[bytes, bool]:
     """The code, and whether it runs without numba's runtime. An array is passed as a pointer and its shape."""
     options = {

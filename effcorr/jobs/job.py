@@ -16,6 +16,7 @@ from effcorr.analysis.build import bind_types, build_analysis
 from effcorr.analysis.model import Analysis
 from effcorr.arrays import digest
 from effcorr.config import Config
+from effcorr.config.named_files import files_named_by
 from effcorr.config.schema import InputSettings
 from effcorr.errors import BadFileError, ConfigError, DataError
 from effcorr.events.chunk import Chunk, ColumnType
@@ -73,8 +74,11 @@ class Job:
     def analysis(self) -> Analysis:
         return self.reader.analysis
 
-    def paths_read(self) -> list[Path]:
-        return [Path(self.config.name), *self.analysis.map_paths, *(Path(file.location) for file in self.files)]
+    def named_files(self) -> Iterator[Path]:
+        """All that the job reads or its config names, which no output may replace."""
+        yield from (Path(file.location) for file in self.files)
+        yield from self.analysis.map_paths
+        yield from files_named_by(self.config)
 
     def sample_key(self) -> str:
         """The same for all shards of one file list, wherever the files are mounted."""
@@ -88,8 +92,11 @@ class Job:
                 require_new(source, seen)
                 for chunk in self.reader.chunks(source, *portion.span(source.entries)):
                     yield source, chunk if left is None else chunk.head(left)
-                    if left is not None and (left := left - chunk.size) <= 0:
-                        return
+                    if left is not None:
+                        left -= chunk.size
+                        if left <= 0:
+                            return
+                    del chunk  # before the next is read
 
 
 def require_new(source: EventSource, seen: dict[str, str]) -> None:

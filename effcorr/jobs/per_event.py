@@ -1,6 +1,7 @@
 """Writes each selected event's q_(...) and w_r to a ROOT tree, for cross-checks with one's own code."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ from effcorr.analysis.model import Measurement, Variant
 from effcorr.analysis.process import Selection
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
+from effcorr.events.filelist import lasting_name
 from effcorr.expressions.frame import Frame, segment_sums
 from effcorr.files.atomic import writing
+from effcorr.files.authorship import RootOutput
 from effcorr.jobs.job import Job
 from effcorr.maths.formula import PAPER_Q, q_coefficient, q_name
 from effcorr.sums.coverage import Coverage
@@ -28,21 +31,33 @@ def check_per_event(job: Job) -> None:
 
 def write_per_event(job: Job, coverage: Coverage, path: Path) -> None:
     """Reads again just the entries that the run has counted, so this works with every way of running."""
-    variant = job.analysis.variants[0]
     with writing(path) as temporary, temporary.open("w+b") as file, uproot.recreate(file) as output:
         tree = None
-        for number, listed in enumerate(job.files):
-            if not any(covered.path == str(listed) for covered in coverage.files.values()):
-                continue
-            with job.reader.open(listed) as source:
-                covered = coverage.files.get(source.identity)
-                for span in covered.spans if covered else ():
-                    for chunk in job.reader.chunks(source, *span):
-                        branches = _branches(Selection(Frame(chunk, variant.anchor), variant, source.salt), number)
-                        if tree is None:
-                            tree = output.mktree("events", {name: values.dtype for name, values in branches.items()})
-                        if len(branches["entry"]):
-                            tree.extend(branches)
+        for branches in _chunk_branches(job, coverage):
+            if tree is None:
+                types = {name: values.dtype for name, values in branches.items()}
+                tree = output.mktree("events", types, title=RootOutput.PER_EVENT.title(output.file.uuid))
+            if len(branches["entry"]):
+                tree.extend(branches)
+            del branches  # before the next are computed
+
+
+def _chunk_branches(job: Job, coverage: Coverage) -> Iterator[dict[str, Array]]:
+    variant = job.analysis.variants[0]
+    paths = {lasting_name(covered.path) for covered in coverage.files.values()}
+    for number, listed in enumerate(job.files):
+        if lasting_name(str(listed)) not in paths:
+            continue
+        with job.reader.open(listed) as source:
+            covered = coverage.files.get(source.identity)
+            for span in covered.spans if covered else ():
+                for chunk in job.reader.chunks(source, *span):
+                    frame = Frame(chunk, variant.anchor)
+                    branches = _branches(Selection(frame, variant, source.salt), number)
+                    frame.forget()
+                    del chunk, frame
+                    yield branches
+                    del branches
 
 
 def _prefix(measurement: Measurement) -> str:
@@ -68,7 +83,9 @@ def _branches(selection: Selection, file_number: int) -> dict[str, Array]:
         for name in set(branches) - {"file", "entry", "centrality", "weight"}:
             branches[name][selection.events.grouping.slots[spoiled]] = np.nan
     order = np.argsort(events)
-    return {name: values[order] for name, values in branches.items()}
+    for name, values in branches.items():  # one at a time, so that they are not all held twice
+        branches[name] = values[order]
+    return branches
 
 
 def _is_papers_case(variant: Variant, measurement: Measurement) -> bool:

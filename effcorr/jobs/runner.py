@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from effcorr.errors import BadFileError, ConfigError, DataError, InterruptedRunError
+from effcorr.errors import BadFileError, ConfigError, DataError, EffcorrError, InterruptedRunError
 from effcorr.files.names import is_url
 from effcorr.jobs.checkpoint import Checkpoint
 from effcorr.jobs.executors import Executor, in_order
@@ -152,6 +152,10 @@ class _Run:
         before = {n: signal.signal(n, note) for n in (signal.SIGINT, signal.SIGTERM) if in_main_thread}
         try:
             yield
+        except EffcorrError:
+            if not self.checkpoint:  # a caller that goes on after bad data must still hear of the signal
+                self._stop_if_signalled()
+            raise
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)

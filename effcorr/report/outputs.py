@@ -1,11 +1,14 @@
-"""Where a run's results go."""
+"""Where a run's results go, and in which format."""
 
-import os
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from effcorr.config.named_files import files_named_in
 from effcorr.errors import ConfigError
-from effcorr.files.atomic import check_writable, write_files
+from effcorr.files.atomic import write_files
+from effcorr.files.guard import file_identity, guard_outputs
+from effcorr.files.streams import is_stream
 from effcorr.report.result import Result
 from effcorr.sums.state import State
 from effcorr.sums.statefile import state_bytes
@@ -13,20 +16,29 @@ from effcorr.sums.statefile import state_bytes
 _ENDINGS = (".json", ".csv", ".state")
 
 
-def check_outputs(paths: Sequence[Path], others: Iterable[Path | None] = (), inputs: Iterable[Path] = ()) -> None:
-    """`others` are further files to be written, of any kind."""
+def check_endings(paths: Sequence[Path]) -> None:
+    """Each file's name must tell its format. A pipe needs no ending."""
     for path in paths:
-        if path.suffix.lower() not in _ENDINGS:
+        if not has_ending(path) and not is_stream(path):
             raise ConfigError(f"cannot tell what to write to {path}: the name must end in .json, .csv or .state.")
-    written: dict[str, Path] = {}
-    for path in (*paths, *filter(None, others)):
-        check_writable(path)
-        if written.setdefault(os.path.realpath(path), path) is not path:
-            raise ConfigError(f"{path} is given as an output twice.")
-    names = {os.path.basename(real) for real in written}
-    for path in inputs:
-        if (path.name in names or path.is_symlink()) and os.path.realpath(path) in written:
-            raise ConfigError(f"{path} is an input, and would be overwritten.")
+
+
+def guard_merge(
+    paths: Sequence[Path], state: State, states: Sequence[Path], named: Iterable[Path], force: bool
+) -> None:
+    """`named` are the files that the command names. The sum may replace one of the `states`, since it contains it."""
+    replaceable = {file_identity(path) for path in states} & {file_identity(path) for path in paths if is_state(path)}
+    inputs = itertools.chain(states, named, _files_behind(state))
+    guard_outputs(paths, (path for path in inputs if file_identity(path) not in replaceable), force=force)
+
+
+def _files_behind(state: State) -> Iterator[Path]:
+    """A state does not say where its config was, so the working folder stands in."""
+    return files_named_in([state.description.config, [file.path for file in state.coverage.files.values()]], Path())
+
+
+def has_ending(path: Path) -> bool:
+    return path.suffix.lower() in _ENDINGS
 
 
 def is_state(path: Path) -> bool:
@@ -38,10 +50,18 @@ def needs_result(paths: Sequence[Path]) -> bool:
     return not paths or not all(map(is_state, paths))
 
 
-def write_outputs(paths: Sequence[Path], state: State, result: Result | None) -> None:
-    contents = {path: state_bytes(state) for path in paths if is_state(path)}
-    if result:
-        for path in (path for path in paths if not is_state(path)):
-            text = result.to_csv() if path.suffix.lower() == ".csv" else result.to_json()
-            contents[path] = text.encode(errors="backslashreplace")
+def result_text(result: Result, form: str) -> str:
+    """`form` is csv or json."""
+    return result.to_csv() if form == "csv" else result.to_json()
+
+
+def write_outputs(paths: Sequence[Path], state: State, result: Result | None, pipe_form: str = "json") -> None:
+    """`pipe_form` is the format for a pipe whose name has no ending."""
+    contents = {}
+    for path in paths:
+        if is_state(path):
+            contents[path] = state_bytes(state)
+        elif result:
+            form = path.suffix.lower()[1:] if has_ending(path) else pipe_form
+            contents[path] = result_text(result, form).encode(errors="backslashreplace")
     write_files(contents)

@@ -14,6 +14,7 @@ from typing import Any
 
 from effcorr.errors import ConfigError, DataError, listing, reason
 from effcorr.files.text import read_text
+from effcorr.report.spreadsheet import read_cells
 
 FORMAT, FORMAT_VERSION = "effcorr-result", 1
 KEY_FIELDS = ("observable", "centrality", "scan", "variation", "quantity")
@@ -106,14 +107,14 @@ class Result:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
-        """Read a JSON or CSV result."""
+        """Read a JSON or CSV result. The CSV may have been saved again by a spreadsheet."""
         try:
             text = read_text(Path(path))
         except ConfigError as error:
             raise DataError(str(error)) from error
         try:
             return _from_json(text, path) if text.lstrip().startswith("{") else _from_csv(text)
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError, csv.Error) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError, csv.Error) as error:
             what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
             raise DataError(f"{path} is no effcorr result, or is damaged: {what}.") from error
 
@@ -121,7 +122,10 @@ class Result:
 def _row(cells: dict[str, Any]) -> Row:
     numbers = {name: None if cells[name] in (None, "") else defined(float(cells[name])) for name in NUMBER_FIELDS}
     texts = {name: None if cells[name] in (None, "") else str(cells[name]) for name in KEY_FIELDS}
-    return Row(**texts, **numbers | {"events": int(float(cells["events"]))})  # type: ignore[arg-type]
+    events = numbers["events"]
+    if events is None or not events.is_integer():
+        raise ValueError(f"the events of a row are {events or 'missing'}, and must be a whole number")
+    return Row(**texts, **numbers | {"events": int(events)})  # type: ignore[arg-type]
 
 
 def _from_json(text: str, path: object) -> Result:
@@ -135,12 +139,4 @@ def _from_json(text: str, path: object) -> Result:
 
 
 def _from_csv(text: str) -> Result:
-    reader = csv.DictReader(io.StringIO(text))
-    if lacking := [name for name in KEY_FIELDS + NUMBER_FIELDS if name not in (reader.fieldnames or ())]:
-        raise KeyError(lacking[0])
-    rows = []
-    for cells in reader:
-        if None in cells or None in cells.values():
-            raise ValueError(f"line {reader.line_num} does not match the header")
-        rows.append(_row({name: cell.removeprefix("'") for name, cell in cells.items()}))
-    return Result(rows)
+    return Result([_row(cells) for cells in read_cells(text, KEY_FIELDS, NUMBER_FIELDS)])

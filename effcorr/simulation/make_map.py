@@ -1,7 +1,8 @@
 """An efficiency map from simulation: reconstructed tracks over generated particles, cell by cell."""
 
 import json
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,10 @@ from effcorr.config import Config
 from effcorr.efficiency.grid import Axis, check_size, checked_edges, tidy_edges
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions.frame import Frame
+from effcorr.files.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
 
+_HEADING = "# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."
 _UNUSED = ("systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors")
 
 
@@ -64,8 +67,23 @@ class MapMaker:
                 "the generated particles are chosen just as the reconstructed tracks are. Use --generated."
             )
 
-    def paths_read(self) -> list[Path]:
-        return [path for job in self._jobs for path in job.paths_read()]
+    def named_files(self) -> Iterator[Path]:
+        """All that either side reads or names, except the maps, for which the axes stand in."""
+        for job in self._jobs:
+            yield from job.named_files()
+
+    def made_earlier(self, path: Path) -> bool:
+        """Whether `path` is an unedited map from make-map, of no other species than these. It can be made again."""
+        if not os.path.isfile(path):
+            return False
+        try:
+            with path.open("rb") as file:
+                if file.readline(len(_HEADING) + 2).rstrip() != _HEADING.encode():
+                    return False
+            maps = read_yaml(path).data
+            return set(maps) <= set(self._jobs[0].config.settings.species) and all(map(_is_unedited, maps.values()))
+        except (OSError, ConfigError, ValueError, TypeError, KeyError):
+            return False
 
     def _job(self, config: Config, files: list[str] | None) -> Job:
         """The map need not exist yet. The axes stand in its place, so that their branches are read."""
@@ -111,11 +129,11 @@ class MapMaker:
                 f"{reconstructed.events:,} reconstructed events were selected, but {generated.events:,} generated "
                 "ones. The map is a track efficiency only if both sides hold the same events."
             )
-        lines = ["# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."]
+        lines = [_HEADING]
         for name, total in generated.cells.items():
             found = reconstructed.cells[name]
+            values = _ratio(found, total)
             with np.errstate(all="ignore"):
-                values = np.where(total > 0, found / total, np.nan)
                 errors = np.sqrt(values * (1 - values) / total)
             lines += [f"{json.dumps(name)}:", "  axes:"]
             lines += [f"    - {{name: {json.dumps(axis.name)}, edges: {_flow(axis.edges)}}}" for axis in self._axes]
@@ -134,6 +152,16 @@ class MapMaker:
             if outside := reconstructed.outside[name]:
                 warnings.append(f"{name}: {outside:,} selected tracks lie outside the axes, and are not in the map.")
         return "\n".join(lines) + "\n", warnings
+
+
+def _ratio(found: Array, total: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.where(total > 0, found / total, np.nan)
+
+
+def _is_unedited(written: dict[str, Any]) -> bool:
+    values, found, total = (np.array(written[key], float) for key in ("values", "reconstructed", "generated"))
+    return np.array_equal(values, _ratio(found, total), equal_nan=True)
 
 
 def _flow(array: Array) -> str:

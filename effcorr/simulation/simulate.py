@@ -11,14 +11,17 @@ import numpy as np
 import uproot
 
 from effcorr.analysis.build import bind_types, build_analysis
+from effcorr.analysis.fingerprints import variant_signature
 from effcorr.analysis.model import Analysis, Variant
 from effcorr.analysis.process import Selection
 from effcorr.arrays import Array, digest
 from effcorr.config import Config, load_config
 from effcorr.errors import ConfigError, DataError, listing
 from effcorr.events.chunk import Chunk
+from effcorr.events.filelist import InputFile
 from effcorr.expressions.frame import Frame, segment_sums
 from effcorr.files.atomic import writing
+from effcorr.files.authorship import RootOutput
 from effcorr.jobs.job import prepare_job
 from effcorr.simulation.detector import Detector, Losses, averages, check_simulable
 from effcorr.simulation.sources import BRANCHES, Source
@@ -38,7 +41,12 @@ class Truth:
     identity: object
 
     def selections(self) -> Iterator[Selection]:
-        return (Selection(Frame(chunk, self.variant.anchor), self.variant, 0) for chunk in self.chunks())
+        """Each chunk's selection. What it has computed is forgotten when the next is asked for."""
+        for chunk in self.chunks():
+            frame = Frame(chunk, self.variant.anchor)
+            yield Selection(frame, self.variant, 0)
+            frame.forget()
+            del chunk, frame
 
 
 def nominal_only(config: Config) -> Config:
@@ -62,8 +70,8 @@ def toy_truth(source: Source, events: int, seed: int, config: Config) -> Truth:
     return Truth(variant, lambda: source.chunks(events, seed), config.settings.input.tree or "events", (source, events))
 
 
-def model_truth(config: Config, files: list[str] | None, max_events: int | None) -> tuple[Truth, list[Path]]:
-    """Also gives the paths that it reads."""
+def model_truth(config: Config, files: list[str] | None, max_events: int | None) -> tuple[Truth, Iterator[Path]]:
+    """Also gives the files that the job names."""
     job = prepare_job(_for_all_events(config), files)
     settings = config.settings.input
     if settings.events or settings.event_id or settings.friends or any("[" in name for name in job.analysis.branches):
@@ -72,10 +80,19 @@ def model_truth(config: Config, files: list[str] | None, max_events: int | None)
             "this config could not read back. effcorr closure works with any layout."
         )
     tree = (settings.tree or "events").partition(";")[0].replace("*", "all")
-    truth = Truth(
-        _writable(job.analysis), lambda: (c for _, c in job.all_chunks(max_events)), tree, (job.files, max_events)
-    )
-    return truth, job.paths_read()
+
+    def chunks() -> Iterator[Chunk]:
+        for _, chunk in job.all_chunks(max_events):
+            yield chunk
+            del chunk  # before the next is read
+
+    return Truth(_writable(job.analysis), chunks, tree, _model_identity(job.files, max_events)), job.named_files()
+
+
+def _model_identity(files: list[InputFile], max_events: int | None) -> bytes:
+    """This text decides the output's UUID, which seeds the blocks of resampled errors. It must never change."""
+    listed = ", ".join(f"InputFile(location={f.location!a}, tree={f.tree!a}, size={f.size})" for f in files)
+    return f"([{listed}], {max_events})".encode()
 
 
 def _for_all_events(config: Config) -> Config:
@@ -103,7 +120,7 @@ def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated
     if with_generated and truth.tree == GENERATED_TREE:
         raise ConfigError(f'the tree of reconstructed tracks cannot be called "{GENERATED_TREE}" too.')
     detector = Detector(losses, averages(truth.selections()).multiplicity if losses.slope else 1.0, seed)
-    identity = uuid.UUID(digest(truth.identity, truth.variant.signature(), losses, seed).ljust(32, "0"))
+    identity = uuid.UUID(digest(truth.identity, variant_signature(truth.variant), losses, seed).ljust(32, "0"))
     particles = untouched = 0
     with (
         writing(path) as temporary,
@@ -117,7 +134,7 @@ def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated
             writer.extend(truth.tree, selection.frame, copies)
             if with_generated:
                 writer.extend(GENERATED_TREE, selection.frame, np.ones_like(copies))
-            selection.frame.forget()
+            del selection, copies  # before the next chunk is made
     note = (
         f"{untouched:,} of {particles:,} true particles are in no species of the config, or fail its cuts. They are "
         "written without losses, so the file suits this config and tighter ones. Toy truths count them too."
@@ -165,7 +182,8 @@ class _Writer:
                 )
         if tree not in self._trees:
             types = {name: ak.type(values).content for name, values in branches.items()}
-            self._trees[tree] = self._output.mktree(tree, types, counter_name=self._counter)
+            title = RootOutput.SIMULATION.title(self._output.file.uuid)
+            self._trees[tree] = self._output.mktree(tree, types, title=title, counter_name=self._counter)
         self._trees[tree].extend(branches)
 
     def _counter(self, name: str) -> str:

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from effcorr.errors import ConfigError, reason
-from effcorr.files.atomic import check_writable
+from effcorr.files.streams import is_stream
 from effcorr.files.text import printable
 from effcorr.report.symbols import symbol
 
@@ -50,14 +50,20 @@ _STYLE = {
 }
 
 
-def check_figure_paths(paths: Sequence[Path]) -> None:
-    for path in paths:
-        if path.suffix.lower() not in _NO_TIME_STAMP:
+def check_figure_paths(paths: Sequence[Path], pipe_form: str | None = None) -> None:
+    """`pipe_form` is the format for a pipe whose name has no ending."""
+    unnamed = [path for path in paths if path.suffix.lower() not in _NO_TIME_STAMP]
+    for path in unnamed:
+        if not is_stream(path):
             raise ConfigError(f"{path}: a figure's name must end in .png, .pdf or .svg.")
-        check_writable(path)
+        if not pipe_form:
+            raise ConfigError(f"cannot tell what to write to {path}. Give --format png, pdf or svg.")
+    if pipe_form and not unnamed:
+        raise ConfigError("--format is for a pipe. A file's kind is taken from its ending.")
 
 
-def rendered(draw: Callable[[], Figure], paths: Sequence[Path]) -> dict[Path, bytes]:
+def rendered(draw: Callable[[], Figure], paths: Sequence[Path], pipe_form: str | None = None) -> dict[Path, bytes]:
+    """The figure in the format of each path."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     contents = {}
     with matplotlib.style.context([mplhep.style.ROOT, _STYLE]), warnings.catch_warnings():
@@ -66,6 +72,8 @@ def rendered(draw: Callable[[], Figure], paths: Sequence[Path]) -> dict[Path, by
         figure = draw()
         for path in paths:
             buffer, ending = io.BytesIO(), path.suffix.lower()
+            if ending not in _NO_TIME_STAMP:
+                ending = f".{pipe_form}"
             try:
                 figure.savefig(buffer, format=ending[1:], dpi=120, metadata=_NO_TIME_STAMP[ending])
             except ValueError as error:

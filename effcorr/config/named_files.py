@@ -1,0 +1,127 @@
+"""Which files a config names, whether or not a run would read them.
+
+Nothing here fails: a name may be one that an override displaced, and need be neither valid nor there.
+"""
+
+import glob
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from effcorr.config.load import Config
+from effcorr.errors import ConfigError
+from effcorr.files.names import is_url
+from effcorr.files.text import listed_lines, read_text
+from effcorr.files.yaml import read_yaml
+
+#: the keys whose values are globs and @lists
+_FILE_LISTS = ("input.files",)
+#: the keys that name what is written
+_OUTPUTS = ("output",)
+_MOST_PICKED = 100_000
+
+
+def files_named_by(config: Config) -> Iterator[Path]:
+    """The config's own file, and all that it names with and without its overrides.
+
+    Every text is taken for a possible name, so a new key that holds a path needs no change here, and neither do the
+    overrides under `systematics` and `scan`. Only a key that takes globs or @lists must be added to `_FILE_LISTS`.
+    """
+    yield Path(config.name)
+    yield from files_named_in([_as_written(config), config.data], config.folder)
+
+
+def files_named_in(versions: Iterable[Any], folder: Path) -> Iterator[Path]:
+    """`files_named_by` for plain mappings, each a version of one config."""
+    leaves = [leaf for data in versions for leaf in _leaves(data)]
+    labels = _pick_labels(key for key, _ in leaves)
+    texts = dict.fromkeys((key.lower(), value) for key, value in leaves if isinstance(value, str))
+    for key, text in texts:
+        if key in _FILE_LISTS:
+            yield from files_listed([text], folder)
+        elif key not in _OUTPUTS:
+            for name in _filled_in(text, labels):
+                yield from (folder / each for each in _readings(name))
+
+
+def files_listed(names: Iterable[str], folder: Path) -> Iterator[Path]:
+    """The files that paths, globs and @lists stand for, with the lists themselves."""
+    waiting = [(name, folder) for name in names]
+    opened = set()
+    while waiting:
+        name, base = waiting.pop()
+        for reading in _readings(name):
+            yield base / reading
+            if re.search(r"[*?[]", reading) and not os.path.exists(base / reading):
+                yield from (base / match for match in glob.glob(reading, root_dir=base, recursive=True))
+        if name.startswith("@"):
+            listed = base / os.path.expanduser(name[1:])
+            place = (os.path.realpath(listed), os.path.realpath(listed.parent))
+            if place not in opened:
+                opened.add(place)
+                waiting += [(line, listed.parent) for line in _lines(listed)]
+
+
+def _as_written(config: Config) -> Any:
+    if not os.path.isfile(config.name):  # a pipe cannot be read again
+        return None
+    try:
+        return read_yaml(Path(config.name)).data
+    except ConfigError:
+        return None
+
+
+def _lines(path: Path) -> list[str]:
+    if not os.path.isfile(path):
+        return []
+    try:
+        return [line for _, line in listed_lines(read_text(path))]
+    except ConfigError:
+        return []
+
+
+def _leaves(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Each single value, with its dotted key. Places in lists are left out of the key."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _leaves(item, (*keys, str(key).strip()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _leaves(item, keys)
+    elif isinstance(value, os.PathLike):
+        yield ".".join(keys), os.fspath(value)
+    else:
+        yield ".".join(keys), value
+
+
+def _pick_labels(keys: Iterable[str]) -> dict[str, set[str]]:
+    """What each {placeholder} can stand for, in any species or variation."""
+    labels: dict[str, set[str]] = {}
+    for key in keys:
+        match = re.search(r"\.pick\.(.+?)\.bins\.(.+)", key, re.IGNORECASE)
+        if match:
+            labels.setdefault(f"{{{match[1]}}}", set()).add(match[2])
+    return labels
+
+
+def _filled_in(text: str, labels: dict[str, set[str]]) -> Iterator[str]:
+    placeholders = [placeholder for placeholder in labels if placeholder in text]
+    choices = itertools.product(*(labels[placeholder] for placeholder in placeholders))
+    for choice in itertools.islice(choices, _MOST_PICKED):
+        name = text
+        for placeholder, label in zip(placeholders, choice, strict=True):
+            name = name.replace(placeholder, label)
+        yield name
+
+
+def _readings(name: str) -> set[str]:
+    """The paths that a text may mean: itself, or without a leading @ or a trailing :object."""
+    name = name.removeprefix("file://")
+    if is_url(name) or "\0" in name:
+        return set()
+    wholes = {name, name.removeprefix("@")}
+    paths = wholes | {whole[: colon.start()] for whole in wholes for colon in re.finditer(":", whole)}
+    return paths | {os.path.expanduser(path) for path in paths}
