@@ -40,7 +40,7 @@ systematics:                                # source -> variations; each is a se
   nhits: [{define.nhits_min: 15}, {define.nhits_min: 20}]
   vertex: [{define.vz_max: 35}]
   efficiency: [{define.scale: 0.95}, {define.scale: 1.05}]
-systematic_rule: barlow
+systematic_rule: {default: barlow, efficiency: rms}     # Barlow's rule needs samples that differ
 
 scan:
   define.y_max: [0.1, 0.2, 0.3, 0.4, 0.5]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from effcorr.analysis.build_species import build_species
+from effcorr.analysis.fingerprints import analysis_signature, sums_keys, variant_signature
 from effcorr.analysis.model import EFFICIENCY, Analysis, EventChoice, Measurement, Species, Variant
 from effcorr.analysis.process import fill_state
 from effcorr.config import Config
@@ -17,18 +18,20 @@ from effcorr.expressions.nodes import Expression
 from effcorr.expressions.scope import Scope
 from effcorr.files.remote import Network
 from effcorr.files.yaml import format_path
-from effcorr.sums.state import Description, SumsKeys
+from effcorr.sums.state import Description
 
 
 def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list) -> Analysis:
     """`branches` lists the input's branches. The result runs once `bind_types` has given it their types."""
     places: dict[str, str] = {}
+    warnings: list[str] = []
     network = Network(config.settings.input.timeout, config.settings.input.retries)
     with MapReader(config.folder, network) as reader:
 
         def build(varied: Config, label: str = "", is_nominal: bool = True) -> Variant:
             scope = Scope(varied, branches)
             variant = _variant(scope, reader, label, is_nominal)
+            warnings.extend(scope.warnings)
             scope.finish()
             used = (name for expression in variant.expressions() for name in expression.node.columns)
             places.update({name: scope.branch_places[name] for name in used if name not in (*places, EFFICIENCY)})
@@ -39,19 +42,14 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
         _check_overrides_matter(config, configs, variants, build)
         paths = frozenset(reader.paths)
 
-    settings = config.settings
-    layout = settings.input.model_dump(include={"friends", "events", "event_id"})
-    signature = {"input (its layout)": repr(layout), "scan or systematics": repr([v.label for v in variants])}
-    for variant in variants:
-        suffix = f" of {variant.label}" if variant.label else ""
-        signature |= {key + suffix: value for key, value in variant.signature().items()}
-    measurements = [
-        {m.name: SumsKeys(*variant.sums_keys[m.name], m.factorial) for m in variant.measurements}
-        for variant in variants
-    ]
+    signature = analysis_signature(config.settings.input, variants)
+    measurements = [{m.name: sums_keys(variant, m) for m in variant.measurements} for variant in variants]
     check_ratios(config, {m.name: m.factorial for m in variants[0].measurements})
-    description = Description(config.resolved(), signature, measurements, _notes(config, variants[0]))
-    return Analysis(tuple(variants), description, places, paths)
+    maps = [map_ for variant in variants for map_ in variant.maps()]
+    notes = [*_notes(config, variants[0]), *warnings, *(text for map_ in maps for text in map_.warnings)]
+    description = Description(config.resolved(), signature, measurements, list(dict.fromkeys(notes)))
+    misread = frozenset(f"{map_.name}: {map_.misread_before}" for map_ in maps if map_.misread_before)
+    return Analysis(tuple(variants), description, places, paths, misread_before=misread)
 
 
 def bind_types(analysis: Analysis, types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Analysis:
@@ -155,7 +153,7 @@ def _check_overrides_matter(
     config: Config, configs: list[VariantConfig], variants: list[Variant], build: Callable[[Config], Variant]
 ) -> None:
     def effect(of: Config, variant: Variant | None = None) -> object:
-        return (variant or build(of)).signature(), of.settings.centrality, of.settings.estimator
+        return variant_signature(variant or build(of)), of.settings.centrality, of.settings.estimator
 
     nominal, points = config, dict[str, VariantConfig]()
     for each, variant in zip(configs, variants, strict=True):

@@ -1,23 +1,25 @@
 """An analysis with its expressions resolved and its maps loaded. It needs no file, so it can be sent to a worker.
 
-The repr of each part stands for its content, without spelling or paths. Digests of reprs are the keys under which
-variations share work, and by which states are known to belong together.
+The repr of each part stands for its content, and keys the work that variations share in a chunk.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from effcorr.arrays import digest
 from effcorr.config.centrality import CentralitySettings
 from effcorr.config.species import Policy
+from effcorr.efficiency.factors import MapFactor
+from effcorr.efficiency.grid import Map
 from effcorr.efficiency.policy import Product
 from effcorr.events.chunk import ColumnType
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.nodes import Expression
 from effcorr.maths.series import Basis, basis_of
+from effcorr.sums.findings import Findings
 from effcorr.sums.state import Description, State
 from effcorr.sums.table import Sums
 
@@ -125,6 +127,12 @@ class Variant:
         of_species = [e for name, s in self.species.items() for e in (*s.expressions(), *self._weights_of(name))]
         return [*self.events.expressions(), *self.track_cuts, *of_species]
 
+    def maps(self) -> list[Map]:
+        factors = (
+            factor for each in self.species.values() for product in each.products() for factor in product.factors
+        )
+        return [map_ for factor in factors if isinstance(factor, MapFactor) for map_ in factor.maps]
+
     def computed_columns(self) -> int:
         """How many arrays of numbers the expressions keep while a chunk is worked on."""
         waiting, ops = [expression.node for expression in self.expressions()], {}
@@ -154,41 +162,6 @@ class Variant:
             for name, others in related.items()
         }
 
-    @cached_property
-    def sums_keys(self) -> dict[str, tuple[str, str]]:
-        """By measurement, the keys of its corrected and its uncorrected sums."""
-        drops = "drop" in (self.policy.outside, self.policy.too_low)
-        keys = {}
-        for m in self.measurements:
-            corrected = digest(self.events, m, [self.species_keys[name] for name in m.species])
-            tracks = [(self.track_keys[name], self.species[name].ancestors) for name in m.species]
-            keys[m.name] = (
-                corrected,
-                digest(corrected) if drops else digest(self.events, replace(m, visible=()), tracks),
-            )
-        return keys
-
-    def signature(self) -> dict[str, str]:
-        """Digests by config key, so that a difference between two analyses can be named."""
-        events = self.events
-        parts: dict[str, object] = {
-            "select.events": events.cuts,
-            "select.tracks": self.track_cuts,
-            "weight": events.weight,
-            "centrality.by": events.centrality,
-            "centrality.bin_width": events.bin_width,
-            "errors, blocks or seed": (events.blocks, events.seed),
-            "efficiency_policy": self.policy.model_dump(),
-        }
-        for name, species in self.species.items():
-            parts[f"species.{name}.efficiency (or its map's contents)"] = species.efficiency
-            parts[f"species.{name}"] = replace(species, efficiency=Product((), ""))
-        for m in self.measurements:
-            section = "observables" if len(m.weights) == 1 else "mixed"
-            parts["order" if len(m.weights) == 1 else f"mixed.{m.name}.order"] = m.order
-            parts[f"{section}.{m.name}"] = replace(m, order=0)
-        return {key: digest(part) for key, part in parts.items()}
-
 
 @dataclass(frozen=True)
 class Analysis:
@@ -199,6 +172,8 @@ class Analysis:
     branches: dict[str, str]
     map_paths: frozenset[Path]
     types: dict[str, ColumnType] = field(default_factory=dict)
+    #: what effcorr 0.1.0 read wrongly in the maps
+    misread_before: frozenset[str] = frozenset()
 
     def empty_state(self) -> State:
         sums = {
@@ -207,4 +182,4 @@ class Analysis:
             for m in variant.measurements
             for key in (keys[m.name].corrected, keys[m.name].uncorrected)
         }
-        return State(self.description, sums)
+        return State(self.description, sums, findings=Findings(misread_before=set(self.misread_before)))

@@ -82,3 +82,5 @@ def fill_variant(selection: Selection, seen: dict[str, Seen], number: int, state
                 filled.add(key)
                 with np.errstate(all="ignore"):  # an overflow shows as an undefined result
                     fill(state.sums[key], selection.events.grouping, terms.of(measurement, corrected))
+    state.findings.doubts |= selection.frame.doubts
+    state.findings.misread_before |= selection.frame.rounded_before

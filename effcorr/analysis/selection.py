@@ -114,7 +114,7 @@ def select_tracks(frame: Frame, variant: Variant, events: SelectedEvents) -> tup
                 return Tracks.passing(frame, passing, masks[species.name])
             return Tracks.counted(frame, _counts(frame, species.count, events.mask))
 
-        tracks[name] = frame.remember(("tracks", variant.track_keys[name]), select)
+        tracks[name] = frame.remember(("tracks", variant.track_keys[name]), select).in_frame(frame)
         tally[f"species/{name}/selected"] = tracks[name].count()
     _check_overlaps(frame, variant, masks, passing)
     _check_nested_counts(variant, tracks)

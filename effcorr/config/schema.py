@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from effcorr.config.centrality import CentralitySettings
 from effcorr.config.section import Choice, Cuts, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
@@ -64,7 +64,16 @@ class MixedSettings(Section):
 
 
 Ratio = Annotated[str, AfterValidator(lambda text: "".join(text.upper().split()).replace("NTOT", "Ntot"))]
+Rule = Choice[Literal["barlow", "rms", "max"]]
 Overrides = Annotated[dict[str, Any], Field(min_length=1)]
+
+
+def _by_source(rule: Any) -> Any:
+    return {"default": "barlow"} | (rule if isinstance(rule, dict) else {"default": rule})
+
+
+def _shortest(rules: dict[str, str]) -> Any:
+    return rules if len(rules) > 1 else rules["default"]
 
 
 class Settings(Section):
@@ -84,9 +93,14 @@ class Settings(Section):
     mixed: dict[str, MixedSettings] = Field(default_factory=dict)
     efficiency_policy: Policy = Field(default_factory=lambda: Policy())
     systematics: dict[str, Annotated[OneOrMore[Overrides], Field(min_length=1)]] = Field(default_factory=dict)
-    systematic_rule: Choice[Literal["barlow", "rms", "max"]] = "barlow"
+    systematic_rule: Annotated[dict[str, Rule], BeforeValidator(_by_source), PlainSerializer(_shortest)] = Field(
+        default_factory=lambda: _by_source("barlow")
+    )
     scan: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     output: OneOrMore[str] = Field(default_factory=list)
+
+    def rule_of(self, source: str) -> str:
+        return self.systematic_rule.get(source, self.systematic_rule["default"])
 
     def mixed_order(self, name: str) -> int:
         mixed = self.mixed[name]
@@ -109,6 +123,9 @@ class Settings(Section):
                     require(other, "species", "species", name, key)
                     if other == name:
                         raise invalid("a species cannot refer to itself.", "species", name, key)
+        for source in self.systematic_rule:
+            if source != "default" and self.systematics:  # removing all systematics need not touch the rules
+                require(source, "systematics", "systematic_rule", source)
         for name, mixed in self.mixed.items():
             for place, used in enumerate(mixed.of):
                 require(used, "observables", "mixed", name, "of", place)

@@ -14,6 +14,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, DataError
 from effcorr.events.chunk import Chunk
+from effcorr.expressions.doubts import doubt_about, was_rounded_before
 from effcorr.expressions.functions import OPERATIONS, truth
 from effcorr.expressions.nodes import Expression, ExpressionError, Node
 
@@ -34,13 +35,19 @@ class Value:
 class Frame:
     """`anchor` names a per-track branch. Its tracks are those that per-track results follow."""
 
-    def __init__(self, chunk: Chunk, anchor: str | None = None, memory: ChainMap[Hashable, Any] | None = None) -> None:
+    def __init__(self, chunk: Chunk, anchor: str | None = None, parent: Frame | None = None) -> None:
         self.chunk, self.anchor = chunk, anchor
-        self._memory: ChainMap[Hashable, Any] = ChainMap() if memory is None else memory
+        #: warnings about the values met, and the expressions that effcorr 0.1.0 rounded
+        self.doubts: set[str] = parent.doubts if parent else set()
+        self.rounded_before: set[str] = parent.rounded_before if parent else set()
+        self._text: str = parent._text if parent else ""
+        self._memory: ChainMap[Hashable, Any] = parent._memory if parent else ChainMap()
 
     def branch_off(self, anchor: str | None) -> Frame:
         """A frame that reuses what this one knows, and whose own results go away with it."""
-        return Frame(self.chunk, anchor, self._memory.new_child())
+        child = Frame(self.chunk, anchor, self)
+        child._memory = self._memory.new_child()
+        return child
 
     def forget(self) -> None:
         """Free this frame's own results now. They refer back to it, so they would wait for the garbage collector."""
@@ -57,6 +64,7 @@ class Frame:
         return self._offsets(self.anchor)
 
     def value(self, expression: Expression) -> Value:
+        self._text = expression.text
         try:
             with np.errstate(all="ignore"):
                 value = self._evaluate(expression.node)
@@ -168,7 +176,13 @@ class Frame:
                 arg if written.op in ("number", "list") else self._spread(arg, branch)
                 for written, arg in zip(node.args, args, strict=True)
             ]
-        data = np.asarray(OPERATIONS[node.op](*(arg.data for arg in args)))
+        arguments = [arg.data for arg in args]
+        data = np.asarray(OPERATIONS[node.op](*arguments))
+        doubt = doubt_about(node.op, arguments)
+        if doubt:
+            self.doubts.add(f'"{self._text}" {doubt}')
+        if was_rounded_before(node.op, arguments):
+            self.rounded_before.add(f'"{self._text}": whole numbers above 2^63 were rounded')
         return Value(data, branch, _taint(node.op, args, data))
 
     def _reduce(self, node: Node) -> Value:
@@ -177,7 +191,7 @@ class Frame:
         branch = next(own, None if inner.open_columns and not inner.uses_track_index else self.anchor)
         if branch is None:
             raise ExpressionError(f"{node.op}() needs a per-track branch in its argument.")
-        value = self._spread(Frame(self.chunk, branch, self._memory)._evaluate(inner), branch)
+        value = self._spread(Frame(self.chunk, branch, self)._evaluate(inner), branch)
         data, tainted, offsets = value.data, value.tainted, self._offsets(branch)
         if node.op == "count":
             data = truth(data)

@@ -1,6 +1,6 @@
 """What each operator and function computes, on numbers or arrays.
 
-Arithmetic is done in float64, or in int64 between whole numbers. Narrower types stay narrow only where the
+Arithmetic is done in float64, or exactly between whole numbers. Narrower types stay narrow only where the
 result is exact.
 """
 
@@ -14,8 +14,11 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.expressions.nodes import ExpressionError
+from effcorr.expressions.whole import dividing_exactly, exactly, in_one_type, is_in, is_whole
 
 Function = Callable[..., Any]
+
+_subtract = exactly(operator.sub)
 
 
 def truth(x: Any) -> Array:
@@ -27,28 +30,14 @@ def _real(x: Any) -> Array:
     return np.asarray(x, np.float64)
 
 
-def _is_whole(*values: Any) -> bool:
-    return all(np.asarray(value).dtype.kind in "biu" for value in values)
-
-
 def _on_reals(function: Function) -> Function:
     return lambda *values: function(*map(_real, values))
-
-
-def _exact_if_whole(function: Function) -> Function:
-    def apply(a: Any, b: Any) -> Any:
-        real = function(_real(a), _real(b))
-        if _is_whole(a, b) and all(abs(_real(x)).max(initial=0) < 2.0**63 for x in (a, b, real)):
-            return function(np.asarray(a).astype(np.int64), np.asarray(b).astype(np.int64))
-        return real
-
-    return apply
 
 
 def _on_bits(function: Function) -> Function:
     def apply(a: Any, b: Any) -> Any:
         a, b = np.asarray(a), np.asarray(b)
-        if not _is_whole(a, b):
+        if not is_whole(a, b):
             raise ExpressionError("the operators & | << >> need whole numbers.")
         if a.dtype == b.dtype == bool and function in (operator.and_, operator.or_):
             return function(a, b)
@@ -58,12 +47,32 @@ def _on_bits(function: Function) -> Function:
     return apply
 
 
-def _keeping_floats(function: Function) -> Function:
-    def apply(x: Any) -> Any:
-        x = np.asarray(x)
-        return function(x if x.dtype.kind == "f" else x.astype(float if x.dtype == np.uint64 else np.int64))
+def _negated(x: Any) -> Array:
+    x = np.asarray(x)
+    return -x if x.dtype.kind == "f" else _subtract(0, x)
 
-    return apply
+
+def _absolute(x: Any) -> Array:
+    x = np.asarray(x)
+    if x.dtype.kind in "fu":
+        return np.abs(x)
+    sizes = np.abs(x.astype(np.int64))
+    return sizes if sizes.min(initial=0) >= 0 else sizes.astype(np.uint64)  # -2^63 has no opposite in int64
+
+
+def _sign(x: Any) -> Array:
+    x = np.asarray(x)
+    return np.sign(x.astype(np.int64) if x.dtype == bool else x)
+
+
+def _shifted_left(a: Any, b: Any) -> Array:
+    """Bits that leave a branch's 64 are lost, as in C++. A constant such as 1 << 63 keeps its sign."""
+    shifted = np.asarray(_on_bits(operator.lshift)(a, b))
+    return shifted.astype(np.uint64) if shifted.ndim == 0 and shifted < 0 <= a else shifted
+
+
+def _rounding(function: Function) -> Function:
+    return lambda x: np.asarray(x) if is_whole(x) else function(_real(x))
 
 
 def _compare(op: str) -> Function:
@@ -77,7 +86,7 @@ def _compare(op: str) -> Function:
             return _compare_float32(op, a, float(b))
         if b.ndim == 0 and a.dtype.kind in "iu" and float(b).is_integer():
             return function(a, int(b))  # a Python int leaves `a` narrow
-        return function(a, b) if _is_whole(a, b) else function(_real(a), _real(b))
+        return function(a, b) if is_whole(a, b) else function(_real(a), _real(b))
 
     return apply
 
@@ -94,19 +103,14 @@ def _compare_float32(op: str, values: Array, limit: float) -> Array:
     return values >= rounded if float(rounded) > limit else values > rounded
 
 
-def _is_in(x: Any, choices: Array) -> Array:
-    x = np.asarray(x)
-    if not len(choices):
-        return np.zeros(x.shape, bool)
-    if _is_whole(x, choices):
-        x, choices = x.astype(np.int64), np.sort(choices.astype(np.int64))
-    else:
-        x, choices = _real(x), _real(choices)
-    return choices[np.minimum(np.searchsorted(choices, x), len(choices) - 1)] == x
-
-
 def _where(condition: Any, a: Any, b: Any) -> Array:
-    return np.where(truth(condition), a, b) if _is_whole(a, b) else np.where(truth(condition), _real(a), _real(b))
+    if np.asarray(a).dtype == np.asarray(b).dtype == bool:
+        return np.where(truth(condition), a, b)
+    return np.where(truth(condition), *in_one_type(a, b))
+
+
+def _extreme(function: Function) -> Function:
+    return lambda *values: functools.reduce(function, in_one_type(*values))
 
 
 def _rapidity(pt: Array, eta: Array, mass: Array) -> Array:
@@ -138,25 +142,28 @@ _COMPARISONS: dict[str, tuple[Function, str]] = {
     "==": (operator.eq, "=="),
     "!=": (operator.ne, "!="),
 }
-_PLAIN = ["sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "ceil"]
+_PLAIN = ["sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
 _INVERSE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
 
 #: name -> (fewest arguments, most arguments, function). count and sum need the events, so the evaluator has them.
 FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
     **{name: (1, 1, _on_reals(getattr(np, name))) for name in _PLAIN},
     **{f"a{name}": (1, 1, _on_reals(getattr(np, f"arc{name}"))) for name in _INVERSE},
-    "abs": (1, 1, _keeping_floats(np.abs)),
-    "sign": (1, 1, _keeping_floats(np.sign)),
-    "sq": (1, 1, _on_reals(np.square)),
-    "round": (1, 1, _on_reals(np.rint)),
+    "abs": (1, 1, _absolute),
+    "sign": (1, 1, _sign),
+    "sq": (1, 1, lambda x: exactly(operator.mul)(x, x)),
+    "round": (1, 1, _rounding(np.rint)),
+    "floor": (1, 1, _rounding(np.floor)),
+    "ceil": (1, 1, _rounding(np.ceil)),
     "erf": (1, 1, _on_reals(np.vectorize(math.erf, otypes=[float]))),
     "isnan": (1, 1, np.isnan),
     "isfinite": (1, 1, np.isfinite),
     "atan2": (2, 2, _on_reals(np.arctan2)),
-    "pow": (2, 2, _on_reals(np.power)),
+    "pow": (2, 2, exactly(operator.pow)),
+    "fmod": (2, 2, dividing_exactly(np.fmod)),
     "hypot": (2, 3, _folded(np.hypot)),
-    "min": (2, 99, _folded(np.minimum)),
-    "max": (2, 99, _folded(np.maximum)),
+    "min": (2, 99, _extreme(np.minimum)),
+    "max": (2, 99, _extreme(np.maximum)),
     "where": (3, 3, _where),
     "pseudorapidity": (3, 3, _on_reals(lambda px, py, pz: np.arcsinh(pz / np.hypot(px, py)))),
     "rapidity": (3, 3, _on_reals(_rapidity)),
@@ -170,22 +177,22 @@ FUNCTION_ALIASES |= {f"arc{name}": f"a{name}" for name in _INVERSE} | {"finite":
 OPERATIONS: dict[str, Function] = {
     **{name: function for name, (_, _, function) in FUNCTIONS.items() if function},
     **{op: _compare(op) for op in _COMPARISONS},
-    "+": _exact_if_whole(operator.add),
-    "-": _exact_if_whole(operator.sub),
-    "*": _exact_if_whole(operator.mul),
-    "//": _exact_if_whole(operator.floordiv),
-    "%": _exact_if_whole(operator.mod),
+    "+": exactly(operator.add),
+    "-": _subtract,
+    "*": exactly(operator.mul),
+    "//": dividing_exactly(operator.floordiv),
+    "%": dividing_exactly(operator.mod),
     "/": _on_reals(operator.truediv),
-    "**": _on_reals(operator.pow),
+    "**": exactly(operator.pow),
     "&": _on_bits(operator.and_),
     "|": _on_bits(operator.or_),
-    "<<": _on_bits(operator.lshift),
+    "<<": _shifted_left,
     ">>": _on_bits(operator.rshift),
-    "neg": _keeping_floats(operator.neg),
+    "neg": _negated,
     "not": lambda x: ~truth(x),
     "and": lambda *values: functools.reduce(operator.and_, map(truth, values)),
     "or": lambda *values: functools.reduce(operator.or_, map(truth, values)),
-    "in": _is_in,
+    "in": is_in,
 }
 #: these give nothing new, or less than 8 bytes a value
 NARROW_OPERATIONS = {"number", "list", "column", "abs", "neg", "not", "and", "or", "in", *_COMPARISONS}

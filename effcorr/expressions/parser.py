@@ -18,12 +18,12 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _KEYWORD = re.compile(r"\s*(and|or|not|in)\b(?![.:])", re.IGNORECASE)
-_ALIASES = {"&&": "and", "||": "or", "^": "**"}
+_ALIASES = {"&&": "and", "||": "or"}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not")
 _BITWISE = ("&", "|")
 _NOT, _COMPARE, _UNARY = 3, 4, 10
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE), "|": 5, "&": 6, "<<": 7, ">>": 7}
-_BINDING |= {"+": 8, "-": 8, "*": 9, "/": 9, "//": 9, "%": 9, "**": 11}
+_BINDING |= {"+": 8, "-": 8, "*": 9, "/": 9, "//": 9, "%": 9, "**": 11, "^": 11}
 
 
 class _Token(NamedTuple):
@@ -35,11 +35,23 @@ def parse(text: str) -> Node:
     """The tree of an expression, with its names still unresolved."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters.")
+    grouped = re.search(r"(?<![\w.])[1-9]\d{0,2},0\d\d\b", text)
+    if grouped:
+        raise ExpressionError(f'"{grouped[0]}" may be one number with its thousands set apart. Write digits alone.')
     parser = _Parser(text)
     node = parser.expression()
     if parser.next.kind != "end":
         raise parser.unexpected()
     return node
+
+
+def has_power_chain(text: str) -> bool:
+    """Whether a valid expression has a^b^c without brackets, which languages group in different ways."""
+    if text.count("^") < 2:
+        return False
+    parser = _Parser(text)
+    parser.expression()
+    return parser.has_power_chain
 
 
 def _tokenize(text: str) -> list[_Token]:
@@ -74,6 +86,7 @@ class _Parser:
         self.text = text
         self.tokens = _tokenize(text)[::-1]
         self.nesting = 0
+        self.has_power_chain = False
         self.bracketed: list[Node] = []
 
     @property
@@ -97,9 +110,6 @@ class _Parser:
 
     def expression(self, above: int = 0) -> Node:
         """Everything ahead whose operators bind more tightly than `above`."""
-        self.nesting += 1
-        if self.nesting > MAX_NESTING:
-            raise ExpressionError(f"the expression is nested deeper than the limit of {MAX_NESTING} levels.")
         left = self.operand()
         while self.next.kind == "symbol" and (binding := _BINDING.get(op := self.next.text, 0)) > above:
             if op in _COMPARISONS:
@@ -111,9 +121,15 @@ class _Parser:
                 left = Node(op, *terms)
             else:
                 self.tokens.pop()
-                left = Node(op, left, self.expression(_UNARY if op == "**" else binding))
-        self.nesting -= 1
+                right = self.expression(_UNARY if binding > _UNARY else binding)
+                self.has_power_chain |= op == "^" and self.is_bare_power(right)
+                left = Node("**" if op == "^" else op, left, right)
         return left
+
+    def is_bare_power(self, node: Node) -> bool:
+        if any(node is other for other in self.bracketed):
+            return False
+        return self.is_bare_power(node.args[0]) if node.op == "neg" else node.op == "**"
 
     def comparison(self, left: Node) -> Node:
         links = []
@@ -152,10 +168,14 @@ class _Parser:
         return Node("name", value=text if kind == "quoted" else re.sub(r"\s", "", text))
 
     def items(self, closer: str) -> list[Node]:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise ExpressionError(f"the expression is nested deeper than the limit of {MAX_NESTING} levels.")
         items = []
         while not self.accept(closer):
             items.append(self.expression())
             if not self.accept(","):
                 self.expect(closer)
                 break
+        self.nesting -= 1
         return items

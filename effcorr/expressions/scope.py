@@ -9,10 +9,11 @@ import numpy as np
 
 from effcorr.config import Config
 from effcorr.errors import ConfigError, suggest
+from effcorr.expressions.doubts import doubt_about
 from effcorr.expressions.functions import FUNCTION_ALIASES, FUNCTIONS, OPERATIONS
+from effcorr.expressions.lists import number_array, read_number_list
 from effcorr.expressions.nodes import MAX_DEPTH, Expression, ExpressionError, Node
-from effcorr.expressions.parser import parse
-from effcorr.files.text import listed_lines, read_text
+from effcorr.expressions.parser import has_power_chain, parse
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
 
@@ -26,6 +27,9 @@ class Scope:
         self._resolved: dict[str, Node] = {}
         self._open: list[str] = []
         self._places: list[str] = []
+        self._doubts: list[str] = []
+        #: about what is written in a doubtful way
+        self.warnings: list[str] = []
         #: where each branch is first named
         self.branch_places: dict[str, str] = {}
 
@@ -70,13 +74,18 @@ class Scope:
     def _node(self, text: str, where: str, given: Mapping[str, Node]) -> Node:
         self._places.append(where)
         try:
-            return self._resolve(parse(text), given)
+            node = self._resolve(parse(text), given)
         except ExpressionError as error:
             raise ConfigError(f"{where}: {error}") from None
         except RecursionError:
-            raise ConfigError(f"{where}: definitions are nested beyond the limit of {MAX_DEPTH} levels.") from None
+            raise ConfigError(f"{where}: the expression is beyond the limit of {MAX_DEPTH} levels.") from None
         finally:
             self._places.pop()
+        if has_power_chain(text):
+            self._doubts.append("has a^b^c, which is a^(b^c) here, and (a^b)^c in TTree::Draw. Add brackets.")
+        self.warnings += [f'"{" ".join(text.split())}" {doubt}' for doubt in self._doubts]
+        self._doubts.clear()
+        return node
 
     def _resolve(self, node: Node, given: Mapping[str, Node]) -> Node:
         if node.op == "number":
@@ -99,6 +108,7 @@ class Scope:
         if op in OPERATIONS and all(arg.op in ("number", "list") for arg in args):
             with np.errstate(all="ignore"):
                 value = np.asarray(OPERATIONS[op](*(arg.value for arg in args))).item()
+                self._doubts += filter(None, [doubt_about(op, [np.asarray(arg.value) for arg in args])])
             if math.isnan(value) or (math.isinf(value) and op != "neg"):
                 raise ExpressionError(f'a constant part of the expression works out to {value} at "{op}".')
             return Node("number", value=value)
@@ -115,14 +125,30 @@ class Scope:
         return Node("column", value=name)
 
     def _definition(self, name: str) -> Node:
-        if name not in self._resolved:
-            where = self.config.where("define", name)
-            if name in self._open:
-                circle = " -> ".join([*self._open[self._open.index(name) :], name])
-                raise ConfigError(f"{where}: these definitions go in a circle: {circle}.")
-            self._open.append(name)
-            self._resolved[name] = self._defined_value(self._definitions[name], where)
+        """Those that it uses are resolved first, without recursion, so that a long chain fits Python's stack."""
+        if name in self._resolved:
+            return self._resolved[name]
+        chain = [name]
+        while chain:
+            current, value = chain[-1], self._definitions[chain[-1]]
+            where = self.config.where("define", current)
+            used = (other for other in _names_in(value) if other in self._definitions and other != current)
+            needed = next((other for other in used if other not in self._resolved), None)
+            if needed in chain:
+                circle = " -> ".join([*chain[chain.index(needed) :], needed])
+                raise ConfigError(f"{self.config.where('define', needed)}: these definitions go in a circle: {circle}.")
+            if needed is not None:
+                chain.append(needed)
+                continue
+            self._open.append(current)
+            node = self._resolved[current] = self._defined_value(value, where)
             self._open.pop()
+            if node.op == "list" and not len(node.value):
+                source = value["file"] if isinstance(value, dict) else str(value).removeprefix("@")
+                self.warnings.append(
+                    f"define.{current} is an empty list ({source}), so nothing is in it. Is it the right one?"
+                )
+            chain.pop()
         return self._resolved[name]
 
     def _defined_value(self, value: Any, where: str) -> Node:
@@ -139,18 +165,10 @@ class Scope:
         return self._node(str(value), where, {})
 
     def _list_file(self, name: str, where: str) -> Node:
-        path = self.config.folder / name
         try:
-            lines = listed_lines(read_text(path))
+            return _list(read_number_list(self.config.folder / name))
         except ConfigError as error:
             raise ConfigError(f"{where}: {error}") from None
-        numbers = []
-        for line_number, line in lines:
-            for item in re.findall(r"[^\s,;]+", line.partition("#")[0]):
-                if not re.fullmatch(r"[-+]?[0-9]{1,19}", item) or abs(int(item)) >= 1 << 63:
-                    raise ConfigError(f'{path}, line {line_number}: "{item}" is not a whole number.')
-                numbers.append(int(item))
-        return _list(numbers)
 
 
 def standalone(text: str, where: str) -> Expression:
@@ -158,9 +176,25 @@ def standalone(text: str, where: str) -> Expression:
     return Scope(Config(None, where)).expression_at(text, where)
 
 
+def _names_in(value: Any) -> list[str]:
+    """The names that a definition uses. A fault in it is reported when it is resolved."""
+    try:
+        waiting = [
+            parse(str(item)) for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)
+        ]
+    except (ExpressionError, RecursionError):
+        return []
+    names = []
+    while waiting:
+        node = waiting.pop()
+        waiting += reversed(node.args)
+        if node.op == "name":
+            names.append(node.value)
+    return names
+
+
 def _list(numbers: list[Any]) -> Node:
-    whole = all(isinstance(number, int) and abs(number) < 1 << 63 for number in numbers)
-    return Node("list", value=np.unique(np.array(numbers, np.int64 if whole else float)))
+    return Node("list", value=np.unique(number_array(numbers)))
 
 
 def _function_name(written: str, arguments: int) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections import ChainMap
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +29,15 @@ class Tracks:
     def __init__(self, frame: Frame, index: Array, starts: Array, multiplicity: Array | None = None) -> None:
         self.frame, self.index, self.starts, self.multiplicity = frame, index, starts, multiplicity
         #: results for these tracks, by the digest of what was computed
-        self.known: dict[str, Any] = {}
+        self.known: ChainMap[str, Any] = ChainMap()
+
+    def in_frame(self, frame: Frame) -> Tracks:
+        """The same tracks with what is known of them, whose further results go away with `frame`."""
+        if frame is self.frame:
+            return self
+        tracks = copy.copy(self)
+        tracks.frame, tracks.known = frame, self.known.new_child()
+        return tracks
 
     @staticmethod
     def passing(frame: Frame, first: Array, second: Array) -> Tracks:

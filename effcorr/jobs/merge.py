@@ -35,12 +35,16 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
             first, stored = path, state.description.config
             total = replace(state, description=_overridden(state, overrides or {}, path), job={})
             continue
+        try:
+            total.findings.require_same_reading(state.findings)
+        except DataError as error:
+            raise DataError(f"{path} cannot be merged with the states before it: {error}") from error
         if difference := state.description.difference(total.description):
             raise DataError(f"{path} belongs to another analysis than {first}: they differ in {difference}.")
-        if _choices(state.description.config) != _choices(stored):
-            ours, theirs = (_choices(d.config) for d in (total.description, _overridden(state, overrides or {}, path)))
-            if keys := [key for key in CHANGEABLE if ours[key] != theirs[key]]:
-                raise DataError(f"{path} and {first} were made with different {listing(keys)}. Choose with --set.")
+        if _written_choices(state.description.config) != _written_choices(stored):
+            choices = _differing_choices(total.description, _overridden(state, overrides or {}, path))
+            if choices:
+                raise DataError(f"{path} and {first} were made with different {choices}")
         try:
             total.add(state)
         except DataError as error:
@@ -63,6 +67,38 @@ def _choices(config: dict[str, Any]) -> dict[str, str]:
     return {key: json.dumps(flat.get(key), sort_keys=True) for key in CHANGEABLE}
 
 
+def _written_choices(config: dict[str, Any]) -> object:
+    """Where this is equal, the choices of every variant are, and working them out can be spared."""
+    return _choices(config), config.get("systematics"), config.get("scan")
+
+
+def _differing_choices(first: Description, second: Description) -> str | None:
+    """In words, with the remedy at the end."""
+    ours, theirs = (variants_of(Config(each.config, "the state's config")) for each in (first, second))
+    for mine, other in zip(ours, theirs, strict=True):
+        a, b = _choices(mine.config.resolved()), _choices(other.config.resolved())
+        keys = [key for key in CHANGEABLE if a[key] != b[key]]
+        if keys and mine.source is None:
+            return f"{listing(keys)}. Choose with --set."
+        if keys:
+            return f"{listing(keys)} in the variation {mine.label}. Make them with the same systematics."
+    return None
+
+
+def _require_distinct_variants(config: Config, description: Description) -> None:
+    """A variation that has become the nominal analysis would give a systematic error of 0."""
+    nominal_effects: dict[str | None, object] = {}
+    for variant, keys in zip(variants_of(config), description.measurements, strict=True):
+        effect = keys, variant.config.settings.centrality, variant.config.settings.estimator
+        if variant.source is None:
+            nominal_effects[variant.scan] = effect
+        elif effect == nominal_effects[variant.scan]:
+            raise ConfigError(
+                f"with --set, the variation {variant.label} equals the nominal analysis, so its systematic error "
+                "would be 0. Run again with other systematics."
+            )
+
+
 def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Description:
     before = Config(state.description.config, str(path))
     for key in overrides:
@@ -80,5 +116,6 @@ def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Descr
         weighted = any(state.sums[each.corrected].weighted for each in keys.values())
         if weighted and variant.config.settings.estimator == "unbiased":
             raise ConfigError(f"{config.where('estimator')}: {NO_UNBIASED_WITH_WEIGHTS}")
+    _require_distinct_variants(config, state.description)
     check_ratios(config, {name: keys.factorial for name, keys in state.description.measurements[0].items()})
     return replace(state.description, config=config.resolved())

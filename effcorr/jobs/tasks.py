@@ -1,13 +1,15 @@
 """A unit of work, and doing it. The same function runs in this process, in local workers and on Dask."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from effcorr.analysis.process import fill_state
 from effcorr.errors import BadFileError
 from effcorr.events.filelist import InputFile
+from effcorr.events.source import EventSource
 from effcorr.jobs.job import Reader
 from effcorr.sums.coverage import Coverage, FileCoverage, Span
+from effcorr.sums.duplicates import StretchHasher, file_number
 from effcorr.sums.state import State
 
 
@@ -71,12 +73,14 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
             state.coverage.add(Coverage({source.identity: file}))
 
         first, last = piece.span or (0, source.entries)
-        reached = first
+        reached, hasher = first, StretchHasher()
+        state.findings.misread_before |= misread_branches(source, reader.analysis.types)
         for chunk in reader.chunks(source, first, last):
             if piece.counted:
                 chunk = chunk if max_events is None else chunk.head(max_events - state.events_read)
                 cover(reached, chunk.stop)
                 fill_state(reader.analysis, state, chunk, source.salt)
+                state.stretches.add_hashes(hasher.hashes(chunk), file_number(source.identity))
                 reached = chunk.stop
             yield (chunk.stop - first) / max(last - first, 1)
             del chunk  # two chunks at a time would fragment the heap
@@ -85,3 +89,9 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
                 return
         if piece.counted:
             cover(reached, last)
+
+
+def misread_branches(source: EventSource, names: Iterable[str]) -> set[str]:
+    """Those of the branches that effcorr 0.1.0 read wrongly in this file, each with the fault."""
+    fields = [layout.field(name) for layout in source.layouts[:1] for name in names] if source.entries else []
+    return {f'the branch "{field.name}": {field.misread_before}' for field in fields if field.misread_before}

@@ -10,12 +10,13 @@ from typing import Any
 from effcorr import __version__
 from effcorr.config import Config
 from effcorr.config.variants import variants_of
-from effcorr.errors import DataError
+from effcorr.errors import DataError, listing
 from effcorr.report.cutflow import cutflow_of
 from effcorr.report.estimates import VariantEstimates
 from effcorr.report.result import Result, Row, defined
 from effcorr.report.systematics import breakdown
-from effcorr.report.warnings import class_warnings, track_warnings
+from effcorr.report.warnings import barlow_warnings, class_warnings, track_warnings
+from effcorr.sums.duplicates import file_number
 from effcorr.sums.estimate import Estimate
 from effcorr.sums.state import State
 
@@ -56,12 +57,25 @@ def build_result(state: State) -> Result:
                 nominal_warnings if each is nominal else (w for w in _warnings(each) if w not in nominal_warnings)
             )
             result.warnings += [f"{variant.label}: {text}" if variant.label else text for text in own_warnings]
+        result.warnings += [text for text in barlow_warnings(nominal, varied) if text not in result.warnings]
     return result
 
 
 def input_warnings(state: State) -> list[str]:
     skipped = [f"skipped a bad file: {why}" for why in state.coverage.still_skipped().values()]
-    return [*state.description.notes, *skipped]
+    return [*state.description.notes, *sorted(state.findings.doubts), *skipped, *_duplicate_warnings(state)]
+
+
+def _duplicate_warnings(state: State) -> list[str]:
+    paths = {file_number(identity): file.path for identity, file in state.coverage.files.items()}
+    pairs = sorted(sorted([paths[first], paths[second]]) for first, second in state.stretches.files_with_same_events())
+    if not pairs:
+        return []
+    named = listing((" and ".join(pair) for pair in pairs), 3)
+    return [
+        f"the same events are in two files ({named}). They are counted twice, so the errors are too small. "
+        "Does the list hold job outputs beside their hadd, or did two jobs run with one seed?"
+    ]
 
 
 def _warnings(estimates: VariantEstimates) -> Iterator[str]:
@@ -70,7 +84,7 @@ def _warnings(estimates: VariantEstimates) -> Iterator[str]:
 
 
 def _add_rows(result: Result, estimates: VariantEstimates, varied: list[VariantEstimates]) -> None:
-    variant, rule = estimates.variant, estimates.settings.systematic_rule
+    variant = estimates.variant
     for observable, each in itertools.product(estimates.keys, estimates.classes):
         uncorrected = estimates.of(observable, each, corrected=False)
         others = [
@@ -83,7 +97,7 @@ def _add_rows(result: Result, estimates: VariantEstimates, varied: list[VariantE
             systematic = None
             if others:
                 alternatives = [(config, values.get(quantity, Estimate())) for config, values in others]
-                entry = breakdown(rule, estimates.method.resampling, corrected, alternatives)
+                entry = breakdown(estimates.settings, estimates.method.resampling, corrected, alternatives)
                 place = {"observable": observable, "centrality": each.name, "scan": variant.scan, "quantity": quantity}
                 result.systematics.append(place | entry)
                 systematic = entry["sys"]

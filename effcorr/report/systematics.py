@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from effcorr.config.schema import Settings
 from effcorr.config.variants import VariantConfig
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.systematics import source_error
@@ -13,13 +14,16 @@ from effcorr.sums.estimate import Estimate
 
 
 def breakdown(
-    rule: str, resampling: Resampling | None, nominal: Estimate, varied: Sequence[tuple[VariantConfig, Estimate]]
+    settings: Settings,
+    resampling: Resampling | None,
+    nominal: Estimate,
+    varied: Sequence[tuple[VariantConfig, Estimate]],
 ) -> dict[str, Any]:
     errors, variations = {}, {}
-    for source in dict.fromkeys(variant.source for variant, _ in varied):
+    for source in settings.systematics:
         own = {variant.variation: estimate for variant, estimate in varied if variant.source == source}
         values, stats = np.array([(estimate.value, estimate.error) for estimate in own.values()]).T
-        errors[source] = source_error(rule, nominal.value, nominal.error, values, stats)
+        errors[source] = source_error(settings.rule_of(source), nominal.value, nominal.error, values, stats)
         variations[source] = [
             {
                 "variation": name,
@@ -31,13 +35,14 @@ def breakdown(
     variance = sum(error**2 for error in errors.values())
     sources = {
         source: {
+            "rule": settings.rule_of(source),
             "sys": defined(error),
             "share": defined(error**2 / variance) if variance else None,
             "variations": variations[source],
         }
         for source, error in errors.items()
     }
-    return {"rule": rule, "sys": defined(variance**0.5), "sources": sources}
+    return {"rule": settings.systematic_rule["default"], "sys": defined(variance**0.5), "sources": sources}
 
 
 def difference_error(resampling: Resampling | None, first: Estimate, second: Estimate) -> float:

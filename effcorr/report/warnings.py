@@ -86,3 +86,27 @@ def _sparseness(estimates: VariantEstimates, each: CentralityClass) -> Iterator[
             f'the class "{each.name}" is too sparse for {what}: {share:.0%} of its events lie in bins with fewer '
             f"than {needed:,} events, so the errors of high orders are unreliable. {remedy}"
         )
+
+
+def barlow_warnings(nominal: VariantEstimates, varied: list[VariantEstimates]) -> Iterator[str]:
+    """Barlow's rule takes off the noise between two samples. With the same tracks on both sides there is none."""
+    sources = [str(each.variant.source) for each in varied if _only_corrected_differently(nominal, each)]
+    for source in dict.fromkeys(sources):
+        if nominal.settings.rule_of(source) == "barlow":
+            yield (
+                f'a variation of "{source}" keeps the same tracks, so Barlow\'s rule does not hold for it and can make '
+                f"its error 0. Set systematic_rule: {{default: barlow, {source}: rms}}."
+            )
+
+
+def _only_corrected_differently(nominal: VariantEstimates, varied: VariantEstimates) -> bool:
+    def sample(each: VariantEstimates) -> object:
+        tracks = [each.tally[f"species/{name}/{what}"] for name in species_of(each) for what in ("selected", *DROPS)]
+        return tracks, {own.name: each.events_in(own) for own in each.classes}
+
+    def values(each: VariantEstimates) -> list[float]:
+        return [value.value for name in each.keys for own in each.classes for value in each.of(name, own).values()]
+
+    if sample(nominal) != sample(varied):
+        return False
+    return not np.array_equal(values(nominal), values(varied), equal_nan=True)

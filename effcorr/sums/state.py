@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from effcorr.errors import listing
 from effcorr.sums.coverage import Coverage
+from effcorr.sums.duplicates import StretchSample
+from effcorr.sums.findings import Findings
 from effcorr.sums.table import Sums
 
 
@@ -50,6 +52,8 @@ class State:
     #: for a variant, the fine bins outside its classes whose sums are not valid, and one such fault
     spoiled: dict[int, tuple[set[int], str]] = field(default_factory=dict)
     coverage: Coverage = field(default_factory=Coverage)
+    findings: Findings = field(default_factory=Findings)
+    stretches: StretchSample = field(default_factory=StretchSample)
     #: for a checkpoint, digests of what the job was asked to read
     job: dict[str, str] = field(default_factory=dict)
 
@@ -65,7 +69,9 @@ class State:
 
     def add(self, other: State) -> None:
         """Add a state of the same analysis."""
+        self.findings.add(other.findings)
         self.coverage.add(other.coverage)
+        self.stretches.add(other.stretches)
         for key, sums in self.sums.items():
             sums.add(other.sums[key])
         for mine, theirs in zip(self.tallies, other.tallies, strict=True):

@@ -1,5 +1,6 @@
 """The file format of a State: a fixed prefix, a JSON header, raw arrays and a checksum. See docs/formats.md."""
 
+import base64
 import hashlib
 import json
 import math
@@ -14,6 +15,8 @@ import numpy as np
 from effcorr import __version__
 from effcorr.errors import DataError, reason
 from effcorr.sums.coverage import Coverage, FileCoverage
+from effcorr.sums.duplicates import StretchSample
+from effcorr.sums.findings import Findings
 from effcorr.sums.state import Description, State, SumsKeys
 from effcorr.sums.table import Sums
 
@@ -37,6 +40,12 @@ def state_bytes(state: State) -> bytes:
         "tallies": [dict(sorted((+tally).items())) for tally in state.tallies],
         "spoiled": [[variant, sorted(bins), message] for variant, (bins, message) in state.spoiled.items()],
         "job": state.job,
+        "findings": {
+            "doubts": sorted(state.findings.doubts),
+            "misread_before": sorted(state.findings.misread_before),
+            "from_first_release": state.findings.from_first_release,
+        },
+        "stretches": base64.b64encode(state.stretches.entries.astype("<u8").tobytes()).decode(),
         "sums": sums,
     }
     text = json.dumps(header, separators=(",", ":")).encode()
@@ -91,11 +100,21 @@ def _state(header: dict[str, Any], payload: memoryview) -> State:
         for identity, file in coverage["files"].items()
     }
     shards = {sample: [(index, count) for index, count in done] for sample, done in coverage["shards"].items()}
+    stretches = np.frombuffer(base64.b64decode(header.get("stretches", "")), "<u8")
     return State(
         Description(**{**description, "measurements": measurements}),
         sums,
         [Counter(tally) for tally in header["tallies"]],
         {variant: (set(bins), message) for variant, bins, message in header["spoiled"]},
         Coverage(files, coverage["skipped"], shards, coverage["stopped_early"]),
+        _findings(header),
+        StretchSample(stretches.astype(np.uint64).reshape(-1, 2)),
         header["job"],
     )
+
+
+def _findings(header: dict[str, Any]) -> Findings:
+    if "findings" not in header:
+        return Findings(from_first_release=True)
+    stored = header["findings"]
+    return Findings(set(stored["doubts"]), set(stored["misread_before"]), stored["from_first_release"])

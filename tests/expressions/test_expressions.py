@@ -117,3 +117,60 @@ def test_faults(text, message):
     doubling = {f"d{n}": f"d{n - 1} + d{n - 1}" for n in range(1, 41)}
     with pytest.raises(ConfigError, match=message):
         evaluate(text, a="b", b="a", d0="pt", **doubling)
+
+
+BIG = [2**64 - 1, 2**63 + 1, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("mask % 2", [1, 1, 1]),
+        ("mask % 10", [n % 10 for n in BIG]),
+        ("mask % -10", [n % -10 for n in BIG]),
+        ("fmod(mask, -10)", [n % 10 for n in BIG]),
+        ("mask // 3", [n // 3 for n in BIG]),
+        ("mask - 6", [n - 6 for n in BIG]),
+        ("abs(mask) - max(mask, 9) + 2", [2, 2, 0]),
+        ("floor(mask) % 4", [3, 1, 3]),
+        ("where(vz > 0, mask, 0)", [BIG[0], 0, 7]),
+        ("mask in [18446744073709551615, 9223372036854775808]", [True, False, False]),
+        ("mask in [-1, 7]", [False, False, True]),
+        ("mask == 2**63 + 1", [False, True, False]),
+        ("mask > 1 << 63", [True, True, False]),
+        ("run * 8 + 1", [2**63 + 9, 2**63 + 1, 41]),
+        ("-run - 1", [-(2**60) - 2, -(2**60) - 1, -6]),
+        ("fmod(code, 10)", [-2, 0, 2]),
+        ("sign(0)", 0),
+    ],
+)
+def test_whole_numbers_are_exact_to_64_bits(text, expected):
+    assert evaluate(text, COLUMNS | {"mask": Column(np.array(BIG, np.uint64))}) == expected
+
+
+def test_one_division_by_zero_leaves_the_others_exact():
+    assert evaluate("run % (`my-branch` - 9 + 3 * (vz < 2))")[:2] == [0, 0]
+    first, second, third = evaluate("run % where(vz > 2, 0, 10)")
+    assert (first, second, math.isnan(third)) == ((2**60 + 1) % 10, 2**60 % 10, True)
+
+
+def test_the_stated_limits_can_be_reached():
+    assert evaluate("(" * 100 + "vz" + ")" * 100) == [1, -2, 3]
+    assert evaluate("1 + (" * 100 + "vz" + ")" * 100) == [101, 98, 103]
+    chain = {f"d{n}": f"d{n - 1} + 1" for n in range(149, 0, -1)}
+    assert evaluate("d149", d0="vz", **chain) == [150, 147, 152]
+    with pytest.raises(ConfigError, match="limit of 100"):
+        evaluate("(" * 101 + "vz" + ")" * 101)
+
+
+@pytest.mark.parametrize("line", ["1,003", "12,345", "22,031,042", "122,031", "1 003", "5; 1,003"])
+def test_thousands_set_apart_in_a_run_list(line):
+    Path("bad.txt").write_text(f"4\n{line}\n")
+    with pytest.raises(ConfigError, match=r"line 2: .* thousands"):
+        evaluate("run in bad", bad="@bad.txt")
+
+
+@pytest.mark.parametrize("line", ["5,7", "101,102,5", "5, 103", "1001,1003,5", "5 103", "005 007"])
+def test_plain_lists_on_one_line(line):
+    Path("bad.txt").write_text(line)
+    assert evaluate("run in bad", bad="@bad.txt") == [False, False, True]

@@ -193,3 +193,17 @@ def test_version_1_files_open_whole():
     assert_same(effcorr.Result.load(folder / "result.csv"), stored)
     assert (merged.cutflow, merged.classes, merged.inputs) == (stored.cutflow, stored.classes, stored.inputs)
     assert len(merged.systematics) == len(stored.systematics) > 0
+
+
+def test_variations_that_differ_only_in_class_edges(cli, config):
+    def shard(index, high):
+        varied = f"systematics={{edges: [{{centrality.classes.high: [3, {high}]}}]}}"
+        cli("run", config, "--set", varied, "--shard", f"{index}/2", "-o", f"{index}.state")
+
+    shard(0, 5)
+    shard(1, 4)
+    assert "centrality.classes in the variation edges:1" in cli("merge", "0.state", "1.state", status=3).err
+    shard(1, 5)
+    assert effcorr.merge(["0.state", "1.state"]).get("C1", centrality="high").sys > 0
+    error = cli("merge", "0.state", "1.state", "--set", "centrality.classes.high=[3, 5]", status=2).err
+    assert "edges:1 equals the nominal analysis" in error

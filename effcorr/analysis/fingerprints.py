@@ -1,0 +1,155 @@
+"""What stands for an analysis in a saved state: digests of its content, without spelling or paths.
+
+Users' states hold these digests, so every word written out here is part of the state format, whatever the classes are
+called. A new setting may join a record only where it differs from its default.
+"""
+
+from collections.abc import Iterable
+
+from effcorr.analysis.model import EventChoice, Measurement, Species, Variant
+from effcorr.arrays import digest
+from effcorr.config.schema import InputSettings
+from effcorr.config.species import Policy
+from effcorr.efficiency.factors import Factor, ValueFactor
+from effcorr.efficiency.policy import Product
+from effcorr.expressions.nodes import Expression
+from effcorr.sums.state import SumsKeys
+
+
+class _Text(str):
+    """Stands in a digest as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _record(kind: str, /, **fields: object) -> _Text:
+    return _Text(f"{kind}({', '.join(f'{name}={value!r}' for name, value in fields.items())})")
+
+
+def _expression(expression: Expression | None) -> _Text | None:
+    return None if expression is None else _Text(f"<{expression.node.key}>")
+
+
+def _expressions(expressions: Iterable[Expression]) -> tuple[_Text | None, ...]:
+    return tuple(map(_expression, expressions))
+
+
+def _factor(factor: Factor) -> _Text:
+    if isinstance(factor, ValueFactor):
+        return _record("ValueFactor", value=_expression(factor.value), where=_expression(factor.where))
+    return _record(
+        "MapFactor",
+        maps=tuple(_Text(map_.fingerprint) for map_ in factor.maps),
+        axes=_expressions(factor.axes),
+        interpolated=factor.interpolated,
+        zero_is_value=factor.zero_is_value,
+        picker=factor.picker and _Text(factor.picker.fingerprint),
+        pick_by=_expressions(factor.pick_by),
+        where=_expression(factor.where),
+    )
+
+
+def _product(product: Product) -> _Text:
+    factors = tuple(map(_factor, product.factors))
+    return _record("Product", factors=factors, role=product.role, unbounded=product.unbounded)
+
+
+def _species(species: Species, efficiency: Product) -> _Text:
+    response = species.response and _record(
+        "Response",
+        poisson=species.response.poisson,
+        split=_expression(species.response.split),
+        xi=_expressions(species.response.xi),
+    )
+    return _record(
+        "Species",
+        name=species.name,
+        select=_expressions(species.select),
+        count=_expression(species.count),
+        efficiency=_product(efficiency),
+        purity=species.purity and _product(species.purity),
+        contamination={name: _product(product) for name, product in species.contamination.items()},
+        response=response,
+        ancestors=species.ancestors,
+        group=species.group,
+    )
+
+
+def _measurement(measurement: Measurement, visible: tuple[float, ...], order: int) -> _Text:
+    weights = tuple({name: _expression(weight) for name, weight in part.items()} for part in measurement.weights)
+    return _record("Measurement", weights=weights, visible=visible, order=order, species=measurement.species)
+
+
+def _events(choice: EventChoice) -> _Text:
+    return _record(
+        "EventChoice",
+        cuts=_expressions(choice.cuts),
+        weight=_expression(choice.weight),
+        centrality=_expression(choice.centrality),
+        bin_width=choice.bin_width,
+        blocks=choice.blocks,
+        seed=choice.seed,
+    )
+
+
+def _policy(policy: Policy) -> dict[str, object]:
+    return {key: getattr(policy, key) for key in ("outside", "minimum", "too_low", "above_one")}
+
+
+def _tracks(variant: Variant, name: str) -> str:
+    species, events = variant.species[name], variant.events
+    cuts = _expressions(events.cuts), _expression(events.weight), _expressions(variant.track_cuts)
+    return digest(*cuts, _expressions(species.select), _expression(species.count))
+
+
+def _detected_tracks(variant: Variant, name: str) -> str:
+    own = variant.species[name]
+    related = [variant.species[other] for other in sorted({*own.ancestors, *own.group})]
+    records = [_species(species, species.efficiency) for species in related]
+    return digest(name, _tracks(variant, name), _policy(variant.policy), records)
+
+
+def sums_keys(variant: Variant, measurement: Measurement) -> SumsKeys:
+    """Where a measurement's sums are stored. Variants with equal keys share their sums."""
+    events, order = _events(variant.events), measurement.order
+    detected = [_detected_tracks(variant, name) for name in measurement.species]
+    corrected = digest(events, _measurement(measurement, measurement.visible, order), detected)
+    if "drop" in (variant.policy.outside, variant.policy.too_low):  # the maps then decide which tracks count
+        return SumsKeys(corrected, digest(corrected), measurement.factorial)
+    tracks = [(_tracks(variant, name), variant.species[name].ancestors) for name in measurement.species]
+    return SumsKeys(corrected, digest(events, _measurement(measurement, (), order), tracks), measurement.factorial)
+
+
+def variant_signature(variant: Variant) -> dict[str, str]:
+    """Digests by config key, so that a difference between two analyses can be named."""
+    events = variant.events
+    parts: dict[str, object] = {
+        "select.events": _expressions(events.cuts),
+        "select.tracks": _expressions(variant.track_cuts),
+        "weight": _expression(events.weight),
+        "centrality.by": _expression(events.centrality),
+        "centrality.bin_width": events.bin_width,
+        "errors, blocks or seed": (events.blocks, events.seed),
+        "efficiency_policy": _policy(variant.policy),
+    }
+    for name, species in variant.species.items():
+        parts[f"species.{name}.efficiency (or its map's contents)"] = _product(species.efficiency)
+        parts[f"species.{name}"] = _species(species, Product((), ""))
+    for measurement in variant.measurements:
+        is_mixed = len(measurement.weights) > 1
+        key = f"mixed.{measurement.name}" if is_mixed else f"observables.{measurement.name}"
+        parts[f"{key}.order" if is_mixed else "order"] = measurement.order
+        parts[key] = _measurement(measurement, measurement.visible, 0)
+    return {key: digest(part) for key, part in parts.items()}
+
+
+def analysis_signature(settings: InputSettings, variants: list[Variant]) -> dict[str, str]:
+    """`variant_signature` of every variant, and the layout of the input."""
+    events = settings.events and {"tree": settings.events.tree, "index": settings.events.index}
+    layout = {"friends": settings.friends, "events": events, "event_id": settings.event_id}
+    signature = {"input (its layout)": repr(layout), "scan or systematics": repr([each.label for each in variants])}
+    for variant in variants:
+        suffix = f" of {variant.label}" if variant.label else ""
+        signature |= {key + suffix: value for key, value in variant_signature(variant).items()}
+    return signature

@@ -1,0 +1,52 @@
+"""Operations that are well defined, but on these values are unlikely to be what the user meant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.expressions.whole import EXACT_IN_FLOAT, needs_unsigned
+
+_ROUNDED_BEFORE = {"+", "-", "*", "//", "%", "neg", "abs", "in", "where", "min", "max"}
+
+
+def doubt_about(op: str, arguments: Sequence[Array]) -> str | None:
+    """The warning, to follow the expression's text."""
+    if op in ("%", "fmod"):
+        return _about_remainder(op, *arguments)
+    if op in ("in", "==", "!="):
+        first, second = arguments
+        return _about_ids(first, second, op == "in") or _about_ids(second, first, False)
+    return None
+
+
+def was_rounded_before(op: str, arguments: Sequence[Array]) -> bool:
+    """Whether effcorr 0.1.0 lost digits here."""
+    return op in _ROUNDED_BEFORE and any(map(needs_unsigned, arguments))
+
+
+def _about_remainder(op: str, dividend: Array, divisor: Array) -> str | None:
+    if dividend.dtype.kind == "f" and (np.isfinite(dividend) & (abs(dividend) >= EXACT_IN_FLOAT)).any():
+        return "takes the remainder of a number that is too large to be exact. Keep whole numbers below 2^64."
+    has_negatives = (dividend < 0).any() or (divisor < 0).any()
+    if op == "%" and has_negatives and (((dividend < 0) != (divisor < 0)) & (abs(dividend % divisor) > 0)).any():
+        return (
+            'uses "%" on a negative number, where -12 % 10 is 8 as in Python, and not -2 as in C++. '
+            "For C++'s meaning write fmod(a, b), or use abs(a) % b."
+        )
+    return None
+
+
+def _about_ids(values: Array, ids: Array, is_list: bool) -> str | None:
+    if values.dtype.kind != "f" or values.ndim == 0 or not ids.size:
+        return None
+    if ids.dtype.kind == "f" and ids.ndim and not is_list:
+        return None
+    limit = 2.0 ** (np.finfo(values.dtype).nmant + 1)
+    sizes = abs(ids.astype(float))
+    if not ((sizes > limit) & (sizes < 2.0**64) & (sizes == np.floor(sizes))).any():
+        return None
+    return (
+        f"looks for an id in a {values.dtype}, which cannot hold every whole number above {limit:,.0f}. Neighbouring "
+        "ids were stored as one, so the wrong ones may match. Use a branch of whole numbers."
+    )

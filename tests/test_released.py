@@ -1,0 +1,78 @@
+"""What effcorr 0.1.0 computed and stored still holds. See fixtures/release_0_1/make.py."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import PROJECT, ROOT_FILES, assert_same
+
+import effcorr
+from effcorr.events import filelist
+from effcorr.sums.statefile import read_state, state_bytes
+
+each_config = pytest.mark.parametrize("name", ["varied", "responses", "root_maps", "tables", "rows"])
+
+
+@pytest.fixture(autouse=True)
+def _among_released_files(_in_own_folder, monkeypatch):
+    shutil.copytree(PROJECT / "tests" / "fixtures" / "release_0_1", "released")
+    Path("root").symlink_to(ROOT_FILES)
+    monkeypatch.chdir("released")
+    monkeypatch.setattr(filelist, "_absolute", str)  # as when they were made
+
+
+def assert_as_released(result, name):
+    stored = effcorr.Result.load(f"{name}.json.gz")
+    assert_same(result, stored)
+    assert [row.key for row in result.rows] == [row.key for row in stored.rows]
+    assert (result.cutflow, result.inputs, result.partial) == (stored.cutflow, stored.inputs, False)
+    assert result.classes == [pytest.approx(each) for each in stored.classes]
+    assert set(stored.warnings) <= set(result.warnings)
+
+
+@each_config
+def test_configs_give_the_same_rows(name):
+    assert_as_released(effcorr.run(f"{name}.yaml"), name)
+
+
+@each_config
+def test_states_merge_with_each_other_and_with_new_ones(cli, name):
+    assert_as_released(effcorr.merge([f"{name}_0.state", f"{name}_1.state"]), name)
+    cli("run", f"{name}.yaml", "--shard", "1/2", "-o", "new.state")
+    assert_as_released(effcorr.merge([f"{name}_0.state", "new.state"]), name)
+    assert_as_released(effcorr.merge(["new.state", f"{name}_0.state"]), name)
+
+
+@each_config
+def test_checkpoints_resume(cli, name):
+    assert 0 < read_state(Path(f"{name}.checkpoint")).events_read <= 70
+    cli("run", f"{name}.yaml", "--checkpoint", f"{name}.checkpoint", "-o", "resumed.json")
+    assert_as_released(effcorr.Result.load("resumed.json"), name)
+
+
+def test_closure_gives_the_same_rows(cli):
+    stored = json.loads(Path("closure.json").read_text())
+    new = json.loads(cli("closure", "tables.yaml", "-o", "-").out)
+    assert new["results"] == [
+        {key: pytest.approx(value, rel=1e-9) if isinstance(value, float) else value for key, value in row.items()}
+        for row in stored["results"]
+    ]
+    assert stored["detector"].items() <= new["detector"].items()
+
+
+@pytest.mark.parametrize("through_a_stage", [False, True])
+def test_an_old_state_does_not_mix_with_what_is_now_read_differently(cli, through_a_stage):
+    cli("run", "rows.yaml", "--shard", "1/2", "-o", "new.state")
+    new = read_state(Path("new.state"))
+    new.findings.misread_before.add('the branch "charge": its range was misread')
+    Path("new.state").write_bytes(state_bytes(new))
+    old = "rows_0.state"
+    if through_a_stage:
+        cli("merge", old, "-o", "stage.state")
+        old = "stage.state"
+    for states in ([old, "new.state"], ["new.state", old]):
+        error = cli("merge", *states, status=3).err
+        assert "effcorr 0.1.0" in error
+        assert "its range was misread" in error
+        assert "overlaps" not in error
