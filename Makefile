@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# A Python that can import ROOT. Unless one is given, ROOT is installed from PyPI.
+ROOT_PYTHON ?= .venv-root/bin/python
+ROOT_INSTALLED := $(if $(filter .venv-root/%,$(ROOT_PYTHON)),.venv-root/installed)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-lowest lint benchmark conformance conformance-fixtures
 
 demo: .venv/installed
 	$(BIN)/effcorr run configs/net_proton.yaml
@@ -9,6 +12,16 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest -q -n 2 --dist worksteal $(TESTS)
+
+# Compares every value of many files with ROOT's own reading, and rewrites the tables in docs/conformance.md.
+conformance: .venv/installed-dev $(ROOT_INSTALLED)
+	$(BIN)/python -m conformance --root-python $(ROOT_PYTHON) $(SUITES)
+
+conformance-fixtures: .venv/installed-dev $(ROOT_INSTALLED)
+	$(BIN)/python -m conformance --root-python $(ROOT_PYTHON) --fixtures $(SUITES)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -28,3 +41,15 @@ benchmark:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch .venv/installed $@
+
+# Each "name>=version" of pyproject.toml becomes the constraint "name==version".
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '"[][A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/\[.*\]//; s/>=/==/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/lowest.txt --editable ".[dev]"
+	touch $@
+
+.venv-root/installed:
+	$(PYTHON) -m venv .venv-root
+	.venv-root/bin/pip install --quiet --only-binary :all: root==0.1a12
+	touch $@
