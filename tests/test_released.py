@@ -8,6 +8,7 @@ import pytest
 from helpers import PROJECT, ROOT_FILES, assert_same
 
 import effcorr
+from effcorr.analysis.model import Analysis
 from effcorr.events import filelist
 from effcorr.sums.statefile import read_state, state_bytes
 
@@ -76,3 +77,17 @@ def test_an_old_state_does_not_mix_with_what_is_now_read_differently(cli, throug
         assert "effcorr 0.1.0" in error
         assert "its range was misread" in error
         assert "overlaps" not in error
+
+
+def test_an_old_checkpoint_is_not_resumed_with_a_map_that_is_now_read_differently(cli, monkeypatch):
+    empty_state = Analysis.empty_state
+
+    def with_a_misread_map(analysis):
+        state = empty_state(analysis)
+        state.findings.misread_before.add("the map eff: its edges were rounded")
+        return state
+
+    monkeypatch.setattr(Analysis, "empty_state", with_a_misread_map)
+    error = cli("run", "rows.yaml", "--checkpoint", "rows.checkpoint", status=3).err
+    assert "cannot resume" in error
+    assert "its edges were rounded" in error

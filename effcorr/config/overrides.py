@@ -10,7 +10,8 @@ from effcorr.errors import ConfigError, suggest
 from effcorr.files.yaml import KeyPath, format_path, parse_yaml
 
 # Under these keys stand names that the user chose, where letter case matters.
-_NAMED = {"define", "species", "observables", "mixed", "systematics", "scan", "classes", "contamination", "weights"}
+_NAMED = {"define", "species", "observables", "mixed", "classes", "contamination", "weights"}
+_NAMED |= {"systematics", "systematic_rule", "scan"}
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -65,9 +66,11 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
 
 
 def _opened(node: Any, part: str, path: KeyPath) -> Any:
-    """Spell out a short form that `part` reaches into: a lone item for a list, or an observable's bare weights."""
+    """Spell out a short form that `part` reaches into: a lone item for a list, a lone rule, or bare weights."""
     if part.isdigit() and not isinstance(node, list) and path[-1] not in _NAMED and len(path) > 1:
         return [node] if node != {} else []
+    if path == ("systematic_rule",) and isinstance(node, str):
+        return {"default": node}
     is_observable = len(path) == 2 and path[0] == "observables" and isinstance(node, dict)
     if is_observable and part in ("weights", "visible_fraction") and "weights" not in node:
         return {"weights": node}

@@ -30,6 +30,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SPECIAL_FLOAT = re.compile(r"[-+]?\.?inf|[-+]?infinity|\.?nan", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_GROUPED_NUMBER = re.compile(r"(?<![0-9.])[0-9]{1,3},0[0-9]{2}(?![0-9.])")
 _NUMBER_ROW = re.compile(r"\[([-+0-9.eE, \n]{200,})\]")
 
 
@@ -99,6 +100,8 @@ def _lift_number_rows(text: str) -> tuple[str, dict[int, list[Any]]]:
     rows: dict[int, list[Any]] = {}
 
     def lift(match: re.Match[str]) -> str:
+        if _GROUPED_NUMBER.search(match[1]):
+            return match[0]
         try:
             items = match[1].lower().split(",")
             rows[match.start()] = [float(item) if "." in item or "e" in item else int(item) for item in items]
@@ -121,6 +124,19 @@ def _plain_value(text: str) -> Any:
     if _SPECIAL_FLOAT.fullmatch(text):
         return float(text.replace(".", ""))
     return _WORDS.get(text.lower(), text)
+
+
+def _are_one_grouped_number(first: Any, second: Any) -> bool:
+    """Whether two items of a list are written like 1,003."""
+    if not isinstance(first, yaml.ScalarEvent) or not isinstance(second, yaml.ScalarEvent):
+        return False
+    if first.style or second.style or _start(second) != _start(first) + len(first.value) + 1:
+        return False
+    return _GROUPED_NUMBER.fullmatch(f"{first.value},{second.value}") is not None
+
+
+def _start(event: Any) -> int:
+    return event.start_mark.index
 
 
 class _Builder:
@@ -184,7 +200,15 @@ class _Builder:
 
     def _sequence(self, start: Any, path: KeyPath) -> list[Any]:
         items: list[Any] = self.rows.pop(start.end_mark.index - 1, [])
+        previous: Any = None
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            if _are_one_grouped_number(previous, event):
+                raise self._error(
+                    event,
+                    f'"{previous.value},{event.value}" may be one number with its thousands set apart. '
+                    "Write it with digits alone, or put a space after the comma.",
+                )
+            previous = event
             item_path = (*path, len(items))
             items.append(self._value(event, item_path))
             if not isinstance(items[-1], float):

@@ -46,7 +46,12 @@ class Checkpoint:
         state = read_state(self.path)
         if not state.job:
             raise DataError(f"{self.path} is a finished state and no checkpoint. Choose another path.")
-        if difference := state.description.difference(fresh.description):
+        try:
+            state.findings.require_same_reading(fresh.findings)
+        except DataError as error:
+            raise self._refusal(str(error).rstrip(".")) from error
+        difference = state.description.difference(fresh.description)
+        if difference:
             raise self._refusal(f"the analysis has changed in {difference}")
         # effcorr 0.1.0 took the digest of whole URLs.
         older = {_FILE_LIST: digest([(file.as_listed(), file.size) for file in self._job.files])}

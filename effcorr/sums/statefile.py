@@ -14,6 +14,7 @@ import numpy as np
 
 from effcorr import __version__
 from effcorr.errors import DataError, reason
+from effcorr.files.names import values_without_secrets
 from effcorr.sums.coverage import Coverage, FileCoverage
 from effcorr.sums.duplicates import StretchSample
 from effcorr.sums.findings import Findings
@@ -95,6 +96,7 @@ def _state(header: dict[str, Any], payload: memoryview) -> State:
         sums[key] = Sums(entry["variables"], entry["order"], entry["weighted"], **arrays)
     description, coverage = header["description"], header["coverage"]
     measurements = [{name: SumsKeys(*keys) for name, keys in each.items()} for each in description["measurements"]]
+    config = values_without_secrets(description["config"])  # effcorr 0.1.0 stored URLs in full
     files = {
         identity: FileCoverage(**{**file, "spans": tuple(map(tuple, file["spans"]))})
         for identity, file in coverage["files"].items()
@@ -102,7 +104,7 @@ def _state(header: dict[str, Any], payload: memoryview) -> State:
     shards = {sample: [(index, count) for index, count in done] for sample, done in coverage["shards"].items()}
     stretches = np.frombuffer(base64.b64decode(header.get("stretches", "")), "<u8")
     return State(
-        Description(**{**description, "measurements": measurements}),
+        Description(**{**description, "config": config, "measurements": measurements}),
         sums,
         [Counter(tally) for tally in header["tallies"]],
         {variant: (set(bins), message) for variant, bins, message in header["spoiled"]},

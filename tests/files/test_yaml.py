@@ -73,3 +73,13 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for 
 def test_faults(text, message):
     with pytest.raises(ConfigError, match=message):
         parse_yaml(text, "t")
+
+
+@pytest.mark.parametrize("text", ["[1,003]", "[5, 22,031,042]", "[" + "1001, " * 50 + "1,003]"])
+def test_thousands_set_apart_in_a_list(text):
+    with pytest.raises(ConfigError, match="thousands set apart"):
+        parse_yaml(f"bad: {text}", "c.yaml")
+
+
+def test_lists_without_spaces():
+    assert parse_yaml("[1, 003,50,100,0.5,010]", "c.yaml").data == [1, 3, 50, 100, 0.5, 10]
