@@ -1,19 +1,30 @@
 """Reading the fields of an RNTuple."""
 
-import bisect
 from collections.abc import Iterator
 from typing import Any
 
-from effcorr.errors import reason
+import awkward as ak
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.errors import DataError
 from effcorr.events.chunk import Column, ColumnType
-from effcorr.events.members import MemberError, Step, column_type, follow, to_column
+from effcorr.events.members import Step, column_type, follow, to_column
+from effcorr.events.nesting import FieldTree, Level
+from effcorr.events.pages import CHAR, ENCODINGS, PageReader, stored_pages
 from effcorr.events.table import Field, Table, describe_members
 from effcorr.files.root import RootFile, reading
 
+#: a piece ends at about this many entries or items, so that memory does not grow with the size of a cluster
+_PIECE_SIZE = 1 << 17
+
 
 class RNTupleTable(Table):
+    """The `branch` of each of its fields is a tuple of levels."""
+
     def __init__(self, file: RootFile, path: str, ntuple: Any) -> None:
         self._ntuple = ntuple
+        self._tree = FieldTree(ntuple)
         super().__init__(file, path, int(ntuple.num_entries), dict(ntuple.iteritems(recursive=True)))
 
     def cluster_edges(self) -> list[int]:
@@ -21,27 +32,117 @@ class RNTupleTable(Table):
             return [*(int(cluster.num_first_entry) for cluster in self._ntuple.cluster_summaries), self.entries]
 
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
-        edges = self.cluster_edges()
-        while start < stop:
-            last = min(stop, edges[bisect.bisect_right(edges, start)])
-            array = field.branch.array(entry_start=start, entry_stop=last, array_cache=None)
-            column = to_column(follow(array, field.steps), field.type)
-            if len(column) != last - start:
-                raise ValueError(f"found {len(column)} entries in place of {last - start}")
-            yield column
-            start = last
+        for summary, pages in self._clusters():
+            first = max(start - summary.num_first_entry, 0)
+            last = min(stop - summary.num_first_entry, summary.num_entries)
+            if first >= last:
+                continue
+            cluster = _Cluster(self.file, field.branch, pages, summary.num_entries)
+            while first < last:
+                end = cluster.piece_end(first, last)
+                yield cluster.column(field, first, end)
+                first = end
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
-        return Field(self, name, branch, steps, column_type(follow(_empty_array(branch), steps)))
+        levels = self._tree.levels(branch, steps)
+        kind = column_type(follow(self._empty_array(levels), steps))
+        return Field(self, name, levels, steps, kind, self._misread_before(levels))
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
-        array = _empty_array(branch)
-        if not array.fields:  # an object's members are listed in their own right
-            yield from describe_members(name, array)
+        if not self._tree.members(branch):  # an object's members are listed in their own right
+            yield from describe_members(name, self._empty_array(self._tree.levels(branch, ())))
+
+    def _clusters(self) -> list[tuple[Any, Any]]:
+        """Each cluster's summary, and its pages by column."""
+        with reading(self.origin):
+            return list(zip(self._ntuple.cluster_summaries, self._ntuple.page_link_list, strict=True))
+
+    def _empty_array(self, levels: tuple[Level, ...]) -> Any:
+        return ak.Array(_Cluster(self.file, levels, [], 0).layout(0, 0))
+
+    def _misread_before(self, levels: tuple[Level, ...]) -> str | None:
+        leaf = levels[-1]
+        if leaf.columns[0].type == CHAR:
+            return "char was read as unsigned"
+        if leaf.dtype == "float64" and any(ENCODINGS[column.type].coding == "quantised" for column in leaf.columns):
+            return "quantised doubles were rounded to float"
+        if any(self._was_shifted(level) for level in levels):
+            return "the values of a late field were given to the wrong entries"
+        return None
+
+    def _was_shifted(self, level: Level) -> bool:
+        """Whether more zeros were put before a cluster's values than it lacks."""
+        if level.per_entry is None or not level.columns or not level.columns[0].first_element_index:
+            return False
+        for summary, pages in self._clusters():
+            stored = sum(page.num_elements for page in stored_pages(level.columns, pages)[1])
+            zeros = level.columns[0].first_element_index - summary.num_first_entry
+            if stored and zeros > summary.num_entries * level.per_entry - stored:
+                return True
+        return False
 
 
-def _empty_array(branch: Any) -> Any:
-    try:
-        return branch.array(entry_start=0, entry_stop=0)
-    except Exception as error:
-        raise MemberError(f"uproot cannot interpret it ({reason(error):.80}).") from error
+class _Cluster:
+    """One field in one cluster, to be read from front to back. Entries are counted from the cluster's first."""
+
+    def __init__(self, file: RootFile, levels: tuple[Level, ...], pages: list[Any], entries: int) -> None:
+        self._levels = levels
+        self._readers: dict[int, PageReader] = {}
+        for depth, level in enumerate(levels):
+            if level.columns:
+                count = None if level.per_entry is None else entries * level.per_entry
+                self._readers[depth] = PageReader(file, level.columns, pages, level.dtype, count)
+
+    def piece_end(self, start: int, stop: int) -> int:
+        """The end of a piece of moderate size, which has at least one entry."""
+        depth = min(self._readers)
+        outermost = self._levels[depth]
+        per_entry = outermost.per_entry or 1
+        entries = min(stop - start, _PIECE_SIZE // per_entry)
+        if outermost.kind in ("list", "optional"):
+            offsets = self._readers[depth].offsets(start * per_entry, (start + entries) * per_entry)[::per_entry]
+            entries = int(np.searchsorted(offsets, offsets[0] + _PIECE_SIZE, side="right")) - 1
+        return start + max(entries, 1)
+
+    def column(self, field: Field, start: int, stop: int) -> Column:
+        """The field's values in the entries [start, stop)."""
+        kinds = [level.kind for level in self._levels]
+        # The two usual shapes are spared awkward's overhead.
+        if kinds == ["numbers"]:
+            return Column(self._readers[0].read(start, stop))
+        if kinds == ["list", "numbers"] and not field.steps:
+            offsets = self._readers[0].offsets(start, stop)
+            return Column(self._readers[1].read(int(offsets[0]), int(offsets[-1])), offsets - offsets[0])
+        column = to_column(follow(ak.Array(self.layout(start, stop)), field.steps), field.type)
+        # A value that can be missing becomes a float, so that it can be NaN.
+        became_real = np.dtype(self._levels[-1].dtype).kind in "iu" and column.values.dtype.kind == "f"
+        if became_real and (np.abs(column.values) >= 2.0**53).any():
+            raise DataError(
+                "whole numbers beyond 2^53 that can be missing are not supported, as they would be rounded. "
+                f'Write "{field.name}" of {field.table.origin} to a field of its own, with a value in every entry.'
+            )
+        return column
+
+    def layout(self, start: int, stop: int, depth: int = 0) -> Any:
+        """The elements [start, stop) of the level at that depth, as an awkward layout."""
+        level = self._levels[depth]
+        if level.kind == "numbers":
+            return ak.contents.NumpyArray(self._readers[depth].read(start, stop))
+        if level.kind == "member":
+            return ak.contents.RecordArray([self.layout(start, stop, depth + 1)], [level.name])
+        if level.kind == "array":
+            items = self.layout(start * level.size, stop * level.size, depth + 1)
+            return ak.contents.RegularArray(items, level.size)
+        offsets = self._readers[depth].offsets(start, stop)
+        if level.kind == "count":
+            return ak.contents.NumpyArray(np.diff(offsets))
+        items = self.layout(int(offsets[0]), int(offsets[-1]), depth + 1)
+        if level.kind == "optional":
+            return _optional(offsets - offsets[0], items)
+        return ak.contents.ListOffsetArray(ak.index.Index64(offsets - offsets[0]), items)
+
+
+def _optional(offsets: Array, items: Any) -> Any:
+    """An optional value is stored as a collection of at most one item."""
+    index = np.where(np.diff(offsets) > 0, offsets[:-1], -1)
+    return ak.contents.IndexedOptionArray.simplified(ak.index.Index64(index), items)

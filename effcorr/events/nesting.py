@@ -1,0 +1,125 @@
+"""How the numbers of an RNTuple field are nested in an entry, and which columns hold them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from uproot.const import RNTupleFieldRole as Role
+
+from effcorr.errors import listing, suggest
+from effcorr.events.members import MemberError, Step
+from effcorr.events.pages import ENCODINGS
+
+_REAL_TYPES = {"float": "float32", "double": "float64"}
+_REMEDY = "Write the numbers to a field of their own, such as a std::vector<float>."
+
+
+@dataclass(frozen=True)
+class Level:
+    """One step on the way from an entry to its numbers."""
+
+    kind: Literal["list", "optional", "array", "member", "numbers", "count"]
+    #: uproot's descriptions of the alternative columns, of which each cluster uses one
+    columns: tuple[Any, ...] = ()
+    dtype: str = "int64"
+    #: how many elements those columns have for each entry; None inside a collection
+    per_entry: int | None = None
+    #: of an array
+    size: int = 0
+    #: of a member
+    name: str = ""
+
+
+class FieldTree:
+    """The fields of an RNTuple. A `field` is uproot's RField."""
+
+    def __init__(self, ntuple: Any) -> None:
+        self._children: dict[int, list[Any]] = defaultdict(list)
+        for field in ntuple.all_fields:
+            if not field.top_level:
+                self._children[field.parent.field_id].append(field)
+        self._columns: dict[int, list[Any]] = defaultdict(list)
+        for column in ntuple.column_records:
+            self._columns[column.field_id].append(column)
+        for alias in ntuple.alias_column_records:
+            self._columns[alias.field_id].append(ntuple.column_records[alias.physical_id])
+
+    def members(self, field: Any) -> dict[str, Any]:
+        """Those of an object, or of the objects in a collection, with those of the base classes."""
+        members = {}
+        if field.record.struct_role != Role.VARIANT:
+            for child in self._children[field.field_id]:
+                members.update(self.members(child) if child.is_anonymous else {child.name: child})
+        return members
+
+    def levels(self, field: Any, steps: tuple[Step, ...]) -> tuple[Level, ...]:
+        """From the entry down to the numbers of the member that the steps name. Raises MemberError if there are none."""
+        named = []
+        for step in steps:
+            if isinstance(step, str):
+                members = self.members(field)
+                if step not in members:
+                    raise MemberError(f'it has no member "{step}".{suggest(step, list(members))}')
+                field = members[step]
+                named.append(field.field_id)
+        if self.members(field):
+            raise MemberError(f"it is an object. Name one of its members: {listing(list(self.members(field)))}.")
+        levels = []
+        per_entry: int | None = 1
+        lineage = self._lineage(field)
+        for each in lineage:
+            record = each.record
+            if each.field_id in named:
+                levels.append(Level("member", name=each.name))
+            _check_role(record)
+            if record.repetition:
+                levels.append(Level("array", size=record.repetition))
+                if per_entry is not None:
+                    per_entry *= record.repetition
+            if each is lineage[-1]:
+                levels.append(self._leaf(each, per_entry))
+            elif record.struct_role == Role.COLLECTION:
+                # The alias is how uproot marks an optional record that it writes.
+                is_optional = record.type_name.startswith("std::optional") or record.type_alias == "std::optional<>"
+                columns = self._readable_columns(each, per_entry)
+                levels.append(Level("optional" if is_optional else "list", columns, per_entry=per_entry))
+                per_entry = None
+        return tuple(levels)
+
+    def _lineage(self, field: Any) -> list[Any]:
+        """From the top-level field, through this one, to the innermost one."""
+        lineage = [field]
+        while not lineage[0].top_level:
+            lineage.insert(0, lineage[0].parent)
+        while self._children[lineage[-1].field_id]:
+            lineage.append(self._children[lineage[-1].field_id][0])
+        return lineage
+
+    def _leaf(self, field: Any, per_entry: int | None) -> Level:
+        type_name = field.record.type_name
+        if type_name == "std::string":
+            raise MemberError("it holds string, not numbers.")
+        if field.record.struct_role != Role.LEAF:
+            raise MemberError("it is an object without members.")
+        columns = self._readable_columns(field, per_entry)
+        if "RNTupleCardinality" in type_name:
+            return Level("count", columns, per_entry=per_entry)
+        widest = np.result_type(*(ENCODINGS[column.type].dtype for column in columns))
+        return Level("numbers", columns, _REAL_TYPES.get(type_name, widest.name), per_entry)
+
+    def _readable_columns(self, field: Any, per_entry: int | None) -> tuple[Any, ...]:
+        columns = self._columns[field.field_id]
+        alternatives = {column.repr_idx for column in columns}
+        if not columns or len(alternatives) < len(columns) or any(column.type not in ENCODINGS for column in columns):
+            raise MemberError(f"the way its {field.record.type_name} is stored is not supported. {_REMEDY}")
+        if per_entry is None and len(columns) == 1 and columns[0].first_element_index:
+            raise MemberError(f"a member that was added late to the items of a collection is not supported. {_REMEDY}")
+        return tuple(columns)
+
+
+def _check_role(record: Any) -> None:
+    if record.struct_role == Role.STREAMER:
+        raise MemberError(f"an object in streamer mode ({record.type_name}) is not supported. {_REMEDY}")
+    if record.struct_role not in (Role.LEAF, Role.COLLECTION, Role.RECORD):
+        raise MemberError(f"{record.type_name or 'a variant'} is not supported. {_REMEDY}")
