@@ -8,10 +8,17 @@ import sys
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_OWN_PROCESS = "EFFCORR_OWN_PROCESS"  # in the environment, so that workers inherit it
+
+
+def is_own_process() -> bool:
+    """Whether this is the command line or one of its workers, and not a program that imported effcorr."""
+    return _OWN_PROCESS in os.environ
 
 
 def tune_process() -> None:
     """Call before numpy is imported."""
+    os.environ[_OWN_PROCESS] = "1"
     for name in _THREAD_LIMITS:  # a batch slot is one core, and threads would not help
         os.environ[name] = "1"
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # looking for them reads every installed package's metadata

@@ -1,7 +1,8 @@
-"""The fast way from a TTree basket to a Column, for branches of plain numbers.
+"""Inflates the baskets of a TTree, and takes the numbers out of their entries.
 
 uproot spends about as long on dropping the per-entry headers of std::vector as on inflating, and has a high cost for
-each small basket. Here one compiled pass does the former. Whatever is not recognised is left to uproot.
+each small basket. Here one compiled pass does the former. The kernels check no bounds of their own accord, so every
+size that comes from the file is checked before or inside them.
 """
 
 import struct
@@ -9,10 +10,8 @@ from typing import Any, NamedTuple
 
 import deflate
 import numpy as np
-import uproot
 
 from effcorr.arrays import Array
-from effcorr.events.chunk import Column
 from effcorr.files.root import RootFile
 from effcorr.jit import kernel
 
@@ -21,43 +20,89 @@ _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
 _BLOCK_HEADER = 9
 _SHORT_ENTRY = 128
 _STRETCH_WORDS = 1024
+_MISFIT = "the entry offsets of a basket do not fit its data"
 
 
-def plain_numbers(interpretation: Any) -> Any:
-    """The AsDtype of a branch that holds a number or an array of numbers per entry; otherwise None."""
-    content = interpretation.content if type(interpretation) is uproot.AsJagged else interpretation
-    return content if type(content) is uproot.AsDtype and content.from_dtype.kind in "biuf" else None
+class Basket(NamedTuple):
+    """An inflated basket."""
 
-
-def read_basket(file: RootFile, branch: Any, interpretation: Any, number: int) -> Column | None:
-    """For a branch of `plain_numbers`. None if the basket has to go through uproot's own interpretation."""
-    raw, size, starts = _inflate_zlib(file, branch, number) or _inflate_by_uproot(branch, number)
-    numbers = plain_numbers(interpretation)
-    stored, wanted = numbers.from_dtype, numbers.to_dtype.newbyteorder("=")
-    if numbers is interpretation:
-        return Column(raw[:size].view(stored).astype(wanted))
-    if starts is None:  # ROOT can leave the offsets to be worked out from the counter branch
-        return None
-    words, offsets = raw[: (size + 7) // 8 * 8].view(np.int64), np.empty(len(starts), np.int64)
-    header = int(interpretation.header_bytes)
-    if not _unpack(raw[:size], words, starts, header, stored.itemsize, not stored.isnative, offsets):
-        raise ValueError("the entry offsets of a basket do not fit its data")
-    values = raw[: offsets[-1] * stored.itemsize].view(stored.newbyteorder("="))
-    return Column(values.astype(wanted, copy=False), offsets)
-
-
-class _Inflated(NamedTuple):
-    #: ours to overwrite; if there are `starts`, it goes on for at least 7 bytes after the data
+    #: ours to overwrite. It starts with the data.
     raw: Array
     #: of the data, in bytes
     size: int
-    #: where each entry starts in the data, and where the last one ends
+    entries: int
+    #: where each entry starts in the data, and where the last one ends, if the basket says so
     starts: Array | None
+    key_bytes: int = 0
+
+    @property
+    def data(self) -> Array:
+        return self.raw[: self.size]
 
 
-def _inflate_zlib(file: RootFile, branch: Any, number: int) -> _Inflated | None:
+def read_basket(file: RootFile, branch: Any, number: int, entries: int) -> Basket:
+    """One basket of uproot's `branch`, which must hold so many entries."""
+    basket = _inflate_zlib(file, branch, number) or _inflate_by_uproot(branch, number)
+    if basket.entries != entries:
+        raise ValueError(f"found {basket.entries} entries in place of {entries}")
+    starts = basket.starts
+    if starts is None:
+        return basket
+    if len(starts) <= entries:
+        raise ValueError(_MISFIT)
+    starts = starts[: entries + 1]
+    if starts[0] == -basket.key_bytes:  # with kGenerateOffsetMap, ROOT stores the entries' sizes
+        starts = np.cumsum(starts + basket.key_bytes)
+    starts[-1] = basket.size
+    if starts[0] != 0 or (starts[1:] < starts[:-1]).any():
+        raise ValueError(_MISFIT)
+    return basket._replace(starts=starts)
+
+
+def unpack_entries(basket: Basket, header: int, stored: np.dtype[Any]) -> tuple[Array, Array]:
+    """The items of all entries, without the `header` bytes of each, and their offsets. Overwrites the basket."""
+    starts = _checked_starts(basket, header)
+    padded = (basket.size + 7) // 8 * 8
+    raw = basket.raw if len(basket.raw) >= padded else np.concatenate([basket.raw, np.zeros(7, np.uint8)])
+    is_word = stored.itemsize in (1, 2, 4, 8)
+    unit = stored.itemsize if is_word else 1
+    swap = is_word and not stored.isnative
+    offsets = np.empty(len(starts), np.int64)
+    if not _unpack(raw[: basket.size], raw[:padded].view(np.int64), starts, header, unit, swap, offsets):
+        raise ValueError(_MISFIT)
+    data = raw[: offsets[-1] * unit]
+    if is_word:
+        return data.view(stored.newbyteorder("=")), offsets
+    if (offsets % stored.itemsize).any():
+        raise ValueError(_MISFIT)
+    return data.view(stored), offsets // stored.itemsize
+
+
+def unpack_lists(basket: Basket, header: int, stored: np.dtype[Any]) -> tuple[Array, tuple[Array, ...]]:
+    """For entries of lists that each follow their length: the items, the entries' offsets and the lists' offsets."""
+    starts = _checked_starts(basket, header)
+    outer, inner = np.zeros(len(starts), np.int64), np.zeros(basket.size // 4 + 1, np.int64)
+    if not _unpack_lists(basket.data, starts, header, stored.itemsize, outer, inner):
+        raise ValueError(_MISFIT)
+    inner = inner[: outer[-1] + 1].copy()
+    return basket.raw[: inner[-1] * stored.itemsize].view(stored), (outer, inner)
+
+
+def _checked_starts(basket: Basket, header: int) -> Array:
+    starts = basket.starts
+    if starts is None or len(starts) != basket.entries + 1 or header < 0:
+        raise ValueError(_MISFIT)
+    if not (starts[0] == 0 and starts[-1] == basket.size <= len(basket.raw)):
+        raise ValueError(_MISFIT)
+    return np.ascontiguousarray(starts, np.int64)
+
+
+def _inflate_zlib(file: RootFile, branch: Any, number: int) -> Basket | None:
     """For a basket that is one zlib block of its own in the file."""
-    if number >= branch.member("fWriteBasket") or not (size := int(branch.member("fBasketBytes")[number])):
+    if number >= branch.member("fWriteBasket"):
+        return None
+    size = int(branch.member("fBasketBytes")[number])
+    if not 0 < size <= file.size:
         return None
     record = memoryview(file.read(int(branch.member("fBasketSeek")[number]), size))
     on_disk, _, inflated, _, key_bytes = _KEY.unpack_from(record)
@@ -67,24 +112,54 @@ def _inflate_zlib(file: RootFile, branch: Any, number: int) -> _Inflated | None:
         return None
     entries, end, _ = _KEY_END.unpack_from(record, key_bytes - _KEY_END.size)
     raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)
+    raw = raw if raw.flags.writeable else raw.copy()
     border = end - key_bytes
     if border == len(raw):
-        return _Inflated(raw, border, None)
+        return Basket(raw, border, entries, None, key_bytes)
     if entries < 0 or not 0 <= border == len(raw) - 4 * (entries + 2):
         return None
     starts = raw[border + 4 :].view(">i4").astype(np.int64)
     starts -= key_bytes
-    starts[-1] = border
-    return _Inflated(raw if raw.flags.writeable else raw.copy(), border, starts)
+    return Basket(raw, border, entries, starts, key_bytes)
 
 
-def _inflate_by_uproot(branch: Any, number: int) -> _Inflated:
+def _inflate_by_uproot(branch: Any, number: int) -> Basket:
     basket = branch.basket(number)
-    if basket.byte_offsets is None:
-        return _Inflated(basket.data, len(basket.data), None)
     # A copy, since uproot keeps the baskets that are stored inside the tree.
     raw = np.concatenate([basket.data, np.zeros(7, np.uint8)])
-    return _Inflated(raw, len(basket.data), basket.byte_offsets.astype(np.int64))
+    starts = None if basket.byte_offsets is None else basket.byte_offsets.astype(np.int64)
+    return Basket(raw, len(basket.data), int(basket.num_entries), starts, int(basket.member("fKeylen")))
+
+
+@kernel()
+def _unpack_lists(data: Array, starts: Array, header: int, item_size: int, outer: Array, inner: Array) -> bool:
+    """In place, close the gaps that headers and lengths leave, filling in the offsets. False if they do not fit.
+
+    Each list takes at least 4 bytes, which bounds the size of `inner`.
+    """
+    filled = lists = 0
+    for entry in range(len(starts) - 1):
+        place, stop = starts[entry], starts[entry + 1]
+        if place < 0 or stop < place or stop > len(data):
+            return False
+        if place < stop:  # an empty collection can lack even the header
+            place += header
+        while place + 4 <= stop:
+            count = 0
+            for i in range(4):
+                count = count << 8 | np.int64(data[place + i])
+            place += 4
+            size = count * item_size
+            if size > stop - place:
+                return False
+            for i in range(size):
+                data[filled + i] = data[place + i]
+            filled, place, lists = filled + size, place + size, lists + 1
+            inner[lists] = inner[lists - 1] + count
+        if place != stop:
+            return False
+        outer[entry + 1] = lists
+    return True
 
 
 @kernel()

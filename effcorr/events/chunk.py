@@ -21,6 +21,17 @@ class Column:
     def __len__(self) -> int:
         return len(self.values) if self.offsets is None else len(self.offsets) - 1
 
+    def check(self, kind: ColumnType) -> None:
+        """Raise ValueError unless this is a sound column of that type. Kernels rely on it, and check no bounds."""
+        offsets = self.offsets
+        if self.values.ndim != 1 or self.values.dtype != kind.dtype or kind.per_track != (offsets is not None):
+            raise ValueError(f"its values are not of the type {kind}")
+        if offsets is None:
+            return
+        spans_values = len(offsets) > 0 and offsets[0] == 0 and offsets[-1] == len(self.values)
+        if not spans_values or offsets.dtype != np.int64 or (offsets[1:] < offsets[:-1]).any():
+            raise ValueError("the sizes of its entries do not fit its values")
+
     def part(self, start: int, stop: int) -> Column:
         if stop - start == len(self):
             return self

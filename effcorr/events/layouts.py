@@ -11,7 +11,7 @@ import numpy as np
 from effcorr.arrays import Array, scramble
 from effcorr.errors import BadFileError, DataError, listing, suggest
 from effcorr.events.chunk import Chunk, Column, ColumnType, offsets_of
-from effcorr.events.members import MemberError
+from effcorr.events.members import MemberError, NoNumbersError
 from effcorr.events.rows import Limits, read_rows
 from effcorr.events.table import Field, Table
 
@@ -20,12 +20,20 @@ _SCAN_ROWS = 1 << 20
 _CHUNKS_PER_BATCH = 4
 
 
-class BranchError(BadFileError):
-    """A name gives no numbers in this file. If it gives none in the first file, the config is at fault."""
+class BranchError(DataError):
+    """A name cannot be read in this file. If that is the first file, the config is at fault."""
 
     def __init__(self, name: str, message: str) -> None:
         super().__init__(message)
         self.name = name
+
+    def __reduce__(self) -> tuple[type[BranchError], tuple[str, str]]:
+        """Workers send their errors as pickles."""
+        return type(self), (self.name, str(self))
+
+
+class MissingBranchError(BranchError, BadFileError):
+    """The file lacks the numbers, as opposed to holding them in a form that is not supported."""
 
 
 class Layout(ABC):
@@ -54,7 +62,8 @@ class Layout(ABC):
             prefix, _, rest = name.partition(".")
             fields = fields or [field for t in self.tables if t.name == prefix and (field := t.field(rest))]
         except MemberError as error:
-            raise BranchError(name, f'cannot use "{name}" in {self.tables[0].origin}: {error}') from None
+            kind = MissingBranchError if isinstance(error, NoNumbersError) else BranchError
+            raise kind(name, f'cannot use "{name}" in {self.tables[0].origin}: {error}') from None
         if len(fields) > 1:
             choices = listing(f"{field.table.name}.{name}" for field in fields)
             raise BranchError(
@@ -64,13 +73,13 @@ class Layout(ABC):
             known = [known for table in self.tables for known in table.names()]
             members = [member for member in known if member.startswith(f"{name}.")]
             hint = f" It has the members {listing(members)}." if members else suggest(name, known)
-            raise BranchError(name, f'no branch "{name}" in {self.tables[0].origin}.{hint}')
+            raise MissingBranchError(name, f'no branch "{name}" in {self.tables[0].origin}.{hint}')
         return fields[0]
 
     def flat_field(self, name: str) -> Field:
         field = self.field(name)
         if field.type.per_track:
-            raise BranchError(
+            raise MissingBranchError(
                 name, f'"{name}" is an array in {field.table.origin}, where a row is one item. Pick one, as in name[0].'
             )
         return field
@@ -203,7 +212,9 @@ class IndexedTracks(Layout):
     def _index_field(self) -> Field:
         field = self.flat_field(self._index)
         if field.table is self.main or np.dtype(field.type.dtype).kind not in "iu":
-            raise BranchError(self._index, f'"{self._index}" is no whole-number branch of {self.tables[0].origin}.')
+            raise MissingBranchError(
+                self._index, f'"{self._index}" is no whole-number branch of {self.tables[0].origin}.'
+            )
         return field
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:

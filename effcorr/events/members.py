@@ -13,7 +13,11 @@ Step = str | int
 
 
 class MemberError(Exception):
-    """The name does not lead to numbers."""
+    """The name cannot be read, though the file may be sound. Such a file is never skipped."""
+
+
+class NoNumbersError(MemberError):
+    """The name does not lead to numbers, as when a branch is missing."""
 
 
 def split_steps(text: str) -> tuple[Step, ...]:
@@ -41,19 +45,19 @@ def follow(array: Any, steps: tuple[Step, ...]) -> Any:
     for step in steps:
         if isinstance(step, str):
             if step not in array.fields:
-                raise MemberError(f'it has no member "{step}".{suggest(step, array.fields)}')
+                raise NoNumbersError(f'it has no member "{step}".{suggest(step, array.fields)}')
             array = array[step]
             continue
         sizes, _ = dimensions(array)
         if not sizes:
-            raise MemberError("it is not an array.")
+            raise NoNumbersError("it is not an array.")
         # In a collection of tracks the index belongs to the track's own array.
         axis = 2 if len(sizes) > 1 and sizes[0] is None else 1
         size = sizes[axis - 1]
         if size is None:
             array = ak.pad_none(array, step + 1, axis=axis)
         elif step >= size:
-            raise MemberError(f"it has {size} elements, counted from 0.")
+            raise NoNumbersError(f"it has {size} elements, counted from 0.")
         array = array[(slice(None),) * axis + (step,)]
     return array
 
@@ -61,11 +65,11 @@ def follow(array: Any, steps: tuple[Step, ...]) -> Any:
 def column_type(array: Any) -> ColumnType:
     sizes, element = dimensions(array)
     if array.fields:
-        raise MemberError(f"it is an object. Name one of its members: {listing(array.fields)}.")
+        raise NoNumbersError(f"it is an object. Name one of its members: {listing(array.fields)}.")
     if not isinstance(element, ak.types.NumpyType) or np.dtype(element.primitive).kind not in "biuf":
-        raise MemberError(f"it holds {element}, not numbers.")
+        raise NoNumbersError(f"it holds {element}, not numbers.")
     if len(sizes) > 1:
-        raise MemberError("it holds an array for each track. Pick an element, as in name[0].")
+        raise NoNumbersError("it holds an array for each track. Pick an element, as in name[0].")
     dtype = "float64" if "?" in str(array.type) or "option" in str(array.type) else element.primitive
     return ColumnType(dtype, bool(sizes), sizes[0] if sizes else None)
 

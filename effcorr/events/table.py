@@ -30,7 +30,15 @@ class Field:
     def pieces(self, start: int, stop: int) -> Iterator[Column]:
         """Consecutive columns that cover the entries [start, stop)."""
         with reading(f'{self.table.origin}, branch "{self.name}",'):
-            yield from self.table.pieces(self, start, stop)
+            left = stop - start
+            for column in self.table.pieces(self, start, stop):
+                column.check(self.type)
+                left -= len(column)
+                if left < 0:
+                    break
+                yield column
+            if left:
+                raise ValueError(f"found {stop - start - left} entries in place of {stop - start}")
 
 
 class Table(ABC):

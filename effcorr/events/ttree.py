@@ -1,16 +1,24 @@
 """Reading the branches of a TTree."""
 
 import bisect
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import awkward as ak
+import numpy as np
 
-from effcorr.errors import reason
-from effcorr.events.baskets import plain_numbers, read_basket
+from effcorr.arrays import Array
+from effcorr.events.baskets import Basket, read_basket
 from effcorr.events.chunk import Column, ColumnType
-from effcorr.events.members import MemberError, Step, column_type, follow, to_column
-from effcorr.events.packed import interpretation_of
+from effcorr.events.coding import coding_of
+from effcorr.events.leaves import Leaf, in_collection, leaves_of
+from effcorr.events.members import MemberError, NoNumbersError, Step, column_type, follow, to_column
+from effcorr.events.misread import misread_before
+from effcorr.events.numbers import read_leaf
+from effcorr.events.objects import empty_objects, read_objects
 from effcorr.events.table import Field, Table, describe_members
 from effcorr.files.root import RootFile, reading
 
@@ -29,55 +37,111 @@ class TTreeTable(Table):
         return [*range(0, self.entries, step), self.entries] if step > 0 else [0, self.entries]
 
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
-        branch, interpretation = field.branch, interpretation_of(field.branch)
-        fast = not field.steps and plain_numbers(interpretation)
-        edges = branch.entry_offsets
-        place = bisect.bisect_right(edges, start) - 1
-        while start < stop:
-            column = read_basket(self.file, branch, interpretation, place) if fast else None
-            if column is None:
-                after = _group_end(branch, edges, place)
-                first, last = start, min(stop, int(edges[after]))
-                array = branch.array(interpretation, entry_start=first, entry_stop=last, array_cache=None)
-                column = to_column(follow(array, field.steps), field.type)
-            else:
-                after = place + 1
-                first, last = int(edges[place]), int(edges[after])
-            if len(column) != last - first:
-                raise ValueError(f"found {len(column)} entries in place of {last - first}")
-            yield column.part(start - first, min(stop, last) - first)
-            start, place = last, after
+        leaves = _leaves(field.branch, field.steps)
+        if leaves:
+            return self._numbers(field.branch, leaves, field.steps, start, stop)
+        return self._objects(field, start, stop)
+
+    def _numbers(
+        self, branch: Any, leaves: list[Leaf], steps: Sequence[Step], start: int, stop: int
+    ) -> Iterator[Column]:
+        leaf, indices = _chosen(leaves, steps)
+        for number, first, last in _baskets_between(branch, start, stop):
+            counts = functools.partial(self._counts, start=first, stop=last)
+            lists = read_leaf(read_basket(self.file, branch, number, last - first), leaves, leaf, counts)
+            for index in indices:
+                lists = lists.pick(index)
+            yield _trimmed(lists.column(), first, last, start, stop)
+
+    def _counts(self, counter: Any, start: int, stop: int) -> Array:
+        """The values of one of uproot's leaves, which counts the items of another."""
+        for branch in self._tree.itervalues(recursive=True):
+            if any(leaf is counter for leaf in branch.member("fLeaves")):
+                name = counter.member("fName")
+                # The branch of a split collection holds only its size.
+                leaves = [Leaf(name, coding_of("int32"))] if branch.branches else leaves_of(branch)
+                steps = [name] if len(leaves) > 1 else []
+                return Column.join(list(self._numbers(branch, leaves, steps, start, stop))).values
+        raise NotImplementedError("an array whose counter is in another tree")
+
+    def _objects(self, field: Field, start: int, stop: int) -> Iterator[Column]:
+        """uproot has a high cost per call, so it gets small baskets several at a time."""
+        held: dict[int, Basket] = {}
+        size = 0
+        for number, first, last in _baskets_between(field.branch, start, stop):
+            held[number] = read_basket(self.file, field.branch, number, last - first)
+            size += held[number].size
+            if size >= _GROUP_BYTES or last >= stop:
+                column = to_column(follow(read_objects(field.branch, held), field.steps), field.type)
+                yield _trimmed(column, last - sum(basket.entries for basket in held.values()), last, start, stop)
+                held, size = {}, 0
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         self._check_filled(branch)
-        if not steps:  # worth a short cut with thousands of small files
-            interpretation = interpretation_of(branch)
-            if numbers := plain_numbers(interpretation):
-                return Field(
-                    self, name, branch, steps, ColumnType(numbers.to_dtype.name, numbers is not interpretation)
-                )
-        return Field(self, name, branch, steps, column_type(follow(_empty_array(branch), steps)))
+        leaves = _leaves(branch, steps)
+        only = leaves[0] if len(leaves) == 1 else None
+        if only and only.coding and not (steps or only.shape) and only.depth < 2:
+            kind = ColumnType(only.coding.wanted.name, bool(only.depth))  # a short cut, for thousands of small files
+        else:
+            kind = column_type(follow(self._empty_array(branch, leaves), steps))
+        return Field(self, name, branch, steps, kind, misread_before(branch, only) if only else None)
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
         self._check_filled(branch)
-        return describe_members(name, _empty_array(branch))
+        return describe_members(name, self._empty_array(branch, leaves_of(branch)))
+
+    def _empty_array(self, branch: Any, leaves: list[Leaf]) -> Any:
+        if len(leaves) == 1:
+            return leaves[0].empty_array()
+        if leaves:
+            return ak.zip({leaf.name: leaf.empty_array() for leaf in leaves}, depth_limit=1)
+        with reading(f'{self.origin}, branch "{branch.name}",'):
+            spans = _baskets_between(branch, 0, min(self.entries, 1))
+            baskets = [read_basket(self.file, branch, number, last - first) for number, first, last in spans]
+        return empty_objects(branch, baskets[0] if baskets else None)
 
     def _check_filled(self, branch: Any) -> None:
         if branch.num_entries < self.entries:
-            raise MemberError(f"it was filled for only {branch.num_entries} of the {self.entries} entries.")
+            raise NoNumbersError(f"it was filled for only {branch.num_entries} of the {self.entries} entries.")
+        features = branch.member("fIOFeatures", none_if_missing=True)
+        flushed = branch.member("fBasketEntry")[: branch.member("fWriteBasket") + 1]
+        if features is not None and features.member("fIOBits") and np.max(flushed, initial=0) < self.entries:
+            raise MemberError(
+                "kGenerateOffsetMap is not supported in a tree that was saved without flushing its baskets. "
+                "Rewrite the file with hadd."
+            )
 
 
-def _group_end(branch: Any, edges: list[int], place: int) -> int:
-    """uproot has a high cost per call, so it gets small baskets several at a time."""
-    size, after = 0, place
-    while after < len(edges) - 1 and size < _GROUP_BYTES:
-        size += max(branch.basket_compressed_bytes(after), int(branch.member("fBasketSize")))
-        after += 1
-    return after
+def _leaves(branch: Any, steps: Sequence[Step]) -> list[Leaf]:
+    """In a collection, a single index into a member of several dimensions counts through all its elements."""
+    leaves = leaves_of(branch)
+    if leaves and len(steps) == 1 and len(leaves[0].shape) > 1 and in_collection(branch):
+        return [replace(leaves[0], shape=(math.prod(leaves[0].shape),))]
+    return leaves
 
 
-def _empty_array(branch: Any) -> Any:
-    try:
-        return ak.Array(interpretation_of(branch).awkward_form(branch.file).length_zero_array())
-    except Exception as error:
-        raise MemberError(f"uproot cannot interpret it ({reason(error):.80}).") from error
+def _chosen(leaves: list[Leaf], steps: Sequence[Step]) -> tuple[Leaf, list[int]]:
+    """The leaf that the steps lead to, and the indices into it."""
+    indices = [step for step in steps if isinstance(step, int)]
+    if len(leaves) == 1:
+        return leaves[0], indices
+    (name,) = (step for step in steps if isinstance(step, str))
+    return next(leaf for leaf in leaves if leaf.name == name), indices
+
+
+def _baskets_between(branch: Any, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+    """Each basket that holds some of these entries: its number, its first entry, and the entry after its last."""
+    edges = branch.entry_offsets
+    number = bisect.bisect_right(edges, start) - 1
+    while start < stop:
+        start = int(edges[number + 1])
+        if start > edges[number]:
+            yield number, int(edges[number]), start
+        number += 1
+
+
+def _trimmed(column: Column, first: int, last: int, start: int, stop: int) -> Column:
+    """Of a column of the entries [first, last), the part within [start, stop)."""
+    if len(column) != last - first:
+        raise ValueError(f"found {len(column)} entries in place of {last - first}")
+    return column.part(max(start, first) - first, min(stop, last) - first)

@@ -10,9 +10,10 @@ from typing import Any
 import uproot
 
 from effcorr.arrays import digest
-from effcorr.errors import BadFileError, EffcorrError, reason
+from effcorr.errors import BadFileError, DataError, EffcorrError, reason
 from effcorr.files.names import is_url, without_secrets
 from effcorr.files.remote import Network, RemoteFile
+from effcorr.process import is_own_process
 
 _SAMPLE_BYTES = 4096
 
@@ -23,16 +24,25 @@ def use_libdeflate() -> None:
         uproot.compression._DecompressZLIB.library = "deflate"
 
 
-use_libdeflate()
+if is_own_process():  # the switch holds for the whole process
+    use_libdeflate()
 
 
 @contextlib.contextmanager
 def reading(what: str) -> Iterator[None]:
-    """Turn whatever uproot raises on damaged bytes, which can be any exception, into a BadFileError."""
+    """Turn whatever uproot raises on damaged bytes, which can be any exception, into a BadFileError.
+
+    A lack of memory, of a library or of support says nothing against the file, so these must not get it skipped.
+    """
     try:
         yield
-    except EffcorrError:
+    except (EffcorrError, MemoryError):
         raise
+    except (NotImplementedError, ImportError) as error:
+        raise DataError(
+            f"{what} is stored in a way that is not supported: {reason(error).rstrip('.')}. "
+            "Copy the numbers to plain branches with a recent ROOT, as with RDataFrame's Snapshot."
+        ) from error
     except Exception as error:
         raise BadFileError(f"{what} is damaged or unreadable: {reason(error).rstrip('.')}.") from error
 

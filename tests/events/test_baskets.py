@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import awkward as ak
 import numpy as np
 import pytest
-import uproot
 from helpers import write_columns
 
-from effcorr.events.baskets import read_basket
+from effcorr.events.baskets import Basket, read_basket, unpack_entries, unpack_lists
+from effcorr.events.chunk import Column, ColumnType
 from effcorr.files.root import RootFile
 
 DTYPES = ["i1", ">i2", ">f4", ">f8"]
@@ -22,9 +22,14 @@ def random_entries(dtype, mean):
 
 def unpacked(data, starts, dtype, header):
     """As for a basket that uproot holds on to, whose bytes must stay as they are."""
-    basket = SimpleNamespace(data=np.frombuffer(bytearray(data), np.uint8), byte_offsets=np.array(starts, np.int32))
+    basket = SimpleNamespace(
+        data=np.frombuffer(bytearray(data), np.uint8),
+        byte_offsets=np.array(starts, np.int32),
+        num_entries=len(starts) - 1,
+        member={"fKeylen": 70}.get,
+    )
     branch = SimpleNamespace(member={"fWriteBasket": 0}.get, basket=lambda number: basket)
-    column = read_basket(None, branch, uproot.AsJagged(uproot.AsDtype(dtype), header), 0)
+    column = Column(*unpack_entries(read_basket(None, branch, 0, len(starts) - 1), header, np.dtype(dtype)))
     assert basket.data.tobytes() == data
     return column
 
@@ -47,7 +52,8 @@ def test_a_long_zlib_basket(dtype):
     with RootFile("long.root") as file:
         branch = file.get("events")["x"]
         assert branch.compressed_bytes < branch.uncompressed_bytes
-        column = read_basket(file, branch, branch.interpretation, 0)
+        basket = read_basket(file, branch, 0, len(offsets) - 1)
+    column = Column(*unpack_entries(basket, 0, np.dtype(dtype)))
     np.testing.assert_array_equal(column.offsets, offsets)
     np.testing.assert_array_equal(column.values, values)
 
@@ -55,4 +61,27 @@ def test_a_long_zlib_basket(dtype):
 @pytest.mark.parametrize("starts", [[-4, 14, 28], [0, 14, 32], [0, 18, 14], [0, 6, 28], [0, 13, 27]], ids=str)
 def test_offsets_that_do_not_fit_the_data_are_refused(starts):
     with pytest.raises(ValueError, match="do not fit"):
-        unpacked(bytes(28), starts, ">f4", 10)
+        unpack_entries(Basket(np.zeros(28, np.uint8), 28, 2, np.array(starts)), 10, np.dtype(">f4"))
+
+
+def basket_of(*words):
+    """One entry of 4-byte numbers."""
+    raw = np.array(words, ">u4").view(np.uint8)
+    return Basket(raw, len(raw), 1, np.array([0, len(raw)]))
+
+
+def test_lists_follow_their_lengths():
+    items, (outer, inner) = unpack_lists(basket_of(99, 2, 7, 8, 0, 1, 9), 4, np.dtype(">u4"))
+    assert (items.tolist(), outer.tolist(), inner.tolist()) == ([7, 8, 9], [0, 3], [0, 2, 2, 3])
+
+
+@pytest.mark.parametrize("length", [3, 2**31, 2**32 - 1])
+def test_a_list_that_is_longer_than_its_entry_is_refused(length):
+    with pytest.raises(ValueError, match="do not fit"):
+        unpack_lists(basket_of(99, length, 7, 8), 4, np.dtype(">u4"))
+
+
+@pytest.mark.parametrize("offsets", [[], [1, 4], [0, 5], [0, 3], [0, 3, 2, 4]], ids=str)
+def test_a_column_whose_sizes_do_not_fit_reaches_no_kernel(offsets):
+    with pytest.raises(ValueError, match="do not fit"):
+        Column(np.zeros(4), np.array(offsets, np.int64)).check(ColumnType("float64", True))

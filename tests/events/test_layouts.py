@@ -11,13 +11,11 @@ from helpers import ROOT_FILES, assert_same, fixture_events, net_config, write_c
 
 import effcorr
 from effcorr.config.schema import InputSettings
-from effcorr.events.baskets import plain_numbers
 from effcorr.events.chunk import Column
 from effcorr.events.filelist import InputFile
-from effcorr.events.packed import interpretation_of
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource
-from effcorr.files.root import RootFile
+from effcorr.files.root import RootFile, use_libdeflate
 
 EVENTS = fixture_events()
 COMPRESSIONS = ["none", "zlib", "lzma", "lz4", "zstd"]
@@ -94,7 +92,7 @@ def test_the_fast_path_equals_plain_uproot(file):
             with EventSource(InputFile(str(ROOT_FILES / file), tree), InputSettings()) as source:
                 for name, kind in source.layouts[0].main.describe():
                     field = source.layouts[0].field(name)
-                    if not field.steps and not kind.fixed and plain_numbers(interpretation_of(field.branch)):
+                    if not (field.steps or kind.fixed or "," in field.branch.title):  # uproot misreads packed arrays
                         (chunk,) = source.chunks([name], 3, 58, Limits())
                         column, plain = chunk.columns[name], field.branch.array()[3:58]
                         ours = (
@@ -110,6 +108,8 @@ def test_the_fast_path_equals_plain_uproot(file):
 def test_the_private_switch_to_libdeflate_is_still_there(monkeypatch):
     import deflate
 
+    monkeypatch.setattr(uproot.compression._DecompressZLIB, "library", "zlib")
+    use_libdeflate()
     calls, real = [], deflate.zlib_decompress
     monkeypatch.setattr(deflate, "zlib_decompress", lambda *arguments: calls.append(1) or real(*arguments))
     with uproot.open(ROOT_FILES / "vectors_zlib.root") as file:

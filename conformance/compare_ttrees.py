@@ -1,0 +1,68 @@
+"""Compares what effcorr reads from the files of write_ttrees.py with ROOT's own reading, to the last bit."""
+
+import gzip
+import itertools
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from conformance.outcome import Outcome
+from effcorr.errors import BadFileError, EffcorrError
+from effcorr.events.chunk import Column, ColumnType
+from effcorr.events.formats import open_table
+from effcorr.events.layouts import EntryPerEvent, Layout
+from effcorr.files.root import RootFile
+
+
+def outcomes(folder: Path) -> Iterator[Outcome]:
+    """One for each name of each tree, and one for each tree on whether all that `inspect` offers can be read."""
+    for path in sorted(folder.glob("*.root")):
+        cases = json.loads(gzip.decompress(path.with_suffix(".json.gz").read_bytes()))
+        with RootFile(str(path)) as file:
+            for tree, of_tree in itertools.groupby(cases, lambda case: case["tree"]):
+                layout = EntryPerEvent([open_table(file, tree)], 0)
+                for case in of_tree:
+                    yield _compare(layout, f"{path.stem}:{tree}:{case['name']}", case)
+                yield _try_offers(layout, f"{path.stem}:{tree}")
+
+
+def _compare(layout: Layout, label: str, case: dict[str, Any]) -> Outcome:
+    group = f"TTree: {case['group']}"
+    try:
+        found = _read(layout, case["name"])
+    except BadFileError as error:  # --skip-bad-files would drop a sound file
+        return Outcome(group, label, "differs", str(error))
+    except EffcorrError as error:
+        return Outcome(group, label, "refused", str(error))
+    for entry, (ours, roots) in enumerate(itertools.zip_longest(found, case["values"])):
+        if not _same(ours, roots):
+            return Outcome(group, label, "differs", f"entry {entry}: {ours}, but ROOT reads {roots}")
+    return Outcome(group, label, "read")
+
+
+def _try_offers(layout: Layout, label: str) -> Outcome:
+    group = "TTree: all names that `inspect` offers"
+    for name, kind in layout.main.describe():
+        if isinstance(kind, ColumnType):
+            try:
+                _read(layout, name)
+            except EffcorrError as error:
+                return Outcome(group, label, "differs", str(error))
+    return Outcome(group, label, "read")
+
+
+def _read(layout: Layout, name: str) -> list[Any]:
+    """In two spans, so that one begins inside a basket."""
+    field, entries = layout.field(name), layout.main.entries
+    column = Column.join([*field.pieces(0, entries - 2), *field.pieces(entries - 2, entries)])
+    values: list[Any] = column.values.tolist()
+    if column.offsets is None:
+        return values
+    return [values[start:stop] for start, stop in itertools.pairwise(column.offsets)]
+
+
+def _same(ours: Any, roots: Any) -> bool:
+    if isinstance(ours, list) and isinstance(roots, list):
+        return len(ours) == len(roots) and all(map(_same, ours, roots))
+    return bool(ours == roots or (ours != ours and roots != roots))
