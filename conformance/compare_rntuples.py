@@ -18,7 +18,13 @@ def outcomes(folder: Path) -> Iterator[Outcome]:
     """One for each way to name numbers in each file."""
     for path in sorted(folder.glob("*.root")):
         with RootFile(str(path)) as file:
-            table = open_table(file, "events")
+            try:
+                table = open_table(file, "events")
+            except DataError as error:
+                verdict = "differs" if isinstance(error, BadFileError) else "refused"
+                group, _, _ = next(readings(path))
+                yield Outcome(group, path.stem, verdict, str(error))
+                continue
             read = set()
             for group, name, entries in readings(path):
                 outcome = Outcome(group, f"{path.stem}:{name}", *_compare(table, name, entries))

@@ -7,6 +7,7 @@
 #include <ROOT/RVec.hxx>
 
 #include <iomanip>
+#include <map>
 #include <random>
 #include <sstream>
 
@@ -14,6 +15,7 @@ enum class Kind : std::int16_t {};
 struct Point { float x; double y; char sign; };
 struct Track { Point at; std::array<float, 3> p; std::vector<int> hits; Double32_t dca; };
 struct Labelled : Point { int label; };
+struct Fit { float chi2[2]; long long id; std::vector<Double32_t> pulls; };
 
 namespace matrix {
 
@@ -33,6 +35,7 @@ void Draw(std::variant<int, float> &value) { value = int(generator()); }
 void Draw(Point &value) { Draw(value.x), Draw(value.y), Draw(value.sign); }
 void Draw(Labelled &value) { Draw(static_cast<Point &>(value)), Draw(value.label); }
 void Draw(Track &value) { Draw(value.at), Draw(value.p), Draw(value.hits), Draw(value.dca); }
+void Draw(Fit &value) { Draw(value.chi2[0]), Draw(value.chi2[1]), Draw(value.id), Draw(value.pulls); }
 void Draw(std::pair<int, float> &value) { Draw(value.first), Draw(value.second); }
 void Draw(std::tuple<int, float> &value) { Draw(std::get<0>(value)), Draw(std::get<1>(value)); }
 
@@ -41,6 +44,13 @@ void Draw(std::vector<bool> &values)
    values.resize(generator() % 5);
    for (auto value : values)
       value = generator() % 2;
+}
+
+void Draw(std::map<int, int> &values)
+{
+   values.clear();
+   for (int left = generator() % 5; left; --left)
+      Draw(values[generator()]);
 }
 
 template <class T>
@@ -105,6 +115,15 @@ void Pack(ROOT::RFieldBase &field, const std::string &packing, int bits)
       real.SetQuantized(bits, {-2.4, 5.7});
 }
 
+// A collection of records without a class, as RNTupleImporter makes of counted arrays. In memory it is a vector of pairs.
+std::unique_ptr<ROOT::RFieldBase> UntypedPairs(const std::string &name)
+{
+   std::vector<std::unique_ptr<ROOT::RFieldBase>> members;
+   members.push_back(std::make_unique<ROOT::RField<int>>("charge"));
+   members.push_back(std::make_unique<ROOT::RField<float>>("pt"));
+   return ROOT::RVectorField::CreateUntyped(name, std::make_unique<ROOT::RRecordField>("_0", std::move(members)));
+}
+
 class Writer {
    std::unique_ptr<ROOT::RNTupleModel> fModel = ROOT::RNTupleModel::CreateBare();
    std::unique_ptr<ROOT::RNTupleWriter> fWriter;
@@ -122,8 +141,14 @@ class Writer {
          field.SetColumnRepresentatives({{Type::kIndex32}});
       } else if (packing == "splitindex32") {
          field.SetColumnRepresentatives({{Type::kSplitIndex32}});
-      } else if (packing == "alternating") {
+      } else if (packing == "alternating_offsets") {
+         field.SetColumnRepresentatives({{Type::kIndex32}, {Type::kSplitIndex64}});
+         fAlternating.push_back(&field);
+      } else if (packing == "widening") {
          leaf->SetColumnRepresentatives({{Type::kReal16}, {Type::kSplitReal32}});
+         fAlternating.push_back(leaf);
+      } else if (packing == "narrowing") {
+         leaf->SetColumnRepresentatives({{Type::kReal32}, {Type::kReal16}});
          fAlternating.push_back(leaf);
       } else if (leaf->GetTypeName() == "float") {
          Pack<float>(*leaf, packing, bits);
@@ -139,9 +164,11 @@ public:
       std::unique_ptr<ROOT::RFieldBase> field;
       if (packing == "streamer")
          field = std::make_unique<ROOT::RStreamerField>(name, type);
+      else if (packing == "untyped")
+         field = UntypedPairs(name);
       else
          field = ROOT::RFieldBase::Create(name, type).Unwrap();
-      if (!packing.empty() && packing != "streamer")
+      if (!packing.empty() && packing != "streamer" && packing != "untyped")
          Encode(*field, packing, bits);
       fDrawn.emplace_back(name, drawers.at(type));
       if (!fWriter)
@@ -159,13 +186,15 @@ public:
       fModel->AddProjectedField(ROOT::RFieldBase::Create(name, type).Unwrap(), mapping).ThrowOnError();
    }
 
-   void Open(const std::string &path, int compression, int pageBytes, bool checksums)
+   void Open(const std::string &path, int compression, int pageBytes, bool checksums, int keyBytes)
    {
       ROOT::RNTupleWriteOptions options;
       options.SetCompression(compression);
       options.SetInitialUnzippedPageSize(16);
       options.SetMaxUnzippedPageSize(pageBytes);
       options.SetEnablePageChecksums(checksums);
+      if (keyBytes)
+         ROOT::Internal::RNTupleWriteOptionsManip::SetMaxKeySize(options, keyBytes);
       fWriter = ROOT::RNTupleWriter::Recreate(std::move(fModel), "events", path, options);
    }
 

@@ -30,10 +30,11 @@ NUMBERS = {
     "`float`, `double`, `Double32_t`": {"float": "float", "double": "double", "double32": "Double32_t"},
 }
 CONTAINERS = {
-    "`RVec`, `std::set`": {
+    "`RVec`, `std::set`, `std::map`": {
         "rvec": "ROOT::VecOps::RVec<float>",
         "rvec_char": "ROOT::VecOps::RVec<char>",
         "set": "std::set<int>",
+        "map": "std::map<int,int>",
     },
     "`std::array`, `std::bitset`": {"array": "std::array<std::int16_t,3>", "bitset": "std::bitset<10>"},
     "nested collections": {
@@ -47,6 +48,7 @@ CONTAINERS = {
         "derived": "Labelled",
         "points": "std::vector<Point>",
         "tracks": "std::vector<Track>",
+        "fit": "Fit",
         "pair": "std::pair<int,float>",
         "tuple": "std::tuple<int,float>",
     },
@@ -69,6 +71,7 @@ PROJECTIONS = {
 }
 COMPRESSIONS = {"none": 0, "zlib": 101, "lzma": 207, "lz4": 404, "zstd": 505}
 FEW = {"int": "std::int32_t", "bool": "bool", "vector": "std::vector<float>", "array": "std::array<std::int16_t,3>"}
+CHANGING = "encodings that change between clusters"
 LATE = FEW | {"point": "Point", "optional": "std::optional<int>"}
 
 
@@ -83,14 +86,17 @@ def every_type(compact: bool) -> list[Spec]:
         "half": [16],
         "truncated": [10, 31] if compact else range(10, 32),
         "quantised": [1, 13, 32] if compact else range(1, 33),
-        "alternating": [0],
+        "widening": [16],
+        "narrowing": [32],
     }
     for packing, all_bits in widths.items():
-        group = "encodings that change between clusters" if packing == "alternating" else f"{packing} floats"
+        group = CHANGING if packing in ("widening", "narrowing") else f"{packing} floats"
         for bits in all_bits:
             for name, kind in {"float": "float", "double": "double", "floats": "std::vector<float>"}.items():
                 specs.append(Spec(group, f"{packing}{bits}_{name}", kind, packing, bits))
     specs += [Spec("32-bit offsets", packing, "std::vector<int>", packing) for packing in ("index32", "splitindex32")]
+    specs.append(Spec(CHANGING, "alternating_offsets", "std::vector<int>", "alternating_offsets"))
+    specs.append(Spec("untyped collections and records", "untyped", "std::vector<std::pair<int,float>>", "untyped"))
     return [*specs, Spec("objects in streamer mode", "streamed", "Point", "streamer")]
 
 
@@ -105,7 +111,9 @@ def add(writer, specs: list[Spec]) -> None:
         writer.Add(spec.name, spec.type, spec.packing, spec.bits)
 
 
-def write(path: Path, specs, clusters, *, late=(), compression=505, page_bytes=64, checksums=True) -> dict[str, str]:
+def write(
+    path: Path, specs, clusters, *, late=(), compression=505, page_bytes=64, checksums=True, key_bytes=0
+) -> dict[str, str]:
     """Gives each field's group. `late` holds the fields to add in the middle of each cluster."""
     groups = {spec.name: spec.group for batch in (specs, *late) for spec in batch}
     writer = ROOT.matrix.Writer()
@@ -114,7 +122,7 @@ def write(path: Path, specs, clusters, *, late=(), compression=505, page_bytes=6
         for name, arguments in PROJECTIONS.items():
             writer.Project(name, *arguments)
             groups[name] = "projected and cardinality fields"
-    writer.Open(str(path), compression, page_bytes, checksums)
+    writer.Open(str(path), compression, page_bytes, checksums, key_bytes)
     for number, entries in enumerate(clusters):
         writer.Fill(entries // 2)
         if number < len(late):
@@ -197,6 +205,9 @@ def main() -> None:
         case(name, specs, [400 if compact else 5000], compression=setting, page_bytes=4096)
     if not compact:
         case("large", few("pages and clusters of the default size"), [150_000, 20_000], page_bytes=1 << 20)
+    spread = "records spread over several keys"
+    case("spread_pages", few(spread, types={"double": "double"}), [300], page_bytes=4096, key_bytes=1024)
+    case("spread_header", few(spread), [3], key_bytes=128)
     case("empty", few("no entries"), [])
     write_late_fields(folder, clusters)
     write_merged_encodings(folder / "merged_encodings.root", clusters[:2])

@@ -54,7 +54,7 @@ class FieldTree:
         return members
 
     def levels(self, field: Any, steps: tuple[Step, ...]) -> tuple[Level, ...]:
-        """From the entry down to the numbers of the member that the steps name. Raises MemberError if there are none."""
+        """From the entry down to the numbers of the member that the steps name. Raises MemberError without any."""
         named = []
         for step in steps:
             if isinstance(step, str):

@@ -75,6 +75,11 @@ def stored_pages(columns: Sequence[Any], cluster: list[Any]) -> tuple[Any, list[
     return columns[0], []
 
 
+def record_size(page: Any) -> int:
+    """The bytes that a page takes in the file, with its checksum."""
+    return page.locator.num_bytes + _CHECKSUM_BYTES * page.has_checksum
+
+
 class PageReader:
     """The elements of one field in one cluster. It keeps only the pages from the start of the last read on."""
 
@@ -129,7 +134,7 @@ class PageReader:
 
 def _inflate(file: RootFile, page: Any, size: int) -> Array:
     stored_size = page.locator.num_bytes
-    record = memoryview(file.read(page.locator.offset, stored_size + _CHECKSUM_BYTES * page.has_checksum))
+    record = memoryview(file.read(page.locator.offset, record_size(page)))
     stored, checksum = record[:stored_size], record[stored_size:]
     if page.has_checksum and xxhash.xxh3_64_intdigest(stored) != int.from_bytes(checksum, "little"):
         raise ValueError("the checksum of a page is wrong")

@@ -11,7 +11,7 @@ from effcorr.errors import DataError
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step, column_type, follow, to_column
 from effcorr.events.nesting import FieldTree, Level
-from effcorr.events.pages import CHAR, ENCODINGS, PageReader, stored_pages
+from effcorr.events.pages import CHAR, ENCODINGS, PageReader, record_size, stored_pages
 from effcorr.events.table import Field, Table, describe_members
 from effcorr.files.root import RootFile, reading
 
@@ -23,6 +23,7 @@ class RNTupleTable(Table):
     """The `branch` of each of its fields is a tuple of levels."""
 
     def __init__(self, file: RootFile, path: str, ntuple: Any) -> None:
+        _check_supported(ntuple, file.size)
         self._ntuple = ntuple
         self._tree = FieldTree(ntuple)
         super().__init__(file, path, int(ntuple.num_entries), dict(ntuple.iteritems(recursive=True)))
@@ -66,6 +67,8 @@ class RNTupleTable(Table):
             return "char was read as unsigned"
         if leaf.dtype == "float64" and any(ENCODINGS[column.type].coding == "quantised" for column in leaf.columns):
             return "quantised doubles were rounded to float"
+        if any(_widens(level) for level in levels):
+            return "a column whose width changes between clusters was garbled"
         if any(self._was_shifted(level) for level in levels):
             return "the values of a late field were given to the wrong entries"
         return None
@@ -80,6 +83,34 @@ class RNTupleTable(Table):
             if stored and zeros > summary.num_entries * level.per_entry - stored:
                 return True
         return False
+
+
+def _check_supported(ntuple: Any, file_size: int) -> None:
+    """uproot passes over these features, and would misread the file or take it for damaged."""
+    if ntuple.member("fVersionEpoch") != 1:
+        raise NotImplementedError(f"epoch {ntuple.member('fVersionEpoch')} of the RNTuple format")
+    key_size = ntuple.member("fMaxKeySize")
+    if 0 < key_size < file_size and any(size > key_size for size in _record_sizes(ntuple)):
+        raise NotImplementedError("records that are spread over several keys")
+    if ntuple.header.feature_flag or ntuple.footer.feature_flag:
+        raise NotImplementedError("a newer feature of the RNTuple format")
+
+
+def _record_sizes(ntuple: Any) -> Iterator[int]:
+    """In bytes. Each size comes before its record is read to find the next."""
+    yield ntuple.member("fNBytesHeader")
+    yield ntuple.member("fNBytesFooter")
+    for group in ntuple.footer.cluster_group_records:
+        yield group.page_list_link.locator.num_bytes
+    for cluster in ntuple.page_link_list:
+        for column in cluster:
+            yield from map(record_size, column.pages)
+
+
+def _widens(level: Level) -> bool:
+    """Whether the first of its alternative columns is narrower than another."""
+    widths = [np.dtype(ENCODINGS[column.type].dtype).itemsize for column in level.columns]
+    return any(width > widths[0] for width in widths)
 
 
 class _Cluster:

@@ -31,7 +31,8 @@ def test_every_value_is_roots_or_refused():
     found = list(outcomes(FOLDER))
     assert [outcome for outcome in found if outcome.verdict == "differs"] == []
     refused = {outcome.case for outcome in found if outcome.verdict == "refused"}
-    assert refused == {f"{file}:{name}" for file in ("types", "types_unsplit") for name in REFUSED}
+    fields = {f"{file}:{name}" for file in ("types", "types_unsplit") for name in REFUSED}
+    assert refused == fields | {"spread_pages", "spread_header"}
     assert len(found) > 400
 
 
@@ -72,6 +73,7 @@ def test_a_member_of_one_track(table):
     ("file", "misread", "right"),
     [
         ("types", ["char", "chars", "points.sign", "quantised13_double"], ["int8", "byte", "quantised13_float"]),
+        ("types", ["widening16_float", "widening16_floats", "alternating_offsets"], ["narrowing32_float"]),
         ("late", ["soon_array"], ["soon_int", "late_int", "late_vector"]),
         ("merged", ["late_int", "late_vector"], ["int", "soon_int"]),
     ],
@@ -80,6 +82,15 @@ def test_what_the_first_release_misread_is_marked(file, misread, right):
     with RootFile(str(FOLDER / f"{file}.root")) as opened:
         table = open_table(opened, "events")
         assert [name for name in misread + right if table.field(name).misread_before] == misread
+
+
+@pytest.mark.parametrize("envelope", ["header", "footer"])
+def test_an_unknown_feature_is_not_supported(envelope):
+    with RootFile(str(FOLDER / "none.root")) as file:
+        ntuple = file.get("events")
+        getattr(ntuple, envelope).feature_flag = 1
+        with pytest.raises(NotImplementedError, match="newer feature"):
+            rntuple.RNTupleTable(file, "events", ntuple)
 
 
 def test_a_changed_byte_in_an_uncompressed_page_is_noticed(cli):
