@@ -39,6 +39,7 @@ class FactorSettings(Section):
     interpolate: OneOrMore[ExpressionText] = Field(default_factory=list)
     pick: dict[str, Pick] = Field(default_factory=dict)
     fixed: dict[str, Any] = Field(default_factory=dict)
+    estimate: Choice[Literal["ratio", "root"]] | None = None
     where: ExpressionText | None = None
 
     @classmethod
@@ -56,7 +57,7 @@ class FactorSettings(Section):
     def _one_kind(self) -> Self:
         if (self.value is None) == (self.map is None):
             raise invalid('a factor needs either "map" or "value".')
-        for key in ("divide_by", "axes", "interpolate", "pick", "fixed"):
+        for key in ("divide_by", "axes", "interpolate", "pick", "fixed", "estimate"):
             if self.value is not None and getattr(self, key):
                 raise invalid(f'"{key}" belongs to a map, and this factor is a value.', key)
         return self

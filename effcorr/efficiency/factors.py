@@ -12,7 +12,7 @@ import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.config.species import FactorSettings, Pick
-from effcorr.efficiency.grid import Axis, Grid, Map
+from effcorr.efficiency.grid import Axis, Curve, Grid, Map, outside_of
 from effcorr.efficiency.readers import MapReader
 from effcorr.errors import ConfigError, listing
 from effcorr.expressions.nodes import Expression
@@ -61,9 +61,7 @@ class MapFactor:
     def _look_up(self, tracks: Tracks) -> tuple[Array, Array | None]:
         coordinates = [tracks.values(axis) for axis in self.axes]
         if self.picker is None:
-            return self.maps[0].at(coordinates, self.interpolated, self.zero_is_value), _outside(
-                self.maps[0], coordinates
-            )
+            return self._look_up_in(self.maps[0], coordinates, tracks)
         numbers, outside = self._numbers(tracks)
         values = np.full(len(tracks), np.nan)
         order = np.argsort(numbers, kind="stable")
@@ -71,15 +69,21 @@ class MapFactor:
         for number in np.flatnonzero(np.diff(bounds)):
             places = order[bounds[number] : bounds[number + 1]]
             own = [coordinate[places] for coordinate in coordinates]
-            values[places] = self.maps[number].at(own, self.interpolated, self.zero_is_value)
-            if (beyond := _outside(self.maps[number], own)) is not None:
+            values[places], beyond = self._look_up_in(self.maps[number], own, tracks)
+            if beyond is not None:
                 outside[places] |= beyond
         return values, outside if outside.any() else None
+
+    def _look_up_in(self, map_: Map, coordinates: list[Array], tracks: Tracks) -> tuple[Array, Array | None]:
+        for axis, values, interpolated in zip(map_.axes, coordinates, self.interpolated, strict=True):
+            if not interpolated and axis.rounding_matters(values):
+                tracks.frame.rounded_before.add(f"{map_.name}: its edges were rounded, and tracks lie on them")
+        return map_.at(coordinates, self.interpolated, self.zero_is_value), outside_of(map_, coordinates)
 
     def _numbers(self, tracks: Tracks) -> tuple[Array, Array]:
         assert self.picker is not None
         by = [tracks.values(expression) for expression in self.pick_by]
-        numbers, beyond = self.picker.at(by).astype(np.int16), _outside(self.picker, by)
+        numbers, beyond = self.picker.at(by).astype(np.int16), outside_of(self.picker, by)
         return numbers, (numbers < 0) if beyond is None else (numbers < 0) | beyond
 
     def describe(self, track: Tracks) -> tuple[str, str]:
@@ -98,12 +102,10 @@ Factor = ValueFactor | MapFactor
 
 
 def _ranges(expressions: Sequence[Expression], map_: Map) -> str:
-    return ", ".join(f"{e.text} {axis.extent}" for e, axis in zip(expressions, map_.axes, strict=True))
-
-
-def _outside(map_: Map, coordinates: Sequence[Array]) -> Array | None:
-    masks = [mask for axis, x in zip(map_.axes, coordinates, strict=True) if (mask := axis.outside(x)) is not None]
-    return np.logical_or.reduce(masks) if masks else None
+    ranges = ", ".join(f"{e.text} {axis.extent}" for e, axis in zip(expressions, map_.axes, strict=True))
+    if isinstance(map_, Curve) and map_.beyond_inner_bins:
+        return f"{ranges}, narrowed by the binnings inside it"
+    return ranges
 
 
 def build_factor(
@@ -151,7 +153,7 @@ def _read_maps(settings: FactorSettings, reader: MapReader) -> list[Map]:
             return text
 
         fixed = {key: filled(value) if isinstance(value, str) else value for key, value in settings.fixed.items()}
-        return reader.read(filled(reference), fixed, len(settings.axes) if settings.axes else None)
+        return reader.read(filled(reference), fixed, len(settings.axes) if settings.axes else None, settings.estimate)
 
     maps = []
     for labels in itertools.product(*(pick.bins for pick in settings.pick.values())):

@@ -92,6 +92,8 @@ class Axis:
     title: str = ""
     #: where the values lie for interpolation, if not at the bins' centres
     points: Array | None = None
+    #: the edges as effcorr 0.1.0 rounded them. They stand for the axis in fingerprints, so that its states still merge.
+    rounded_edges: Array | None = None
 
     @cached_property
     def bins(self) -> Bins:
@@ -109,12 +111,47 @@ class Axis:
     def extent(self) -> str:
         return f"{self.edges[0]:g} to {self.edges[-1]:g}"
 
+    @property
+    def fingerprinted_edges(self) -> Array:
+        return self.edges if self.rounded_edges is None else self.rounded_edges
+
+    def rounding_matters(self, values: Array) -> bool:
+        """Whether one of the values lies between an edge and its rounded form, and so changed bins since 0.1.0."""
+        slivers = self._single_slivers if values.dtype == np.float32 else self._slivers
+        return slivers is not None and bool((slivers.find(values) & 1).any())
+
+    @cached_property
+    def _slivers(self) -> Bins | None:
+        return _slivers_between(self.edges, self.fingerprinted_edges)
+
+    @cached_property
+    def _single_slivers(self) -> Bins | None:
+        """Few slivers hold a float32, so most maps need no search."""
+        return _slivers_between(_next_single(self.edges), _next_single(self.fingerprinted_edges))
+
     def outside(self, values: Array) -> Array | None:
         low, high = self.edges[0], self.edges[-1]
         if not len(values) or (low <= float(values.min()) and float(values.max()) <= high):
             return None
         exact = values.astype(float)
         return (exact < low) | (exact > high)
+
+
+def _slivers_between(edges: Array, others: Array) -> Bins | None:
+    """Bins of which the odd ones reach from an edge to its counterpart. None if no edge differs."""
+    differs = edges != others
+    if not differs.any():
+        return None
+    bounds = np.sort(np.concatenate([[-np.inf, np.inf], edges[differs], others[differs]]))
+    with np.errstate(divide="ignore", over="ignore"):  # slivers may touch
+        return Bins(bounds)
+
+
+def _next_single(edges: Array) -> Array:
+    """The lowest float32 that is not below each edge."""
+    with np.errstate(over="ignore"):
+        nearest = edges.astype(np.float32)
+    return np.where(nearest < edges, np.nextafter(nearest, np.float32(np.inf)), nearest).astype(float)
 
 
 def checked_edges(edges: Sequence[float] | Array, where: str) -> Array:
@@ -153,7 +190,7 @@ class Grid:
     def fingerprint(self) -> str:
         """Stands for the content in saved states, so it must not change between releases."""
         values = np.nan_to_num(self.values, nan=-np.inf, neginf=-np.inf)  # NaN has many bit patterns
-        return digest(values, *(part for axis in self.axes for part in (axis.edges, axis.points)))
+        return digest(values, *(part for axis in self.axes for part in (axis.fingerprinted_edges, axis.points)))
 
     @cached_property
     def typical(self) -> float:
@@ -202,7 +239,8 @@ class Grid:
                 raise ConfigError(f"{self.name} and {other.name} have different bins, so they cannot be divided.")
         with np.errstate(all="ignore"):
             ratio = np.where(other.values > 0, self.values / other.values, np.nan)
-        return Grid(f"{self.name} / {other.name}", self.axes, ratio, self.needs_interpolation)
+        warnings, misread = self.warnings + other.warnings, self.misread_before or other.misread_before
+        return Grid(f"{self.name} / {other.name}", self.axes, ratio, self.needs_interpolation, warnings, misread)
 
 
 @dataclass(eq=False)
@@ -217,6 +255,8 @@ class Curve:
     typical: float = 0.0
     warnings: tuple[str, ...] = ()
     misread_before: str | None = None
+    #: is not 0 at points that are within the axes, but outside a binning inside the function
+    beyond_inner_bins: Callable[..., Array] | None = None
 
     def __repr__(self) -> str:
         return self.fingerprint
@@ -228,11 +268,23 @@ class Curve:
     def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), zero_is_value: bool = False) -> Array:
         if not len(coordinates[0]):
             return np.zeros(0)
-        inside = (
+        return np.array(self.function(*self.nearest_inside(coordinates)), float)
+
+    def nearest_inside(self, coordinates: Sequence[Array]) -> list[Array]:
+        """The coordinates in float64, moved to within the axes."""
+        return [
             np.clip(values.astype(float), axis.edges[0], np.nextafter(axis.edges[-1], -np.inf))
             for axis, values in zip(self.axes, coordinates, strict=True)
-        )
-        return np.array(self.function(*inside), float)
+        ]
 
 
 Map = Grid | Curve
+
+
+def outside_of(map_: Map, coordinates: Sequence[Array]) -> Array | None:
+    """Which points the map does not cover. None if it covers all."""
+    masks = [axis.outside(values) for axis, values in zip(map_.axes, coordinates, strict=True)]
+    if isinstance(map_, Curve) and map_.beyond_inner_bins and len(coordinates[0]):
+        masks.append(map_.beyond_inner_bins(*map_.nearest_inside(coordinates)) != 0)
+    found = [mask for mask in masks if mask is not None and mask.any()]
+    return np.logical_or.reduce(found) if found else None

@@ -51,8 +51,10 @@ def _map_rows(job: Job) -> Iterator[tuple[str, ...]]:
         for species in variant.species.values():
             factors = (f for product in species.products() for f in product.factors if isinstance(f, MapFactor))
             for factor in factors:
-                first, others = factor.maps[0], len(factor.maps) - 1
-                name = first.name.replace(f"{job.config.folder}/", "") + f" and {others} more" * bool(others)
+                first, *others = factor.maps
+                name = first.name.replace(f"{job.config.folder}/", "")  # that of a table ends in its column
+                if others:
+                    name += f" and {len(others)} more"
                 for expression, axis in zip(factor.axes, first.axes, strict=True):
                     title = axis.name or axis.title or "(none)"
                     yield species.name, name, expression.text, title, axis.extent, str(len(axis.edges) - 1)

@@ -15,7 +15,7 @@ from effcorr.events.chunk import ColumnType
 from effcorr.events.formats import TABLE_CLASSES, open_table
 from effcorr.files.names import split_object
 from effcorr.files.root import RootFile
-from effcorr.files.text import printable
+from effcorr.files.text import printable, read_text
 from effcorr.files.yaml import read_yaml
 from effcorr.report.text import format_table
 
@@ -73,7 +73,7 @@ def _root_map(file: RootFile, path: str, kind: str) -> tuple[str, ...]:
 def _text_maps(path: Path, suffix: str) -> Iterator[tuple[str, ...]]:
     names: list[str | None] = [None]
     if suffix == ".json":
-        names = list(corrections_in(path))
+        names = list(corrections_in(str(path), read_text(path)))
     elif suffix in (".yaml", ".yml"):
         names = yaml_map_names(read_yaml(path))
     with MapReader(Path()) as reader:

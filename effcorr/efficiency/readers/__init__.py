@@ -11,12 +11,19 @@ from effcorr.efficiency.readers.root import read_root_map
 from effcorr.efficiency.readers.table import read_table_map
 from effcorr.efficiency.readers.yaml import read_yaml_map
 from effcorr.errors import BadFileError, ConfigError
-from effcorr.files.names import is_url, split_object
+from effcorr.files.names import is_url, split_object, without_secrets
 from effcorr.files.remote import Network
 from effcorr.files.root import RootFile
+from effcorr.files.text import read_text
 from effcorr.files.yaml import Document, read_yaml
 
 _ENDINGS = r"(?:root|ya?ml|json|csv|tsv|txt|dat|tab)(?:\.gz)?"
+_YAML_ENDINGS = (".yaml", ".yml")
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".tab")
+
+
+def _ending(location: str) -> str:
+    return Path(location.lower().removesuffix(".gz")).suffix
 
 
 class MapReader(contextlib.ExitStack):
@@ -28,39 +35,54 @@ class MapReader(contextlib.ExitStack):
         self._folder = folder
         self._maps: dict[tuple[str, str], Map] = {}
         self._root_files: dict[str, RootFile] = {}
-        self._documents: dict[Path, Document] = {}
+        self._documents: dict[str, Document] = {}
+        self._texts: dict[str, str] = {}
         self.paths: set[Path] = set()
 
-    def read(self, reference: str, fixed: Mapping[str, Any], axis_count: int | None) -> Map:
-        """`reference` is `path` or `path:name`."""
-        key = (reference, repr((fixed, axis_count)))
+    def read(
+        self, reference: str, fixed: Mapping[str, Any], axis_count: int | None, estimate: str | None = None
+    ) -> Map:
+        """`reference` is a path or URL, with or without `:name`. The other arguments come from the factor's keys."""
+        key = (reference, repr((fixed, axis_count, estimate)))
         if key not in self._maps:
             try:
-                self._maps[key] = self._read(reference, fixed, axis_count)
+                self._maps[key] = self._read(reference, fixed, axis_count, estimate)
             except BadFileError as error:
                 raise ConfigError(str(error)) from error
         return self._maps[key]
 
-    def _read(self, reference: str, fixed: Mapping[str, Any], axis_count: int | None) -> Map:
+    def _text(self, location: str) -> str:
+        if location not in self._texts:
+            self._texts[location] = read_text(location, self._network)
+        return self._texts[location]
+
+    def _read(self, reference: str, fixed: Mapping[str, Any], axis_count: int | None, estimate: str | None) -> Map:
         location, name = split_object(reference, _ENDINGS)
-        path = self._folder / Path(location).expanduser()
-        ending = Path(location.lower().removesuffix(".gz")).suffix
-        self.paths.add(path)
+        if is_url(location):
+            ending = _ending(location.partition("?")[0])
+            if ending not in (*_YAML_ENDINGS, *_TABLE_ENDINGS, ".json"):
+                ending = ".root"
+        else:
+            ending = _ending(location)
+            path = self._folder / Path(location).expanduser()
+            self.paths.add(path)
+            location = str(path)
         if fixed and ending != ".json":
             raise ConfigError('"fixed" is for the inputs of a correctionlib map.')
-        if is_url(location) or ending == ".root":
-            location = location if is_url(location) else str(path)
+        if ending == ".root":
             if location not in self._root_files:
                 self._root_files[location] = self.enter_context(RootFile(location, self._network))
-            return read_root_map(self._root_files[location], name)
-        if ending in (".yaml", ".yml"):
-            if path not in self._documents:
-                self._documents[path] = read_yaml(path)
-            return read_yaml_map(self._documents[path], name)
+            return read_root_map(self._root_files[location], name, estimate)
+        if estimate:
+            raise ConfigError('"estimate" is for a TEfficiency in a ROOT file.')
+        if ending in _YAML_ENDINGS:
+            if location not in self._documents:
+                self._documents[location] = read_yaml(location, self._network)
+            return read_yaml_map(self._documents[location], name)
         if ending == ".json":
-            return read_correction(path, name, fixed)
-        if ending in (".csv", ".tsv", ".txt", ".dat", ".tab"):
-            return read_table_map(path, name, axis_count)
+            return read_correction(without_secrets(location), self._text(location), name, fixed)
+        if ending in _TABLE_ENDINGS:
+            return read_table_map(without_secrets(location), self._text(location), name, axis_count)
         raise ConfigError(
             f'"{reference}" is no map: expected a .yaml, .root, .csv, .txt or .json file. '
             "Write an expression as {value: ...}, and a number with a decimal point and no percent sign."

@@ -11,7 +11,6 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.efficiency.grid import Axis, Grid, check_size
 from effcorr.errors import ConfigError, listing, suggest
-from effcorr.files.text import read_text
 
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}
 _SIDE = "|".join(_SIDES)
@@ -21,6 +20,11 @@ _EDGE_COLUMN = re.compile(
 _VALUE_COLUMNS = ("efficiency", "eff", "value", "eps", "epsilon")
 _UNIT = re.compile(r"\s*(\([^()%]*\)|\[[^\[\]%]*\])")
 _UNCERTAINTY = re.compile(r"err|unc|sigma|stat|sys", re.IGNORECASE)
+_UNCERTAINTY_WORDS = re.compile(
+    r"err(ors?)?|unc(ert(aint(y|ies))?)?|sigma|stat(istical)?|sys(t(ematics?)?)?"
+    r"|up(per)?|down|low?(er)?|hi(gh)?|plus|minus|tot(al)?|rel|abs|[\W_]"
+)
+_RIVAL = re.compile(r"(?<![a-z])(eff|eps)")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|\.?inf(inity)?|\.?nan)", re.IGNORECASE | re.ASCII)
 _DELIMITERS = (";", "\t", ",", "|", None)
 
@@ -36,8 +40,9 @@ class _Header:
     named: bool = True
 
 
-def read_table_map(path: Path, column: str | None, axis_count: int | None) -> Grid:
-    text = read_text(path).replace("\xa0", " ").replace("\u2212", "-")
+def read_table_map(path: str, text: str, column: str | None, axis_count: int | None) -> Grid:
+    """`path` names the file in messages. The map's name ends in the column that is used."""
+    text = text.replace("\xa0", " ").replace("\u2212", "-")
     uncommented = (re.sub(r"(?<=\S)\s+#.*", "", line) for line in text.split("\n"))
     lines = [(number, line) for number, line in enumerate(uncommented, 1) if line.strip(' \t,;"')]
     header, lines = _find_header(path, lines, axis_count)
@@ -47,8 +52,12 @@ def read_table_map(path: Path, column: str | None, axis_count: int | None) -> Gr
         raise ConfigError(f"{path} has a header and no rows.")
     columns = [*itertools.chain(*header.edges.values()), value_column]
     rows = _numbers(path, header, lines, columns)
-    name = f"{path}:{column}" if column else str(path)
-    return _grid(name, [axis if header.named else None for axis in header.edges], rows, [n for n, _ in lines])
+    grid = _grid(path, [axis if header.named else None for axis in header.edges], rows, [n for n, _ in lines])
+    if header.named:
+        grid.name = f"{path}:{header.names[value_column]}"
+    if column is None:
+        grid.warnings = _rival_warnings(path, header, value_column)
+    return grid
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -93,7 +102,7 @@ def _has_numbers(line: str, delimiter: str | None, columns: tuple[int, int]) -> 
     return len(cells) > max(2, *columns) and all(_NUMBER.fullmatch(cells[column]) for column in columns)
 
 
-def _find_header(path: Path, lines: list[Line], axis_count: int | None) -> tuple[_Header, list[Line]]:
+def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[_Header, list[Line]]:
     """The last line that names edges before the numbers begin. Titles above it are passed over."""
     header, first_row = None, 0
     for place, (_, line) in enumerate(lines[:200]):
@@ -124,7 +133,7 @@ def _find_header(path: Path, lines: list[Line], axis_count: int | None) -> tuple
     return header, [line for line in lines[first_row:] if line[1].strip(" \t-=|:+")]
 
 
-def _value_column(path: Path, header: _Header, wanted: str | None) -> int:
+def _value_column(path: str, header: _Header, wanted: str | None) -> int:
     edges = set(itertools.chain(*header.edges.values()))
     others = {name.lower(): place for place, name in enumerate(header.names) if name and place not in edges}
     if wanted is not None:
@@ -132,14 +141,48 @@ def _value_column(path: Path, header: _Header, wanted: str | None) -> int:
             raise ConfigError(f'{path} has no column "{wanted}".{suggest(wanted, others)}')
         return others[wanted.lower()]
     candidates = [name for name in others if name in _VALUE_COLUMNS]
-    candidates = candidates or [name for name in others if not _UNCERTAINTY.search(name)]
+    if not candidates:
+        candidates = [name for name in others if not _UNCERTAINTY.search(name)]
+        if len(candidates) == 1:  # eff_nsigma2 only looks like an uncertainty
+            candidates = [name for name in others if not _is_uncertainty_of(candidates[0], name)]
     if len(candidates) != 1:
-        choice = f"Name one of {listing(others)}, as in {path.name}:{next(iter(others))}." if others else "It has none."
+        choice = "It has none."
+        if others:
+            choice = f"Name one of {listing(others)}, as in {Path(path).name}:{next(iter(candidates or others))}."
         raise ConfigError(f"{path}: cannot tell which column holds the values. {choice}")
     return others[candidates[0]]
 
 
-def _numbers(path: Path, header: _Header, lines: list[Line], columns: list[int]) -> Array:
+def _is_uncertainty_of(value: str, name: str) -> bool:
+    """Whether the column `name` can only be the uncertainty of the column `value`. Both are in lower case.
+
+    >>> [_is_uncertainty_of("eff_tof", name) for name in ("stat err", "eff_tof_sys_up", "eff_err", "eff_3sigma")]
+    [True, True, True, False]
+    """
+    if not _UNCERTAINTY.search(name):
+        return False
+    subject = _UNCERTAINTY_WORDS.sub("", name)
+    own = _UNCERTAINTY_WORDS.sub("", value)
+    if subject in ("", own):
+        return True
+    return re.search("err|unc", name) is not None and (subject in own or subject in _VALUE_COLUMNS)
+
+
+def _rival_warnings(path: str, header: _Header, used: int) -> tuple[str, ...]:
+    """For a column such as eff_tof beside the plain eff that was taken."""
+    value = header.names[used].lower()
+    edges = set(itertools.chain(*header.edges.values()))
+    others = [name.lower() for place, name in enumerate(header.names) if place not in (used, *edges)]
+    rivals = [name for name in others if _RIVAL.search(name) and not _is_uncertainty_of(value, name)]
+    if not rivals:
+        return ()
+    return (
+        f'{path}: the column "{value}" is used, and not {listing(rivals)}. '
+        f"Name the one you mean, as in {Path(path).name}:{value}.",
+    )
+
+
+def _numbers(path: str, header: _Header, lines: list[Line], columns: list[int]) -> Array:
     rows = np.empty((len(lines), len(columns)))
     marks: dict[str, int] = {}
     for row, (number, line) in zip(rows, lines, strict=True):

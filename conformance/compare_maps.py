@@ -1,0 +1,58 @@
+"""Compares what effcorr looks up in the maps of write_maps.py with what ROOT does."""
+
+import gzip
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from conformance.outcome import Outcome
+from effcorr.efficiency.grid import Map, outside_of
+from effcorr.efficiency.readers.root import read_root_map
+from effcorr.errors import BadFileError, EffcorrError
+from effcorr.files.root import RootFile
+
+#: for the few operations of a mean or an interpolation. The values of neighbouring bins are much further apart.
+_ROUNDING = 1e-14
+
+
+def outcomes(folder: Path) -> Iterator[Outcome]:
+    """One for each map."""
+    cases = json.loads(gzip.decompress((folder / "maps.json.gz").read_bytes()))
+    with RootFile(str(folder / "maps.root")) as file:
+        for case in cases:
+            yield _compare(file, case)
+
+
+def _compare(file: RootFile, case: dict[str, Any]) -> Outcome:
+    group, name = case["group"], case["name"]
+    try:
+        map_ = read_root_map(file, name, "root" if name.startswith("TEfficiency") else None)
+    except BadFileError as error:  # a sound file is never called damaged
+        return Outcome(group, name, "differs", str(error))
+    except EffcorrError as error:
+        return Outcome(group, name, "refused", str(error))
+    for precision in (np.float64, np.float32):
+        difference = _first_difference(map_, case, precision)
+        if difference:
+            return Outcome(group, name, "differs", difference)
+    return Outcome(group, name, "read")
+
+
+def _first_difference(map_: Map, case: dict[str, Any], precision: type) -> str:
+    """Among the points that a branch of this type can hold."""
+    points = np.array(case["points"])
+    held = (points.astype(precision) == points).all(axis=1)
+    points, roots, empty = points[held], np.array(case["values"])[held], np.array(case["empty"])[held]
+    coordinates = list(points.T.astype(precision))
+    if outside_of(map_, coordinates) is not None:
+        return "a point within ROOT's axes is outside"
+    ours = map_.at(coordinates, [case["name"].startswith("TGraph")] * len(coordinates))
+    same = np.isclose(ours, roots, rtol=_ROUNDING, atol=0, equal_nan=True)
+    same |= empty & np.isnan(ours) & (roots == 0)  # ROOT's 0 stands for "no value" there
+    if same.all():
+        return ""
+    place = same.argmin()
+    return f"at {points[place].tolist()}: {ours[place]}, but ROOT gives {roots[place]}"

@@ -1,0 +1,204 @@
+"""Run with real ROOT: writes a matrix of maps, and beside it what ROOT looks up in them after reading them back."""
+
+import gzip
+import itertools
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import ROOT
+
+#: a count with two limits for even bins, or edges
+Binning = tuple[int, float, float] | np.ndarray
+#: the row of the table, and an object
+Case = tuple[str, Any]
+
+BINNINGS: dict[str, Binning] = {
+    "tenths": (18, 0.2, 2.0),
+    "through_zero": (6, -0.3, 0.3),
+    "float_limits": (7, float(np.float32(0.2)), float(np.float32(1.6))),
+    "far_from_zero": (5, 1e9, 1e9 + 1),
+    "uneven": np.array([0.2, 0.5, 1.0, 2.0]),
+    "float_edges": np.array([0.2, 0.4, 0.6, 0.7, 0.8, 1.1, 1.6], np.float32).astype(float),
+    "summed_edges": np.cumsum([0.1] * 9),
+    "logarithmic": np.logspace(-2, 2, 7),
+    "open_ended": np.array([0.15, 0.25, 1.5, 1e30]),
+    "tiny": np.array([1e-20, 3e-20, 1e-15, 1.0]),
+}
+EVEN: list[Binning] = [(3, 0.1, 0.4), (2, -0.7, 0.7), (2, -30.0, 30.0)]
+UNEVEN: list[Binning] = [BINNINGS["uneven"], np.array([-0.9, 0.1, 0.3], np.float32).astype(float), np.cumsum([0.1] * 3)]
+RNG = np.random.default_rng(12)
+NUMBERS = itertools.count()
+
+
+def book(kind: str, name: str, binnings: list[Binning], *more: float) -> Any:
+    arguments: list[Any] = []
+    for binning in binnings:
+        arguments += binning if isinstance(binning, tuple) else [len(binning) - 1, binning]
+    return getattr(ROOT, kind)(f"{kind}_{name}_{next(NUMBERS)}", "", *arguments, *more)
+
+
+def edges_of(binning: Binning) -> np.ndarray:
+    if isinstance(binning, tuple):
+        return np.linspace(binning[1], binning[2], binning[0] + 1)
+    return binning
+
+
+def entries(binnings: list[Binning], count: int) -> list[list[float]]:
+    """Points in all bins alike, some on edges, and some beyond them."""
+    columns = []
+    for edges in map(edges_of, binnings):
+        wider = np.concatenate([[edges[0] - 1], edges, [edges[-1] + 1]])
+        inside = np.interp(RNG.uniform(0.8, len(edges) + 0.2, count), np.arange(len(wider)), wider)
+        columns.append(np.where(RNG.random(count) < 0.2, RNG.choice(edges, count), inside))
+    return np.transpose(columns).tolist()
+
+
+def numbered(histogram: Any) -> Any:
+    """Neighbours differ, so that a wrong bin shows."""
+    for cell in range(histogram.GetNcells()):
+        histogram.SetBinContent(cell, 1.1 + cell % 101)
+    return histogram
+
+
+def filled(histogram: Any, binnings: list[Binning], count: int = 60) -> Any:
+    for point in entries(binnings, count):
+        if "TProfile" in histogram.ClassName():
+            point.append(RNG.uniform(0, 1))
+        histogram.Fill(*point, RNG.uniform(0.5, 2.5))
+    return histogram
+
+
+def histograms(compact: bool) -> Iterator[Case]:
+    for name, binning in BINNINGS.items():
+        yield "Histograms with awkward edges", numbered(book("TH1D", name, [binning]))
+    for _ in range(3 if compact else 200):
+        low = round(RNG.uniform(-3, 1), 1)
+        binning = (int(RNG.integers(1, 40)), low, round(low + RNG.integers(1, 60) / 10, 1))
+        yield "Histograms with awkward edges", numbered(book("TH1D", "random", [binning]))
+    for dimensions, storage, binnings in itertools.product((1, 2, 3), "CSILFD", (EVEN, UNEVEN)):
+        if not compact or binnings is EVEN or storage == "F":
+            histogram = book(f"TH{dimensions}{storage}", "plain", binnings[:dimensions])
+            yield "TH1, TH2 and TH3 of each storage type", numbered(histogram)
+    for kind, binnings in itertools.product(enumerate(("TProfile", "TProfile2D", "TProfile3D"), 1), (EVEN, UNEVEN)):
+        own = binnings[: kind[0]]
+        yield "Profiles", filled(book(kind[1], "plain", own), own)
+
+
+def buffered(compact: bool) -> Iterator[Case]:
+    group = "Histograms and profiles with a fill buffer"
+    kinds = {f"TH{count}{storage}": count for count in (1, 2, 3) for storage in ("FI" if compact else "CSILFD")}
+    kinds |= {"TProfile": 1, "TProfile2D": 2, "TProfile3D": 3}
+    for (kind, dimensions), history in itertools.product(kinds.items(), ("waiting", "late", "shown", "overrun")):
+        if compact and history != "waiting" and kind not in ("TH2F", "TProfile"):
+            continue
+        binnings = (UNEVEN if history == "late" else EVEN)[:dimensions]
+        histogram = book(kind, history, binnings)
+        if history == "late":
+            filled(histogram, binnings, 20)
+        histogram.SetBuffer(100)
+        filled(histogram, binnings, 110 if history == "overrun" else 40)
+        if history == "shown":
+            histogram.BufferEmpty(0)
+        yield group, histogram
+    for kind, dimensions in (("TProfile", 1), ("TProfile2D", 2)):
+        limited = book(kind, "limited", EVEN[:dimensions], 0.2, 0.7)
+        limited.SetBuffer(100)
+        yield group, filled(limited, EVEN[:dimensions])
+    for kind in ("TH1D", "TProfile"):
+        yield group, filled(book(kind, "automatic", [(4, 0.0, 0.0)]), EVEN[:1])
+        growing = book(kind, "growing", EVEN[:1])
+        growing.SetCanExtend(ROOT.TH1.kAllAxes)
+        growing.SetBuffer(100)
+        yield group, filled(growing, EVEN[:1])
+
+
+def efficiencies(compact: bool) -> Iterator[Case]:
+    statistics = ("frequentist", "uniform", "jeffrey", "prior", "bin_prior")
+    for dimensions, statistic, mode, weighted in itertools.product((1, 2, 3), statistics, (False, True), (False, True)):
+        if compact and (dimensions != 2 or statistic == "uniform"):
+            continue
+        binnings = (UNEVEN if mode else EVEN)[:dimensions]
+        efficiency = book("TEfficiency", statistic + "_mode" * mode + "_weighted" * weighted, binnings)
+        efficiency.SetDirectory(ROOT.nullptr)
+        if weighted:
+            efficiency.SetUseWeightedEvents()
+        for point in entries(binnings, 25):
+            if weighted:
+                efficiency.FillWeighted(bool(RNG.random() < 0.7), RNG.uniform(0.5, 2), *point)
+            else:
+                efficiency.Fill(bool(RNG.random() < 0.7), *point)
+        if statistic in ("prior", "bin_prior"):
+            efficiency.SetBetaAlpha(2.5)
+            efficiency.SetBetaBeta(0.75)
+        options = {"frequentist": "kFCP", "uniform": "kBUniform", "jeffrey": "kBJeffrey"}
+        efficiency.SetStatisticOption(getattr(ROOT.TEfficiency, options.get(statistic, "kBBayesian")))
+        if statistic == "bin_prior":
+            for cell in range(0, efficiency.GetTotalHistogram().GetNcells(), 2):
+                efficiency.SetBetaBinParameters(cell, *RNG.uniform(0.5, 4, 2).tolist())
+        efficiency.SetPosteriorMode(mode)
+        yield "TEfficiency, with `estimate: root`", efficiency
+
+
+def graphs() -> Iterator[Case]:
+    for kind, order in itertools.product(("TGraph", "TGraphErrors", "TGraphAsymmErrors"), ("sorted", "shuffled")):
+        x = np.array([0.25, 0.35, 0.45, 0.55, 0.65])
+        if order == "shuffled":
+            x = RNG.permutation(x)
+        errors = [np.full(5, 0.05)] * {"TGraph": 0, "TGraphErrors": 2, "TGraphAsymmErrors": 4}[kind]
+        graph = getattr(ROOT, kind)(5, x, RNG.uniform(0.2, 1, 5), *errors)
+        graph.SetName(f"{kind}_{order}")
+        yield "Graphs, interpolated", graph
+
+
+def probes(axis: Any) -> np.ndarray:
+    """Each edge, its decimal and Float_t forms, the neighbours of these, and the centres; all within the axis."""
+    edges = np.array([axis.GetBinLowEdge(place) for place in range(1, axis.GetNbins() + 2)])
+    found = [(edges[1:] + edges[:-1]) / 2]
+    for near in (edges, edges.round(10), edges.astype(np.float32)):
+        found += [near, np.nextafter(near, np.inf), np.nextafter(near, -np.inf)]
+    values = np.unique(np.concatenate(found))
+    return values[[1 <= axis.FindFixBin(value) <= axis.GetNbins() for value in values.tolist()]]
+
+
+def looked_up(stored: Any) -> dict[str, Any]:
+    """Points, ROOT's value at each, and whether its cell is without entries."""
+    if stored.InheritsFrom("TGraph"):
+        points = [[x] for x in np.linspace(0.25, 0.65, 17).tolist()]
+        return {"points": points, "values": [stored.Eval(x) for (x,) in points], "empty": [False] * len(points)}
+    is_efficiency = stored.InheritsFrom("TEfficiency")
+    histogram = stored.GetTotalHistogram() if is_efficiency else stored
+    histogram.GetBinContent(0)  # empties the buffer, which may set the axes
+    axes = [histogram.GetXaxis(), histogram.GetYaxis(), histogram.GetZaxis()][: histogram.GetDimension()]
+    columns = [probes(axis) for axis in axes]
+    count = max(map(len, columns)) * len(columns)
+    points = np.transpose([RNG.permutation(np.resize(column, count)) for column in columns]).tolist()
+    cells = [histogram.FindFixBin(*point) for point in points]
+    if is_efficiency:
+        values = [stored.GetEfficiency(cell) for cell in cells]
+        empty = [histogram.GetBinContent(cell) == 0 for cell in cells]
+    else:
+        values = [stored.GetBinContent(cell) for cell in cells]
+        empty = ["TProfile" in stored.ClassName() and stored.GetBinEntries(cell) == 0 for cell in cells]
+    return {"points": points, "values": values, "empty": empty}
+
+
+def main(folder: Path, compact: bool) -> None:
+    ROOT.TH1.AddDirectory(False)
+    ROOT.gErrorIgnoreLevel = ROOT.kWarning
+    path = str(folder / "maps.root")
+    groups = {}
+    with ROOT.TFile(path, "RECREATE") as file:
+        for group, each in itertools.chain(histograms(compact), buffered(compact), efficiencies(compact), graphs()):
+            groups[each.GetName()] = group
+            file.WriteTObject(each)
+    with ROOT.TFile(path) as file:
+        cases = [{"name": name, "group": group} | looked_up(file.Get(name)) for name, group in groups.items()]
+    (folder / "maps.json.gz").write_bytes(gzip.compress(json.dumps(cases).encode(), mtime=0))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), "--compact" in sys.argv)

@@ -1,0 +1,122 @@
+"""Maps from ROOT's histograms and profiles."""
+
+import re
+from typing import Any
+
+import numpy as np
+import uproot
+
+from effcorr.arrays import Array
+from effcorr.efficiency.grid import Axis, Grid, check_size, checked_edges, tidy_edges
+from effcorr.errors import ConfigError
+
+_FLUSH = "Call BufferEmpty(1) on it before Write()."
+#: the bit of TAxis::fBits2 that lets an axis grow to hold an entry
+_CAN_EXTEND = 1 << 1
+#: as a share of the narrowest bin
+_NOISE = 1e-6
+
+
+def read_histogram(label: str, stored: Any) -> Grid:
+    """What GetBinContent gives, without underflow and overflow. An empty cell of a profile is NaN."""
+    dimensions = int(next(iter(re.findall(r"\d", stored.classname)), 1))
+    stored_axes = [stored.member(f"f{letter}axis") for letter in "XYZ"[:dimensions]]
+    check_size(label, [axis.member("fNbins") for axis in stored_axes])
+    buffered = _buffered_entries(stored, dimensions)
+    if len(buffered):
+        _require_settled_ranges(label, stored_axes, buffered)
+    axes = [_axis(label, axis) for axis in stored_axes]
+    cells = _global_bins(stored_axes, axes, buffered)
+    contents = np.asarray(stored.base(uproot.models.TArray.Model_TArray)[0])
+    if stored.classname.startswith("TProfile"):
+        values = _means(stored, contents, cells, buffered)
+    else:
+        values = _sums(label, contents, cells, buffered[:, 0])
+    misread = None
+    if len(buffered):
+        misread = "the entries in its fill buffer were left out"
+    elif any(_rounding_moved_an_edge(axis.edges) for axis in axes):
+        misread = "its edges were rounded"
+    return Grid(label, axes, inner_cells(values, axes), misread_before=misread)
+
+
+def inner_cells(by_global_bin: Array, axes: list[Axis]) -> Array:
+    """From ROOT's flat order, which has underflow and overflow, to an array with x first and without them."""
+    with_flow = by_global_bin.reshape([len(axis.edges) + 1 for axis in reversed(axes)]).T
+    return with_flow[(slice(1, -1),) * len(axes)]
+
+
+def _axis(label: str, stored: Any) -> Axis:
+    edges = np.asarray(stored.member("fXbins"), float)
+    if not len(edges):  # the same arithmetic as GetBinLowEdge, whose last digit FindBin respects
+        edges = np.linspace(stored.member("fXmin"), stored.member("fXmax"), stored.member("fNbins") + 1)
+    axis = Axis(checked_edges(edges, label), title=str(stored.member("fTitle")))
+    if np.isfinite(edges).all() and not _rounding_moved_an_edge(edges):
+        axis.rounded_edges = tidy_edges(edges)
+    return axis
+
+
+def _rounding_moved_an_edge(edges: Array) -> bool:
+    """Whether effcorr 0.1.0 moved an edge by more than noise, or a Float_t edge past the Float_t values on it."""
+    if not np.isfinite(edges).all():  # it refused these
+        return False
+    shifts = tidy_edges(edges) - edges
+    with np.errstate(over="ignore"):
+        is_single = edges.astype(np.float32) == edges
+    return bool((is_single & (shifts > 0)).any() or abs(shifts).max() > _NOISE * np.diff(edges).min())
+
+
+def _buffered_entries(stored: Any, dimensions: int) -> Array:
+    """A row for each entry that is not in the bins yet: its weight, its coordinates and, in a profile, its value."""
+    width = 1 + dimensions + stored.classname.startswith("TProfile")
+    buffer = np.asarray(stored.member("fBuffer"), float)
+    count = 0
+    if len(buffer):
+        count = max(0, int(buffer[0]))  # a negative count means that the bins hold them already
+    return buffer[1 : 1 + count * width].reshape(count, width)
+
+
+def _require_settled_ranges(label: str, stored_axes: list[Any], buffered: Array) -> None:
+    for axis, values in zip(stored_axes, buffered.T[1:], strict=False):
+        low, high = axis.member("fXmin"), axis.member("fXmax")
+        is_beyond = ((values < low) | (values >= high)).any()
+        if high <= low or (is_beyond and axis.member("fBits2") & _CAN_EXTEND):
+            raise ConfigError(f"{label} was written before ROOT had chosen the range of its axes. {_FLUSH}")
+
+
+def _global_bins(stored_axes: list[Any], axes: list[Axis], buffered: Array) -> Array:
+    cells, stride = np.zeros(len(buffered), np.intp), 1
+    for stored, axis, values in zip(stored_axes, axes, buffered.T[1:], strict=False):
+        *lows, end = axis.edges
+        if not len(stored.member("fXbins")):  # the overflow may begin a last digit below fXmax
+            end = min(end, lows[0] + len(lows) * ((end - lows[0]) / len(lows)))
+        cells += stride * np.searchsorted([*lows, end], values, side="right")
+        stride *= len(axis.edges) + 1
+    return cells
+
+
+def _sums(label: str, contents: Array, cells: Array, weights: Array) -> Array:
+    """ROOT adds each weight in the histogram's own type."""
+    if contents.dtype.kind == "f":
+        sums = contents.copy()
+        np.add.at(sums, cells, weights.astype(contents.dtype))
+        return sums.astype(float)
+    sums = contents.astype(float)
+    largest = abs(sums)
+    np.add.at(sums, cells, np.trunc(weights))
+    np.add.at(largest, cells, abs(np.trunc(weights)))
+    if not (largest[cells] <= np.iinfo(contents.dtype).max).all():
+        raise ConfigError(f"{label}: the entries in its fill buffer may overflow a bin. {_FLUSH}")
+    return sums
+
+
+def _means(profile: Any, contents: Array, cells: Array, buffered: Array) -> Array:
+    letter = "YZT"[buffered.shape[1] - 3]
+    low, high = profile.member(f"f{letter}min"), profile.member(f"f{letter}max")
+    if low != high:  # a profile with limits ignores values beyond them
+        accepted = (low <= buffered[:, -1]) & (buffered[:, -1] <= high)
+        cells, buffered = cells[accepted], buffered[accepted]
+    sums, entries = contents.astype(float), np.array(profile.member("fBinEntries"), float)
+    np.add.at(sums, cells, buffered[:, 0] * buffered[:, -1])
+    np.add.at(entries, cells, buffered[:, 0])
+    return np.divide(sums, entries, out=np.full_like(sums, np.nan), where=entries != 0)
