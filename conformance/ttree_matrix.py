@@ -89,7 +89,21 @@ _VECTORS = [
 _OTHERS = [Member("float", "row", "[3]"), Member("short", "grid", "[2][3]"), Member("TVector3", "p")]
 _SMALL = [Member("float", "pt"), Member("short", "q")]
 _TRACK = [*_NUMBERS, *_SPELLINGS[:3], *_PACKED_ARRAYS, *_VECTORS, *_OTHERS, Member("Small", "part")]
-_CLASSES = ("Small", "Spellings", "Track", "Hit", "Plain", "Ranged", "Coarse", "Half", "Holder", "Event", "Derived")
+_CLASSES = (
+    "Small",
+    "Spellings",
+    "Track",
+    "Hit",
+    "Plain",
+    "Ranged",
+    "Coarse",
+    "Half",
+    "Nest",
+    "Marked",
+    "Holder",
+    "Event",
+    "Derived",
+)
 _LINKED = (
     *_CLASSES, "vector<Small>", "vector<Spellings>", "vector<Track>", "vector<Derived>", "vector<TLorentzVector>",
     "vector<TVector3>", "vector<Double32_t>", "vector<Float16_t>", "vector<vector<int> >", "vector<vector<short> >",
@@ -106,6 +120,8 @@ DECLARATIONS = "".join(
         _class("Ranged", [Member("Double32_t", "x", "", "[-4,8,16]"), *_SMALL]),
         _class("Coarse", [Member("Double32_t", "x"), *_SMALL]),
         _class("Half", [Member("Float16_t", "x"), *_SMALL]),
+        _class("Nest", [Member("float", "vz"), Member("Small", "part")]),
+        _class("Marked", [*_SMALL, _VECTORS[0]], "TObject"),
         _class("Holder", [Member("std::vector<Small>", "tracks"), Member("float", "vz")]),
         """
         struct Derived : Track { float own = 0; void Fill() { Track::Fill(); fill(own); } };
@@ -267,7 +283,8 @@ def _event(split: int) -> Tree:
     tree = Tree(f"event_{split}")
     group = {0: "unsplit objects", 1: "objects at split level 1", 99: "split objects"}[split]
     tree.add_object("event", "Event", split)
-    _add_members(tree, group, "event", _TRACK, "(*event)")
+    base = "event.Track" if split == 1 else "event"  # at level 1, a base class is one branch
+    _add_members(tree, group, base, _TRACK, "(*event)")
     _add_members(tree, group, "event.tracks", _SMALL, "event->tracks[k]", "event->tracks.size()")
     for name in ("counted", "packed", "half"):
         tree.each(group, f"event.{name}", "event->n", f"event->{name}[k]")
@@ -285,6 +302,10 @@ def _objects(split: int) -> Tree:
         tree.add_object(name, kind, split)
         members = _SMALL if kind == "Small" else [Member("", "x"), *_SMALL]
         _add_members(tree, group, name, members, f"(*{name})")
+    tree.add_object("nest", "Nest", split)
+    _add_members(tree, group, "nest", [Member("float", "vz"), Member("Small", "part")], "(*nest)")
+    tree.add_object("marked", "Marked", split)
+    _add_members(tree, group, "marked", [*_SMALL, _VECTORS[0]], "(*marked)")
     tree.add_object("holder", "Holder", split)
     tree.one(group, "holder.vz", "holder->vz")
     _add_members(tree, group, "holder.tracks", _SMALL, "holder->tracks[k]", "holder->tracks.size()")

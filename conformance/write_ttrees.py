@@ -3,7 +3,8 @@
     python -m conformance.write_ttrees FOLDER [--compact]
 
 NAME.json.gz holds a list of cases: the tree, a row of the table in the docs, a name as a config would write it, and its
-values for each entry. They come from plain C++ on the objects that TTree::GetEntry fills.
+values for each entry. They come from plain C++ on the objects that TTree::GetEntry fills. ROOT cannot read all that
+it writes with kGenerateOffsetMap, so there the values are those of a twin file that was written without it.
 """
 
 import argparse
@@ -42,8 +43,9 @@ template <class T> void fillClones(TClonesArray &clones) {
   for (int k = 0, n = count(); k < n; k++) fill(*new (clones[k]) T);
 }
 template <class T> std::string text(T x) {
-  if constexpr (std::is_floating_point_v<T>) return std::isnan(x) ? "NaN" : Form("%.17e", double(x));
-  else return std::to_string(x);
+  if constexpr (!std::is_floating_point_v<T>) return std::to_string(x);
+  else if (std::isinf(x)) return x > 0 ? "Infinity" : "-Infinity";
+  else return std::isnan(x) ? "NaN" : Form("%.17e", double(x));
 }
 template <class V> double pick(const V &v, size_t place) { return place < v.size() ? double(v[place]) : NAN; }
 #define EACH(n, value) [&] { \
@@ -103,13 +105,21 @@ def compile_matrix(matrix: list[Tree]) -> None:
         raise SystemExit("the trees did not compile")
 
 
-def write_file(name: str, matrix: list[Tree], compression: int, storage: str, entries: int) -> None:
+def write_trees(path: str, matrix: list[Tree], compression: int, storage: str, entries: int) -> None:
     ROOT.dice.SetSeed(1 + compression)
-    file = ROOT.TFile(f"{name}.root", "recreate", "", compression)
+    file = ROOT.TFile(path, "recreate", "", compression)
     for tree in matrix:
         getattr(ROOT, tree.name).write(file, entries, storage)
     file.Close()
-    file, cases = ROOT.TFile(f"{name}.root"), []
+
+
+def write_file(name: str, matrix: list[Tree], compression: int, storage: str, entries: int) -> None:
+    path = f"{name}.root"
+    write_trees(path, matrix, compression, storage, entries)
+    if storage == "offset_map":  # ROOT garbles some of these when it reads them, so it reads a twin without the map
+        path = str(Path(tempfile.mkdtemp()) / "twin.root")
+        write_trees(path, matrix, compression, "plain", entries)
+    file, cases = ROOT.TFile(path), []
     for tree in matrix:
         texts = [str(text) for text in getattr(ROOT, tree.name).read(file)]
         for place, case in enumerate(tree.cases):
@@ -128,8 +138,13 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     matrix = trees()
     compile_matrix(matrix)
+    write_files(folder, matrix, arguments.compact)
+
+
+def write_files(folder: Path, matrix: list[Tree], compact: bool) -> None:
     os.chdir(folder)  # a ROOT file stores the name that it was opened by
-    if arguments.compact:
+    ROOT.gErrorIgnoreLevel = ROOT.kBreak  # the odd ranges draw hundreds of complaints
+    if compact:
         write_file("plain_zlib", matrix, COMPRESSIONS["zlib"], "plain", 7)
         few = [tree for tree in matrix if tree.name in ("leaf_lists", "containers", "event_99", "objects_0")]
         write_file("offset_map_zstd", few, COMPRESSIONS["zstd"], "offset_map", 7)

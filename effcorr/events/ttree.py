@@ -15,10 +15,10 @@ from effcorr.events.baskets import Basket, read_basket
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.coding import coding_of
 from effcorr.events.leaves import Leaf, in_collection, leaves_of
-from effcorr.events.members import MemberError, NoNumbersError, Step, column_type, follow, to_column
+from effcorr.events.members import MemberError, NoNumbersError, Step, column_type, follow, split_steps, to_column
 from effcorr.events.misread import misread_before
 from effcorr.events.numbers import read_leaf
-from effcorr.events.objects import empty_objects, read_objects
+from effcorr.events.objects import check_indices, empty_objects, read_objects
 from effcorr.events.table import Field, Table, describe_members
 from effcorr.files.root import RootFile, reading
 
@@ -83,14 +83,23 @@ class TTreeTable(Table):
         if only and only.coding and not (steps or only.shape) and only.depth < 2:
             kind = ColumnType(only.coding.wanted.name, bool(only.depth))  # a short cut, for thousands of small files
         else:
-            kind = column_type(follow(self._empty_array(branch, leaves), steps))
+            array = self._empty_array(branch, leaves, steps)
+            if not leaves:
+                check_indices(array, steps)
+            kind = column_type(follow(array, steps))
         return Field(self, name, branch, steps, kind, misread_before(branch, only) if only else None)
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
         self._check_filled(branch)
-        return describe_members(name, self._empty_array(branch, leaves_of(branch)))
+        for member, kind in describe_members(name, self._empty_array(branch, leaves_of(branch), ())):
+            try:
+                self._field(member, branch, split_steps(member.removeprefix(name)))
+            except MemberError as error:
+                yield member, str(error)
+            else:
+                yield member, kind
 
-    def _empty_array(self, branch: Any, leaves: list[Leaf]) -> Any:
+    def _empty_array(self, branch: Any, leaves: list[Leaf], steps: Sequence[Step]) -> Any:
         if len(leaves) == 1:
             return leaves[0].empty_array()
         if leaves:
@@ -98,7 +107,7 @@ class TTreeTable(Table):
         with reading(f'{self.origin}, branch "{branch.name}",'):
             spans = _baskets_between(branch, 0, min(self.entries, 1))
             baskets = [read_basket(self.file, branch, number, last - first) for number, first, last in spans]
-        return empty_objects(branch, baskets[0] if baskets else None)
+        return empty_objects(branch, steps, baskets[0] if baskets else None)
 
     def _check_filled(self, branch: Any) -> None:
         if branch.num_entries < self.entries:
