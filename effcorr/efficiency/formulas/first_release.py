@@ -1,0 +1,132 @@
+"""What effcorr 0.1 made of a formula, which it read as an expression of a config.
+
+Its states hold a digest of that reading, so every word written out here is part of the state format.
+"""
+
+import functools
+import itertools
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcorr.arrays import Array, digest
+from effcorr.efficiency.formulas.evaluation import ARITHMETIC, COMPARISONS, WHOLE_ARITHMETIC
+from effcorr.efficiency.formulas.shapes import erf
+from effcorr.efficiency.formulas.syntax import NAMED_CONSTANTS, Call, Literal, Operation, Term, Variable
+
+_ANGULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_PLAIN = ("sqrt", "cbrt", "exp", "log", "log2", "log10", "floor", "ceil", "abs", "isnan", "isfinite", "hypot")
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **ARITHMETIC,
+    **COMPARISONS,
+    **WHOLE_ARITHMETIC,
+    **{name: getattr(np, name) for name in (*_PLAIN, *_ANGULAR)},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in _ANGULAR},
+    "%": np.mod,
+    "neg": np.negative,
+    "not": np.logical_not,
+    "and": lambda *values: functools.reduce(np.logical_and, values),
+    "or": lambda *values: functools.reduce(np.logical_or, values),
+    "sq": np.square,
+    "round": np.rint,
+    "erf": erf,
+    "atan2": np.arctan2,
+    "pow": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+_ALIASES = {"fabs": "abs", "power": "pow", "finite": "isfinite", "nint": "round", "&&": "and", "||": "or", "!": "not"}
+_DIVISION_OF_LITERALS = re.compile(r"(?<![\w.])\d+\s*/\s*\d+(?![\w.])")
+
+
+class FirstReading(NamedTuple):
+    key: str
+    #: without a dimension if constant
+    values: Array
+
+
+class _RefusedError(Exception):
+    pass
+
+
+def first_reading(text: str, term: Term, x: Array) -> FirstReading | None:
+    """The key and the values at `x` that the first release gave a formula, or None if it refused it."""
+    if _DIVISION_OF_LITERALS.search(re.sub(r"\[[^\]]+\]", "()", text)):
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            return _read(term, x)
+    except _RefusedError:
+        return None
+
+
+def _read(term: Term, x: Array) -> FirstReading:
+    if isinstance(term, Variable):
+        return FirstReading(digest("column", "x"), x)
+    if isinstance(term, Literal):
+        if term.spelling in NAMED_CONSTANTS and term.spelling not in ("pi", "true", "false"):
+            raise _RefusedError
+        if term.spelling.isdigit():  # it knew no octal numbers
+            return _number(int(term.spelling))
+        return _number(term.value)
+    if isinstance(term, Call):
+        if term.name == "TMath::Pi":
+            return _number(math.pi)
+        name = term.name.lower().removeprefix("tmath::").removeprefix("std::")
+        return _apply(name, [_read(argument, x) for argument in term.arguments])
+    return _read_operation(term, x)
+
+
+def _read_operation(term: Operation, x: Array) -> FirstReading:
+    if term.symbol in COMPARISONS:  # a < b < c was a < b and b < c
+        sides, symbols = _chain(term, list(COMPARISONS))
+        pairs = itertools.pairwise(_read(side, x) for side in sides)
+        links = [_apply(symbol, pair) for symbol, pair in zip(symbols, pairs, strict=True)]
+        return links[0] if len(links) == 1 else _apply("and", links)
+    if term.symbol in ("&&", "||"):
+        sides, _ = _chain(term, [term.symbol])
+        return _apply(term.symbol, [_read(side, x) for side in sides])
+    if term.symbol in ("&", "|") and any(_is_open(side, list(COMPARISONS)) for side in term.operands):
+        raise _RefusedError
+    operands = [_read(operand, x) for operand in term.operands]
+    if len(operands) == 1 and term.symbol == "+":
+        return operands[0]
+    if len(operands) == 1 and term.symbol == "-":
+        return _apply("neg", operands)
+    return _apply(term.symbol, operands)
+
+
+def _is_open(term: Term, symbols: Sequence[str]) -> bool:
+    return isinstance(term, Operation) and term.symbol in symbols and not term.bracketed
+
+
+def _chain(term: Operation, among: Sequence[str]) -> tuple[list[Term], list[str]]:
+    """The sides of a run of operators without brackets, and the operators between them."""
+
+    def parts(side: Term) -> tuple[list[Term], list[str]]:
+        if isinstance(side, Operation) and _is_open(side, among):
+            return _chain(side, among)
+        return [side], []
+
+    (left, left_symbols), (right, right_symbols) = map(parts, term.operands)
+    return [*left, *right], [*left_symbols, term.symbol, *right_symbols]
+
+
+def _apply(name: str, operands: Sequence[FirstReading]) -> FirstReading:
+    name = _ALIASES.get(name, name)
+    if name not in _OPERATIONS:
+        raise _RefusedError
+    values = np.asarray(_OPERATIONS[name](*(operand.values for operand in operands)), float)
+    if values.ndim:
+        return FirstReading(digest(name, None, *(operand.key for operand in operands)), values)
+    if not np.isfinite(values) and name != "neg":
+        raise _RefusedError
+    return _number(float(values))
+
+
+def _number(value: float) -> FirstReading:
+    is_whole = abs(value) < 2**53 and value == int(value)
+    return FirstReading(digest("number", int(value) if is_whole else value), np.asarray(float(value)))

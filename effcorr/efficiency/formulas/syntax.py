@@ -1,0 +1,182 @@
+"""Parses the text that a TFormula stores. ROOT has already written out its shortcuts (gaus, pol2) and powers."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+
+class UnsupportedFormulaError(Exception):
+    """The message says what is not supported, as in 'the function "f"'."""
+
+
+class CType(IntEnum):
+    """The C++ type of a value. Arithmetic gives the higher of two, and at least INT."""
+
+    BOOL = 0
+    INT = 1
+    LONG = 2
+    DOUBLE = 3
+
+
+@dataclass(frozen=True)
+class Literal:
+    """A number, a named constant or a parameter."""
+
+    value: float
+    ctype: CType
+    spelling: str = ""
+
+
+@dataclass(frozen=True)
+class Variable:
+    axis: int
+
+
+@dataclass(frozen=True)
+class Operation:
+    symbol: str
+    operands: tuple[Term, ...]
+    bracketed: bool = False
+
+
+@dataclass(frozen=True)
+class Call:
+    name: str
+    arguments: tuple[Term, ...]
+
+
+Term = Literal | Variable | Operation | Call
+
+NAMED_CONSTANTS = {
+    "pi": (math.pi, CType.DOUBLE),
+    "e": (math.e, CType.DOUBLE),
+    "sqrt2": (math.sqrt(2), CType.DOUBLE),
+    "ln10": (math.log(10), CType.DOUBLE),
+    "loge": (math.log10(math.e), CType.DOUBLE),
+    "eg": (0.5772156649015329, CType.DOUBLE),
+    # TFormula prints a constant into the code, so these become whole numbers.
+    "c": (299792458, CType.INT),
+    "true": (1, CType.INT),
+    "false": (0, CType.INT),
+}
+_AXES = {"x": 0, "x[0]": 0, "y": 1, "x[1]": 1}
+_LOOSEST_FIRST = ["||", "&&", "|", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %"]
+_PRECEDENCE = {symbol: level for level, symbols in enumerate(_LOOSEST_FIRST, 1) for symbol in symbols.split()}
+_TOKEN = re.compile(
+    r"""0[xX][0-9a-fA-F]+ | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?
+      | x\[\d+\] | [A-Za-z_]\w*(?:::\w+)* | \[[^\]]+\]
+      | << | >> | [<>=!]= | && | \|\| | \+\+ | -- | \S""",
+    re.VERBOSE | re.ASCII,
+)
+_END = ""
+
+
+def parse_formula(text: str, parameters: Mapping[str, float], dimensions: int) -> Term:
+    """The tree of a formula of x, or of x and y, with the values of its parameters filled in."""
+    if re.match(r"\s*\[[&=]?\]", text):
+        raise UnsupportedFormulaError("a lambda in a string")
+    parser = _FormulaParser(text, parameters, dimensions)
+    term = parser.conditional()
+    parser.expect(_END)
+    return term
+
+
+def _literal(token: str) -> Literal:
+    if token[:2].lower() == "0x":
+        whole = int(token, 16)
+    elif not token.isdigit():
+        return Literal(float(token), CType.DOUBLE, token)
+    elif re.fullmatch("0[0-7]*", token):
+        whole = int(token, 8)
+    else:
+        whole = int(token[:30])
+    if whole < 2**31:
+        return Literal(whole, CType.INT, token)
+    if token[0] == "0" or whole >= 2**63:  # it may be unsigned
+        raise UnsupportedFormulaError(f"the whole number {token}")
+    return Literal(whole, CType.LONG, token)
+
+
+class _FormulaParser:
+    def __init__(self, text: str, parameters: Mapping[str, float], dimensions: int) -> None:
+        self._ahead: list[str] = [_END, *reversed(_TOKEN.findall(text))]
+        self._parameters = parameters
+        self._dimensions = dimensions
+
+    def accept(self, token: str) -> bool:
+        if self._ahead[-1] != token:
+            return False
+        self._ahead.pop()
+        return True
+
+    def expect(self, token: str) -> None:
+        if not self.accept(token):
+            raise self._unexpected()
+
+    def _unexpected(self) -> UnsupportedFormulaError:
+        if self._ahead[-1] == _END:
+            return UnsupportedFormulaError("a formula that ends too early")
+        return UnsupportedFormulaError(f'"{self._ahead[-1]}" at this place')
+
+    def conditional(self) -> Term:
+        condition = self._binary(0)
+        if not self.accept("?"):
+            return condition
+        if_true = self.conditional()
+        self.expect(":")
+        return Operation("?:", (condition, if_true, self.conditional()))
+
+    def _binary(self, above: int) -> Term:
+        left = self._operand()
+        while _PRECEDENCE.get(self._ahead[-1], 0) > above:
+            symbol = self._ahead.pop()
+            left = Operation(symbol, (left, self._binary(_PRECEDENCE[symbol])))
+        return left
+
+    def _operand(self) -> Term:
+        if not re.match(r"[-+!(]$|\.?\d|\w|\[.", self._ahead[-1], re.ASCII):
+            raise self._unexpected()
+        token = self._ahead.pop()
+        if token in ("-", "+", "!"):
+            return Operation(token, (self._operand(),))
+        if token == "(":
+            return self._rest_of_brackets()
+        if token[0] == "[":
+            return self._parameter(token[1:-1])
+        if token[0] in ".0123456789":
+            return _literal(token)
+        if self.accept("("):
+            return Call(token, self._arguments())
+        if token in NAMED_CONSTANTS:
+            return Literal(*NAMED_CONSTANTS[token], token)
+        if token in _AXES and _AXES[token] < self._dimensions:
+            return Variable(_AXES[token])
+        raise UnsupportedFormulaError(f'the name "{token}"')
+
+    def _rest_of_brackets(self) -> Term:
+        inner = self.conditional()
+        self.expect(")")
+        if isinstance(inner, Operation):
+            return replace(inner, bracketed=True)
+        return inner
+
+    def _parameter(self, name: str) -> Literal:
+        if " " in name:  # left by nesting one TF1 in another; ROOT then loses the value when it reads the file
+            raise UnsupportedFormulaError(f"the space in [{name}]")
+        for spelling in (name, name.replace(r"\s", " ")):  # TFormula escapes the spaces of a name
+            if spelling in self._parameters:
+                return Literal(self._parameters[spelling], CType.DOUBLE)
+        raise UnsupportedFormulaError(f"the parameter [{name}], which has no stored value,")
+
+    def _arguments(self) -> tuple[Term, ...]:
+        if self.accept(")"):
+            return ()
+        arguments = [self.conditional()]
+        while self.accept(","):
+            arguments.append(self.conditional())
+        self.expect(")")
+        return tuple(arguments)
