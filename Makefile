@@ -13,8 +13,9 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
+# Old libraries call what their newer dependencies have deprecated, as matplotlib does with pyparsing.
 test-lowest: .venv-lowest/installed
-	.venv-lowest/bin/pytest -q -n 2 --dist worksteal $(TESTS)
+	.venv-lowest/bin/pytest -q -n 2 --dist worksteal -W ignore::DeprecationWarning $(TESTS)
 
 # Compares every value of many files with ROOT's own reading, and rewrites the tables in docs/conformance.md.
 conformance: .venv/installed-dev $(ROOT_INSTALLED)

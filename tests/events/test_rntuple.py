@@ -1,5 +1,6 @@
 """RNTuples that ROOT wrote are read as ROOT read them. `make conformance-fixtures` remakes the files."""
 
+import weakref
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ from helpers import PROJECT, save_config
 
 from conformance.compare_rntuples import entries_of, outcomes, readings
 from effcorr.errors import BadFileError, DataError
-from effcorr.events import rntuple
+from effcorr.events import pages, rntuple
 from effcorr.events.formats import open_table
 from effcorr.events.members import MemberError
 from effcorr.files.root import RootFile
@@ -42,6 +43,24 @@ def test_pieces_are_smaller_than_clusters(table, monkeypatch, name):
     field = table.field(name)
     assert max(len(piece.values) for piece in field.pieces(0, table.entries)) <= 5
     assert entries_of(field, 2, table.entries) == read_by_root("types.root")[name][2:]
+
+
+def test_only_the_pages_in_use_are_held(monkeypatch):
+    decode = pages._decode
+    decoded = []
+
+    def watched(*arguments):
+        page = decode(*arguments).copy()
+        decoded.append(weakref.ref(page))
+        return page
+
+    monkeypatch.setattr(pages, "_decode", watched)
+    monkeypatch.setattr(rntuple, "_PIECE_SIZE", 2)
+    with RootFile(str(FOLDER / "types.root")) as file:
+        table = open_table(file, "events")
+        pieces = table.field("doubles").pieces(0, table.cluster_edges()[1])
+        held = [sum(page() is not None for page in decoded) for _ in pieces]
+    assert max(held) < len(decoded)
 
 
 @pytest.mark.parametrize(
