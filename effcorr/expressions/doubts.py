@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.events.chunk import Chunk
+from effcorr.expressions.nodes import Node
 from effcorr.expressions.whole import EXACT_IN_FLOAT, needs_unsigned
 
 _ROUNDED_BEFORE = {"+", "-", "*", "//", "%", "neg", "abs", "in", "where", "min", "max"}
+_EXACT_IN_FLOAT32 = 2.0**24
 
 
 def doubt_about(op: str, arguments: Sequence[Array]) -> str | None:
@@ -18,6 +21,29 @@ def doubt_about(op: str, arguments: Sequence[Array]) -> str | None:
         first, second = arguments
         return _about_ids(first, second, op == "in") or _about_ids(second, first, False)
     return None
+
+
+def doubt_about_branches(node: Node, chunk: Chunk) -> str | None:
+    """Arithmetic is done in float64, so in round(run) == 20000001 only the branch shows that digits are missing."""
+    if node.op in ("%", "fmod"):
+        operands = [node.args[0]]
+    elif node.op in ("in", "==", "!="):
+        operands = [operand for operand in node.args if operand.op != "column"]
+    else:
+        return None
+    for name in (name for operand in operands for name in operand.open_columns):
+        values = chunk.columns[name].values
+        if values.dtype == np.float32 and _has_rounded_ids(values):
+            return (
+                f"needs every digit of {name}, a float32 with values above {_EXACT_IN_FLOAT32:,.0f}. Neighbouring "
+                "ids were stored as one, so the wrong ones may match. Use a branch of whole numbers."
+            )
+    return None
+
+
+def _has_rounded_ids(values: Array) -> bool:
+    sizes = abs(values)
+    return bool((sizes[sizes > _EXACT_IN_FLOAT32] < 2.0**64).any())  # a larger one stands for "missing"
 
 
 def was_rounded_before(op: str, arguments: Sequence[Array]) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, DataError
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.doubts import doubt_about, was_rounded_before
+from effcorr.expressions.doubts import doubt_about, doubt_about_branches, was_rounded_before
 from effcorr.expressions.functions import OPERATIONS, truth
 from effcorr.expressions.nodes import Expression, ExpressionError, Node
 
@@ -178,7 +178,7 @@ class Frame:
             ]
         arguments = [arg.data for arg in args]
         data = np.asarray(OPERATIONS[node.op](*arguments))
-        doubt = doubt_about(node.op, arguments)
+        doubt = doubt_about(node.op, arguments) or doubt_about_branches(node, self.chunk)
         if doubt:
             self.doubts.add(f'"{self._text}" {doubt}')
         if was_rounded_before(node.op, arguments):

@@ -47,7 +47,7 @@ def parse(text: str) -> Node:
 
 def has_power_chain(text: str) -> bool:
     """Whether a valid expression has a^b^c without brackets, which languages group in different ways."""
-    if text.count("^") < 2:
+    if "^" not in text:  # a**b**c is Python's spelling, and has its meaning
         return False
     parser = _Parser(text)
     parser.expression()

@@ -166,9 +166,11 @@ class Scope:
 
     def _list_file(self, name: str, where: str) -> Node:
         try:
-            return _list(read_number_list(self.config.folder / name))
+            numbers, warnings = read_number_list(self.config.folder / name)
         except ConfigError as error:
             raise ConfigError(f"{where}: {error}") from None
+        self.warnings += warnings
+        return _list(numbers)
 
 
 def standalone(text: str, where: str) -> Expression:

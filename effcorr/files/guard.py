@@ -7,6 +7,7 @@ from pathlib import Path
 from effcorr.errors import ConfigError, reason
 from effcorr.files.atomic import check_writable
 from effcorr.files.authorship import RootOutput, is_root_file, written_as
+from effcorr.files.streams import is_stream
 
 #: the device and the inode, which all symbolic and hard links to a file share
 FileIdentity = tuple[int, int | str]
@@ -23,6 +24,7 @@ def guard_outputs(
 
     `inputs` are all files that the command or its config names. They are gone through only if an output exists, and
     are never replaced. A ROOT file is replaced by the same kind of output (see `root_outputs`), or with `force`.
+    A ROOT output also needs `force` to replace a file that is not one by name or content.
     """
     paths = [path for path in outputs if path is not None]
     _require_distinct(paths)
@@ -78,10 +80,13 @@ def _spare_root_file(path: Path, kind: RootOutput | None) -> None:
     remedy = "Choose another output, or replace it with --force (force=True in Python)."
     real = Path(os.path.realpath(path))
     try:
-        if not is_root_file(real):
-            return
+        is_root, is_empty = is_root_file(real), real.stat().st_size == 0
     except OSError as error:
         raise ConfigError(f"cannot tell what {path} holds: {reason(error)}. {remedy}") from error
+    if not is_root:
+        if kind and not is_empty and path.suffix.lower() != ".root" and not is_stream(path):
+            raise ConfigError(f"{path} is no ROOT file, and would be overwritten by one. {remedy}")
+        return
     found = written_as(real)
     if found is None:
         raise ConfigError(f"{path} is a ROOT file that effcorr did not write, and would be overwritten. {remedy}")

@@ -33,6 +33,10 @@ def warnings_of(events, cut, **define):
         ("22031043 != float_run", "float32"),
         ("float_run not in [5, 22031044]", "float32"),
         ("float_run == run", "float32"),
+        ("round(float_run) not in [22031043]", "float32"),
+        ("float_run - 22000000 != 31043", "float32"),
+        ("float_run % 2 == 0", "float32"),
+        ("pt^2**0.5 > 0", "brackets"),
         ("run * run * run % 2 == 0", "too large to be exact"),
     ],
 )
@@ -48,6 +52,7 @@ def test_doubtful_expressions(events, cut, remedy):
         "abs(charge) % 3 != 0",
         "fmod(charge, 3) != 0",
         "2 * charge % 2 == 0",
+        "round(pt) != 7 and pt % 2 >= 0 and float_run - 22000000 > 0",
         "(pt^2)^0.5 + pt^(2^0.5) + pt**2**2 + pt^2 * pt^2 > 0",
         "run != 22031043 and float_run != 5 and pt != 1e30",
     ],
@@ -67,6 +72,14 @@ def test_an_empty_list_of_runs(events):
     Path("bad.txt").write_text("# none yet\n")
     assert "bad.txt" in warnings_of(events, "run not in bad", bad="@bad.txt")[0]
     assert warnings_of(events, "run > 0", bad="@bad.txt") == []
+
+
+@pytest.mark.parametrize("line", ["123,456", "12 345", "15 123 456  # noisy"])
+def test_a_line_that_may_be_one_run(events, line):
+    Path("bad.txt").write_text(f"4\n{line}\n{line}\n")
+    (warning,) = warnings_of(events, "run not in bad", bad="@bad.txt")
+    assert "line 2" in warning
+    assert "thousands" in warning
 
 
 def twice(*files, **keywords):

@@ -113,6 +113,14 @@ def test_a_root_file_needs_force_and_own_output_does_not(cli, command, ending):
     cli(*command)
 
 
+def test_per_event_spares_a_file_of_another_kind(cli):
+    Path("notes.txt").write_text("mine")
+    command = ["run", "c.yaml", "--set", "scan=null", "--per-event", "notes.txt"]
+    assert "--force" in refused(cli, "notes.txt", *command)
+    cli(*command, "--force")
+    assert Path("notes.txt").read_bytes().startswith(b"root")
+
+
 def test_which_root_files_count_as_own(cli):
     simulate = ["simulate", "-n", 10, "-o"]
     per_event = ["run", "c.yaml", "--set", "scan=null", "--per-event"]

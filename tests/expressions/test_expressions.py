@@ -163,7 +163,9 @@ def test_the_stated_limits_can_be_reached():
         evaluate("(" * 101 + "vz" + ")" * 101)
 
 
-@pytest.mark.parametrize("line", ["1,003", "12,345", "22,031,042", "122,031", "1 003", "5; 1,003"])
+@pytest.mark.parametrize(
+    "line", ["1,003", "12,345", "22,031,042", "122,031", "1 003", "5; 1,003", "7,1,003", "1,003,1,004"]
+)
 def test_thousands_set_apart_in_a_run_list(line):
     Path("bad.txt").write_text(f"4\n{line}\n")
     with pytest.raises(ConfigError, match=r"line 2: .* thousands"):
