@@ -65,6 +65,11 @@ def test_refusals_name_the_cause_and_a_remedy(text, cause):
         curve(text)
 
 
+def test_a_jump_at_the_end_of_the_range_is_a_warning():
+    assert "jumps at x = 2.125" in curve("x<2.125?0.5:0.8").warnings[0]
+    assert curve("x<2?0.5:0.8").warnings == curve("sqrt(2.125-x)").warnings == ()
+
+
 def test_a_long_formula_reaches_the_workers():
     copy = pickle.loads(pickle.dumps(curve("+".join(["x"] * 200))))
     assert copy.at([np.array([0.5])]).tolist() == [100]

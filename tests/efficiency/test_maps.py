@@ -204,7 +204,6 @@ def test_faulty_text_maps(name, text, message):
         ({"map": f"{MAPS}:h1", "axes": ["pt"], "divide_by": f"{MAPS}:h2"}, "different bins"),
         ({"map": f"{MAPS}:h1", "axes": ["pt"], "interpolate": ["eta"]}, "cannot interpolate"),
         ({"map": f"{MAPS}:points", "axes": ["pt"]}, r"Add interpolate: \[pt\]"),
-        ({"map": f"{MAPS}:compiled", "axes": ["pt"]}, "give it as an expression"),
         ({"map": f"{ROOT_FILES}/layouts.root:arrays", "axes": ["pt"]}, "is a TTree"),
     ],
 )

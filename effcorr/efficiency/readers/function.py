@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,11 +94,26 @@ def formula_curve(label: str, axes: list[Axis], text: str, parameters: dict[str,
     values = formula(*np.broadcast_arrays(*np.ix_(*points)))
     content = digest("TFormula", text, sorted(parameters.items()))
     earlier = first_reading(text, formula.parsed(), points[0]) if len(axes) == 1 else None
-    if earlier is None:
-        return Curve(label, axes, formula, content)
-    if np.allclose(earlier.values, values, rtol=1e-12, atol=0, equal_nan=True):
-        return Curve(label, axes, formula, f"<{earlier.key}>")
-    return Curve(label, axes, formula, content, misread_before="its formula was not evaluated by the rules of C++")
+    misread = None
+    if earlier and np.allclose(earlier.values, values, rtol=1e-12, atol=0, equal_nan=True):
+        content = f"<{earlier.key}>"
+    elif earlier:
+        misread = "its formula was not evaluated by the rules of C++"
+    warnings = tuple(_jumps_at_upper_ends(formula, axes, points))
+    return Curve(label, axes, formula, content, warnings=warnings, misread_before=misread)
+
+
+def _jumps_at_upper_ends(formula: _Formula, axes: list[Axis], points: list[Array]) -> Iterator[str]:
+    """A map's last bin includes its upper edge, so a track there gets the limit from below, unlike in ROOT."""
+    for place, axis in enumerate(axes):
+        end = axis.edges[-1]
+        across = [*points[:place], np.array([np.nextafter(end, -np.inf), end]), *points[place + 1 :]]
+        below, at_end = np.moveaxis(formula(*np.broadcast_arrays(*np.ix_(*across))), place, 0)
+        if not np.allclose(below, at_end, atol=1e-6, equal_nan=True):
+            yield (
+                f"{formula.label} jumps at {'xy'[place]} = {end:g}, the end of its range. A track exactly there gets "
+                "the value from just below. For the value at that point, widen the range with SetRange."
+            )
 
 
 def _trial_points(axis: Axis, formula: _Formula) -> Array:
