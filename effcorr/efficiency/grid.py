@@ -54,6 +54,22 @@ class Bins:
             _find(values, self._origin, self._scale, self._guesses, self._uppers, bins)
         return bins
 
+    def all_clear_of_edges(self, values: Array, distance: float) -> bool:
+        """True if it is quick to see that no value is within this distance of an edge."""
+        if not self._even_scale:
+            return False
+        margin = distance * self._even_scale + 10 * _EVEN_TOLERANCE
+        return bool(_clear_of_even_edges(np.ascontiguousarray(values, float), self._origin, self._even_scale, margin))
+
+
+@kernel()
+def _clear_of_even_edges(values: Array, origin: float, scale: float, margin: float) -> bool:
+    near = 0
+    for i in range(len(values)):
+        place = (values[i] - origin) * scale
+        near += abs(place - np.floor(place) - 0.5) > 0.5 - margin
+    return near == 0
+
 
 @kernel()
 def _find_even(values: Array, origin: float, scale: float, count: int, bins: Array) -> bool:
@@ -118,7 +134,9 @@ class Axis:
     def rounding_matters(self, values: Array) -> bool:
         """Whether one of the values lies between an edge and its rounded form, and so changed bins since 0.1.0."""
         slivers = self._single_slivers if values.dtype == np.float32 else self._slivers
-        return slivers is not None and bool((slivers.find(values) & 1).any())
+        if slivers is None or self.bins.all_clear_of_edges(values, abs(self.edges - self.fingerprinted_edges).max()):
+            return False
+        return bool((slivers.find(values) & 1).any())
 
     @cached_property
     def _slivers(self) -> Bins | None:

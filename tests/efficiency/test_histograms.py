@@ -72,6 +72,20 @@ def test_noise_in_edges_leaves_the_released_fingerprint():
     assert map_.fingerprint == digest(1.1 + np.arange(1.0, 19), decimal_edges, None)
 
 
+def test_noise_in_an_edge_at_zero_is_no_misreading():
+    with uproot.recreate("m.root") as file:
+        file["h"] = np.array([0.5, 0.6]), np.array([-0.9, -(2.0**-53), 1.5])
+    assert read("m.root:h").misread_before is None
+
+
+def test_exactly_the_values_that_changed_bins_are_noticed():
+    axis = read(reference("TH1D_tenths")).axes[0]
+    points = np.ravel(case_of("TH1D_tenths")["points"])
+    changed = np.digitize(points, axis.edges) != np.digitize(points, np.arange(2, 21) / 10)
+    assert changed.any()
+    assert [axis.rounding_matters(np.array([point])) for point in points] == changed.tolist()
+
+
 def test_a_huge_last_edge_does_not_hide_the_others():
     with uproot.recreate("m.root") as file:
         file["a"] = np.array([0.5, 0.6]), np.array([0, 0.201, 1e11])
@@ -129,5 +143,5 @@ def test_a_ratio_keeps_the_warnings_and_marks_of_its_parts():
 
 @pytest.mark.parametrize("factor", [{"map": f"{ROOT_FILES}/maps.root:h1"}, {"map": "m.csv"}, {"value": 0.5}])
 def test_estimate_is_only_for_a_tefficiency(factor):
-    with pytest.raises(effcorr.ConfigError, match='"estimate" (is for a TEfficiency|belongs to a map)'):
+    with pytest.raises(effcorr.ConfigError, match=r'"estimate" (is for a TEfficiency|belongs to a map)'):
         effcorr.run(config(factor | {"estimate": "root"}, x=np.ones(2)))

@@ -61,9 +61,10 @@ def _rounding_moved_an_edge(edges: Array) -> bool:
     if not np.isfinite(edges).all():  # it refused these
         return False
     shifts = tidy_edges(edges) - edges
+    noise = _NOISE * np.diff(edges).min()
     with np.errstate(over="ignore"):
-        is_single = edges.astype(np.float32) == edges
-    return bool((is_single & (shifts > 0)).any() or abs(shifts).max() > _NOISE * np.diff(edges).min())
+        is_single = (edges.astype(np.float32) == edges) & (abs(edges) > noise)  # a computed 0 may be -2 ** -53
+    return bool((is_single & (shifts > 0)).any() or abs(shifts).max() > noise)
 
 
 def _buffered_entries(stored: Any, dimensions: int) -> Array:
