@@ -47,7 +47,7 @@ class FieldTree:
 
     def members(self, field: Any) -> dict[str, Any]:
         """Those of an object, or of the objects in a collection, with those of the base classes."""
-        members = {}
+        members: dict[str, Any] = {}
         if field.record.struct_role != Role.VARIANT:
             for child in self._children[field.field_id]:
                 members.update(self.members(child) if child.is_anonymous else {child.name: child})

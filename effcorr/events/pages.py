@@ -141,7 +141,7 @@ def _inflate(file: RootFile, page: Any, size: int) -> Array:
     data = np.frombuffer(stored, np.uint8)
     if stored_size != size:
         is_one_block = int.from_bytes(stored[3:6], "little") == stored_size - _BLOCK_HEADER
-        if is_one_block and stored[:2] == b"ZL":  # libdeflate is nearly twice as fast as uproot's zlib
+        if is_one_block and bytes(stored[:2]) == b"ZL":  # libdeflate is nearly twice as fast as uproot's zlib
             data = np.frombuffer(deflate.zlib_decompress(stored[_BLOCK_HEADER:], size), np.uint8)
         else:
             chunk = uproot.source.chunk.Chunk.wrap(file.directory.file.source, data)
