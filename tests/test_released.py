@@ -91,3 +91,11 @@ def test_an_old_checkpoint_is_not_resumed_with_a_map_that_is_now_read_differentl
     error = cli("run", "rows.yaml", "--checkpoint", "rows.checkpoint", status=3).err
     assert "cannot resume" in error
     assert "its edges were rounded" in error
+
+
+def test_a_merge_keeps_the_warnings_that_only_the_newer_state_has(cli):
+    cli("run", "rows.yaml", "--shard", "1/2", "-o", "new.state")
+    new = read_state(Path("new.state"))
+    new.description.notes.append("the map is Bayesian.")
+    Path("new.state").write_bytes(state_bytes(new))
+    assert "the map is Bayesian." in effcorr.merge(["rows_0.state", "new.state"]).warnings

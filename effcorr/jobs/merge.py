@@ -49,6 +49,8 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
             total.add(state)
         except DataError as error:
             raise DataError(f"{path} overlaps an earlier state: {error}") from error
+        notes = dict.fromkeys([*total.description.notes, *state.description.notes])  # a later release may know more
+        total.description = replace(total.description, notes=list(notes))
     if total is None:
         raise ConfigError("there are no states to merge.")
     total.coverage.require_distinct_trees()
