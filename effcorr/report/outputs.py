@@ -28,13 +28,17 @@ def guard_merge(
 ) -> None:
     """`named` are the files that the command names. The sum may replace one of the `states`, since it contains it."""
     replaceable = {file_identity(path) for path in states} & {file_identity(path) for path in paths if is_state(path)}
-    inputs = itertools.chain(states, named, _files_behind(state))
+    inputs = itertools.chain(states, named, _files_behind(state, paths))
     guard_outputs(paths, (path for path in inputs if file_identity(path) not in replaceable), force=force)
 
 
-def _files_behind(state: State) -> Iterator[Path]:
-    """A state does not say where its config was, so the working folder stands in."""
-    return files_named_in([state.description.config, [file.path for file in state.coverage.files.values()]], Path())
+def _files_behind(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
+    """A state does not say where its config was, so the working folder and those above each output stand in."""
+    config = state.description.config
+    yield from files_named_in([config, [file.path for file in state.coverage.files.values()]], Path())
+    without_globs = {key: value for key, value in config.items() if key != "input"}
+    for folder in {folder for path in outputs for folder in path.absolute().parents}:
+        yield from files_named_in([without_globs], folder)
 
 
 def has_ending(path: Path) -> bool:

@@ -79,6 +79,14 @@ def test_a_list_on_the_command_line_and_the_truth_file(cli):
     assert not Path("toy.root").exists()
 
 
+def test_merge_spares_the_files_of_a_config_in_another_folder(cli, monkeypatch):
+    cli("run", "c.yaml", "-o", "all.state")
+    monkeypatch.chdir("data")
+    refused(cli, "../runs.csv", "merge", "../all.state", "-o", "../runs.csv")
+    for _ in range(2):
+        cli("merge", "../all.state", "-o", "../result.csv")
+
+
 def test_results_and_states_as_inputs(cli):
     for shard in (0, 1):
         cli("run", "c.yaml", "--shard", f"{shard}/2", "-o", f"{shard}.state")
