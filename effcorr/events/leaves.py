@@ -94,6 +94,12 @@ def in_collection(branch: Any) -> bool:
     return branch.member("fType", none_if_missing=True) in (31, 41)
 
 
+def has_offset_map(branch: Any) -> bool:
+    """Whether the branch was written with kGenerateOffsetMap."""
+    features = branch.member("fIOFeatures", none_if_missing=True)
+    return features is not None and bool(features.member("fIOBits"))
+
+
 def streamer_element(branch: Any) -> Any:
     """The description of the member that a branch holds. None for a whole object, or if the file has none."""
     if branch.member("fID") < 0:

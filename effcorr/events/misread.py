@@ -8,10 +8,14 @@ import math
 import re
 from typing import Any
 
+import awkward as ak
 import uproot
 
+from effcorr.events.baskets import Basket
 from effcorr.events.coding import Coding, Scaled, Truncated
-from effcorr.events.leaves import Leaf
+from effcorr.events.leaves import Leaf, has_offset_map
+from effcorr.events.members import Step, follow
+from effcorr.events.objects import apply_interpretation, lacks_headers, read_objects, stride_misleads
 
 #: the limits and the bits of packed numbers; limits of 0 for a truncated mantissa, and None for a plain float
 _Packing = tuple[float, float, int] | None
@@ -40,11 +44,26 @@ def misread_before(branch: Any, leaf: Leaf) -> str | None:
         return None  # it was refused, since the number of bytes was wrong
     if packing != _packing(leaf.coding):
         return "its packed numbers were unpacked by another rule than ROOT's"
-    if packing and leaf.depth and math.prod(shape) > 1:
+    if packing and leaf.depth and math.prod(shape) > 1 and not has_offset_map(branch):
         return "its packed arrays were given to the wrong tracks"
     if len(leaf.shape) > 1 and shape != leaf.shape:
         return "its dimensions were taken for one"
     return None
+
+
+def member_misread_before(branch: Any, steps: tuple[Step, ...], first_basket: Basket | None) -> str | None:
+    """The same for a member of whole objects, judged by reading the first basket in both ways."""
+    if first_basket is None or not (lacks_headers(branch) or stride_misleads(branch, first_basket)):
+        return None
+    unaided = uproot.interpretation.identify.interpretation_of(branch, branch.context)  # with no code learnt yet
+    try:
+        before = follow(apply_interpretation(unaided, branch, {0: first_basket}), steps)
+    except Exception:
+        return None  # it was refused
+    now = follow(read_objects(branch, {0: first_basket}), steps)
+    if ak.array_equal(before, now, equal_nan=True, dtype_exact=False, check_regular=False):
+        return None
+    return "it was taken from the wrong bytes of its object"
 
 
 def _packing(coding: Coding) -> _Packing:

@@ -75,13 +75,19 @@ def read_objects(branch: Any, baskets: dict[int, Basket]) -> Any:
 
 
 def _interpret(branch: Any, baskets: dict[int, Basket]) -> Any:
+    interpretation = _interpretation(branch, baskets)
+    if isinstance(interpretation, uproot.AsObjects) and lacks_headers(branch):
+        version = int(branch.member("fClassVersion"))
+        baskets = {number: _with_headers(basket, version) for number, basket in baskets.items()}
+    return apply_interpretation(interpretation, branch, baskets)
+
+
+def apply_interpretation(interpretation: Any, branch: Any, baskets: dict[int, Basket]) -> Any:
+    """What uproot makes of consecutive baskets, with no checks."""
     library, options = uproot.interpretation.library.Awkward(), {"ak_add_doc": False}
-    interpretation, arrays = branch.interpretation, {}
+    arrays = {}
     context = {**branch.context, "forth": threading.local()}
     for place, (number, basket) in enumerate(baskets.items()):
-        _check_stride(interpretation, basket)
-        if isinstance(interpretation, uproot.AsObjects) and _lacks_headers(branch):
-            basket = _with_headers(basket, int(branch.member("fClassVersion")))
         starts = None if basket.starts is None else basket.starts.astype(np.int32)
         key = _Key(number, basket)
         arrays[place] = interpretation.basket_array(
@@ -99,7 +105,7 @@ class _Key:
         self.counts, self.byte_offsets = None, basket.starts
 
 
-def _lacks_headers(branch: Any) -> bool:
+def lacks_headers(branch: Any) -> bool:
     """Whether the entries are the bare members of a whole object."""
     if branch.classname != "TBranchElement" or branch.member("fID") >= 0 or branch.member("fType") != 0:
         return False
@@ -117,25 +123,31 @@ def _with_headers(basket: Basket, version: int) -> Basket:
     return basket._replace(raw=raw, size=len(raw), starts=starts)
 
 
-def _check_stride(interpretation: Any, basket: Basket) -> None:
-    """uproot takes objects of plain members to have a size that it works out, which a checksum or a TRef upsets."""
+def stride_misleads(branch: Any, basket: Basket) -> bool:
+    """uproot cuts objects of plain members by a size that it works out, which a checksum or a TRef upsets."""
+    interpretation = branch.interpretation
     is_list = isinstance(interpretation, uproot.AsJagged)
     objects = interpretation.content if is_list else interpretation
     if not isinstance(objects, uproot.AsStridedObjects) or basket.starts is None:
-        return
+        return False
     stride, sizes = objects.from_dtype.itemsize, np.diff(basket.starts)
-    if is_list:
-        sizes = sizes - interpretation.header_bytes
-        fits = not (sizes % stride).any()
-        if fits and sizes.any():
-            first = basket.starts[sizes.argmax()] + interpretation.header_bytes
-            fits = basket.data[first : first + 4].view(">u4")[0] == _BYTE_COUNT | (stride - 4)
-    elif objects.all_headers_prepended:  # uproot skips what comes before the members
-        fits = (sizes == sizes[0]).all()
-    else:
-        fits = (sizes == stride).all()
-    if not fits:
+    if not is_list:
+        is_nested = any("/" in name for name in objects.from_dtype.names)
+        # Bytes that come before all members are skipped rightly.
+        return bool((sizes != (stride if is_nested else sizes[0])).any())
+    sizes = sizes - interpretation.header_bytes
+    if (sizes % stride).any():
+        return True
+    first = basket.starts[sizes.argmax()] + interpretation.header_bytes
+    return bool(sizes.any() and basket.data[first : first + 4].view(">u4")[0] != _BYTE_COUNT | (stride - 4))
+
+
+def _interpretation(branch: Any, baskets: dict[int, Basket]) -> Any:
+    if not any(stride_misleads(branch, basket) for basket in baskets.values()):
+        return branch.interpretation
+    if isinstance(branch.interpretation, uproot.AsJagged):
         raise ValueError("their size is not that of their members")
+    return uproot.interpretation.identify.interpretation_of(branch, branch.context, simplify=False)
 
 
 def _obstacles(branch: Any, steps: Sequence[Step], first_basket: Basket | None) -> Iterator[str]:
@@ -163,9 +175,7 @@ def _type_obstacles(file: Any, steps: Sequence[Step], type_name: str, enclosing:
     versions = file.streamers.get(inner.replace(" ", ""), {}) if kind is None else {}
     if kind in ("Double32_t", "Float16_t"):
         yield f"a {type_name} inside an unsplit object"
-    elif kind or inner in _BUILT_IN:
-        return
-    elif inner.startswith("map<") and not enclosing:
+    elif kind or inner in _BUILT_IN or (inner.startswith("map<") and not enclosing):
         return
     elif depth == 1 and inner not in _SELF_WRITING:
         yield f"an unsplit {type_name}, which ROOT stores member by member,"

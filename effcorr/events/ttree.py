@@ -14,9 +14,9 @@ from effcorr.arrays import Array
 from effcorr.events.baskets import Basket, read_basket
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.coding import coding_of
-from effcorr.events.leaves import Leaf, in_collection, leaves_of
+from effcorr.events.leaves import Leaf, has_offset_map, in_collection, leaves_of
 from effcorr.events.members import MemberError, NoNumbersError, Step, column_type, follow, split_steps, to_column
-from effcorr.events.misread import misread_before
+from effcorr.events.misread import member_misread_before, misread_before
 from effcorr.events.numbers import read_leaf
 from effcorr.events.objects import check_indices, empty_objects, read_objects
 from effcorr.events.table import Field, Table, describe_members
@@ -79,19 +79,29 @@ class TTreeTable(Table):
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         self._check_filled(branch)
         leaves = _leaves(branch, steps)
-        only = leaves[0] if len(leaves) == 1 else None
-        if only and only.coding and not (steps or only.shape) and only.depth < 2:
-            kind = ColumnType(only.coding.wanted.name, bool(only.depth))  # a short cut, for thousands of small files
+        if not leaves:
+            return self._member_field(name, branch, steps)
+        leaf = leaves[0]
+        if len(leaves) > 1:
+            return Field(self, name, branch, steps, column_type(follow(_empty_leaves(leaves), steps)))
+        if leaf.coding and not (steps or leaf.shape) and leaf.depth < 2:
+            kind = ColumnType(leaf.coding.wanted.name, bool(leaf.depth))  # a short cut, for thousands of small files
         else:
-            array = self._empty_array(branch, leaves, steps)
-            if not leaves:
-                check_indices(array, steps)
-            kind = column_type(follow(array, steps))
-        return Field(self, name, branch, steps, kind, misread_before(branch, only) if only else None)
+            kind = column_type(follow(leaf.empty_array(), steps))
+        return Field(self, name, branch, steps, kind, misread_before(branch, leaf))
+
+    def _member_field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
+        basket = self._first_basket(branch)
+        array = empty_objects(branch, steps, basket)
+        check_indices(array, steps)
+        kind = column_type(follow(array, steps))
+        return Field(self, name, branch, steps, kind, member_misread_before(branch, steps, basket))
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
         self._check_filled(branch)
-        for member, kind in describe_members(name, self._empty_array(branch, leaves_of(branch), ())):
+        leaves = leaves_of(branch)
+        array = _empty_leaves(leaves) if leaves else empty_objects(branch, (), self._first_basket(branch))
+        for member, kind in describe_members(name, array):
             try:
                 self._field(member, branch, split_steps(member.removeprefix(name)))
             except MemberError as error:
@@ -99,24 +109,20 @@ class TTreeTable(Table):
             else:
                 yield member, kind
 
-    def _empty_array(self, branch: Any, leaves: list[Leaf], steps: Sequence[Step]) -> Any:
-        if len(leaves) == 1:
-            return leaves[0].empty_array()
-        if leaves:
-            return ak.zip({leaf.name: leaf.empty_array() for leaf in leaves}, depth_limit=1)
+    def _first_basket(self, branch: Any) -> Basket | None:
         with reading(f'{self.origin}, branch "{branch.name}",'):
-            spans = _baskets_between(branch, 0, min(self.entries, 1))
-            baskets = [read_basket(self.file, branch, number, last - first) for number, first, last in spans]
-        return empty_objects(branch, steps, baskets[0] if baskets else None)
+            for number, first, last in _baskets_between(branch, 0, min(self.entries, 1)):
+                return read_basket(self.file, branch, number, last - first)
+        return None
 
     def _check_filled(self, branch: Any) -> None:
         if branch.num_entries < self.entries:
             raise NoNumbersError(f"it was filled for only {branch.num_entries} of the {self.entries} entries.")
-        features = branch.member("fIOFeatures", none_if_missing=True)
         flushed = branch.member("fBasketEntry")[: branch.member("fWriteBasket") + 1]
-        if features is not None and features.member("fIOBits") and np.max(flushed, initial=0) < self.entries:
+        is_flushed = np.max(flushed, initial=0) >= self.entries
+        if not is_flushed and (has_offset_map(branch) or branch.classname == "TBranchObject"):
             raise MemberError(
-                "kGenerateOffsetMap is not supported in a tree that was saved without flushing its baskets. "
+                "this kind of branch is not supported in a tree that was saved without flushing its baskets. "
                 "Rewrite the file with hadd."
             )
 
@@ -127,6 +133,13 @@ def _leaves(branch: Any, steps: Sequence[Step]) -> list[Leaf]:
     if leaves and len(steps) == 1 and len(leaves[0].shape) > 1 and in_collection(branch):
         return [replace(leaves[0], shape=(math.prod(leaves[0].shape),))]
     return leaves
+
+
+def _empty_leaves(leaves: list[Leaf]) -> Any:
+    """An awkward array of the branch's type, with no entries."""
+    if len(leaves) == 1:
+        return leaves[0].empty_array()
+    return ak.zip({leaf.name: leaf.empty_array() for leaf in leaves}, depth_limit=1)
 
 
 def _chosen(leaves: list[Leaf], steps: Sequence[Step]) -> tuple[Leaf, list[int]]:
