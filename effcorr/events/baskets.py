@@ -137,7 +137,7 @@ def _unpack_lists(data: Array, starts: Array, header: int, item_size: int, outer
 
     Each list takes at least 4 bytes, which bounds the size of `inner`.
     """
-    filled = lists = 0
+    filled, lists = np.int64(0), 0
     for entry in range(len(starts) - 1):
         place, stop = starts[entry], starts[entry + 1]
         if place < 0 or stop < place or stop > len(data):
@@ -145,7 +145,7 @@ def _unpack_lists(data: Array, starts: Array, header: int, item_size: int, outer
         if place < stop:  # an empty collection can lack even the header
             place += header
         while place + 4 <= stop:
-            count = 0
+            count = np.int64(0)
             for i in range(4):
                 count = count << 8 | np.int64(data[place + i])
             place += 4

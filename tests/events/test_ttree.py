@@ -5,7 +5,6 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,7 +19,7 @@ from effcorr.files.root import RootFile
 
 FOLDER = PROJECT / "tests" / "fixtures" / "conformance" / "ttrees"
 MATRIX = FOLDER / "plain_zlib.root"
-RELEASED = Path(__file__).parent / "release_0_1"
+RELEASED = PROJECT / "tests" / "fixtures" / "release_0_1_ttrees"
 CASES = json.loads(gzip.decompress((FOLDER / "plain_zlib.json.gz").read_bytes()))
 
 
