@@ -17,7 +17,7 @@ from effcorr.files.root import RootFile
 
 def outcomes(folder: Path) -> Iterator[Outcome]:
     """One for each name of each tree, and one for each tree on whether all that `inspect` offers can be read."""
-    for path in sorted(folder.glob("*.root")):
+    for path in sorted(folder.glob("*.root"), reverse=True):  # the usual storage first, for the examples in the docs
         cases = json.loads(gzip.decompress(path.with_suffix(".json.gz").read_bytes()))
         with RootFile(str(path)) as file:
             for tree, of_tree in itertools.groupby(cases, lambda case: case["tree"]):
@@ -28,7 +28,7 @@ def outcomes(folder: Path) -> Iterator[Outcome]:
 
 
 def _compare(layout: Layout, label: str, case: dict[str, Any]) -> Outcome:
-    group = f"TTree: {case['group']}"
+    group = case["group"]
     try:
         found = _read(layout, case["name"])
     except BadFileError as error:  # --skip-bad-files would drop a sound file
@@ -42,7 +42,7 @@ def _compare(layout: Layout, label: str, case: dict[str, Any]) -> Outcome:
 
 
 def _try_offers(layout: Layout, label: str) -> Outcome:
-    group = "TTree: all names that `inspect` offers"
+    group = "trees of which `inspect` offers only what can be read"
     for name, kind in layout.main.describe():
         if isinstance(kind, ColumnType):
             try:
