@@ -192,7 +192,9 @@ def _element_obstacles(file: Any, steps: Sequence[Step], element: Any, enclosing
     if element.typename == "BASE":
         yield from _type_obstacles(file, steps, element.name, enclosing)
     elif not 0 < code < 60:
-        yield from _type_obstacles(file, steps, element.typename, enclosing)
+        # What a pointer leads to states its own length, so a misreading of it cannot shift the other members unseen.
+        if element.name in steps or not element.typename.endswith("*"):
+            yield from _type_obstacles(file, steps, element.typename.removesuffix("*"), enclosing)
     elif MEMBER_KINDS.get(code % 20) in ("Double32_t", "Float16_t") and _packing_upsets(element, steps):
         yield f"an unsplit {enclosing[0]} with the packed member {element.name}"
 

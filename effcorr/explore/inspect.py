@@ -13,7 +13,7 @@ from effcorr.efficiency.readers.yaml import yaml_map_names
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.events.chunk import ColumnType
 from effcorr.events.formats import TABLE_CLASSES, open_table
-from effcorr.files.names import split_object
+from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
 from effcorr.files.yaml import read_yaml
@@ -25,7 +25,7 @@ _MAP_HEADER = ("map", "kind", "axes", "values")
 def inspect_file(name: str) -> str:
     suffix = Path(name.lower().removesuffix(".gz")).suffix
     if suffix in (".yaml", ".yml", ".json", ".csv", ".tsv", ".txt", ".dat", ".tab"):
-        return format_table(_MAP_HEADER, list(_text_maps(Path(name), suffix)), 4) + "\n"
+        return format_table(_MAP_HEADER, list(_text_maps(name, suffix)), 4) + "\n"
     location, only = split_object(name)
     with RootFile(location) as file:
         classes = {path: kind for path, kind in file.classnames().items() if only in (None, path)}
@@ -70,19 +70,19 @@ def _root_map(file: RootFile, path: str, kind: str) -> tuple[str, ...]:
         return path, kind, f"not usable: {error!s:.100}", ""
 
 
-def _text_maps(path: Path, suffix: str) -> Iterator[tuple[str, ...]]:
+def _text_maps(location: str, suffix: str) -> Iterator[tuple[str, ...]]:
     names: list[str | None] = [None]
     if suffix == ".json":
-        names = list(corrections_in(str(path), read_text(path)))
+        names = list(corrections_in(location, read_text(location)))
     elif suffix in (".yaml", ".yml"):
-        names = yaml_map_names(read_yaml(path))
+        names = yaml_map_names(read_yaml(location))
     with MapReader(Path()) as reader:
         for name in names:
             try:
                 yield (
-                    name or path.name,
+                    name or Path(without_secrets(location)).name,
                     suffix[1:],
-                    *_summary(reader.read(f"{path}:{name}" if name else str(path), {}, None)),
+                    *_summary(reader.read(f"{location}:{name}" if name else location, {}, None)),
                 )
             except ConfigError as error:
                 if suffix != ".json":

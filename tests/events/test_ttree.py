@@ -89,3 +89,9 @@ def test_the_api_leaves_uproots_decompressor_alone():
         f"import effcorr; effcorr.run({config!r}); assert zlib.library == before != 'deflate'"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("branch", ["owning", "pointing", "null"])
+def test_an_unsplit_object_with_a_pointer_member(branch):
+    result = effcorr.run(counting(f"{branch}.pt > 14.5", str(ROOT_FILES / "pointer_members.root")))
+    assert cumulants(result, 1) == pytest.approx([sum(i % 3 for i in range(15, 30)) / 30])
