@@ -5,7 +5,7 @@ import statistics
 import time
 from pathlib import Path
 
-from effcorr.process import tune_process
+from effcorr.own_process import tune_process
 
 tune_process()
 

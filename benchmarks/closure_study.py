@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from effcorr.cli import execute
-from effcorr.process import tune_process
+from effcorr.own_process import tune_process
 
 EVENTS, TRIALS = 20_000_000, 200
 LOSSES = {
@@ -48,7 +48,7 @@ def closure(order, *options):
 
 
 def correlated_losses():
-    from effcorr.report.text import rounded
+    from effcorr.report.console import rounded
 
     write_truth(EVENTS, 1)
     print("| losses | C2 | C3 | C4 | C5 | C6 |\n|---|---|---|---|---|---|")

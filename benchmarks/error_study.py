@@ -7,7 +7,7 @@ import os
 import tempfile
 import uuid
 
-from effcorr.process import tune_process
+from effcorr.own_process import tune_process
 
 tune_process()
 

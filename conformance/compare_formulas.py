@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from conformance.outcome import Outcome
-from effcorr.efficiency.readers.root import read_root_map
 from effcorr.errors import ConfigError
 from effcorr.files.root import RootFile
+from effcorr.maps.readers.root_map import read_root_map
 
 
 def outcomes(folder: Path) -> Iterator[Outcome]:

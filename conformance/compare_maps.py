@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from conformance.outcome import Outcome
-from effcorr.efficiency.grid import Map, outside_of
-from effcorr.efficiency.readers.root import read_root_map
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.files.root import RootFile
+from effcorr.maps.grid import Map, outside_of
+from effcorr.maps.readers.root_map import read_root_map
 
 #: for the few operations of a mean or an interpolation. The values of neighbouring bins are much further apart.
 _ROUNDING = 1e-14

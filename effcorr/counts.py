@@ -11,7 +11,7 @@ from effcorr.maths.series import MAX_ORDER, basis_of
 from effcorr.report.result import Result, Row, defined
 from effcorr.sums.estimate import Method, estimate
 from effcorr.sums.fill import Grouping, fill
-from effcorr.sums.table import Sums
+from effcorr.sums.running import Sums
 
 
 def correct_counts(

@@ -3,21 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from effcorr.analysis.accumulate import fill_state
 from effcorr.analysis.build_species import build_species
 from effcorr.analysis.fingerprints import analysis_signature, sums_keys, variant_signature
 from effcorr.analysis.model import EFFICIENCY, Analysis, EventChoice, Measurement, Species, Variant
-from effcorr.analysis.process import fill_state
 from effcorr.config import Config
 from effcorr.config.ratios import check_ratios
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
-from effcorr.efficiency.readers import MapReader
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.expressions.nodes import Expression
 from effcorr.expressions.scope import Scope
 from effcorr.files.remote import Network
 from effcorr.files.yaml import format_path
+from effcorr.maps.readers import MapReader
 from effcorr.sums.state import Description
 
 
@@ -133,7 +133,7 @@ def _measurement(name: str, parts: list[str], order: int, scope: Scope, species:
     visible = tuple(observables[part].visible_fraction for part in parts)
     used = tuple(sorted({other for part in weights for own in part for other in species[own].group}))
     nested = any(species[own].outer_among(used) for own in used)
-    where = scope.config.where("mixed" if len(parts) > 1 else "observables", name)
+    where = scope.config.locate("mixed" if len(parts) > 1 else "observables", name)
     if min(visible) < 1 and nested:
         raise ConfigError(
             f"{where}: visible_fraction cannot be used where one species is within another, as the config does not "

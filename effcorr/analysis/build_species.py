@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from effcorr.analysis.model import EFFICIENCY, Response, Species
 from effcorr.config.species import FactorSettings
-from effcorr.efficiency.factors import ValueFactor, build_factor
-from effcorr.efficiency.policy import Product
-from effcorr.efficiency.readers import MapReader
+from effcorr.detector.factors import ValueFactor, build_factor
+from effcorr.detector.policy import Product
 from effcorr.errors import ConfigError
 from effcorr.expressions.nodes import Node
 from effcorr.expressions.scope import Scope
+from effcorr.maps.readers import MapReader
 
 
 def build_species(name: str, scope: Scope, reader: MapReader) -> Species:
@@ -21,7 +21,7 @@ def build_species(name: str, scope: Scope, reader: MapReader) -> Species:
 
     def product(factors: list[FactorSettings], *keys: str) -> Product:
         unbounded = keys[0] == "efficiency" and response is not None and response.split is None
-        empty = Product((), keys[0], unbounded, scope.config.where(*path, *keys))
+        empty = Product((), keys[0], unbounded, scope.config.locate(*path, *keys))
         built = (
             build_factor(each, (*path, *keys, n), scope, reader, empty.may_be_zero) for n, each in enumerate(factors)
         )
@@ -67,7 +67,7 @@ def _response(name: str, scope: Scope) -> Response | None:
         return None
     order = max([settings.order, *map(settings.mixed_order, settings.mixed)])
     if response.xi is not None and len(response.xi) < order:
-        where = scope.config.where(*path, "xi")
+        where = scope.config.locate(*path, "xi")
         raise ConfigError(f"{where}: order {order} needs {order} coefficients, and there are {len(response.xi)}.")
     given = {"eff": Node("column", value=EFFICIENCY)}
     xi = tuple(
@@ -86,7 +86,7 @@ def _ancestors(name: str, scope: Scope) -> tuple[str, ...]:
     chain = [name]
     while (outer := scope.config.settings.species[chain[0]].within) is not None:
         if outer in chain:
-            raise ConfigError(f'{scope.config.where("species", name, "within")}: "within" goes in a circle.')
+            raise ConfigError(f'{scope.config.locate("species", name, "within")}: "within" goes in a circle.')
         chain.insert(0, outer)
     return tuple(chain[:-1])
 
@@ -101,7 +101,7 @@ def _group(name: str, scope: Scope) -> tuple[str, ...]:
 
 def _check_combination(species: Species, scope: Scope) -> None:
     all_species = scope.config.settings.species
-    where = scope.config.where("species", species.name)
+    where = scope.config.locate("species", species.name)
     nested = bool(species.ancestors) or any(other.within == species.name for other in all_species.values())
     features = {
         "within": nested,

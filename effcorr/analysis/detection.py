@@ -9,7 +9,7 @@ import numpy as np
 
 from effcorr.analysis.model import EFFICIENCY, Response, Species, Variant
 from effcorr.arrays import Array
-from effcorr.efficiency.policy import Judge
+from effcorr.detector.policy import Judge
 from effcorr.events.chunk import Chunk, Column
 from effcorr.expressions.frame import Frame
 from effcorr.expressions.nodes import Expression

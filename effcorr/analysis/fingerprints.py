@@ -10,8 +10,8 @@ from effcorr.analysis.model import EventChoice, Measurement, Species, Variant
 from effcorr.arrays import digest
 from effcorr.config.schema import InputSettings
 from effcorr.config.species import Policy
-from effcorr.efficiency.factors import Factor, ValueFactor
-from effcorr.efficiency.policy import Product
+from effcorr.detector.factors import Factor, ValueFactor
+from effcorr.detector.policy import Product
 from effcorr.expressions.nodes import Expression
 from effcorr.sums.state import SumsKeys
 

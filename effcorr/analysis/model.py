@@ -12,16 +12,16 @@ from pathlib import Path
 from effcorr.arrays import digest
 from effcorr.config.centrality import CentralitySettings
 from effcorr.config.species import Policy
-from effcorr.efficiency.factors import MapFactor
-from effcorr.efficiency.grid import Map
-from effcorr.efficiency.policy import Product
+from effcorr.detector.factors import MapFactor
+from effcorr.detector.policy import Product
 from effcorr.events.chunk import ColumnType
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.nodes import Expression
+from effcorr.maps.grid import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.sums.findings import Findings
+from effcorr.sums.running import Sums
 from effcorr.sums.state import Description, State
-from effcorr.sums.table import Sums
 
 
 @dataclass(frozen=True)

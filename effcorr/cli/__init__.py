@@ -11,10 +11,10 @@ import sys
 import click
 
 from effcorr import __version__
-from effcorr.cli import analyse, explore, present, simulate
+from effcorr.cli import analyse, explore, present, toys
 from effcorr.cli.terminal import tell
 from effcorr.errors import ConfigError, EffcorrError
-from effcorr.process import tune_process
+from effcorr.own_process import tune_process
 
 #: EX_SOFTWARE of sysexits.h. Python's own status for a crash is 1, which here means "the results differ".
 CRASH_STATUS = 70
@@ -45,9 +45,9 @@ for command in (
     present.plot,
     present.export,
     present.formula,
-    simulate.simulate,
-    simulate.closure,
-    simulate.make_map,
+    toys.simulate,
+    toys.closure,
+    toys.make_map,
 ):
     cli.add_command(command)
 

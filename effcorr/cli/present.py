@@ -181,6 +181,6 @@ def export(
 @click.option("--format", "form", type=click.Choice(["text", "latex"]), default="text", show_default=True)
 def formula(order: int, form: str) -> None:
     """Print the correction up to ORDER."""
-    from effcorr.report.formula import formula_latex, formula_text
+    from effcorr.report.typeset import formula_latex, formula_text
 
     emit(formula_latex(order) if form == "latex" else formula_text(order))

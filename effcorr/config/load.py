@@ -36,11 +36,11 @@ class Config(Document):
     def settings(self) -> Settings:
         return validate(Settings, self.data, self)
 
-    def where(self, *path: str | int) -> str:
+    def locate(self, *path: str | int) -> str:
         written = self._as_written(path)
         origin = next((text for key, text in reversed(self.origins.items()) if written[: len(key)] == key), None)
         if origin is None:
-            return super().where(*written)
+            return super().locate(*written)
         return origin if format_path(written) in origin else f"{origin}, {format_path(written)}"
 
     def _as_written(self, path: KeyPath) -> KeyPath:

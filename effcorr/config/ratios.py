@@ -18,6 +18,6 @@ def check_ratios(config: Config, factorial: Mapping[str, bool]) -> None:
         if len(parts) != 2 or not any(parts[0] in forms and parts[1] in forms for forms in available):
             names = listing(dict.fromkeys(name for forms in available for name in forms), 40)
             raise ConfigError(
-                f'{config.where("ratios", place)}: "{ratio}" is no ratio A/B of two quantities of one observable. '
+                f'{config.locate("ratios", place)}: "{ratio}" is no ratio A/B of two quantities of one observable. '
                 f"At order {settings.order} there are: {names}."
             )

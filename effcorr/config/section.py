@@ -106,4 +106,4 @@ def validate(model: type[Model], data: Any, document: Document, prefix: KeyPath 
         else:
             wanted = error["msg"].removeprefix("Input ").partition(", unable")[0].replace("dictionary", "mapping")
             message = f"{wanted}, not {error['input']!r:.80}."
-        raise ConfigError(f"{document.where(*path)}: {message}") from None
+        raise ConfigError(f"{document.locate(*path)}: {message}") from None

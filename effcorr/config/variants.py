@@ -43,17 +43,17 @@ def variants_of(config: Config) -> list[VariantConfig]:
     scan, systematics = config.settings.scan, config.settings.systematics
     count = math.prod(map(len, scan.values())) * (1 + sum(map(len, systematics.values())))
     if count > MAX_VARIANTS:
-        raise ConfigError(f"{config.where('scan')}: {count:,} analyses are above the limit of {MAX_VARIANTS:,}.")
+        raise ConfigError(f"{config.locate('scan')}: {count:,} analyses are above the limit of {MAX_VARIANTS:,}.")
     variants = []
     for values in itertools.product(*scan.values()):
         point = dict(zip(scan, values, strict=True))
         label, nominal = scan_label(point), config
         for key, value in point.items():
-            nominal = _varied(nominal, {key: value}, config.where("scan", key))
-        variants.append(VariantConfig(label, NOMINAL, None, point, config.where("scan"), nominal))
+            nominal = _varied(nominal, {key: value}, config.locate("scan", key))
+        variants.append(VariantConfig(label, NOMINAL, None, point, config.locate("scan"), nominal))
         for source, variations in systematics.items():
             for place, overrides in enumerate(variations):
-                origin = config.where("systematics", source, place)
+                origin = config.locate("systematics", source, place)
                 varied = _varied(nominal, overrides, origin)
                 if _class_names(varied) != _class_names(nominal):
                     raise ConfigError(f"{origin}: a variation must keep the names of the centrality classes.")

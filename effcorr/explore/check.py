@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from effcorr.efficiency.factors import MapFactor
+from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError
 from effcorr.jobs.job import Job, require_new
 from effcorr.report.build import estimates_of, require_events
+from effcorr.report.console import format_cutflow, format_table
 from effcorr.report.cutflow import cutflow_of
-from effcorr.report.text import format_cutflow, format_table
 from effcorr.report.warnings import track_warnings
 from effcorr.sums.state import State
 

@@ -5,11 +5,6 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from effcorr.efficiency.grid import Grid, Map
-from effcorr.efficiency.readers import MapReader
-from effcorr.efficiency.readers.correctionlib import corrections_in
-from effcorr.efficiency.readers.root import MAP_CLASSES, read_root_map
-from effcorr.efficiency.readers.yaml import yaml_map_names
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.events.chunk import ColumnType
 from effcorr.events.formats import TABLE_CLASSES, open_table
@@ -17,7 +12,12 @@ from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
 from effcorr.files.yaml import read_yaml
-from effcorr.report.text import format_table
+from effcorr.maps.grid import Grid, Map
+from effcorr.maps.readers import MapReader
+from effcorr.maps.readers.correctionlib import corrections_in
+from effcorr.maps.readers.root_map import MAP_CLASSES, read_root_map
+from effcorr.maps.readers.yaml_map import yaml_map_names
+from effcorr.report.console import format_table
 
 _MAP_HEADER = ("map", "kind", "axes", "values")
 

@@ -35,7 +35,7 @@ class Scope:
 
     def expression(self, text: str, *path: str | int, given: Mapping[str, Node] | None = None) -> Expression:
         """The expression that stands at `path` in the config. `given` holds names with a special meaning in it."""
-        return self.expression_at(text, self.config.where(*path), given)
+        return self.expression_at(text, self.config.locate(*path), given)
 
     def expression_at(self, text: str, where: str, given: Mapping[str, Node] | None = None) -> Expression:
         node = self._node(text, where, given or {})
@@ -60,7 +60,7 @@ class Scope:
         for name in unused:
             if ("define", name) in self.config.created and not self._used_by_overrides(name):
                 others = set(self._definitions) - {name}
-                where = self.config.where("define", name)
+                where = self.config.locate("define", name)
                 raise ConfigError(f'{where}: nothing uses "{name}", so this changes nothing.{suggest(name, others)}')
             self._definition(name)
         self.branch_places = used_places
@@ -131,12 +131,14 @@ class Scope:
         chain = [name]
         while chain:
             current, value = chain[-1], self._definitions[chain[-1]]
-            where = self.config.where("define", current)
+            where = self.config.locate("define", current)
             used = (other for other in _names_in(value) if other in self._definitions and other != current)
             needed = next((other for other in used if other not in self._resolved), None)
             if needed in chain:
                 circle = " -> ".join([*chain[chain.index(needed) :], needed])
-                raise ConfigError(f"{self.config.where('define', needed)}: these definitions go in a circle: {circle}.")
+                raise ConfigError(
+                    f"{self.config.locate('define', needed)}: these definitions go in a circle: {circle}."
+                )
             if needed is not None:
                 chain.append(needed)
                 continue

@@ -13,7 +13,7 @@ from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DataError, EffcorrError, reason
 from effcorr.files.names import is_url, without_secrets
 from effcorr.files.remote import Network, RemoteFile
-from effcorr.process import is_own_process
+from effcorr.own_process import is_own_process
 
 _SAMPLE_BYTES = 4096
 

@@ -42,7 +42,7 @@ class Document:
     name: str
     lines: dict[KeyPath, int] = field(default_factory=dict)
 
-    def where(self, *path: str | int) -> str:
+    def locate(self, *path: str | int) -> str:
         """File, line and key, as the start of an error message."""
         known = next((path[:n] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
         parts = [self.name, f"line {self.lines[known]}" if known else "", format_path(path)]

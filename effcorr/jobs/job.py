@@ -118,11 +118,11 @@ def prepare_job(
     settings = config.settings.input
     names, folder = (settings.files, config.folder) if files is None else (files, Path())
     if not names:
-        raise ConfigError(f"{config.where('input')}: there are no input files. Set input.files, or name some files.")
+        raise ConfigError(f"{config.locate('input')}: there are no input files. Set input.files, or name some files.")
     try:
         listed = input_files(names, folder, settings.tree)
     except ConfigError as error:
-        raise ConfigError(f"{config.where('input', 'files')}: {error}" if files is None else str(error)) from error
+        raise ConfigError(f"{config.locate('input', 'files')}: {error}" if files is None else str(error)) from error
     if files is not None:  # the result lists what was read
         config = replace(config, data=config.overridden({"input.files": None}).data)
     portions = share_of(listed, *(shard or (0, 1)))
@@ -154,7 +154,7 @@ def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_fil
                     stack.pop_all()
                     return source
         except SeveralTreesError as error:
-            raise ConfigError(f"{config.where('input')}: {error}") from error
+            raise ConfigError(f"{config.locate('input')}: {error}") from error
         except BadFileError as error:
             if not skip_bad_files:
                 raise
@@ -171,7 +171,7 @@ def _types(source: EventSource, analysis: Analysis, config: Config) -> dict[str,
     except BranchError as error:
         close = difflib.get_close_matches(error.name, set(config.settings.define) - {error.name}, n=1, cutoff=0.7)
         hint = f' There is a definition "{close[0]}".' if close else ""
-        raise ConfigError(f"{analysis.branches.get(error.name) or config.where('input')}: {error}{hint}") from error
+        raise ConfigError(f"{analysis.branches.get(error.name) or config.locate('input')}: {error}{hint}") from error
 
 
 def file_weights(files: Sequence[InputFile]) -> list[int]:

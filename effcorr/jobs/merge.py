@@ -113,11 +113,11 @@ def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Descr
             raise ConfigError(f"--set {key}: the states were made without centrality, so they have no fine bins.")
     config = before.overridden(overrides)
     if config.settings.errors != "delta" and next(iter(state.sums.values())).block_sums.shape[1] == 1:
-        raise ConfigError(f"{config.where('errors')}: the states were made with errors: delta, and hold no blocks.")
+        raise ConfigError(f"{config.locate('errors')}: the states were made with errors: delta, and hold no blocks.")
     for variant, keys in zip(variants_of(config), state.description.measurements, strict=True):
         weighted = any(state.sums[each.corrected].weighted for each in keys.values())
         if weighted and variant.config.settings.estimator == "unbiased":
-            raise ConfigError(f"{config.where('estimator')}: {NO_UNBIASED_WITH_WEIGHTS}")
+            raise ConfigError(f"{config.locate('estimator')}: {NO_UNBIASED_WITH_WEIGHTS}")
     _require_distinct_variants(config, state.description)
     check_ratios(config, {name: keys.factorial for name, keys in state.description.measurements[0].items()})
     return replace(state.description, config=config.resolved())

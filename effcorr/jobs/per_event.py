@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import uproot
 
+from effcorr.analysis.accumulate import Selection
 from effcorr.analysis.detection import Seen
 from effcorr.analysis.model import Measurement, Variant
-from effcorr.analysis.process import Selection
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
 from effcorr.events.filelist import lasting_name

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from effcorr.analysis.process import fill_state
+from effcorr.analysis.accumulate import fill_state
 from effcorr.errors import BadFileError
 from effcorr.events.filelist import InputFile
 from effcorr.events.source import EventSource

@@ -8,8 +8,8 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.config.centrality import CentralitySettings
-from effcorr.sums.layout import WEIGHT
-from effcorr.sums.table import Sums
+from effcorr.sums.columns import WEIGHT
+from effcorr.sums.running import Sums
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from effcorr.errors import DataError, listing
+from effcorr.report.console import format_table
 from effcorr.report.result import KEY_FIELDS, NUMBER_FIELDS, Result, Row
-from effcorr.report.text import format_table
 
 
 @dataclass(frozen=True)

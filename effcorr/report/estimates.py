@@ -1,5 +1,6 @@
 """The estimates of one variant: each observable in each centrality class."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,21 +11,22 @@ from effcorr.errors import DataError
 from effcorr.maths.quantities import Quantity, quantities_of
 from effcorr.maths.resampling import Resampling
 from effcorr.report.classes import CentralityClass, classes_of
+from effcorr.sums.columns import WEIGHT
 from effcorr.sums.estimate import Estimate, Method, estimate, values_only
-from effcorr.sums.layout import WEIGHT
 from effcorr.sums.state import State
+from effcorr.sums.tallies import tallies_of
 
 
 class VariantEstimates:
     def __init__(self, state: State, number: int, variant: VariantConfig) -> None:
         self.variant, self.settings = variant, variant.config.settings
-        self.keys, self.tally = state.description.measurements[number], state.tallies[number]
+        self.keys, self.tally = state.description.measurements[number], Counter(tallies_of(state.cutflows[number]))
         self._sums = state.sums
         #: any observable's sums, for the events in each fine bin
         self.reference = state.sums[next(iter(self.keys.values())).corrected]
         self.classes = classes_of(self.reference, self.settings.centrality)
         self._cache: dict[tuple[str, str], dict[str, Estimate]] = {}
-        spoiled_bins, fault = state.spoiled.get(number, (set(), ""))
+        spoiled_bins, fault = state.invalid_bins.get(number, (set(), ""))
         for each in self.classes:
             if spoiled_bins.intersection(self.reference.bins[each.used].tolist()):
                 raise DataError(

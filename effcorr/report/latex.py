@@ -4,9 +4,9 @@ import itertools
 import re
 import unicodedata
 
+from effcorr.report.console import rounded
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import symbol
-from effcorr.report.text import rounded
 
 _SPECIAL = {character: rf"\{character}" for character in "&%#_{}"}
 _SPECIAL |= {

@@ -7,7 +7,7 @@ import numpy as np
 from effcorr.report.classes import CentralityClass
 from effcorr.report.cutflow import DROPS, species_of
 from effcorr.report.estimates import VariantEstimates
-from effcorr.sums.layout import WEIGHT
+from effcorr.sums.columns import WEIGHT
 
 _ADJUSTMENTS = {
     **{key: f"were dropped {why}" for key, why in DROPS.items()},

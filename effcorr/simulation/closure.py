@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from effcorr import __version__
+from effcorr.analysis.accumulate import Selection, fill_variant
 from effcorr.analysis.model import Analysis, Variant
-from effcorr.analysis.process import Selection, fill_variant
 from effcorr.config import Config
 from effcorr.config.variants import variants_of
-from effcorr.efficiency.factors import ValueFactor
-from effcorr.efficiency.policy import Product
+from effcorr.detector.factors import ValueFactor
+from effcorr.detector.policy import Product
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions.frame import Frame
 from effcorr.expressions.scope import standalone
@@ -21,10 +21,10 @@ from effcorr.files.text import printable
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maths.student import two_sided_limit
 from effcorr.report.build import require_events
+from effcorr.report.console import format_table, rounded
 from effcorr.report.estimates import VariantEstimates
 from effcorr.report.result import defined
 from effcorr.report.systematics import difference_error
-from effcorr.report.text import format_table, rounded
 from effcorr.report.warnings import bias_warnings, track_warnings
 from effcorr.simulation.detector import Detector, Losses, averages, check_simulable
 from effcorr.simulation.simulate import nominal_only

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from effcorr.analysis.accumulate import Selection
 from effcorr.analysis.detection import Seen, confusion_matrix
 from effcorr.analysis.model import Species, Variant
-from effcorr.analysis.process import Selection
 from effcorr.arrays import Array
-from effcorr.efficiency.policy import Judge
+from effcorr.detector.policy import Judge
 from effcorr.errors import ConfigError
 from effcorr.expressions.tracks import Tracks
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from effcorr.analysis.process import Selection
+from effcorr.analysis.accumulate import Selection
 from effcorr.arrays import Array
 from effcorr.config import Config
-from effcorr.efficiency.grid import Axis, check_size, checked_edges, tidy_edges
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions.frame import Frame
 from effcorr.files.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
+from effcorr.maps.grid import Axis, check_size, checked_edges, tidy_edges
 
 _HEADING = "# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."
 _UNUSED = ("systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors")

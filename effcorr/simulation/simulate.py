@@ -10,10 +10,10 @@ import awkward as ak
 import numpy as np
 import uproot
 
+from effcorr.analysis.accumulate import Selection
 from effcorr.analysis.build import bind_types, build_analysis
 from effcorr.analysis.fingerprints import variant_signature
 from effcorr.analysis.model import Analysis, Variant
-from effcorr.analysis.process import Selection
 from effcorr.arrays import Array, digest
 from effcorr.config import Config, load_config
 from effcorr.errors import ConfigError, DataError, listing
@@ -76,7 +76,7 @@ def model_truth(config: Config, files: list[str] | None, max_events: int | None)
     settings = config.settings.input
     if settings.events or settings.event_id or settings.friends or any("[" in name for name in job.analysis.branches):
         raise ConfigError(
-            f"{config.where('input')}: simulate writes one tree with an entry per event and plain branches, which "
+            f"{config.locate('input')}: simulate writes one tree with an entry per event and plain branches, which "
             "this config could not read back. effcorr closure works with any layout."
         )
     tree = (settings.tree or "events").partition(";")[0].replace("*", "all")

@@ -9,8 +9,8 @@ from effcorr.arrays import Array
 from effcorr.maths.estimators import delta_covariance, sample_series, unbiased_series
 from effcorr.maths.quantities import Quantity
 from effcorr.maths.resampling import Resampling
-from effcorr.sums.layout import EVENTS, TOTAL, WEIGHT
-from effcorr.sums.table import Sums
+from effcorr.sums.columns import EVENTS, TOTAL, WEIGHT
+from effcorr.sums.running import Sums
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ def estimate(sums: Sums, quantities: Sequence[Quantity], method: Method) -> dict
             errors = whole.delta_errors(quantities, values)
             return {q.name: Estimate(float(v), e) for q, v, e in zip(quantities, values, errors, strict=True)}
         uses = method.resampling.uses()
-        batch = max(1, (1 << 20) // (len(sums.bins) * sums.layout.block_width))
+        batch = max(1, (1 << 20) // (len(sums.bins) * sums.columns.block_width))
         batches = (np.tensordot(uses[i : i + batch], sums.block_sums, (1, 1)) for i in range(0, len(uses), batch))
-        replicas = np.hstack([_Average(sums, columns, method).values(quantities) for columns in batches])
+        replicas = np.hstack([_Average(sums, totals, method).values(quantities) for totals in batches])
         return {
             q.name: Estimate(float(v), method.resampling.error(r), r) if np.isfinite(v) else Estimate()
             for q, v, r in zip(quantities, values, replicas, strict=True)
@@ -57,20 +57,20 @@ def estimate(sums: Sums, quantities: Sequence[Quantity], method: Method) -> dict
 
 
 class _Average:
-    """The primaries of each bin and their mean over bins, for `columns` [..., bin, column] of summed blocks."""
+    """The primaries of each bin and their mean over bins, for `totals` [..., bin, column] of summed blocks."""
 
-    def __init__(self, sums: Sums, columns: Array, method: Method) -> None:
+    def __init__(self, sums: Sums, totals: Array, method: Method) -> None:
         self.sums, self.method, basis = sums, method, sums.basis
-        self.weight = columns[..., WEIGHT]
-        powers = np.ascontiguousarray(np.moveaxis(sums.layout.power_sums(columns), (-2, -1), (0, 1)))
+        self.weight = totals[..., WEIGHT]
+        powers = np.ascontiguousarray(np.moveaxis(sums.columns.power_sums(totals), (-2, -1), (0, 1)))
         if method.unbiased:
-            series = unbiased_series(basis, powers, columns[..., EVENTS])
+            series = unbiased_series(basis, powers, totals[..., EVENTS])
         else:
             series = sample_series(basis, powers[1], self.weight)
         self.z_mean = np.moveaxis(powers[1] / self.weight, 0, -1)
         cumulants = np.moveaxis(series, 0, -1) * basis.factorials
         cumulants[..., 1 : basis.variables + 1] += sums.shift
-        self.primaries = np.concatenate([cumulants[..., 1:], (columns[..., TOTAL] / self.weight)[..., None]], axis=-1)
+        self.primaries = np.concatenate([cumulants[..., 1:], (totals[..., TOTAL] / self.weight)[..., None]], axis=-1)
         # A replica can leave a bin with too few events. Such a bin has no share in it.
         self.usable = (self.weight > 0)[..., None] & np.isfinite(self.primaries)
         weights = self.weight[..., None] * self.usable
@@ -97,7 +97,7 @@ class _Average:
         means = np.hstack([self.z_mean, self.primaries[:, -1:]])
         means[:, 0] = 1
         scale = np.append(basis.factorials[1:], 1)
-        covariance = delta_covariance(basis, means, sums.layout.products(sums.bin_sums), self.weight)
+        covariance = delta_covariance(basis, means, sums.columns.products(sums.bin_sums), self.weight)
         covariance *= np.outer(scale, scale)
         shares = self.weight / self.weight.sum()
         of_mean = np.tensordot(shares**2, covariance, 1)

@@ -8,7 +8,7 @@ from effcorr.arrays import Array
 from effcorr.maths.response import xi_polynomials
 from effcorr.sums import kernels
 from effcorr.sums.program import program_of
-from effcorr.sums.table import Sums
+from effcorr.sums.running import Sums
 
 _TILE = 128
 
@@ -90,7 +90,7 @@ def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:
         np.empty((program.rows, _TILE)),
         np.empty(len(program.pairs)),
         bin_places * sums.block_sums.shape[1] + grouping.blocks,
-        sums.block_sums.reshape(-1, sums.layout.block_width),
+        sums.block_sums.reshape(-1, sums.columns.block_width),
         bin_places,
         sums.bin_sums,
     )

@@ -10,14 +10,14 @@ import numpy as np
 
 from effcorr.maths.polynomial import Monomial, Polynomial
 from effcorr.maths.series import Basis, basis_of
-from effcorr.sums.layout import layout_of
+from effcorr.sums.columns import columns_of
 
 
 class Program:
     """Work rows are: 1, the first `terms` terms of log Y, Ntot, the weight if there is one, then derived rows.
 
     A step (row, a, b, add) stores or adds factor * a * b. Each of `pairs` is summed over events, and an output
-    (column, pair) adds factor * that sum to a column of the Layout.
+    (column, pair) adds factor * that sum to a column of the SumColumns.
     """
 
     def __init__(self, basis: Basis, terms: int, weighted: bool) -> None:
@@ -37,14 +37,14 @@ class Program:
             # Higher powers serve the unbiased estimator, which weighted events do not have.
             powers.append(z * 0 if weighted else basis.multiply(powers[-1], z, (k - 1, 1)))
 
-        layout = layout_of(basis)
+        columns = columns_of(basis)
         vector = [weight * value for value in (Polynomial.of(1), *z[1:], total)]
-        columns = [Polynomial.of(1), weight, weight * total]
-        columns += [weight * powers[k][term] for k, term in zip(*layout.power_terms, strict=True)]
-        columns += [vector[i] * vector[j] for i, j in zip(*layout.product_terms, strict=True)]
+        wanted = [Polynomial.of(1), weight, weight * total]
+        wanted += [weight * powers[k][term] for k, term in zip(*columns.power_terms, strict=True)]
+        wanted += [vector[i] * vector[j] for i, j in zip(*columns.product_terms, strict=True)]
         outputs = [
             (column, self._pair(monomial), float(factor))
-            for column, polynomial in enumerate(columns)
+            for column, polynomial in enumerate(wanted)
             for monomial, factor in polynomial.terms.items()
         ]
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from effcorr.errors import listing
+from effcorr.selection.cutflow import CutFlow
 from effcorr.sums.coverage import Coverage
 from effcorr.sums.duplicates import StretchSample
 from effcorr.sums.findings import Findings
-from effcorr.sums.table import Sums
+from effcorr.sums.running import Sums
 
 
 class SumsKeys(NamedTuple):
@@ -19,6 +19,14 @@ class SumsKeys(NamedTuple):
     uncorrected: str
     #: whether every weight is 1, so that factorial cumulants have a meaning
     factorial: bool
+
+
+class InvalidBins(NamedTuple):
+    """Fine bins that lay outside every class, with tracks that could not be corrected."""
+
+    bins: set[int]
+    #: the message about one such track
+    fault: str
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,8 @@ class Description:
     def difference(self, other: Description) -> str | None:
         """The config keys in which two analyses differ."""
         for mine, theirs, prefix in ((self.signature, other.signature, ""), (self.types, other.types, "the type of ")):
-            if keys := [key for key in {**mine, **theirs} if mine.get(key) != theirs.get(key)]:
+            keys = [key for key in mine | theirs if mine.get(key) != theirs.get(key)]
+            if keys:
                 return prefix + listing(keys, 4)
         return None if self.measurements == other.measurements else "the version of effcorr that made them"
 
@@ -47,10 +56,10 @@ class Description:
 class State:
     description: Description
     sums: dict[str, Sums]
-    #: for each variant, the counts of the cut flow
-    tallies: list[Counter[str]] = field(default_factory=list)
-    #: for a variant, the fine bins outside its classes whose sums are not valid, and one such fault
-    spoiled: dict[int, tuple[set[int], str]] = field(default_factory=dict)
+    #: one for each variant
+    cutflows: list[CutFlow] = field(default_factory=list)
+    #: by the number of the variant
+    invalid_bins: dict[int, InvalidBins] = field(default_factory=dict)
     coverage: Coverage = field(default_factory=Coverage)
     findings: Findings = field(default_factory=Findings)
     stretches: StretchSample = field(default_factory=StretchSample)
@@ -58,14 +67,15 @@ class State:
     job: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.tallies = self.tallies or [Counter() for _ in self.description.measurements]
+        self.cutflows = self.cutflows or [CutFlow() for _ in self.description.measurements]
 
     @property
     def events_read(self) -> int:
-        return self.tallies[0]["events/read"]
+        return self.cutflows[0].events.read
 
-    def spoil(self, variant: int, bins: Iterable[int], message: str) -> None:
-        self.spoiled.setdefault(variant, (set(), message))[0].update(bins)
+    def invalidate(self, variant: int, bins: Iterable[int], fault: str) -> None:
+        """Note fine bins that no class of this variant may use."""
+        self.invalid_bins.setdefault(variant, InvalidBins(set(), fault)).bins.update(bins)
 
     def add(self, other: State) -> None:
         """Add a state of the same analysis."""
@@ -74,7 +84,7 @@ class State:
         self.stretches.add(other.stretches)
         for key, sums in self.sums.items():
             sums.add(other.sums[key])
-        for mine, theirs in zip(self.tallies, other.tallies, strict=True):
-            mine.update(theirs)
-        for variant, (bins, message) in other.spoiled.items():
-            self.spoil(variant, bins, message)
+        for mine, theirs in zip(self.cutflows, other.cutflows, strict=True):
+            mine.add(theirs)
+        for variant, invalid in other.invalid_bins.items():
+            self.invalidate(variant, invalid.bins, invalid.fault)

@@ -5,7 +5,6 @@ import hashlib
 import json
 import math
 import struct
-from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,9 @@ from effcorr.files.names import values_without_secrets
 from effcorr.sums.coverage import Coverage, FileCoverage
 from effcorr.sums.duplicates import StretchSample
 from effcorr.sums.findings import Findings
-from effcorr.sums.state import Description, State, SumsKeys
-from effcorr.sums.table import Sums
+from effcorr.sums.running import Sums
+from effcorr.sums.state import Description, InvalidBins, State, SumsKeys
+from effcorr.sums.tallies import cutflow_from, tallies_of
 
 MAGIC = b"effcorr-state\n"
 FORMAT_VERSION = 1
@@ -38,8 +38,8 @@ def state_bytes(state: State) -> bytes:
         "effcorr": __version__,
         "description": asdict(state.description),
         "coverage": asdict(state.coverage),
-        "tallies": [dict(sorted((+tally).items())) for tally in state.tallies],
-        "spoiled": [[variant, sorted(bins), message] for variant, (bins, message) in state.spoiled.items()],
+        "tallies": [tallies_of(flow) for flow in state.cutflows],
+        "spoiled": [[variant, sorted(bins), message] for variant, (bins, message) in state.invalid_bins.items()],
         "job": state.job,
         "findings": {
             "doubts": sorted(state.findings.doubts),
@@ -106,8 +106,8 @@ def _state(header: dict[str, Any], payload: memoryview) -> State:
     return State(
         Description(**{**description, "config": config, "measurements": measurements}),
         sums,
-        [Counter(tally) for tally in header["tallies"]],
-        {variant: (set(bins), message) for variant, bins, message in header["spoiled"]},
+        [cutflow_from(tallies) for tallies in header["tallies"]],
+        {variant: InvalidBins(set(bins), message) for variant, bins, message in header["spoiled"]},
         Coverage(files, coverage["skipped"], shards, coverage["stopped_early"]),
         _findings(header),
         StretchSample(stretches.astype(np.uint64).reshape(-1, 2)),

@@ -169,7 +169,7 @@ def test_one_core_unless_asked():
 
 def test_garbage_is_still_collected_after_the_imports_are_exempted():
     code = (
-        "import gc, weakref, effcorr.process as p; p.tune_process(); imports = [[] for _ in range(200_000)]\n"
+        "import gc, weakref, effcorr.own_process as p; p.tune_process(); imports = [[] for _ in range(200_000)]\n"
         "def cycle(): pass\n"
         "cycle.me, alive = cycle, weakref.ref(cycle); del cycle; more = [[] for _ in range(200_000)]\n"
         "print(gc.get_freeze_count() > 50_000, alive())"

@@ -11,7 +11,7 @@ import yaml
 from helpers import PROJECT, ROOT_FILES, net_config, save_config, write_random
 
 import effcorr
-from effcorr.report.text import rounded
+from effcorr.report.console import rounded
 
 ODD_NAMES = ["=SUM(A1)", "[bold]50% & $x_{#}^~\\", "*Λ̄ é 中 \x1b[31m", "0-5"]
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from effcorr.analysis.build import build_analysis
 from effcorr.config import Config
-from effcorr.efficiency.factors import MapFactor
-from effcorr.efficiency.grid import Axis, Grid, Map
+from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
+from effcorr.maps.grid import Axis, Grid, Map
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, panels, plain
 
 _NAMES = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}

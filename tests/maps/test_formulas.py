@@ -9,10 +9,10 @@ from helpers import ROOT_FILES, fixture_events, net_config
 
 import effcorr
 from conformance.compare_formulas import outcomes
-from effcorr.efficiency.grid import Axis
-from effcorr.efficiency.readers.function import formula_curve
-from effcorr.efficiency.readers.root import read_root_map
 from effcorr.files.root import RootFile
+from effcorr.maps.grid import Axis
+from effcorr.maps.readers.function import formula_curve
+from effcorr.maps.readers.root_map import read_root_map
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "conformance" / "formulas"
 PARAMETERS = {"p0": 0.75, "p1": -0.5}

@@ -7,8 +7,8 @@ import numpy as np
 import uproot
 
 from effcorr.arrays import Array
-from effcorr.efficiency.grid import Axis, Grid, check_size, checked_edges, tidy_edges
 from effcorr.errors import ConfigError
+from effcorr.maps.grid import Axis, Grid, check_size, checked_edges, tidy_edges
 
 _FLUSH = "Call BufferEmpty(1) on it before Write()."
 #: the bit of TAxis::fBits2 that lets an axis grow to hold an entry

@@ -15,6 +15,7 @@ from effcorr.expressions.frame import Frame
 from effcorr.expressions.tracks import Tracks
 from effcorr.sums.fill import fill
 from effcorr.sums.state import State
+from effcorr.sums.tallies import cutflow_from
 
 
 class Selection:
@@ -69,11 +70,11 @@ def fill_state(analysis: Analysis, state: State, chunk: Chunk, salt: int) -> Non
 
 def fill_variant(selection: Selection, seen: dict[str, Seen], number: int, state: State, filled: set[str]) -> None:
     """Add to the sums of variant `number`, except those in `filled`, which another variant shares."""
-    state.tallies[number].update(selection.tally)
+    state.cutflows[number].add(cutflow_from(selection.tally))
     for each in seen.values():
-        state.tallies[number].update(each.tally)
+        state.cutflows[number].add(cutflow_from(each.tally))
         for events, message in each.spoiled:
-            state.spoil(number, np.unique(selection.events.bins[events]).tolist(), message)
+            state.invalidate(number, np.unique(selection.events.bins[events]).tolist(), message)
     terms = selection.terms(seen)
     for measurement in selection.variant.measurements:
         keys = state.description.measurements[number][measurement.name]

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from effcorr.efficiency.grid import Map
-from effcorr.efficiency.readers.correctionlib import read_correction
-from effcorr.efficiency.readers.root import read_root_map
-from effcorr.efficiency.readers.table import read_table_map
-from effcorr.efficiency.readers.yaml import read_yaml_map
 from effcorr.errors import BadFileError, ConfigError
 from effcorr.files.names import is_url, split_object, without_secrets
 from effcorr.files.remote import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
 from effcorr.files.yaml import Document, read_yaml
+from effcorr.maps.grid import Map
+from effcorr.maps.readers.correctionlib import read_correction
+from effcorr.maps.readers.root_map import read_root_map
+from effcorr.maps.readers.text_table import read_table_map
+from effcorr.maps.readers.yaml_map import read_yaml_map
 
 _ENDINGS = r"(?:root|ya?ml|json|csv|tsv|txt|dat|tab)(?:\.gz)?"
 _YAML_ENDINGS = (".yaml", ".yml")

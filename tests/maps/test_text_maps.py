@@ -9,7 +9,7 @@ from helpers import ROOT_FILES, net_config, save_config, write_events
 from web import web_server
 
 import effcorr
-from effcorr.efficiency.readers import MapReader
+from effcorr.maps.readers import MapReader
 
 
 def config(efficiency, pt=1.0, q=1, **keys):

@@ -10,7 +10,7 @@ from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.maths.estimators import shift_power_sums, shift_products
 from effcorr.maths.series import Basis, basis_of
-from effcorr.sums.layout import EVENTS, FIRST_POWER, Layout, layout_of
+from effcorr.sums.columns import EVENTS, FIRST_POWER, SumColumns, columns_of
 
 MAX_FINE_BINS = 100_000
 MAX_TABLE_BYTES = 2 << 30
@@ -30,8 +30,8 @@ class Sums:
 
     @staticmethod
     def empty(variables: int, order: int, blocks: int, weighted: bool) -> Sums:
-        layout = layout_of(basis_of(variables, order))
-        block_sums, bin_sums = np.zeros((0, blocks, layout.block_width)), np.zeros((0, layout.bin_width))
+        columns = columns_of(basis_of(variables, order))
+        block_sums, bin_sums = np.zeros((0, blocks, columns.block_width)), np.zeros((0, columns.bin_width))
         return Sums(variables, order, weighted, np.zeros(0, np.int64), np.zeros((0, variables)), block_sums, bin_sums)
 
     @property
@@ -39,8 +39,8 @@ class Sums:
         return basis_of(self.variables, self.order)
 
     @property
-    def layout(self) -> Layout:
-        return layout_of(self.basis)
+    def columns(self) -> SumColumns:
+        return columns_of(self.basis)
 
     @property
     def events(self) -> Array:
@@ -58,7 +58,7 @@ class Sums:
 
     def spread(self) -> Array:
         """[bin, variable]: the root mean square of w_1 about the shift."""
-        squares = np.maximum(self.bin_sums[:, self.layout.first_order_squares], 0)
+        squares = np.maximum(self.bin_sums[:, self.columns.first_order_squares], 0)
         weight = self.bin_sums[:, :1]
         return np.sqrt(np.divide(squares, weight, out=np.zeros_like(squares), where=weight > 0))
 
@@ -98,7 +98,7 @@ class Sums:
         return pool
 
     def _widen(self, bins: Array) -> None:
-        bytes_per_bin = 8 * (self.block_sums.shape[1] * self.layout.block_width + self.layout.bin_width)
+        bytes_per_bin = 8 * (self.block_sums.shape[1] * self.columns.block_width + self.columns.bin_width)
         limit = min(MAX_FINE_BINS, MAX_TABLE_BYTES // bytes_per_bin)
         if len(bins) > limit:
             raise DataError(
@@ -116,13 +116,13 @@ class Sums:
         self.shift[places] = shift
         changes = step.any(axis=1) & (self.bin_sums[places, 0] > 0)
         places, step = places[changes], step[changes]
-        layout = self.layout
+        columns = self.columns
         batch = max(1, (1 << 19) // (self.block_sums.shape[1] * self.basis.size * (self.order + self.basis.size)))
         for first in range(0, len(places), batch):
             some, by = places[first : first + batch], step[first : first + batch]
-            powers = shift_power_sums(self.basis, layout.power_sums(self.block_sums[some]), by)
+            powers = shift_power_sums(self.basis, columns.power_sums(self.block_sums[some]), by)
             if self.weighted:
                 powers[..., 2:, :] = 0
-            self.block_sums[some, :, FIRST_POWER:] = layout.packed_powers(powers)
-            products = shift_products(self.basis, layout.products(self.bin_sums[some]), by)
-            self.bin_sums[some] = products[:, *layout.product_terms]
+            self.block_sums[some, :, FIRST_POWER:] = columns.packed_powers(powers)
+            products = shift_products(self.basis, columns.products(self.bin_sums[some]), by)
+            self.bin_sums[some] = products[:, *columns.product_terms]

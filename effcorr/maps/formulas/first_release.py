@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array, digest
-from effcorr.efficiency.formulas.evaluation import ARITHMETIC, COMPARISONS, WHOLE_ARITHMETIC
-from effcorr.efficiency.formulas.shapes import erf
-from effcorr.efficiency.formulas.syntax import NAMED_CONSTANTS, Call, Literal, Operation, Term, Variable
+from effcorr.maps.formulas.evaluation import ARITHMETIC, COMPARISONS, WHOLE_ARITHMETIC
+from effcorr.maps.formulas.shapes import erf
+from effcorr.maps.formulas.syntax import NAMED_CONSTANTS, Call, Literal, Operation, Term, Variable
 
 _ANGULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _PLAIN = ("sqrt", "cbrt", "exp", "log", "log2", "log10", "floor", "ceil", "abs", "isnan", "isfinite", "hypot")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.efficiency.grid import Axis, Grid, Map, checked_edges, tidy_edges
-from effcorr.efficiency.readers.choose import choose
-from effcorr.efficiency.readers.function import read_function
-from effcorr.efficiency.readers.histogram import read_histogram
-from effcorr.efficiency.readers.tefficiency import read_tefficiency
 from effcorr.errors import ConfigError
 from effcorr.files.root import RootFile, reading
+from effcorr.maps.grid import Axis, Grid, Map, checked_edges, tidy_edges
+from effcorr.maps.readers.choose import choose
+from effcorr.maps.readers.function import read_function
+from effcorr.maps.readers.histogram import read_histogram
+from effcorr.maps.readers.tefficiency import read_tefficiency
 
 MAP_CLASSES = re.compile(r"TH[123][CSILFD]|TProfile([23]D)?|TEfficiency|TGraph(Errors|AsymmErrors)?|TF[12]")
 

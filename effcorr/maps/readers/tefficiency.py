@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.efficiency.grid import Axis, Grid
-from effcorr.efficiency.readers.histogram import inner_cells, read_histogram
+from effcorr.maps.grid import Axis, Grid
+from effcorr.maps.readers.histogram import inner_cells, read_histogram
 
 # TEfficiency's status bits
 _IS_BAYESIAN = 1 << 14

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array, digest
-from effcorr.efficiency.grid import Axis, Curve, Grid, Map, check_size, checked_edges, tidy_edges
-from effcorr.efficiency.readers import correction_nodes as nodes
-from effcorr.efficiency.readers.choose import choose
 from effcorr.errors import ConfigError, DataError, import_extra, reason, suggest
+from effcorr.maps.grid import Axis, Curve, Grid, Map, check_size, checked_edges, tidy_edges
+from effcorr.maps.readers import correction_nodes as nodes
+from effcorr.maps.readers.choose import choose
 
 
 def corrections_in(path: str, text: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from effcorr.maths.series import Basis
 EVENTS, WEIGHT, TOTAL, FIRST_POWER = range(4)
 
 
-class Layout:
+class SumColumns:
     """Per bin and block: events, sum g, sum g Ntot, then the terms of sum g Z^k that can be non-zero, by rising k.
 
     Per bin: the upper triangle of sum g^2 v v', where v = (1, Z_1, Z_2, ..., Ntot) and g is the event weight.
@@ -24,8 +24,8 @@ class Layout:
         self.block_width = FIRST_POWER + len(self.power_terms[0])
         self.bin_width = len(self.product_terms[0])
         #: the columns of `sum g^2 Z_v^2` for each variable v
-        rows, columns = self.product_terms
-        self.first_order_squares = np.flatnonzero(rows == columns)[1 : basis.variables + 1]
+        first, second = self.product_terms
+        self.first_order_squares = np.flatnonzero(first == second)[1 : basis.variables + 1]
 
     def power_sums(self, block_sums: Array) -> Array:
         """[..., k, term] from [..., column]."""
@@ -47,5 +47,5 @@ class Layout:
 
 
 @functools.cache
-def layout_of(basis: Basis) -> Layout:
-    return Layout(basis)
+def columns_of(basis: Basis) -> SumColumns:
+    return SumColumns(basis)

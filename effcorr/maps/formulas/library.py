@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcorr.efficiency.formulas import shapes
-from effcorr.efficiency.formulas.syntax import CType
+from effcorr.maps.formulas import shapes
+from effcorr.maps.formulas.syntax import CType
 
 
 class CFunction(NamedTuple):

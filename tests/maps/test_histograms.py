@@ -12,7 +12,7 @@ from helpers import PROJECT, ROOT_FILES, write_columns
 import effcorr
 from conformance.compare_maps import outcomes
 from effcorr.arrays import digest
-from effcorr.efficiency.readers import MapReader
+from effcorr.maps.readers import MapReader
 from effcorr.sums.statefile import read_state, state_bytes
 
 FOLDER = PROJECT / "tests" / "fixtures" / "conformance" / "maps"

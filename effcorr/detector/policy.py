@@ -8,7 +8,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.config.species import Policy
-from effcorr.efficiency.factors import Factor, MapFactor, ValueFactor
+from effcorr.detector.factors import Factor, MapFactor, ValueFactor
 from effcorr.errors import DataError
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tracks import Tracks

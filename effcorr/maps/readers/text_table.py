@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.efficiency.grid import Axis, Grid, check_size
 from effcorr.errors import ConfigError, listing, suggest
+from effcorr.maps.grid import Axis, Grid, check_size
 
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}
 _SIDE = "|".join(_SIDES)

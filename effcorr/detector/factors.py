@@ -12,13 +12,13 @@ import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.config.species import FactorSettings, Pick
-from effcorr.efficiency.grid import Axis, Curve, Grid, Map, outside_of
-from effcorr.efficiency.readers import MapReader
 from effcorr.errors import ConfigError, listing
 from effcorr.expressions.nodes import Expression
 from effcorr.expressions.scope import Scope
 from effcorr.expressions.tracks import Tracks
 from effcorr.files.yaml import KeyPath
+from effcorr.maps.grid import Axis, Curve, Grid, Map, outside_of
+from effcorr.maps.readers import MapReader
 
 MAX_PICKED_MAPS = 10_000
 
@@ -114,7 +114,7 @@ def build_factor(
     where = scope.expression(settings.where, *path, "where") if settings.where else None
     if settings.value is not None:
         return ValueFactor(scope.expression(settings.value, *path, "value"), where)
-    place = scope.config.where(*path)
+    place = scope.config.locate(*path)
     try:
         maps = _read_maps(settings, reader)
         names = _axis_names(settings, maps)

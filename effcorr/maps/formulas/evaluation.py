@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.efficiency.formulas.library import C_FUNCTIONS
-from effcorr.efficiency.formulas.syntax import Call, CType, Literal, Term, UnsupportedFormulaError, Variable
+from effcorr.maps.formulas.library import C_FUNCTIONS
+from effcorr.maps.formulas.syntax import Call, CType, Literal, Term, UnsupportedFormulaError, Variable
 
 
 def _on_bits(function: Callable[..., Any]) -> Callable[..., Any]:

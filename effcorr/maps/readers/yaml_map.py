@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from effcorr.config.section import ExpressionText, Real, Section, validate
-from effcorr.efficiency.grid import Axis, Grid, check_size, checked_edges
-from effcorr.efficiency.readers.choose import choose
 from effcorr.errors import ConfigError
 from effcorr.files.yaml import Document, KeyPath
+from effcorr.maps.grid import Axis, Grid, check_size, checked_edges
+from effcorr.maps.readers.choose import choose
 
 
 class _AxisEntry(Section):
@@ -45,7 +45,7 @@ def read_yaml_map(document: Document, name: str | None) -> Grid:
     entry = validate(_MapEntry, document.data[name] if path else document.data, document, path)
     label = f"{document.name}:{name}" if path else document.name
     axes = [
-        Axis(checked_edges(axis.edges, document.where(*path, "axes", place, "edges")), axis.name)
+        Axis(checked_edges(axis.edges, document.locate(*path, "axes", place, "edges")), axis.name)
         for place, axis in enumerate(entry.axes)
     ]
     check_size(label, [len(axis.edges) - 1 for axis in axes])
@@ -58,7 +58,7 @@ def _check_values(values: Any, axes: list[Axis], document: Document, path: KeyPa
     if not isinstance(values, list) or len(values) != bins:
         found = f"{len(values)} entries" if isinstance(values, list) else repr(values)
         raise ConfigError(
-            f'{document.where(*path)}: expected a list of {bins}, one for each bin of "{axes[0].name}", but found '
+            f'{document.locate(*path)}: expected a list of {bins}, one for each bin of "{axes[0].name}", but found '
             f"{found}. The first axis is the outermost list, and decimals need a point."
         )
     if len(axes) == 1 and set(map(type, values)) <= {int, float}:
@@ -68,7 +68,7 @@ def _check_values(values: Any, axes: list[Axis], document: Document, path: KeyPa
             _check_values(value, axes[1:], document, (*path, place))
         elif not _is_number(value):
             hint = " Give a fraction, not a percent." if str(value).endswith("%") else ""
-            raise ConfigError(f"{document.where(*path, place)}: {value!r:.60} is not a number.{hint}")
+            raise ConfigError(f"{document.locate(*path, place)}: {value!r:.60} is not a number.{hint}")
 
 
 def _is_number(value: Any) -> bool:

@@ -1,0 +1,72 @@
+"""The counts of events and tracks after each step of one variant."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from enum import Enum
+
+
+class Treatment(Enum):
+    """What `efficiency_policy` did with a selected track. Saved states hold the values."""
+
+    DROPPED_OUTSIDE = "outside"
+    DROPPED_TOO_LOW = "too_low"
+    DROPPED_WITH_OUTER = "with_outer"
+    CLAMPED = "clamped"
+    CLIPPED = "clipped"
+    KEPT_ABOVE_ONE = "above_one"
+
+
+@dataclass
+class EventCounts:
+    read: int = 0
+    #: those left after each cut, by its place in select.events
+    after_cut: Counter[int] = field(default_factory=Counter)
+    with_weight: int = 0
+
+    def add(self, other: EventCounts) -> None:
+        self.read += other.read
+        self.after_cut.update(other.after_cut)
+        self.with_weight += other.with_weight
+
+
+@dataclass
+class TrackCounts:
+    #: those that belong to no event, and so are not among the `read`
+    unassigned: int = 0
+    read: int = 0
+    in_events: int = 0
+    #: those left after each cut, by its place in select.tracks
+    after_cut: Counter[int] = field(default_factory=Counter)
+
+    def add(self, other: TrackCounts) -> None:
+        self.unassigned += other.unassigned
+        self.read += other.read
+        self.in_events += other.in_events
+        self.after_cut.update(other.after_cut)
+
+
+@dataclass
+class SpeciesCounts:
+    selected: int = 0
+    treated: Counter[Treatment] = field(default_factory=Counter)
+
+    def add(self, other: SpeciesCounts) -> None:
+        self.selected += other.selected
+        self.treated.update(other.treated)
+
+
+@dataclass
+class CutFlow:
+    """A species that was never met has counts of 0."""
+
+    events: EventCounts = field(default_factory=EventCounts)
+    tracks: TrackCounts = field(default_factory=TrackCounts)
+    species: defaultdict[str, SpeciesCounts] = field(default_factory=lambda: defaultdict(SpeciesCounts))
+
+    def add(self, other: CutFlow) -> None:
+        self.events.add(other.events)
+        self.tracks.add(other.tracks)
+        for name, counts in other.species.items():
+            self.species[name].add(counts)
