@@ -1,4 +1,4 @@
-"""The array type, and two hashes that are the same on every machine."""
+"""The array type, sums over parts of an array, and two hashes that are the same on every machine."""
 
 import hashlib
 from typing import Any
@@ -27,3 +27,11 @@ def scramble(numbers: Array) -> Array:
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return mixed ^ (mixed >> np.uint64(31))
+
+
+def segment_sums(values: Array, offsets: Array, dtype: type = np.float64) -> Array:
+    """The sums of values[..., offsets[i]:offsets[i + 1]]."""
+    totals: Array = np.zeros((*values.shape[:-1], len(offsets) - 1), dtype)
+    filled = np.flatnonzero(np.diff(offsets))
+    totals[..., filled] = np.add.reduceat(values, offsets[filled], axis=-1, dtype=dtype)
+    return totals

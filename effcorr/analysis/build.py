@@ -1,40 +1,41 @@
 """From a config to an Analysis, with every check that needs no events."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
-from effcorr.analysis.accumulate import fill_state
-from effcorr.analysis.build_species import build_species
 from effcorr.analysis.fingerprints import analysis_signature, sums_keys, variant_signature
-from effcorr.analysis.model import EFFICIENCY, Analysis, EventChoice, Measurement, Species, Variant
+from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.config import Config
 from effcorr.config.ratios import check_ratios
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
+from effcorr.detector.build_species import build_species
+from effcorr.detector.responses.given import EFFICIENCY
+from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
-from effcorr.events.chunk import Chunk, ColumnType
-from effcorr.expressions.nodes import Expression
-from effcorr.expressions.scope import Scope
+from effcorr.expressions.expression import Expression
+from effcorr.expressions.resolver import Resolver
 from effcorr.files.remote import Network
 from effcorr.files.yaml import format_path
 from effcorr.maps.readers import MapReader
+from effcorr.selection.events import EventChoice
 from effcorr.sums.state import Description
 
 
 def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list) -> Analysis:
     """`branches` lists the input's branches. The result runs once `bind_types` has given it their types."""
-    places: dict[str, str] = {}
+    locations: dict[str, str] = {}
     warnings: list[str] = []
     network = Network(config.settings.input.timeout, config.settings.input.retries)
     with MapReader(config.folder, network) as reader:
 
         def build(varied: Config, label: str = "", is_nominal: bool = True) -> Variant:
-            scope = Scope(varied, branches)
-            variant = _variant(scope, reader, label, is_nominal)
-            warnings.extend(scope.warnings)
-            scope.finish()
-            used = (name for expression in variant.expressions() for name in expression.node.columns)
-            places.update({name: scope.branch_places[name] for name in used if name not in (*places, EFFICIENCY)})
+            resolver = Resolver(varied, branches)
+            variant = _variant(resolver, reader, label, is_nominal)
+            warnings.extend(resolver.warnings)
+            resolver.finish()
+            for expression in variant.expressions():
+                used = [name for name in expression.syntax.branches if name not in locations and name != EFFICIENCY]
+                locations.update({name: resolver.branch_locations[name] for name in used})
             return variant
 
         configs = variants_of(config)
@@ -49,48 +50,17 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
     notes = [*_notes(config, variants[0]), *warnings, *(text for map_ in maps for text in map_.warnings)]
     description = Description(config.resolved(), signature, measurements, list(dict.fromkeys(notes)))
     misread = frozenset(f"{map_.name}: {map_.misread_before}" for map_ in maps if map_.misread_before)
-    return Analysis(tuple(variants), description, places, paths, misread_before=misread)
+    return Analysis(tuple(variants), description, locations, paths, misread_before=misread)
 
 
-def bind_types(analysis: Analysis, types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Analysis:
-    """Settle which branches are the tracks, and try the whole analysis on no events."""
-    variants, notes = [], list(analysis.description.notes)
-    for variant in analysis.variants:
-        expressions = variant.track_expressions()
-        used = [name for expression in expressions for name in expression.node.open_columns if name in types]
-        anchor = next((name for name in used if types[name].per_track), None)
-        with_tracks = [species for species in variant.species.values() if species.count is None]
-        if anchor is None and with_tracks:
-            raise ConfigError(
-                f"{with_tracks[0].efficiency.where.removesuffix('.efficiency')}: no cut or selection uses a branch "
-                'with one value per track. For a tree of counts, give the species a "count". For one row per '
-                "track, set input.event_id. Otherwise name a track branch, as in select: pt > 0."
-            )
-        if variant.track_cuts and not with_tracks:
-            raise ConfigError(
-                f"{variant.track_cuts[0].where}: every species is a count, so there are no tracks to cut."
-            )
-        if anchor and types[anchor].fixed and not any(e.node.uses_track_index for e in expressions):
-            notes.append(
-                f"{anchor} is a fixed-size array, and all its {types[anchor].fixed} places count as tracks. "
-                'If only the first n are filled, add the cut "track_index < n".'
-            )
-        variants.append(replace(variant, anchor=anchor))
-    names = {name: str(kind) for name, kind in types.items()}
-    description = replace(analysis.description, notes=list(dict.fromkeys(notes)), types=names)
-    bound = replace(analysis, variants=tuple(variants), description=description, types=types)
-    fill_state(bound, bound.empty_state(), Chunk.empty(types, rows_are_tracks), 0)
-    return bound
-
-
-def _variant(scope: Scope, reader: MapReader, label: str, is_nominal: bool) -> Variant:
-    settings = scope.config.settings
-    events = _event_choice(scope)
-    cuts = tuple(scope.expression(text, "select", "tracks", n) for n, text in enumerate(settings.select.tracks))
-    species = {name: build_species(name, scope, reader) for name in settings.species}
-    measurements = [_measurement(name, [name], settings.order, scope, species) for name in settings.observables]
+def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool) -> Variant:
+    settings = resolver.config.settings
+    events = _event_choice(resolver)
+    cuts = tuple(resolver.expression(text, "select", "tracks", n) for n, text in enumerate(settings.select.tracks))
+    species = build_species(resolver, reader)
+    measurements = [_measurement(name, [name], settings.order, resolver, species) for name in settings.observables]
     for name, mixed in settings.mixed.items():
-        measurements.append(_measurement(name, mixed.of, settings.mixed_order(name), scope, species))
+        measurements.append(_measurement(name, mixed.of, settings.mixed_order(name), resolver, species))
     used = {other for m in measurements for name in m.species for other in (name, *species[name].ancestors)}
     needed = [each for name, each in species.items() if name in used]
     in_order = {each.name: each for each in sorted(needed, key=lambda each: len(each.ancestors))}
@@ -98,51 +68,55 @@ def _variant(scope: Scope, reader: MapReader, label: str, is_nominal: bool) -> V
     return Variant(label, is_nominal, events, settings.centrality, cuts, in_order, tuple(measurements), policy)
 
 
-def _event_choice(scope: Scope) -> EventChoice:
-    settings = scope.config.settings
-    weight: Expression | None = scope.expression(settings.weight, "weight")
+def _event_choice(resolver: Resolver) -> EventChoice:
+    settings = resolver.config.settings
+    weight: Expression | None = resolver.expression(settings.weight, "weight")
     if weight and weight.constant is not None:
         if not 0 < weight.constant < float("inf"):
-            raise ConfigError(f"{weight.where}: a constant weight must be above 0.")
+            raise ConfigError(f"{weight.location}: a constant weight must be above 0.")
         weight = None
     if weight and settings.estimator == "unbiased":
-        raise ConfigError(f"{weight.where}: {NO_UNBIASED_WITH_WEIGHTS}")
+        raise ConfigError(f"{weight.location}: {NO_UNBIASED_WITH_WEIGHTS}")
     centrality, resampled = settings.centrality, settings.errors != "delta"
     return EventChoice(
-        tuple(scope.expression(text, "select", "events", n) for n, text in enumerate(settings.select.events)),
+        tuple(resolver.expression(text, "select", "events", n) for n, text in enumerate(settings.select.events)),
         weight,
-        scope.expression(centrality.by, "centrality", "by") if centrality else None,
+        resolver.expression(centrality.by, "centrality", "by") if centrality else None,
         centrality.bin_width if centrality else 1.0,
+        centrality.width_ratio if centrality else (1.0, 1.0),
         settings.blocks if resampled else 1,
         settings.seed if resampled else 0,
     )
 
 
-def _measurement(name: str, parts: list[str], order: int, scope: Scope, species: dict[str, Species]) -> Measurement:
-    observables = scope.config.settings.observables
+def _measurement(
+    name: str, parts: list[str], order: int, resolver: Resolver, species: dict[str, Species]
+) -> Measurement:
+    observables = resolver.config.settings.observables
     weights = tuple(
         {
-            used: scope.expression(text, "observables", part, "weights", used)
+            used: resolver.expression(text, "observables", part, "weights", used)
             for used, text in sorted(observables[part].weights.items())
         }
         for part in parts
     )
     for weight in (weight for part in weights for weight in part.values()):
         if weight.constant is not None and abs(weight.constant) == float("inf"):
-            raise ConfigError(f"{weight.where}: a weight must be finite.")
+            raise ConfigError(f"{weight.location}: a weight must be finite.")
     visible = tuple(observables[part].visible_fraction for part in parts)
     used = tuple(sorted({other for part in weights for own in part for other in species[own].group}))
-    nested = any(species[own].outer_among(used) for own in used)
-    where = scope.config.locate("mixed" if len(parts) > 1 else "observables", name)
+    nested = any(species[own].lies_within_any(used) for own in used)
+    location = resolver.config.locate("mixed" if len(parts) > 1 else "observables", name)
     if min(visible) < 1 and nested:
         raise ConfigError(
-            f"{where}: visible_fraction cannot be used where one species is within another, as the config does not "
+            f"{location}: visible_fraction cannot be used where one species is within another, as the config does not "
             "say whether the unseen particles belong to the outer species."
         )
     for own in used:
-        if len({f for f, part in zip(visible, weights, strict=True) if own in part} - {1.0}) > 1:
+        fractions = {fraction for fraction, part in zip(visible, weights, strict=True) if own in part}
+        if len(fractions - {1.0}) > 1:
             raise ConfigError(
-                f'{where}: "{own}" stands for two different unseen populations, and their overlap is unknown. '
+                f'{location}: "{own}" stands for two different unseen populations, and their overlap is unknown. '
                 "Use one visible_fraction below 1."
             )
     factorial = len(parts) == 1 and not nested and all(weight.constant == 1 for weight in weights[0].values())
@@ -160,7 +134,8 @@ def _check_overrides_matter(
         own = effect(each.config, variant)
         if each.source is None:
             nominal, nominal_effect = each.config, own
-            if (twin := points.setdefault(repr(own), each)) is not each:
+            twin = points.setdefault(repr(own), each)
+            if twin is not each:
                 raise ConfigError(
                     f"{each.origin}: {each.scan} changes nothing: it is the same analysis as {twin.scan}."
                 )

@@ -6,13 +6,21 @@ called. A new setting may join a record only where it differs from its default.
 
 from collections.abc import Iterable
 
-from effcorr.analysis.model import EventChoice, Measurement, Species, Variant
+from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
 from effcorr.config.schema import InputSettings
 from effcorr.config.species import Policy
 from effcorr.detector.factors import Factor, ValueFactor
-from effcorr.detector.policy import Product
-from effcorr.expressions.nodes import Expression
+from effcorr.detector.products import Product
+from effcorr.detector.responses.binomial import Binomial
+from effcorr.detector.responses.confusion import Confusion
+from effcorr.detector.responses.given import GivenCumulants
+from effcorr.detector.responses.nested import Nested
+from effcorr.detector.responses.poisson import Poisson
+from effcorr.detector.responses.splitting import Splitting
+from effcorr.detector.species import Species
+from effcorr.expressions.expression import Expression
+from effcorr.selection.events import EventChoice
 from effcorr.sums.state import SumsKeys
 
 
@@ -28,7 +36,7 @@ def _record(kind: str, /, **fields: object) -> _Text:
 
 
 def _expression(expression: Expression | None) -> _Text | None:
-    return None if expression is None else _Text(f"<{expression.node.key}>")
+    return None if expression is None else _Text(f"<{expression.syntax.key}>")
 
 
 def _expressions(expressions: Iterable[Expression]) -> tuple[_Text | None, ...]:
@@ -37,7 +45,7 @@ def _expressions(expressions: Iterable[Expression]) -> tuple[_Text | None, ...]:
 
 def _factor(factor: Factor) -> _Text:
     if isinstance(factor, ValueFactor):
-        return _record("ValueFactor", value=_expression(factor.value), where=_expression(factor.where))
+        return _record("ValueFactor", value=_expression(factor.value), where=_expression(factor.condition))
     return _record(
         "MapFactor",
         maps=tuple(_Text(map_.fingerprint) for map_ in factor.maps),
@@ -46,7 +54,7 @@ def _factor(factor: Factor) -> _Text:
         zero_is_value=factor.zero_is_value,
         picker=factor.picker and _Text(factor.picker.fingerprint),
         pick_by=_expressions(factor.pick_by),
-        where=_expression(factor.where),
+        where=_expression(factor.condition),
     )
 
 
@@ -55,22 +63,29 @@ def _product(product: Product) -> _Text:
     return _record("Product", factors=factors, role=product.role, unbounded=product.unbounded)
 
 
-def _species(species: Species, efficiency: Product) -> _Text:
-    response = species.response and _record(
-        "Response",
-        poisson=species.response.poisson,
-        split=_expression(species.response.split),
-        xi=_expressions(species.response.xi),
-    )
+def _response(species: Species) -> _Text | None:
+    match species.response:
+        case Binomial() | Nested() | Confusion():  # the other fields of the species tell these apart
+            return None
+        case Poisson():
+            return _record("Response", poisson=True, split=None, xi=())
+        case Splitting(probability=probability):
+            return _record("Response", poisson=False, split=_expression(probability), xi=())
+        case GivenCumulants(xi=xi):
+            return _record("Response", poisson=False, split=None, xi=_expressions(xi))
+    raise TypeError(f"{type(species.response).__name__} has no fingerprint")
+
+
+def _species(species: Species, efficiency: _Text) -> _Text:
     return _record(
         "Species",
         name=species.name,
         select=_expressions(species.select),
         count=_expression(species.count),
-        efficiency=_product(efficiency),
+        efficiency=efficiency,
         purity=species.purity and _product(species.purity),
         contamination={name: _product(product) for name, product in species.contamination.items()},
-        response=response,
+        response=_response(species),
         ancestors=species.ancestors,
         group=species.group,
     )
@@ -106,7 +121,7 @@ def _tracks(variant: Variant, name: str) -> str:
 def _detected_tracks(variant: Variant, name: str) -> str:
     own = variant.species[name]
     related = [variant.species[other] for other in sorted({*own.ancestors, *own.group})]
-    records = [_species(species, species.efficiency) for species in related]
+    records = [_species(species, _product(species.efficiency)) for species in related]
     return digest(name, _tracks(variant, name), _policy(variant.policy), records)
 
 
@@ -135,7 +150,7 @@ def variant_signature(variant: Variant) -> dict[str, str]:
     }
     for name, species in variant.species.items():
         parts[f"species.{name}.efficiency (or its map's contents)"] = _product(species.efficiency)
-        parts[f"species.{name}"] = _species(species, Product((), ""))
+        parts[f"species.{name}"] = _species(species, _record("Product", factors=(), role="", unbounded=False))
     for measurement in variant.measurements:
         is_mixed = len(measurement.weights) > 1
         key = f"mixed.{measurement.name}" if is_mixed else f"observables.{measurement.name}"

@@ -1,107 +1,46 @@
-"""An analysis with its expressions resolved and its maps loaded. It needs no file, so it can be sent to a worker.
-
-The repr of each part stands for its content, and keys the work that variations share in a chunk.
-"""
+"""An analysis with its expressions resolved and its maps loaded. It needs no file, so it can be sent to a worker."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
-from effcorr.arrays import digest
 from effcorr.config.centrality import CentralitySettings
 from effcorr.config.species import Policy
 from effcorr.detector.factors import MapFactor
-from effcorr.detector.policy import Product
+from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType
+from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.functions import NARROW_OPERATIONS
-from effcorr.expressions.nodes import Expression
+from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation, descendants
 from effcorr.maps.grid import Map
 from effcorr.maths.series import Basis, basis_of
+from effcorr.selection.events import EventChoice
 from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
 from effcorr.sums.state import Description, State
 
 
-@dataclass(frozen=True)
-class Response:
-    """Any response but the binomial one. In `xi`, the column EFFICIENCY stands for the efficiency."""
-
-    poisson: bool
-    split: Expression | None
-    xi: tuple[Expression, ...]
-
-
-EFFICIENCY = "the efficiency"
-
-
-@dataclass(frozen=True)
-class Species:
-    name: str
-    select: tuple[Expression, ...]
-    count: Expression | None
-    efficiency: Product
-    purity: Product | None
-    contamination: dict[str, Product]
-    response: Response | None
-    #: the species that this one lies within, outermost first
-    ancestors: tuple[str, ...]
-    #: the species that it can be confused with, directly or not, itself included
-    group: tuple[str, ...]
-
-    def outer_among(self, names: tuple[str, ...]) -> list[str]:
-        """Those of the named species that this one lies within, outermost first."""
-        return [name for name in self.ancestors if name in names]
-
-    def products(self) -> list[Product]:
-        return [self.efficiency, *([self.purity] if self.purity else []), *self.contamination.values()]
-
-    def expressions(self) -> list[Expression]:
-        found = [*self.select, *([self.count] if self.count else [])]
-        found += [e for product in self.products() for factor in product.factors for e in factor.expressions()]
-        if self.response:
-            found += [*self.response.xi, *([self.response.split] if self.response.split else [])]
-        return found
-
-
-@dataclass(frozen=True)
-class Measurement:
+@dataclass(frozen=True, eq=False)
+class Measurement(Part):
     """An observable, or the observables of a mixed cumulant: one variable of the series for each."""
 
-    name: str = field(repr=False)
+    name: str
     #: for each variable, the weight a of each species
     weights: tuple[dict[str, Expression], ...]
     visible: tuple[float, ...]
     order: int
     #: those with a weight, and those that they can be confused with
     species: tuple[str, ...]
-    factorial: bool = field(repr=False)
+    factorial: bool
 
     @property
     def basis(self) -> Basis:
         return basis_of(len(self.weights), self.order)
 
 
-@dataclass(frozen=True)
-class EventChoice:
-    cuts: tuple[Expression, ...]
-    weight: Expression | None
-    centrality: Expression | None
-    bin_width: float
-    blocks: int
-    seed: int
-
-    @cached_property
-    def key(self) -> str:
-        return digest(self)
-
-    def expressions(self) -> list[Expression]:
-        return [*self.cuts, *filter(None, (self.weight, self.centrality))]
-
-
-@dataclass(frozen=True)
-class Variant:
+@dataclass(frozen=True, eq=False)
+class Variant(Part):
     """The nominal analysis, or one variation or scan point."""
 
     label: str
@@ -113,54 +52,33 @@ class Variant:
     species: dict[str, Species]
     measurements: tuple[Measurement, ...]
     policy: Policy
-    #: a branch of the tracks; None if there are only counts
-    anchor: str | None = None
+    #: whose rows are the tracks; None if there are only counts
+    collection: Collection | None = None
 
     def track_expressions(self) -> list[Expression]:
+        """Those that are evaluated for tracks."""
         found = list(self.track_cuts)
         for name, species in self.species.items():
             if species.count is None:
-                found += species.expressions() + self._weights_of(name)
+                found += species.expressions()
+                found += [part[name] for each in self.measurements for part in each.weights if name in part]
         return found
 
-    def expressions(self) -> list[Expression]:
-        of_species = [e for name, s in self.species.items() for e in (*s.expressions(), *self._weights_of(name))]
-        return [*self.events.expressions(), *self.track_cuts, *of_species]
-
     def maps(self) -> list[Map]:
-        factors = (
-            factor for each in self.species.values() for product in each.products() for factor in product.factors
-        )
-        return [map_ for factor in factors if isinstance(factor, MapFactor) for map_ in factor.maps]
+        """The maps of all its factors."""
+        products = [product for species in self.species.values() for product in species.products()]
+        factors = [factor for product in products for factor in product.factors if isinstance(factor, MapFactor)]
+        return [map_ for factor in factors for map_ in factor.maps]
 
     def computed_columns(self) -> int:
         """How many arrays of numbers the expressions keep while a chunk is worked on."""
-        waiting, ops = [expression.node for expression in self.expressions()], {}
-        while waiting:
-            if (node := waiting.pop()).key not in ops:
-                ops[node.key] = node.op
-                waiting += node.args
-        return sum(op not in NARROW_OPERATIONS for op in ops.values())
+        return sum(map(_is_wide, descendants([expression.node for expression in self.expressions()])))
 
-    def _weights_of(self, species: str) -> list[Expression]:
-        return [weights[species] for m in self.measurements for weights in m.weights if species in weights]
 
-    @cached_property
-    def track_keys(self) -> dict[str, str]:
-        """By species, what decides which tracks are selected."""
-        return {
-            n: digest(self.events.cuts, self.events.weight, self.track_cuts, s.select, s.count)
-            for n, s in self.species.items()
-        }
-
-    @cached_property
-    def species_keys(self) -> dict[str, str]:
-        """By species, what decides its tracks and all that is known about them."""
-        related = {name: sorted({*s.ancestors, *s.group}) for name, s in self.species.items()}
-        return {
-            name: digest(name, self.track_keys[name], self.policy.model_dump(), [self.species[o] for o in others])
-            for name, others in related.items()
-        }
+def _is_wide(node: Node) -> bool:
+    if isinstance(node, Operation):
+        return node.function not in NARROW_OPERATIONS
+    return not isinstance(node, Constant | Branch)
 
 
 @dataclass(frozen=True)
@@ -176,10 +94,11 @@ class Analysis:
     misread_before: frozenset[str] = frozenset()
 
     def empty_state(self) -> State:
-        sums = {
-            key: Sums.empty(len(m.weights), m.order, variant.events.blocks, variant.events.weight is not None)
-            for variant, keys in zip(self.variants, self.description.measurements, strict=True)
-            for m in variant.measurements
-            for key in (keys[m.name].corrected, keys[m.name].uncorrected)
-        }
+        """The sums of no events."""
+        sums = {}
+        for variant, keys in zip(self.variants, self.description.measurements, strict=True):
+            weighted = variant.events.weight is not None
+            for each in variant.measurements:
+                for key in (keys[each.name].corrected, keys[each.name].uncorrected):
+                    sums[key] = Sums.empty(len(each.weights), each.order, variant.events.blocks, weighted)
         return State(self.description, sums, findings=Findings(misread_before=set(self.misread_before)))

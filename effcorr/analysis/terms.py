@@ -1,139 +1,141 @@
 """Adds up the tracks of each event into log Y: the w_r, which are the paper's q_(...) collected order by order."""
 
 import functools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from effcorr.analysis.detection import Seen, xi_values
-from effcorr.analysis.model import Measurement, Species, Variant
-from effcorr.arrays import Array
-from effcorr.expressions.frame import Frame, segment_sums
-from effcorr.expressions.nodes import Expression
-from effcorr.maths import response
+from effcorr.analysis.model import Measurement
+from effcorr.analysis.selections import Selection
+from effcorr.arrays import Array, segment_sums
+from effcorr.detector.detection import DetectedTracks
+from effcorr.detector.responses.particles import Particles
+from effcorr.detector.species import Species
+from effcorr.expressions.expression import Expression
+from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis, basis_of
+from effcorr.selection.grouping import Grouping
+from effcorr.selection.tracks import Tracks
 from effcorr.sums import kernels
-from effcorr.sums.fill import Grouping, xi_sums
+from effcorr.sums.fill import xi_sums
 
 _BATCH_VALUES = 1 << 17
 
 
-class EventTerms:
-    """Computes terms[row, event] for the selected events: the terms 1, 2, ... of log Y, and then Ntot."""
+def event_terms(
+    selection: Selection, detected: Mapping[str, DetectedTracks], measurement: Measurement, corrected: bool
+) -> Array:
+    """[row, event] for the selected events, in the order of their Grouping: the terms 1, 2, ... of log Y, then Ntot.
 
-    def __init__(self, frame: Frame, variant: Variant, seen: dict[str, Seen], grouping: Grouping) -> None:
-        self._frame, self._variant, self._seen, self._grouping = frame, variant, seen, grouping
-
-    def of(self, measurement: Measurement, corrected: bool) -> Array:
-        """Without the correction, log Y is Q t and only the first-order terms are given."""
-        basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
-        terms = np.zeros((basis.size, len(self._grouping.events)))
-        for name in measurement.species:
-            self._add_species(terms, measurement, name, basis, corrected)
-        return terms
-
-    def _add_species(self, terms: Array, measurement: Measurement, name: str, basis: Basis, corrected: bool) -> None:
-        seen, species = self._seen[name], self._variant.species[name]
-        weights = [part[name].constant if name in part else 0.0 for part in measurement.weights]
-        fractions = {f for f, part in zip(measurement.visible, measurement.weights, strict=True) if name in part}
-        plain = not corrected or (len(fractions) == 1 and not species.response and not seen.unmixing)
-        if not plain or None in weights or species.outer_among(measurement.species):
-            terms += _TrackSeries(measurement, species, seen, basis, corrected).per_event()[:, self._grouping.events]
-            return
-        # For plain losses and fixed weights, w_r is a^r times a sum that all observables share.
-        fraction = fractions.pop() if corrected else None
-        key = ("xi", self._variant.events.key, self._variant.species_keys[name], fraction, basis.order)
-        sums = self._frame.remember(key, lambda: self._xi_sums(seen, fraction, basis.order))
-        for row, (degree, factor) in zip(terms, _factors(basis, tuple(weights)), strict=True):
-            kernels.add_scaled(sums[degree - 1], factor, row)
-
-    def _xi_sums(self, seen: Seen, fraction: float | None, order: int) -> Array:
-        """Without a visible fraction, at an efficiency of 1."""
-        tracks, events = seen.tracks, self._grouping.events
-        if fraction is None:
-            sums = np.diff(tracks.starts).take(events)[None].astype(float)
+    Without the correction, log Y is Q t and only the first-order terms are given.
+    """
+    scope, grouping = selection.scope, selection.events.grouping
+    basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
+    terms = np.zeros((basis.size, len(grouping.events)))
+    for name in measurement.species:
+        species, own = selection.variant.species[name], detected[name]
+        weights = _fixed_weights(measurement, species)
+        fraction = _plain_visible_fraction(measurement, species)
+        if weights is not None and not corrected:
+            _add_weighted(terms, _track_counts(scope, own.tracks, grouping)[None], basis, weights)
+        elif weights is not None and fraction is not None:
+            _add_weighted(terms, _xi_sums(scope, own, grouping, fraction, basis.order), basis, weights)
         else:
-            with np.errstate(divide="ignore"):
-                efficiency = seen.efficiency if seen.purity is None else seen.efficiency / seen.purity
-            sums = xi_sums(efficiency, fraction, tracks.starts, self._grouping, order)
-        if tracks.multiplicity is not None:
-            sums *= np.bincount(tracks.index, tracks.multiplicity, len(tracks.starts) - 1)[events]
-        return sums
+            terms += _summed_series(measurement, species, own, basis, corrected)[:, grouping.events]
+    return terms
+
+
+def _fixed_weights(measurement: Measurement, species: Species) -> tuple[float, ...] | None:
+    """What each of its tracks adds to each variable, if that is the same for all and no other species adds more."""
+    if species.lies_within_any(measurement.species):
+        return None
+    weights = []
+    for part in measurement.weights:
+        weight = part[species.name].constant if species.name in part else 0.0
+        if weight is None:
+            return None
+        weights.append(weight)
+    return tuple(weights)
+
+
+def _plain_visible_fraction(measurement: Measurement, species: Species) -> float | None:
+    """Its visible fraction, if it has just one and plain losses. The two then act as one efficiency."""
+    by_variable = zip(measurement.visible, measurement.weights, strict=True)
+    fractions = {fraction for fraction, part in by_variable if species.name in part}
+    if species.response.has_plain_losses and len(fractions) == 1:
+        return fractions.pop()
+    return None
+
+
+def _add_weighted(terms: Array, xi_totals: Array, basis: Basis, weights: tuple[float, ...]) -> None:
+    """For plain losses and fixed weights, w_r is a^r times a sum of xi_r that all observables share."""
+    for row, (degree, factor) in zip(terms, _row_factors(basis, weights), strict=True):
+        kernels.add_scaled(xi_totals[degree - 1], factor, row)
 
 
 @functools.cache
-def _factors(basis: Basis, weights: tuple[float, ...]) -> list[tuple[int, float]]:
+def _row_factors(basis: Basis, weights: tuple[float, ...]) -> list[tuple[int, float]]:
     """For each row of the terms, which xi it takes, and times what."""
-    return [*zip(basis.degrees[1:], basis.exp_linear(weights)[1:].tolist(), strict=True), (1, abs(weights[0]))]
+    of_log_y = zip(basis.degrees[1:], basis.exp_linear(weights)[1:].tolist(), strict=True)
+    of_total = (1, abs(weights[0]))
+    return [*of_log_y, of_total]
 
 
-class _TrackSeries:
-    """The general case: a series for each track. Arrays have one row more than the basis, for Ntot."""
+@once_per_chunk
+def _track_counts(scope: ChunkScope, tracks: Tracks, grouping: Grouping) -> Array:
+    return tracks.per_event().take(grouping.events).astype(float)
 
-    def __init__(self, measurement: Measurement, species: Species, seen: Seen, basis: Basis, corrected: bool) -> None:
-        self.measurement, self.species, self.seen, self.basis = measurement, species, seen, basis
-        self.corrected = corrected
-        self.chain = [*species.outer_among(measurement.species), species.name]
 
-    def per_event(self) -> Array:
-        tracks = self.seen.tracks
-        totals = np.zeros((self.basis.size, len(tracks.starts) - 1))
-        for batch in self._batches():
-            series = self._series(batch)[1:]
-            if tracks.multiplicity is not None:
-                series *= tracks.multiplicity[batch]
-            low, high = tracks.events[batch.start], tracks.events[batch.stop - 1] + 1
-            offsets = np.clip(tracks.starts[low : high + 1], batch.start, batch.stop) - batch.start
-            totals[:, low:high] += segment_sums(series, offsets)
-        return totals
+@once_per_chunk
+def _xi_sums(scope: ChunkScope, detected: DetectedTracks, grouping: Grouping, fraction: float, order: int) -> Array:
+    efficiency, purity = detected.parameters.efficiency, detected.parameters.purity
+    if purity is not None:
+        with np.errstate(divide="ignore"):
+            efficiency = efficiency / purity
+    sums = xi_sums(efficiency, fraction, detected.tracks.starts, grouping, order)
+    if detected.tracks.multiplicity is not None:
+        sums *= _track_counts(scope, detected.tracks, grouping)
+    return sums
 
-    def _batches(self) -> Iterator[slice]:
-        count, size = len(self.seen.tracks), max(2048, _BATCH_VALUES // self.basis.size)
-        self._weights([*self.chain, *self.species.group], slice(0))  # checks the expressions even without tracks
-        return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
-    def _weights(self, names: list[str], batch: slice) -> list[Any]:
-        """For each variable, the weight of a particle that is all of these species."""
+def _summed_series(
+    measurement: Measurement, species: Species, detected: DetectedTracks, basis: Basis, corrected: bool
+) -> Array:
+    """The general case: the response gives a series for each track. [row, event] for all events of the chunk."""
+    tracks = detected.tracks
+    weights = _track_weights(measurement, species, tracks)
+    visible = measurement.visible if corrected else [1.0] * len(weights)
+    totals = np.zeros((basis.size, len(tracks.starts) - 1))
+    batch_size = max(2048, _BATCH_VALUES // basis.size)
+    for start in range(0, len(tracks), batch_size):
+        batch = slice(start, min(start + batch_size, len(tracks)))
+        own_weights = [{name: _in_batch(weight, batch) for name, weight in part.items()} for part in weights]
+        particles = Particles(basis, batch.stop - start, own_weights, visible, measurement.species)
+        if corrected:
+            series = species.response.series(detected.parameters.take(batch), particles)
+        else:
+            series = species.response.uncorrected_series(particles)
+        _add_to_events(totals, series[1:], tracks, batch)
+    return totals
 
-        def of(weight: Expression) -> Any:
-            return self.seen.tracks.values(weight)[batch] if weight.constant is None else weight.constant
 
-        zero = np.zeros(batch.stop - (batch.start or 0))
-        return [sum((of(part[name]) for name in names if name in part), zero) for part in self.measurement.weights]
+def _track_weights(measurement: Measurement, species: Species, tracks: Tracks) -> list[dict[str, Array | float]]:
+    """For each variable, the weight that these tracks have as each species that they may be."""
 
-    def _gain(self, names: list[str], batch: slice) -> Array:
-        weights = self._weights(names, batch)
-        visible = self.measurement.visible if self.corrected else [1.0] * len(weights)
-        return np.vstack([response.gain(self.basis, weights, visible), abs(weights[0]) / visible[0]])
+    def values(weight: Expression) -> Array | float:
+        return tracks.values(weight) if weight.constant is None else weight.constant
 
-    def _log(self, gain: Array) -> Array:
-        return np.vstack([self.basis.log(gain[:-1]), gain[-1]])
+    names = (*species.ancestors, *species.group)
+    return [{name: values(part[name]) for name in names if name in part} for part in measurement.weights]
 
-    def _series(self, batch: slice) -> Array:
-        seen, name = self.seen, self.species.name
-        if self.corrected and self.species.response:
-            cgf, gain = self._cgf(batch), self._gain([name], batch)
-            return np.vstack([response.invert_response(self.basis, cgf, gain[:-1]), gain[-1] / cgf[1]])
-        purity = seen.purity[batch] if self.corrected and seen.purity is not None else 1.0
-        if self.corrected and seen.unmixing:
-            gains = [self._gain([true], batch) * share[batch] for true, share in seen.unmixing.items()]
-            return self._log(purity * np.sum(gains, axis=0))
-        # Each level of a nest adds its extra gain over its own efficiency. The outer species has already counted
-        # this track as one of its own, so that much is taken away.
-        efficiencies = {**seen.outer, name: seen.efficiency}
-        total: Any = 0.0
-        gain_so_far: Any = 0.0
-        for level, member in enumerate(self.chain):
-            gain, outer_total = self._gain(self.chain[: level + 1], batch), total
-            total = total + (gain - gain_so_far) / (efficiencies[member][batch] if self.corrected else 1.0)
-            gain_so_far = gain
-        return self._log(purity * total) - (self._log(outer_total) if len(self.chain) > 1 else 0.0)
 
-    def _cgf(self, batch: slice) -> Array:
-        kind, efficiency, order = self.species.response, self.seen.efficiency[batch], self.basis.order
-        assert kind is not None
-        if kind.xi:
-            return response.cgf_of_cumulants([xi_values(xi, efficiency) for xi in kind.xi[:order]])
-        split = 0.0 if self.seen.split is None else self.seen.split[batch]
-        return response.response_cgf(order, efficiency, poisson=kind.poisson, split=split)
+def _in_batch(weight: Array | float, batch: slice) -> Array | float:
+    return weight[batch] if isinstance(weight, np.ndarray) else weight
+
+
+def _add_to_events(totals: Array, series: Array, tracks: Tracks, batch: slice) -> None:
+    if tracks.multiplicity is not None:
+        series = series * tracks.multiplicity[batch]
+    first, after = tracks.events[batch.start], tracks.events[batch.stop - 1] + 1
+    offsets = np.clip(tracks.starts[first : after + 1], batch.start, batch.stop) - batch.start
+    totals[:, first:after] += segment_sums(series, offsets)

@@ -100,7 +100,7 @@ def simulate(
     from effcorr.files.authorship import RootOutput
     from effcorr.files.guard import guard_outputs
     from effcorr.simulation import simulate as simulation
-    from effcorr.simulation.detector import Losses
+    from effcorr.simulation.losses import Losses
     from effcorr.simulation.sources import Source
 
     config = (
@@ -166,7 +166,7 @@ def closure(
     from effcorr.files.atomic import write_files
     from effcorr.files.guard import guard_outputs
     from effcorr.simulation.closure import closure_job, run_closure
-    from effcorr.simulation.detector import Losses
+    from effcorr.simulation.losses import Losses
 
     paths = [path for path in outputs if str(path) != "-"]
     figures = [path for path in paths if not _takes_json(path)]

@@ -86,6 +86,8 @@ class Chunk:
     rows_are_tracks: bool = False
     #: tracks met on the way that belong to no event
     unassigned: int = 0
+    #: distinguishes this file's entry numbers from another's when they are hashed
+    salt: int = 0
 
     @property
     def size(self) -> int:

@@ -80,7 +80,8 @@ class EventSource:
             carried = [layout, *(each for each in self.layouts if layout is filled[0] and not each.main.entries)]
             for chunk in layout.chunks(names, low, high, limits) if low < high else ():
                 is_first = chunk.entries[0] == layout.first_entry
-                yield replace(chunk, unassigned=sum(each.unassigned() for each in carried)) if is_first else chunk
+                unassigned = sum(each.unassigned() for each in carried) if is_first else 0
+                yield replace(chunk, unassigned=unassigned, salt=self.salt)
                 del chunk  # before the next is read
 
     def _main_paths(self, pattern: str | None) -> list[str]:

@@ -1,1 +1,1 @@
-"""The expression language: parsing, resolving names, and evaluating on a chunk of events."""
+"""Text -> `parser` -> `Syntax` -> `resolver` -> `Expression` -> `typer` -> a typed `tree` -> `evaluate` -> `Value`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.nodes import Node
+from effcorr.expressions.tree import Branch, Node, Operation, Reduction, descendants
 from effcorr.expressions.whole import EXACT_IN_FLOAT, needs_unsigned
 
 _ROUNDED_BEFORE = {"+", "-", "*", "//", "%", "neg", "abs", "in", "where", "min", "max"}
@@ -23,15 +23,15 @@ def doubt_about(op: str, arguments: Sequence[Array]) -> str | None:
     return None
 
 
-def doubt_about_branches(node: Node, chunk: Chunk) -> str | None:
+def doubt_about_branches(node: Operation, chunk: Chunk) -> str | None:
     """Arithmetic is done in float64, so in round(run) == 20000001 only the branch shows that digits are missing."""
-    if node.op in ("%", "fmod"):
-        operands = [node.args[0]]
-    elif node.op in ("in", "==", "!="):
-        operands = [operand for operand in node.args if operand.op != "column"]
+    if node.function in ("%", "fmod"):
+        operands = [node.arguments[0]]
+    elif node.function in ("in", "==", "!="):
+        operands = [operand for operand in node.arguments if not isinstance(operand, Branch)]
     else:
         return None
-    for name in (name for operand in operands for name in operand.open_columns):
+    for name in _open_branches(operands):
         values = chunk.columns[name].values
         if values.dtype == np.float32 and _has_rounded_ids(values):
             return (
@@ -39,6 +39,10 @@ def doubt_about_branches(node: Node, chunk: Chunk) -> str | None:
                 "ids were stored as one, so the wrong ones may match. Use a branch of whole numbers."
             )
     return None
+
+
+def _open_branches(nodes: list[Node]) -> list[str]:
+    return [node.name for node in descendants(nodes, stop_at=Reduction) if isinstance(node, Branch)]
 
 
 def _has_rounded_ids(values: Array) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.expressions.nodes import ExpressionError
+from effcorr.expressions.syntax import ExpressionError
 from effcorr.expressions.whole import dividing_exactly, exactly, in_one_type, is_in, is_whole
 
 Function = Callable[..., Any]
@@ -195,4 +195,4 @@ OPERATIONS: dict[str, Function] = {
     "in": is_in,
 }
 #: these give nothing new, or less than 8 bytes a value
-NARROW_OPERATIONS = {"number", "list", "column", "abs", "neg", "not", "and", "or", "in", *_COMPARISONS}
+NARROW_OPERATIONS = {"abs", "neg", "not", "and", "or", "in", *_COMPARISONS}

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from effcorr.expressions.nodes import ExpressionError, Node
+from effcorr.expressions.syntax import ExpressionError, Syntax
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 100
@@ -31,7 +31,7 @@ class _Token(NamedTuple):
     text: str
 
 
-def parse(text: str) -> Node:
+def parse(text: str) -> Syntax:
     """The tree of an expression, with its names still unresolved."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters.")
@@ -57,12 +57,14 @@ def has_power_chain(text: str) -> bool:
 def _tokenize(text: str) -> list[_Token]:
     tokens, position, text = [], 0, text.rstrip()
     while position < len(text):
-        if match := _KEYWORD.match(text, position):
-            tokens.append(_Token("symbol", match[1].lower()))
-        elif match := _TOKEN.match(text, position):
+        keyword = _KEYWORD.match(text, position)
+        match = keyword or _TOKEN.match(text, position)
+        if keyword:
+            tokens.append(_Token("symbol", keyword[1].lower()))
+        elif match:
             kind = str(match.lastgroup)
             tokens.append(_Token(kind, _ALIASES.get(match[kind], match[kind])))
-        else:
+        if not match:
             character = text[position:].lstrip()[0]
             hints = {"=": " To compare, write ==.", "?": " Write where(condition, a, b)."}
             hint = hints.get(character, " Put an unusual branch name in backticks.")
@@ -87,7 +89,7 @@ class _Parser:
         self.tokens = _tokenize(text)[::-1]
         self.nesting = 0
         self.has_power_chain = False
-        self.bracketed: list[Node] = []
+        self.bracketed: list[Syntax] = []
 
     @property
     def next(self) -> _Token:
@@ -103,37 +105,43 @@ class _Parser:
     def unexpected(self) -> ExpressionError:
         if self.next.kind == "end":
             cut_short = self.text.count("(") + self.text.count("[") > self.text.count(")") + self.text.count("]")
-            hint = " Inside [...] or {...}, YAML splits at commas: put the expression in quotes." * cut_short
+            hint = " Inside [...] or {...}, YAML splits at commas: put the expression in quotes." if cut_short else ""
             return ExpressionError(f'"{self.text:.200}" ends too early.{hint}')
         hint = " Write decimals with a point." if self.next.text == "," else ""
         return ExpressionError(f'unexpected "{self.next.text}" in "{self.text:.200}".{hint}')
 
-    def expression(self, above: int = 0) -> Node:
+    def expression(self, above: int = 0) -> Syntax:
         """Everything ahead whose operators bind more tightly than `above`."""
         left = self.operand()
-        while self.next.kind == "symbol" and (binding := _BINDING.get(op := self.next.text, 0)) > above:
+        while self.next_binding() > above:
+            op, binding = self.next.text, self.next_binding()
             if op in _COMPARISONS:
                 left = self.comparison(left)
             elif op in ("and", "or"):
                 terms = [left]
                 while self.accept(op):
                     terms.append(self.expression(binding))
-                left = Node(op, *terms)
+                left = Syntax(op, *terms)
             else:
                 self.tokens.pop()
                 right = self.expression(_UNARY if binding > _UNARY else binding)
                 self.has_power_chain |= op == "^" and self.is_bare_power(right)
-                left = Node("**" if op == "^" else op, left, right)
+                left = Syntax("**" if op == "^" else op, left, right)
         return left
 
-    def is_bare_power(self, node: Node) -> bool:
+    def next_binding(self) -> int:
+        """How tightly the next operator binds; 0 if none follows."""
+        return _BINDING.get(self.next.text, 0) if self.next.kind == "symbol" else 0
+
+    def is_bare_power(self, node: Syntax) -> bool:
         if any(node is other for other in self.bracketed):
             return False
         return self.is_bare_power(node.args[0]) if node.op == "neg" else node.op == "**"
 
-    def comparison(self, left: Node) -> Node:
+    def comparison(self, left: Syntax) -> Syntax:
         links = []
-        while op := self.accept(*_COMPARISONS):
+        while self.next_binding() == _COMPARE:
+            op = self.tokens.pop().text
             if op == "not":
                 self.expect("in")
             right = self.expression(_COMPARE)
@@ -144,30 +152,31 @@ class _Parser:
                         f'"{side.op}" next to a comparison is ambiguous in "{self.text:.200}". '
                         'Join conditions with "and" and "or"; for bits, write (flags & 4) != 0.'
                     )
-            links.append(Node("not", Node("in", left, right)) if op == "not" else Node(op, left, right))
+            links.append(Syntax("not", Syntax("in", left, right)) if op == "not" else Syntax(op, left, right))
             left = right
-        return links[0] if len(links) == 1 else Node("and", *links)
+        return links[0] if len(links) == 1 else Syntax("and", *links)
 
-    def operand(self) -> Node:
-        if op := self.accept("-", "+", "!", "not"):
+    def operand(self) -> Syntax:
+        op = self.accept("-", "+", "!", "not")
+        if op:
             inner = self.expression(_NOT if op == "not" else _UNARY)
-            return inner if op == "+" else Node("neg" if op == "-" else "not", inner)
+            return inner if op == "+" else Syntax("neg" if op == "-" else "not", inner)
         if self.accept("["):
-            return Node("items", *self.items("]"))
+            return Syntax("items", *self.items("]"))
         if self.accept("("):
             items = self.items(")")
             self.bracketed += items
-            return items[0] if len(items) == 1 else Node("items", *items)
+            return items[0] if len(items) == 1 else Syntax("items", *items)
         if self.next.kind in ("symbol", "end"):
             raise self.unexpected()
         kind, text = self.tokens.pop()
         if kind == "number":
-            return Node("number", value=_number(text))
+            return Syntax("number", value=_number(text))
         if kind == "name" and self.accept("("):
-            return Node("call", *self.items(")"), value=text)
-        return Node("name", value=text if kind == "quoted" else re.sub(r"\s", "", text))
+            return Syntax("call", *self.items(")"), value=text)
+        return Syntax("name", value=text if kind == "quoted" else re.sub(r"\s", "", text))
 
-    def items(self, closer: str) -> list[Node]:
+    def items(self, closer: str) -> list[Syntax]:
         self.nesting += 1
         if self.nesting > MAX_NESTING:
             raise ExpressionError(f"the expression is nested deeper than the limit of {MAX_NESTING} levels.")

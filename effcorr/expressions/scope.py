@@ -1,213 +1,71 @@
-"""Resolves the names in expressions: definitions are written out, and constants are worked out."""
+"""The owner of all that is computed from one chunk of events."""
 
-import math
-import re
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+import contextlib
+import functools
+from collections import ChainMap
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from effcorr.config import Config
-from effcorr.errors import ConfigError, suggest
-from effcorr.expressions.doubts import doubt_about
-from effcorr.expressions.functions import FUNCTION_ALIASES, FUNCTIONS, OPERATIONS
-from effcorr.expressions.lists import number_array, read_number_list
-from effcorr.expressions.nodes import MAX_DEPTH, Expression, ExpressionError, Node
-from effcorr.expressions.parser import has_power_chain, parse
+from effcorr.events.chunk import Chunk
 
-_CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
+Arguments = ParamSpec("Arguments")
+Computed = TypeVar("Computed")
 
 
-class Scope:
-    """The `define` section of one config. `branches` lists the input's branches, and is called only if need be."""
+@dataclass
+class Remarks:
+    """What came to light in a chunk's values."""
 
-    def __init__(self, config: Config, branches: Callable[[], Sequence[str]] = list) -> None:
-        self.config, self._branches = config, branches
-        self._definitions: dict[str, Any] = config.settings.define if config.data else {}
-        self._resolved: dict[str, Node] = {}
-        self._open: list[str] = []
-        self._places: list[str] = []
-        self._doubts: list[str] = []
-        #: about what is written in a doubtful way
-        self.warnings: list[str] = []
-        #: where each branch is first named
-        self.branch_places: dict[str, str] = {}
+    #: warnings for the user
+    doubts: set[str] = field(default_factory=set)
+    #: what effcorr 0.1.0 would have got wrong
+    misread_before: set[str] = field(default_factory=set)
+    #: the text of the expression that is being evaluated
+    subject: str = ""
 
-    def expression(self, text: str, *path: str | int, given: Mapping[str, Node] | None = None) -> Expression:
-        """The expression that stands at `path` in the config. `given` holds names with a special meaning in it."""
-        return self.expression_at(text, self.config.locate(*path), given)
 
-    def expression_at(self, text: str, where: str, given: Mapping[str, Node] | None = None) -> Expression:
-        node = self._node(text, where, given or {})
-        if node.op == "list":
-            raise ConfigError(f'{where}: a list can only stand after "in".')
-        if node.op == "number" and math.isnan(node.value):
-            raise ConfigError(f'{where}: "{text}" is not a number.')
-        return Expression(node, " ".join(text.split()), where)
+class ChunkScope:
+    """Keeps the results of `once_per_chunk` functions, and lets go of them and of the chunk when its block ends."""
 
-    def in_known_case(self, name: str) -> str:
-        """The definition or branch that a map's axis means, if a spreadsheet has changed its letter case."""
-        if name in self._definitions or name in self.branch_places or not name.isidentifier():
-            return name
-        known = {*self._definitions, *self._branches()}
-        matches = [other for other in known if other.lower() == name.lower()]
-        return matches[0] if len(matches) == 1 else name
+    def __init__(self, chunk: Chunk) -> None:
+        self.chunk = chunk
+        self.remarks = Remarks()
+        self._results: ChainMap[Hashable, Any] = ChainMap()
 
-    def finish(self) -> None:
-        """Check the definitions that nothing used. One that an override created must be a misspelling."""
-        unused = [name for name in self._definitions if name not in self._resolved]
-        used_places = dict(self.branch_places)
-        for name in unused:
-            if ("define", name) in self.config.created and not self._used_by_overrides(name):
-                others = set(self._definitions) - {name}
-                where = self.config.locate("define", name)
-                raise ConfigError(f'{where}: nothing uses "{name}", so this changes nothing.{suggest(name, others)}')
-            self._definition(name)
-        self.branch_places = used_places
+    def __enter__(self) -> ChunkScope:
+        return self
 
-    def _used_by_overrides(self, name: str) -> bool:
-        settings = self.config.settings
-        variations = [variation for source in settings.systematics.values() for variation in source]
-        values = [*settings.scan.values(), *(list(variation.values()) for variation in variations)]
-        return re.search(rf"\b{re.escape(name)}\b", repr(values)) is not None
+    def __exit__(self, *exception: object) -> None:
+        self._results = ChainMap()
+        del self.chunk
 
-    def _node(self, text: str, where: str, given: Mapping[str, Node]) -> Node:
-        self._places.append(where)
+    @contextlib.contextmanager
+    def nested(self) -> Iterator[None]:
+        """A block that reuses the results so far, and whose own are freed at its end."""
+        self._results = self._results.new_child()
         try:
-            node = self._resolve(parse(text), given)
-        except ExpressionError as error:
-            raise ConfigError(f"{where}: {error}") from None
-        except RecursionError:
-            raise ConfigError(f"{where}: the expression is beyond the limit of {MAX_DEPTH} levels.") from None
+            yield
         finally:
-            self._places.pop()
-        if has_power_chain(text):
-            self._doubts.append("has a^b^c, which is a^(b^c) here, and (a^b)^c in TTree::Draw. Add brackets.")
-        self.warnings += [f'"{" ".join(text.split())}" {doubt}' for doubt in self._doubts]
-        self._doubts.clear()
-        return node
-
-    def _resolve(self, node: Node, given: Mapping[str, Node]) -> Node:
-        if node.op == "number":
-            return node
-        if node.op == "name":
-            return given[node.value] if node.value in given else self._name(node.value)
-        args = [self._resolve(arg, given) for arg in node.args]
-        if node.op == "items":
-            if any(arg.op != "number" for arg in args):
-                raise ExpressionError("a list can hold only constant numbers.")
-            return _list([arg.value for arg in args])
-        if node.op == "call" and node.value == "TMath::Pi" and not args:
-            return Node("number", value=math.pi)
-        op = _function_name(node.value, len(args)) if node.op == "call" else node.op
-        if op == "in" and args[1].op == "number":  # x in (5)
-            args[1] = _list([args[1].value])
-        for place, arg in enumerate(args):
-            if (arg.op == "list") != (op == "in" and place == 1):
-                raise ExpressionError('"in" needs a list of numbers on its right, and a list can stand only there.')
-        if op in OPERATIONS and all(arg.op in ("number", "list") for arg in args):
-            with np.errstate(all="ignore"):
-                value = np.asarray(OPERATIONS[op](*(arg.value for arg in args))).item()
-                self._doubts += filter(None, [doubt_about(op, [np.asarray(arg.value) for arg in args])])
-            if math.isnan(value) or (math.isinf(value) and op != "neg"):
-                raise ExpressionError(f'a constant part of the expression works out to {value} at "{op}".')
-            return Node("number", value=value)
-        return Node(op, *args)
-
-    def _name(self, name: str) -> Node:
-        if name in self._definitions and self._open[-1:] != [name]:
-            return self._definition(name)
-        if name in _CONSTANTS and name not in self._definitions:
-            return Node("number", value=_CONSTANTS[name])
-        if name == "track_index":
-            return Node("track_index")
-        self.branch_places.setdefault(name, self._places[-1])
-        return Node("column", value=name)
-
-    def _definition(self, name: str) -> Node:
-        """Those that it uses are resolved first, without recursion, so that a long chain fits Python's stack."""
-        if name in self._resolved:
-            return self._resolved[name]
-        chain = [name]
-        while chain:
-            current, value = chain[-1], self._definitions[chain[-1]]
-            where = self.config.locate("define", current)
-            used = (other for other in _names_in(value) if other in self._definitions and other != current)
-            needed = next((other for other in used if other not in self._resolved), None)
-            if needed in chain:
-                circle = " -> ".join([*chain[chain.index(needed) :], needed])
-                raise ConfigError(
-                    f"{self.config.locate('define', needed)}: these definitions go in a circle: {circle}."
-                )
-            if needed is not None:
-                chain.append(needed)
-                continue
-            self._open.append(current)
-            node = self._resolved[current] = self._defined_value(value, where)
-            self._open.pop()
-            if node.op == "list" and not len(node.value):
-                source = value["file"] if isinstance(value, dict) else str(value).removeprefix("@")
-                self.warnings.append(
-                    f"define.{current} is an empty list ({source}), so nothing is in it. Is it the right one?"
-                )
-            chain.pop()
-        return self._resolved[name]
-
-    def _defined_value(self, value: Any, where: str) -> Node:
-        if isinstance(value, dict) and list(value) == ["file"]:
-            value = f"@{value['file']}"
-        if isinstance(value, str) and value.startswith("@"):
-            return self._list_file(value[1:], where)
-        if isinstance(value, list) and all(type(item) in (int, float) for item in value):
-            return _list(value)
-        if isinstance(value, list):
-            value = f"[{', '.join(map(str, value))}]"
-        if value is None or isinstance(value, dict) or value != value:
-            raise ConfigError(f'{where}: expected an expression, a number, a list of numbers or "@file.txt".')
-        return self._node(str(value), where, {})
-
-    def _list_file(self, name: str, where: str) -> Node:
-        try:
-            numbers, warnings = read_number_list(self.config.folder / name)
-        except ConfigError as error:
-            raise ConfigError(f"{where}: {error}") from None
-        self.warnings += warnings
-        return _list(numbers)
+            self._results = self._results.parents
 
 
-def standalone(text: str, where: str) -> Expression:
-    """An expression that belongs to no config."""
-    return Scope(Config(None, where)).expression_at(text, where)
+def once_per_chunk(
+    function: Callable[Concatenate[ChunkScope, Arguments], Computed],
+) -> Callable[Concatenate[ChunkScope, Arguments], Computed]:
+    """Keep a function's result in the scope that is its first argument. Callers must not change the result.
 
+    The other arguments are the key, so nothing that the result depends on can be left out of it. Expressions and
+    parts of an analysis count by their content, and the results of other such functions by their identity.
+    """
 
-def _names_in(value: Any) -> list[str]:
-    """The names that a definition uses. A fault in it is reported when it is resolved."""
-    try:
-        waiting = [
-            parse(str(item)) for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)
-        ]
-    except (ExpressionError, RecursionError):
-        return []
-    names = []
-    while waiting:
-        node = waiting.pop()
-        waiting += reversed(node.args)
-        if node.op == "name":
-            names.append(node.value)
-    return names
+    @functools.wraps(function)
+    def remembering(scope: ChunkScope, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Computed:
+        key = (function, *arguments, *keywords.items())
+        if key not in scope._results:
+            scope._results[key] = function(scope, *arguments, **keywords)
+        return scope._results[key]
 
-
-def _list(numbers: list[Any]) -> Node:
-    return Node("list", value=np.unique(number_array(numbers)))
-
-
-def _function_name(written: str, arguments: int) -> str:
-    name = written.lower().removeprefix("tmath::").removeprefix("std::")
-    name = FUNCTION_ALIASES.get(name, name)
-    if name not in FUNCTIONS:
-        raise ExpressionError(f'there is no function "{written}".{suggest(name, FUNCTIONS)}')
-    fewest, most, _ = FUNCTIONS[name]
-    if not fewest <= arguments <= most:
-        wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
-        raise ExpressionError(f"{written}() takes {wanted} argument{'s' * (most > 1)}, not {arguments}.")
-    return name
+    return remembering

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
-from effcorr.analysis.build import bind_types, build_analysis
+from effcorr.analysis.bind import bind_types
+from effcorr.analysis.build import build_analysis
 from effcorr.analysis.model import Analysis
 from effcorr.arrays import digest
 from effcorr.config import Config
@@ -84,14 +85,14 @@ class Job:
         """The same for all shards of one file list, wherever the files are mounted."""
         return digest([posixpath.basename(file.location) if file.size is None else file.size for file in self.files])
 
-    def all_chunks(self, max_events: int | None = None) -> Iterator[tuple[EventSource, Chunk]]:
+    def all_chunks(self, max_events: int | None = None) -> Iterator[Chunk]:
         """The events in order, for tools that keep no state."""
         left, seen = max_events, dict[str, str]()
         for portion in self.portions:
             with self.reader.open(portion.file) as source:
                 require_new(source, seen)
                 for chunk in self.reader.chunks(source, *portion.span(source.entries)):
-                    yield source, chunk if left is None else chunk.head(left)
+                    yield chunk if left is None else chunk.head(left)
                     if left is not None:
                         left -= chunk.size
                         if left <= 0:

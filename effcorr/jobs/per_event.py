@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import uproot
 
-from effcorr.analysis.accumulate import Selection
-from effcorr.analysis.detection import Seen
 from effcorr.analysis.model import Measurement, Variant
-from effcorr.arrays import Array
+from effcorr.analysis.selections import Selection, selections
+from effcorr.analysis.terms import event_terms
+from effcorr.arrays import Array, segment_sums
+from effcorr.detector.detection import DetectedTracks
 from effcorr.errors import ConfigError
 from effcorr.events.filelist import lasting_name
-from effcorr.expressions.frame import Frame, segment_sums
 from effcorr.files.atomic import writing
 from effcorr.files.authorship import RootOutput
 from effcorr.jobs.job import Job
@@ -22,6 +22,7 @@ from effcorr.sums.coverage import Coverage
 
 
 def check_per_event(job: Job) -> None:
+    """Refuse, before the run, a config whose events cannot be written."""
     if job.config.settings.scan:
         raise ConfigError("--per-event writes one analysis, and a scan has several. Choose one with --set scan=null.")
     names = [_prefix(measurement) for measurement in job.analysis.variants[0].measurements]
@@ -51,13 +52,8 @@ def _chunk_branches(job: Job, coverage: Coverage) -> Iterator[dict[str, Array]]:
         with job.reader.open(listed) as source:
             covered = coverage.files.get(source.identity)
             for span in covered.spans if covered else ():
-                for chunk in job.reader.chunks(source, *span):
-                    frame = Frame(chunk, variant.anchor)
-                    branches = _branches(Selection(frame, variant, source.salt), number)
-                    frame.forget()
-                    del chunk, frame
-                    yield branches
-                    del branches
+                for selection in selections(job.reader.chunks(source, *span), [variant]):
+                    yield _branches(selection, number)
 
 
 def _prefix(measurement: Measurement) -> str:
@@ -65,42 +61,53 @@ def _prefix(measurement: Measurement) -> str:
 
 
 def _branches(selection: Selection, file_number: int) -> dict[str, Array]:
-    variant, grouping, seen = selection.variant, selection.events.grouping, selection.detect()
+    variant, grouping = selection.variant, selection.events.grouping
     events = grouping.events
-    branches = {"file": np.full(len(events), file_number, np.int32), "entry": selection.frame.chunk.entries[events]}
+    branches = {"file": np.full(len(events), file_number, np.int32), "entry": selection.chunk.entries[events]}
     if variant.centrality:
         branches["centrality"] = variant.centrality.edge(selection.events.bins[events])
     if grouping.weights is not None:
         branches["weight"] = grouping.weights
-    for measurement in variant.measurements:
-        prefix, basis = _prefix(measurement), measurement.basis
-        terms = selection.terms(seen).of(measurement, corrected=True)
-        for exponent, factorial, values in zip(basis.exponents[1:], basis.factorials[1:], terms, strict=False):
-            branches[f"{prefix}_w{'_'.join(map(str, exponent))}"] = values * factorial
-        if _is_papers_case(variant, measurement):
-            branches |= {f"{prefix}_{name}": values[events] for name, values in _paper_q(measurement, seen).items()}
-    for spoiled, _ in (fault for each in seen.values() for fault in each.spoiled):
-        for name in set(branches) - {"file", "entry", "centrality", "weight"}:
-            branches[name][selection.events.grouping.slots[spoiled]] = np.nan
+    branches |= _computed_branches(selection)
     order = np.argsort(events)
     for name, values in branches.items():  # one at a time, so that they are not all held twice
         branches[name] = values[order]
     return branches
 
 
+def _computed_branches(selection: Selection) -> dict[str, Array]:
+    """NaN in an event with a track that could not be corrected."""
+    detected, grouping = selection.detect(), selection.events.grouping
+    branches = {}
+    for measurement in selection.variant.measurements:
+        prefix, basis = _prefix(measurement), measurement.basis
+        terms = event_terms(selection, detected, measurement, corrected=True)
+        for exponent, factorial, values in zip(basis.exponents[1:], basis.factorials[1:], terms, strict=False):
+            branches[f"{prefix}_w{'_'.join(map(str, exponent))}"] = values * factorial
+        if _is_papers_case(selection.variant, measurement):
+            for name, values in _paper_q(measurement, detected).items():
+                branches[f"{prefix}_{name}"] = values[grouping.events]
+    for fault in (fault for each in detected.values() for fault in each.deferred_faults):
+        for values in branches.values():
+            values[grouping.slots[fault.events]] = np.nan
+    return branches
+
+
 def _is_papers_case(variant: Variant, measurement: Measurement) -> bool:
     species = [variant.species[name] for name in measurement.species]
-    nested = any(each.outer_among(measurement.species) for each in species)
-    return len(measurement.weights) == 1 and not nested and not any(s.response or s.group[1:] for s in species)
+    nested = any(each.lies_within_any(measurement.species) for each in species)
+    return len(measurement.weights) == 1 and not nested and all(each.response.has_plain_losses for each in species)
 
 
-def _paper_q(measurement: Measurement, seen: dict[str, Seen]) -> dict[str, Array]:
+def _paper_q(measurement: Measurement, detected: dict[str, DetectedTracks]) -> dict[str, Array]:
     totals: dict[str, Array] = {}
     for name, weight in measurement.weights[0].items():
-        tracks, purity = seen[name].tracks, seen[name].purity
-        inverse = (1.0 if purity is None else purity) / (seen[name].efficiency * measurement.visible[0])
+        tracks, parameters = detected[name].tracks, detected[name].parameters
+        purity = 1.0 if parameters.purity is None else parameters.purity
+        inverse = purity / (parameters.efficiency * measurement.visible[0])
         for indices in PAPER_Q:
             values = q_coefficient(indices, tracks.values(weight).astype(float), inverse)
-            values = values if tracks.multiplicity is None else values * tracks.multiplicity
+            if tracks.multiplicity is not None:
+                values = values * tracks.multiplicity
             totals[q_name(indices)] = totals.get(q_name(indices), 0) + segment_sums(values, tracks.starts)
     return totals

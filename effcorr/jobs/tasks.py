@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from effcorr.analysis.accumulate import fill_state
+from effcorr.analysis.accumulate import add_chunk
 from effcorr.errors import BadFileError
 from effcorr.events.filelist import InputFile
 from effcorr.events.source import EventSource
@@ -79,7 +79,7 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
             if piece.counted:
                 chunk = chunk if max_events is None else chunk.head(max_events - state.events_read)
                 cover(reached, chunk.stop)
-                fill_state(reader.analysis, state, chunk, source.salt)
+                add_chunk(reader.analysis, state, chunk)
                 state.stretches.add_hashes(hasher.hashes(chunk), file_number(source.identity))
                 reached = chunk.stop
             yield (chunk.stop - first) / max(last - first, 1)

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import itertools
 import json
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from effcorr import __version__
-from effcorr.analysis.accumulate import Selection, fill_variant
+from effcorr.analysis.accumulate import add_variant
 from effcorr.analysis.model import Analysis, Variant
+from effcorr.analysis.selections import Selection, selections
 from effcorr.config import Config
 from effcorr.config.variants import variants_of
+from effcorr.detector.build_species import plain_losses
 from effcorr.detector.factors import ValueFactor
-from effcorr.detector.policy import Product
+from effcorr.detector.products import Product
 from effcorr.errors import ConfigError, DataError
-from effcorr.expressions.frame import Frame
-from effcorr.expressions.scope import standalone
+from effcorr.expressions.resolver import constant_expression
 from effcorr.files.text import printable
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maths.student import two_sided_limit
@@ -26,7 +26,7 @@ from effcorr.report.estimates import VariantEstimates
 from effcorr.report.result import defined
 from effcorr.report.systematics import difference_error
 from effcorr.report.warnings import bias_warnings, track_warnings
-from effcorr.simulation.detector import Detector, Losses, averages, check_simulable
+from effcorr.simulation.losses import Detector, Losses, averages, check_simulable
 from effcorr.simulation.simulate import nominal_only
 from effcorr.sums.state import State, SumsKeys
 
@@ -71,12 +71,10 @@ class Closure:
             for row in group:
                 shown = [rounded(value, row.error)[0] for value in (row.true, row.uncorrected, row.corrected)]
                 pull = "-" if row.pull is None else f"{row.pull:+.1f}"
-                cells.append(
-                    [row.quantity, *shown, rounded(row.corrected, row.error)[1], pull, "FAILS" * self.fails(row)]
-                )
-            title = ", ".join(
-                [observable, *[f"centrality {centrality}"] * (centrality != "all"), f"{row.events:,} events"]
-            )
+                verdict = "FAILS" if self.fails(row) else ""
+                cells.append([row.quantity, *shown, rounded(row.corrected, row.error)[1], pull, verdict])
+            subject = observable if centrality == "all" else f"{observable}, centrality {centrality}"
+            title = f"{subject}, {row.events:,} events"
             header = ("quantity", "true", "uncorrected", "corrected", "error of difference", "pull", "")
             blocks.append(f"{printable(title)}\n{format_table(header, cells)}")
         tested = sum(row.pull is not None for row in self.results)
@@ -106,25 +104,15 @@ def run_closure(
     """With `averaged`, the correction uses one mean efficiency for each species in place of its map."""
     real = job.analysis.variants[0]
 
-    def selections() -> Iterator[tuple[Selection, int]]:
-        for source, chunk in job.all_chunks(max_events):
-            yield Selection(Frame(chunk, real.anchor), real, source.salt), source.salt
-
-    means = averages(selection for selection, _ in selections()) if averaged or losses.slope else None
+    means = None
+    if averaged or losses.slope:
+        means = averages(selections(job.all_chunks(max_events), [real]))
     detector = Detector(losses, means.multiplicity if means else 1.0, seed)
-    variants = (_perfect(real), _with_constants(real, means.efficiency) if means and averaged else real)
-    state = _empty_state(job.analysis, variants)
-    for selection, salt in selections():
-        truth = selection.detect()
-        sides = {name: seen.tracks for name, seen in truth.items()}, detector.see(selection, truth)
-        for number, (variant, tracks) in enumerate(zip(variants, sides, strict=True)):
-            side = Selection(selection.frame.branch_off(real.anchor), variant, salt)
-            seen = side.detect(tracks)
-            if number == 0:  # what the policy did to the true particles belongs in the report
-                seen = {name: replace(each, tally=truth[name].tally) for name, each in seen.items()}
-            fill_variant(side, seen, number, state, set())
-            side.frame.forget()
-        selection.frame.forget()
+    perfect = _perfect(real)
+    correcting = _with_constants(real, means.efficiency) if means and averaged else real
+    state = _empty_state(job.analysis, (perfect, correcting))
+    for selection in selections(job.all_chunks(max_events), [real]):
+        _add_both_sides(selection, detector, (perfect, correcting), state)
 
     described = {
         **asdict(losses),
@@ -134,20 +122,33 @@ def run_closure(
     return _judge(job, state, false_alarm_rate, described, detector.warnings())
 
 
+def _add_both_sides(selection: Selection, detector: Detector, variants: tuple[Variant, Variant], state: State) -> None:
+    """The true particles go to the state's first variant, and the tracks that they give to its second."""
+    perfect, correcting = (Selection(selection.scope, variant) for variant in variants)
+    truth = selection.detect()
+    particles = perfect.detect({name: each.tracks for name, each in truth.items()})
+    # What the policy did to the true particles belongs in the report.
+    particles = {name: replace(each, treated=truth[name].treated) for name, each in particles.items()}
+    add_variant(perfect, particles, state, 0, set())
+    add_variant(correcting, correcting.detect(detector.see(selection, truth)), state, 1, set())
+
+
 def _perfect(variant: Variant) -> Variant:
     species = {
-        name: replace(each, efficiency=Product((), "efficiency"), contamination={}, response=None, group=(name,))
+        name: replace(
+            each, efficiency=Product(()), contamination={}, response=plain_losses(name, each.ancestors), group=(name,)
+        )
         for name, each in variant.species.items()
     }
     return replace(variant, species=species)
 
 
 def _with_constants(variant: Variant, efficiency: dict[str, float]) -> Variant:
-    if any(species.group[1:] for species in variant.species.values()):
+    if any(species.can_be_confused for species in variant.species.values()):
         raise ConfigError("--averaged cannot be used with contamination, which is corrected cell by cell.")
     species = {}
     for name, each in variant.species.items():
-        constant = ValueFactor(standalone(repr(efficiency[name]), "--averaged"), None)
+        constant = ValueFactor(constant_expression(efficiency[name], "--averaged"), None)
         species[name] = replace(each, efficiency=replace(each.efficiency, factors=(constant,)))
     return replace(variant, species=species)
 

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from effcorr.analysis.accumulate import Selection
+from effcorr.analysis.selections import selections
 from effcorr.arrays import Array
 from effcorr.config import Config
 from effcorr.errors import ConfigError, DataError
-from effcorr.expressions.frame import Frame
 from effcorr.files.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maps.grid import Axis, check_size, checked_edges, tidy_edges
@@ -100,20 +99,19 @@ class MapMaker:
         counts = _Counts(
             0, {name: np.zeros(shape, np.int64) for name in variant.species}, dict.fromkeys(variant.species, 0)
         )
-        for _, chunk in job.all_chunks():
-            selection = Selection(Frame(chunk, variant.anchor), variant, 0)
+        for selection in selections(job.all_chunks(), [variant]):
             counts.events += len(selection.events.grouping.events)
             for name, tracks in selection.tracks.items():
                 cells, inside = np.zeros(len(tracks), np.int64), np.ones(len(tracks), bool)
                 for axis, factor in zip(self._axes, variant.species[name].efficiency.factors, strict=True):
-                    values = tracks.values(factor.expressions()[0])
+                    values = tracks.values(next(factor.expressions()))
                     cells = cells * (len(axis.edges) - 1) + axis.bins.find(values)
-                    if (outside := axis.outside(values)) is not None:
+                    outside = axis.outside(values)
+                    if outside is not None:
                         inside &= ~outside
                 each = None if tracks.multiplicity is None else tracks.multiplicity[inside]
                 counts.cells[name] += np.bincount(cells[inside], each, np.prod(shape)).astype(np.int64).reshape(shape)
                 counts.outside[name] += tracks.count(~inside)
-            selection.frame.forget()
         return counts
 
     def make(self, min_count: int) -> tuple[str, list[str]]:
@@ -123,7 +121,9 @@ class MapMaker:
             raise ConfigError("--generated cannot add or remove a species.")
         if not any(cells.any() for cells in generated.cells.values()):
             raise DataError("no generated particle was selected inside the axes.")
-        warnings = ["the config's event weight is not used: the map holds plain counts."] * self._weighted
+        warnings = []
+        if self._weighted:
+            warnings.append("the config's event weight is not used: the map holds plain counts.")
         if reconstructed.events != generated.events:
             warnings.append(
                 f"{reconstructed.events:,} reconstructed events were selected, but {generated.events:,} generated "
@@ -138,8 +138,7 @@ class MapMaker:
             lines += [f"{json.dumps(name)}:", "  axes:"]
             lines += [f"    - {{name: {json.dumps(axis.name)}, edges: {_flow(axis.edges)}}}" for axis in self._axes]
             for key, array in {"values": values, "errors": errors, "reconstructed": found, "generated": total}.items():
-                rows = [f"    - {_flow(row)}" for row in array] if array.ndim > 1 else []
-                lines += [f"  {key}:" + f" {_flow(array)}" * (not rows), *rows]
+                lines += _yaml_lines(key, array)
             cases = {
                 f"are thin, with fewer than {min_count} generated particles": total < min_count,
                 "have no generated particle, and are NaN": total == 0,
@@ -149,7 +148,8 @@ class MapMaker:
             warnings += [
                 f"{name}: {mask.sum():,} of {mask.size:,} cells {what}." for what, mask in cases.items() if mask.any()
             ]
-            if outside := reconstructed.outside[name]:
+            outside = reconstructed.outside[name]
+            if outside:
                 warnings.append(f"{name}: {outside:,} selected tracks lie outside the axes, and are not in the map.")
         return "\n".join(lines) + "\n", warnings
 
@@ -162,6 +162,12 @@ def _ratio(found: Array, total: Array) -> Array:
 def _is_unedited(written: dict[str, Any]) -> bool:
     values, found, total = (np.array(written[key], float) for key in ("values", "reconstructed", "generated"))
     return np.array_equal(values, _ratio(found, total), equal_nan=True)
+
+
+def _yaml_lines(key: str, array: Array) -> list[str]:
+    if array.ndim == 1:
+        return [f"  {key}: {_flow(array)}"]
+    return [f"  {key}:", *(f"    - {_flow(row)}" for row in array)]
 
 
 def _flow(array: Array) -> str:

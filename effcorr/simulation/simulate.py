@@ -10,20 +10,22 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from effcorr.analysis.accumulate import Selection
-from effcorr.analysis.build import bind_types, build_analysis
+from effcorr.analysis.bind import bind_types
+from effcorr.analysis.build import build_analysis
 from effcorr.analysis.fingerprints import variant_signature
 from effcorr.analysis.model import Analysis, Variant
-from effcorr.arrays import Array, digest
+from effcorr.analysis.selections import Selection, selections
+from effcorr.arrays import Array, digest, segment_sums
 from effcorr.config import Config, load_config
 from effcorr.errors import ConfigError, DataError, listing
 from effcorr.events.chunk import Chunk
 from effcorr.events.filelist import InputFile
-from effcorr.expressions.frame import Frame, segment_sums
+from effcorr.expressions.evaluate import require_same_rows
+from effcorr.expressions.tree import Collection
 from effcorr.files.atomic import writing
 from effcorr.files.authorship import RootOutput
 from effcorr.jobs.job import prepare_job
-from effcorr.simulation.detector import Detector, Losses, averages, check_simulable
+from effcorr.simulation.losses import Detector, Losses, averages, check_simulable
 from effcorr.simulation.sources import BRANCHES, Source
 
 DEFAULT_EFFICIENCY = "0.9 * (1 - exp(-pt / 0.25)) * (1 - 0.15 * eta**2)"
@@ -41,12 +43,7 @@ class Truth:
     identity: object
 
     def selections(self) -> Iterator[Selection]:
-        """Each chunk's selection. What it has computed is forgotten when the next is asked for."""
-        for chunk in self.chunks():
-            frame = Frame(chunk, self.variant.anchor)
-            yield Selection(frame, self.variant, 0)
-            frame.forget()
-            del chunk, frame
+        return selections(self.chunks(), [self.variant])
 
 
 def nominal_only(config: Config) -> Config:
@@ -63,9 +60,9 @@ def default_config() -> Config:
 
 def toy_truth(source: Source, events: int, seed: int, config: Config) -> Truth:
     analysis = build_analysis(_for_all_events(config), lambda: list(BRANCHES))
-    for name, where in analysis.branches.items():
+    for name, location in analysis.branches.items():
         if name not in BRANCHES:
-            raise ConfigError(f'{where}: toy events have no branch "{name}". They have: {listing(BRANCHES)}.')
+            raise ConfigError(f'{location}: toy events have no branch "{name}". They have: {listing(BRANCHES)}.')
     variant = _writable(bind_types(analysis, BRANCHES))
     return Truth(variant, lambda: source.chunks(events, seed), config.settings.input.tree or "events", (source, events))
 
@@ -81,12 +78,8 @@ def model_truth(config: Config, files: list[str] | None, max_events: int | None)
         )
     tree = (settings.tree or "events").partition(";")[0].replace("*", "all")
 
-    def chunks() -> Iterator[Chunk]:
-        for _, chunk in job.all_chunks(max_events):
-            yield chunk
-            del chunk  # before the next is read
-
-    return Truth(_writable(job.analysis), chunks, tree, _model_identity(job.files, max_events)), job.named_files()
+    identity = _model_identity(job.files, max_events)
+    return Truth(_writable(job.analysis), lambda: job.all_chunks(max_events), tree, identity), job.named_files()
 
 
 def _model_identity(files: list[InputFile], max_events: int | None) -> bytes:
@@ -96,18 +89,18 @@ def _model_identity(files: list[InputFile], max_events: int | None) -> bytes:
 
 
 def _for_all_events(config: Config) -> Config:
-    """Without classes, outside which a fault would be tolerated and the particle not be lost."""
+    """Without classes, outside which a fault would be deferred and the particle not be lost."""
     config = nominal_only(config)
-    return (
-        config.overridden({"centrality.percentiles": [0, 100]}, config.name) if config.settings.centrality else config
-    )
+    if config.settings.centrality is None:
+        return config
+    return config.overridden({"centrality.percentiles": [0, 100]}, config.name)
 
 
 def _writable(analysis: Analysis) -> Variant:
     variant = analysis.variants[0]
     check_simulable(variant)
     for name, species in variant.species.items():
-        if species.count or species.ancestors or species.group[1:]:
+        if species.count or species.ancestors or species.can_be_confused:
             raise ConfigError(
                 f"species.{name}: simulate can only lose or repeat tracks, so it cannot write counts, "
                 '"within" or "contamination". effcorr closure simulates those in memory.'
@@ -130,29 +123,36 @@ def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated
         writer = _Writer(output)
         for selection in truth.selections():
             copies, outside = _copies(selection, detector)
-            particles, untouched = particles + len(copies), untouched + outside
-            writer.extend(truth.tree, selection.frame, copies)
+            particles += len(copies)
+            untouched += outside
+            writer.extend(truth.tree, selection, copies)
             if with_generated:
-                writer.extend(GENERATED_TREE, selection.frame, np.ones_like(copies))
-            del selection, copies  # before the next chunk is made
-    note = (
-        f"{untouched:,} of {particles:,} true particles are in no species of the config, or fail its cuts. They are "
-        "written without losses, so the file suits this config and tighter ones. Toy truths count them too."
-    )
-    return detector.warnings() + [note] * bool(untouched)
+                writer.extend(GENERATED_TREE, selection, np.ones_like(copies))
+    warnings = detector.warnings()
+    if untouched:
+        warnings.append(
+            f"{untouched:,} of {particles:,} true particles are in no species of the config, or fail its cuts. They "
+            "are written without losses, so the file suits this config and tighter ones. Toy truths count them too."
+        )
+    return warnings
+
+
+def _particles(selection: Selection) -> Collection:
+    assert selection.variant.collection is not None, "species with counts are not written"
+    return selection.variant.collection
 
 
 def _copies(selection: Selection, detector: Detector) -> tuple[Array, int]:
     """How many tracks each true particle gives, and how many particles the config says nothing about."""
-    frame = selection.frame
+    chunk, particles = selection.chunk, _particles(selection)
 
     def occurrences(indices: Iterable[Array]) -> Array:
-        return np.bincount(np.concatenate(list(indices)), minlength=frame.offsets[-1])
+        return np.bincount(np.concatenate(list(indices)), minlength=particles.offsets(chunk)[-1])
 
     species = occurrences(tracks.index for tracks in selection.tracks.values())
     if (species > 1).any():
-        event = frame.event_of(int(species.argmax()))
-        raise DataError(f"{frame.chunk.locate(event)}: a particle is in two species, so it has two efficiencies.")
+        event = particles.event_of(chunk, int(species.argmax()))
+        raise DataError(f"{chunk.locate(event)}: a particle is in two species, so it has two efficiencies.")
     seen = occurrences(tracks.index for tracks in detector.see(selection, selection.detect()).values())
     return seen + (species == 0), int(np.count_nonzero(species == 0))
 
@@ -163,23 +163,24 @@ class _Writer:
         self._trees: dict[str, Any] = {}
         self._of_tracks: list[str] = []
 
-    def extend(self, tree: str, frame: Frame, copies: Array) -> None:
-        columns = frame.chunk.columns
+    def extend(self, tree: str, selection: Selection, copies: Array) -> None:
+        columns, particles = selection.chunk.columns, _particles(selection)
+        offsets = particles.offsets(selection.chunk)
         self._of_tracks = self._of_tracks or [
             name
             for name, column in columns.items()
-            if column.offsets is not None and np.array_equal(column.offsets, frame.offsets)
+            if column.offsets is not None and np.array_equal(column.offsets, offsets)
         ]
-        counts = segment_sums(copies, frame.offsets, np.int64)
+        counts = segment_sums(copies, offsets, np.int64)
         branches = {}
         for name, column in columns.items():
             if name in self._of_tracks:
-                frame.check_same_tracks(str(frame.anchor), name)
+                require_same_rows(selection.scope, particles, Collection(name, name))
                 branches[name] = ak.unflatten(np.repeat(column.values, copies), counts)
+            elif column.offsets is None:
+                branches[name] = column.values
             else:
-                branches[name] = (
-                    column.values if column.offsets is None else ak.unflatten(column.values, np.diff(column.offsets))
-                )
+                branches[name] = ak.unflatten(column.values, np.diff(column.offsets))
         if tree not in self._trees:
             types = {name: ak.type(values).content for name, values in branches.items()}
             title = RootOutput.SIMULATION.title(self._output.file.uuid)

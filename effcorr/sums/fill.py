@@ -6,43 +6,13 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.maths.response import xi_polynomials
+from effcorr.selection.grouping import Grouping
 from effcorr.sums import kernels
 from effcorr.sums.program import program_of
 from effcorr.sums.running import Sums
 
 _TILE = 128
-
-
-class Grouping:
-    """A chunk's selected events, sorted by fine bin and block so that the kernel sums runs of neighbours."""
-
-    def __init__(self, size: int, events: Array, bins: Array, blocks: Array, weights: Array | None) -> None:
-        cells = np.zeros(0, np.int64)
-        if len(events):
-            dense = bins - bins.min() if np.ptp(bins) < 1 << 32 else np.unique(bins, return_inverse=True)[1]
-            cells = dense * (int(blocks.max()) + 1) + blocks
-            if cells.max() < 1 << 16:
-                cells = cells.astype(np.uint16)  # numpy sorts these in linear time
-        order = np.argsort(cells, kind="stable")
-        self.events = events[order]
-        #: the place of each of the chunk's events in that order; one past the end for those not selected
-        self.slots = np.full(size, len(events))
-        self.slots[self.events] = np.arange(len(events))
-        self.weights = None if weights is None else weights[order]
-        firsts = _run_starts(cells[order])
-        self.starts = np.append(firsts, len(order))
-        self.blocks = blocks[order[firsts]]
-        self.bins, first_groups, self.bin_of_group = np.unique(
-            bins[order[firsts]], return_index=True, return_inverse=True
-        )
-        self.bin_starts = firsts[first_groups]
-        self.bin_sizes = np.diff(np.append(self.bin_starts, len(order)))
-
-
-def _run_starts(values: Array) -> Array:
-    changed = np.ones(len(values), bool)
-    changed[1:] = values[1:] != values[:-1]
-    return np.flatnonzero(changed)
+_POWERS_PER_PASS = 6
 
 
 def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:
@@ -57,10 +27,17 @@ def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, 
 
 @functools.cache
 def _xi_factors(order: int) -> list[Array]:
-    """For each pass of the kernel."""
-    factors = np.zeros((order, 14))
-    factors[:, : order + 1] = xi_polynomials(order)[1:]
-    return [factors[:, :7].copy(), np.hstack([np.zeros((order, 1)), factors[:, 7:13]])][: 1 + (order > 6)]
+    """The coefficients of the xi polynomials, for each pass of the kernel: v^0 to v^6, and then v^7 to v^12."""
+    if order > 2 * _POWERS_PER_PASS:
+        raise ValueError(f"the kernel sums xi up to order {2 * _POWERS_PER_PASS}, not {order}")
+    coefficients = np.zeros((order, 1 + 2 * _POWERS_PER_PASS))
+    coefficients[:, : order + 1] = xi_polynomials(order)[1:]
+    first = coefficients[:, : 1 + _POWERS_PER_PASS].copy()
+    if order <= _POWERS_PER_PASS:
+        return [first]
+    second = coefficients[:, _POWERS_PER_PASS:].copy()
+    second[:, 0] = 0  # its place for a constant term
+    return [first, second]
 
 
 def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:

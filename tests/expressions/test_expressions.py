@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 from effcorr import ConfigError
 from effcorr.config import load_config
-from effcorr.events.chunk import Chunk, Column
-from effcorr.expressions.frame import Frame
-from effcorr.expressions.scope import Scope
+from effcorr.events.chunk import Chunk, Column, ColumnType
+from effcorr.expressions.evaluate import evaluate as value_of
+from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.scope import ChunkScope
+from effcorr.expressions.typer import Typer
 
 OFFSETS = np.array([0, 2, 2, 3])
 COLUMNS = {
@@ -26,8 +28,11 @@ COLUMNS = {
 
 
 def evaluate(text, columns=COLUMNS, **define):
-    expression = Scope(load_config(net_config(define=define))).expression(text, "weight")
-    return Frame(Chunk(columns, np.arange(3), 3), "pt").value(expression).data.tolist()
+    expression = Resolver(load_config(net_config(define=define))).expression(text, "weight")
+    typer = Typer({name: ColumnType(str(c.values.dtype), c.offsets is not None) for name, c in columns.items()})
+    tracks = typer.first_collection(name for name in columns if name == "pt")
+    with ChunkScope(Chunk(columns, np.arange(3), 3)) as scope:
+        return value_of(scope, typer.typed(expression, tracks)).data.tolist()
 
 
 @pytest.mark.parametrize(

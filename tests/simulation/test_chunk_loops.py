@@ -8,7 +8,7 @@ import uproot
 from helpers import net_config, save_config, write_random
 
 from effcorr.events.source import EventSource
-from effcorr.expressions.frame import Frame
+from effcorr.expressions.scope import ChunkScope
 
 
 @pytest.mark.parametrize(
@@ -23,19 +23,19 @@ from effcorr.expressions.frame import Frame
 )
 def test_chunks_do_not_pile_up(cli, monkeypatch, command):
     save_config("c.yaml", net_config(write_random("a.root", 1)))
-    chunks, make_frame = EventSource.chunks, Frame.__init__
+    chunks, make_scope = EventSource.chunks, ChunkScope.__init__
     seen, alive = {}, []
 
     def small_chunks(source, names, start, stop, limits):
         return chunks(source, names, start, stop, type(limits)(events=40))
 
-    def counting(frame, chunk, *arguments, **keywords):
+    def counting(scope, chunk, *arguments, **keywords):
         seen[id(chunk)] = weakref.ref(chunk)
         alive.append(sum(reference() is not None for reference in seen.values()))
-        make_frame(frame, chunk, *arguments, **keywords)
+        make_scope(scope, chunk, *arguments, **keywords)
 
     monkeypatch.setattr(EventSource, "chunks", small_chunks)
-    monkeypatch.setattr(Frame, "__init__", counting)
+    monkeypatch.setattr(ChunkScope, "__init__", counting)
     gc.disable()
     try:
         cli(*command)
