@@ -15,7 +15,7 @@ from effcorr.jobs.job import Job, prepare_job
 from effcorr.jobs.merge import merge_states, require_complete
 from effcorr.jobs.runner import Options, run_job
 from effcorr.masks import has_masked
-from effcorr.report.build import build_result
+from effcorr.report.assemble import build_result
 from effcorr.report.outputs import check_endings, guard_merge, write_outputs
 from effcorr.report.result import Result
 from effcorr.sums.state import State

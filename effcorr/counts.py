@@ -4,12 +4,12 @@ import numpy as np
 import numpy.typing as npt
 
 from effcorr.arrays import Array
+from effcorr.estimation.estimates import Estimate, Method, estimate
 from effcorr.masks import has_masked
 from effcorr.maths.quantities import quantities_of
 from effcorr.maths.response import thin_cumulants, xi
 from effcorr.maths.series import MAX_ORDER, basis_of
 from effcorr.report.result import Result, Row, defined
-from effcorr.sums.estimate import Method, estimate
 from effcorr.sums.fill import Grouping, fill
 from effcorr.sums.running import Sums
 
@@ -36,23 +36,33 @@ def correct_counts(
         raise ValueError(f"counts must be an array of events x cells, but its shape is {n.shape}")
     if not (np.isfinite(n) & (n >= 0) & (n == np.floor(n))).all():
         raise ValueError("counts must be whole numbers, 0 or more")
-    a, eps = _per_cell("weights", weights, n.shape[1]), _per_cell("efficiencies", efficiencies, n.shape[1])
+    a = _per_cell("weights", weights, n.shape[1])
+    eps = _per_cell("efficiencies", efficiencies, n.shape[1])
     _check_efficiency(eps)
     _check_order(order)
     if estimator not in ("sample", "unbiased"):
         raise ValueError(f'estimator must be "sample" or "unbiased", not {estimator!r}')
 
-    basis, events = basis_of(1, order), np.arange(len(n))
-    grouping = Grouping(len(n), events, 0 * events, 0 * events, None)
-    quantities = quantities_of(basis, factorial=bool((a == 1).all()))
-    estimates = []
-    for efficiency in (eps, np.ones_like(eps)):
-        per_cell = np.vstack([basis.exp_linear([a])[1:] * xi(order, 1 / efficiency), abs(a) / efficiency])
-        sums = Sums.empty(1, order, 1, weighted=False)
-        fill(sums, grouping, per_cell @ n.T)
-        estimates.append(estimate(sums, quantities, Method(unbiased=estimator == "unbiased")))
-    corrected, raw = ({name: (defined(e.value), defined(e.error)) for name, e in each.items()} for each in estimates)
-    return Result([Row("Q", "all", None, "nominal", name, *corrected[name], None, *raw[name], len(n)) for name in raw])
+    method = Method(unbiased=estimator == "unbiased")
+    corrected = _estimates_of_counts(n, a, eps, order, method)
+    uncorrected = _estimates_of_counts(n, a, np.ones_like(eps), order, method)
+    rows = [
+        Row(
+            observable="Q",
+            centrality="all",
+            scan=None,
+            variation="nominal",
+            quantity=quantity,
+            value=defined(corrected[quantity].value),
+            stat=defined(corrected[quantity].error),
+            sys=None,
+            uncorrected=defined(uncorrected[quantity].value),
+            uncorrected_stat=defined(uncorrected[quantity].error),
+            events=len(n),
+        )
+        for quantity in corrected
+    ]
+    return Result(rows)
 
 
 def observed_cumulants(true: npt.ArrayLike, efficiency: float) -> Array:
@@ -69,6 +79,18 @@ def true_cumulants(observed: npt.ArrayLike, efficiency: float) -> Array:
     """The inverse of `observed_cumulants`."""
     _check_efficiency(_unmasked("efficiency", efficiency))
     return thin_cumulants(_cumulants(observed), 1 / efficiency)
+
+
+def _estimates_of_counts(n: Array, a: Array, eps: Array, order: int, method: Method) -> dict[str, Estimate]:
+    basis = basis_of(1, order)
+    events = np.arange(len(n))
+    grouping = Grouping(len(n), events, 0 * events, 0 * events, None)  # one bin and one block
+    # What a particle seen in each cell adds to the terms of log Y, and to Ntot.
+    log_y = basis.exp_linear([a])[1:] * xi(order, 1 / eps)
+    per_cell = np.vstack([log_y, abs(a) / eps])
+    sums = Sums.empty(1, order, 1, weighted=False)
+    fill(sums, grouping, per_cell @ n.T)
+    return estimate(sums, quantities_of(basis, factorial=bool((a == 1).all())), method)
 
 
 def _unmasked(name: str, values: npt.ArrayLike) -> Array:

@@ -157,9 +157,10 @@ def _files(outputs: Sequence[str], form: str | None) -> list[Path]:
 def _report(
     state: State, paths: list[Path], form: str, *, to_stdout: bool, quiet: bool, stdout_taken: bool = False
 ) -> None:
-    from effcorr.report.build import build_result, input_warnings
+    from effcorr.report.assemble import build_result
     from effcorr.report.console import format_result
     from effcorr.report.outputs import needs_result, result_text, write_outputs
+    from effcorr.report.warnings import input_warnings
 
     result = build_result(state) if to_stdout or needs_result(paths) else None
     write_outputs(paths, state, result, form)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError
+from effcorr.estimation.study import estimates_of
 from effcorr.jobs.job import Job, require_new
-from effcorr.report.build import estimates_of, require_events
 from effcorr.report.console import format_cutflow, format_table
-from effcorr.report.cutflow import cutflow_of
+from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.warnings import track_warnings
 from effcorr.sums.state import State
 
@@ -33,7 +33,8 @@ def trial_summary(state: State) -> tuple[str, list[str]]:
     warnings = [*state.description.notes, *track_warnings(estimates[0])]
     if not any(each.reference.events.sum() for each in estimates):
         warnings.append(f"none of the first {state.events_read:,} events was selected.")
-    return format_cutflow(cutflow_of(estimates[0]), f"Cut flow of the first {state.events_read:,} events"), warnings
+    title = f"Cut flow of the first {state.events_read:,} events"
+    return format_cutflow(cutflow_entry(estimates[0]), title), warnings
 
 
 def describe_maps(job: Job) -> str:

@@ -23,6 +23,18 @@ class Quantity:
     denominator: Array | None = None
     power: float = 1.0
 
+    @property
+    def is_ratio(self) -> bool:
+        """Whether the mean of the bins' values differs from the value of their mean."""
+        return self.denominator is not None
+
+    @property
+    def needs(self) -> Array:
+        """A mask of the primaries that the quantity depends on."""
+        if self.denominator is None:
+            return self.numerator != 0
+        return (self.numerator != 0) | (self.denominator != 0)
+
     def _divisor(self, primaries: Array, resolution: Array) -> Array:
         assert self.denominator is not None
         divisor = _combine(self.denominator, primaries)

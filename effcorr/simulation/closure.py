@@ -15,16 +15,16 @@ from effcorr.config.variants import variants_of
 from effcorr.detector.factors import ValueFactor
 from effcorr.detector.policy import Product
 from effcorr.errors import ConfigError, DataError
+from effcorr.estimation.estimates import Estimate, difference_error
+from effcorr.estimation.variant import VariantEstimates
 from effcorr.expressions.frame import Frame
 from effcorr.expressions.scope import standalone
 from effcorr.files.text import printable
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maths.student import two_sided_limit
-from effcorr.report.build import require_events
 from effcorr.report.console import format_table, rounded
-from effcorr.report.estimates import VariantEstimates
+from effcorr.report.cutflow_steps import require_events
 from effcorr.report.result import defined
-from effcorr.report.systematics import difference_error
 from effcorr.report.warnings import bias_warnings, track_warnings
 from effcorr.simulation.detector import Detector, Losses, averages, check_simulable
 from effcorr.simulation.simulate import nominal_only
@@ -131,7 +131,7 @@ def run_closure(
         "seed": seed,
         "averaged_efficiency": means.efficiency if means and averaged else None,
     }
-    return _judge(job, state, false_alarm_rate, described, detector.warnings())
+    return _compare_with_truth(job, state, false_alarm_rate, described, detector.warnings())
 
 
 def _perfect(variant: Variant) -> Variant:
@@ -165,20 +165,42 @@ def _empty_state(analysis: Analysis, variants: tuple[Variant, ...]) -> State:
     ).empty_state()
 
 
-def _judge(job: Job, state: State, rate: float, detector: dict[str, object], warnings: list[str]) -> Closure:
-    true, seen = (VariantEstimates(state, number, variants_of(job.config)[0]) for number in (0, 1))
+def _pull(corrected: Estimate, true: Estimate, error: float) -> float:
+    # Without losses both the difference and its error are round-off.
+    floor = 1e-9 * abs(true.value) + 1e-6 * true.error
+    if error > 0 or floor > 0:
+        return (corrected.value - true.value) / max(error, floor)
+    return float("nan")
+
+
+def _closure_rows(true: VariantEstimates, seen: VariantEstimates) -> Iterator[ClosureRow]:
+    for observable, each in itertools.product(true.observables, true.classes):
+        corrected = seen.of(observable, each)
+        uncorrected = seen.of(observable, each, corrected=False)
+        for quantity, truth in true.of(observable, each).items():
+            error = difference_error(true.method.resampling, corrected[quantity], truth)
+            yield ClosureRow(
+                observable=observable,
+                centrality=each.name,
+                quantity=quantity,
+                true=defined(truth.value),
+                uncorrected=defined(uncorrected[quantity].value),
+                corrected=defined(corrected[quantity].value),
+                error=defined(error),
+                pull=defined(_pull(corrected[quantity], truth, error)),
+                events=true.events_in(each),
+            )
+
+
+def _compare_with_truth(
+    job: Job, state: State, rate: float, detector: dict[str, object], warnings: list[str]
+) -> Closure:
+    """The state's first variant holds the true particles, and its second those that were seen."""
+    nominal = variants_of(job.config)[0]
+    true = VariantEstimates(state, 0, nominal)
+    seen = VariantEstimates(state, 1, nominal)
     require_events(state, [true])
-    rows = []
-    for observable, each in itertools.product(true.keys, true.classes):
-        corrected, raw = seen.of(observable, each), seen.of(observable, each, corrected=False)
-        for name, wanted in true.of(observable, each).items():
-            got = corrected[name]
-            error = difference_error(true.method.resampling, got, wanted)
-            # Without losses both the difference and its error are round-off.
-            floor = 1e-9 * abs(wanted.value) + 1e-6 * wanted.error
-            pull = (got.value - wanted.value) / max(error, floor) if error > 0 or floor > 0 else float("nan")
-            numbers = defined(wanted.value), defined(raw[name].value), defined(got.value), defined(error), defined(pull)
-            rows.append(ClosureRow(observable, each.name, name, *numbers, true.events_in(each)))
+    rows = list(_closure_rows(true, seen))
     pulls = [abs(row.pull) for row in rows if row.pull is not None]
     if not pulls:
         raise DataError("closure cannot be judged: no row has a defined difference and error.")

@@ -10,7 +10,7 @@ from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.maths.estimators import shift_power_sums, shift_products
 from effcorr.maths.series import Basis, basis_of
-from effcorr.sums.columns import EVENTS, FIRST_POWER, SumColumns, columns_of
+from effcorr.sums.columns import EVENTS, FIRST_POWER, WEIGHT, SumColumns, columns_of
 
 MAX_FINE_BINS = 100_000
 MAX_TABLE_BYTES = 2 << 30
@@ -30,23 +30,44 @@ class Sums:
 
     @staticmethod
     def empty(variables: int, order: int, blocks: int, weighted: bool) -> Sums:
+        """Sums without any bin."""
         columns = columns_of(basis_of(variables, order))
-        block_sums, bin_sums = np.zeros((0, blocks, columns.block_width)), np.zeros((0, columns.bin_width))
+        block_sums = np.zeros((0, blocks, columns.block_width))
+        bin_sums = np.zeros((0, columns.bin_width))
         return Sums(variables, order, weighted, np.zeros(0, np.int64), np.zeros((0, variables)), block_sums, bin_sums)
 
     @property
     def basis(self) -> Basis:
+        """The terms of the series Y."""
         return basis_of(self.variables, self.order)
 
     @property
     def columns(self) -> SumColumns:
+        """What each column of the two tables holds."""
         return columns_of(self.basis)
 
     @property
     def events(self) -> Array:
+        """[bin]: the number of events."""
         return self.block_sums[:, :, EVENTS].sum(axis=1)
 
+    @property
+    def weight(self) -> Array:
+        """[bin]: the sum of the event weights."""
+        return self.block_sums[:, :, WEIGHT].sum(axis=1)
+
+    @property
+    def squared_weight(self) -> Array:
+        """[bin]: the sum of the squares of the event weights."""
+        return self.bin_sums[:, 0]
+
+    @property
+    def blocks(self) -> int:
+        """The number of blocks that the events are dealt into."""
+        return int(self.block_sums.shape[1])
+
     def arrays(self) -> dict[str, Array]:
+        """The fields that have a row for each bin, by name."""
         return {"bins": self.bins, "shift": self.shift, "block_sums": self.block_sums, "bin_sums": self.bin_sums}
 
     def take(self, chosen: Array) -> Sums:
@@ -54,12 +75,13 @@ class Sums:
         return replace(self, **{name: array[chosen] for name, array in self.arrays().items()})  # type: ignore[arg-type]
 
     def copy(self) -> Sums:
+        """A copy that shares no array."""
         return self.take(np.arange(len(self.bins)))
 
     def spread(self) -> Array:
         """[bin, variable]: the root mean square of w_1 about the shift."""
         squares = np.maximum(self.bin_sums[:, self.columns.first_order_squares], 0)
-        weight = self.bin_sums[:, :1]
+        weight = self.squared_weight[:, None]
         return np.sqrt(np.divide(squares, weight, out=np.zeros_like(squares), where=weight > 0))
 
     def make_room(self, bins: Array, weight: Array, mean: Array) -> Array:
@@ -72,7 +94,7 @@ class Sums:
             new = np.setdiff1d(bins, self.bins, assume_unique=True)  # union1d would import numpy.ma in each worker
             self._widen(np.sort(np.concatenate([self.bins, new])))
             places = np.searchsorted(self.bins, bins)
-        held = self.bin_sums[places, 0]
+        held = self.squared_weight[places]
         share = np.divide(weight, held + weight, out=np.ones_like(held), where=held > 0)
         step = (mean - self.shift[places]) * share[:, None]
         moves = (abs(step) > self.spread()[places]).any(axis=1)
@@ -81,8 +103,9 @@ class Sums:
         return places
 
     def add(self, other: Sums) -> None:
+        """Add the sums of other events, whatever their bins and shifts."""
         other = other.copy()
-        places = self.make_room(other.bins, other.bin_sums[:, 0], other.shift)
+        places = self.make_room(other.bins, other.squared_weight, other.shift)
         other._move_shift(np.arange(len(places)), self.shift[places])
         self.block_sums[places] += other.block_sums
         self.bin_sums[places] += other.bin_sums
@@ -93,12 +116,13 @@ class Sums:
         if len(self.bins):
             centre = np.average(self.shift, axis=0, weights=self.events)
             pool._move_shift(np.arange(len(self.bins)), np.broadcast_to(centre, self.shift.shape))
-            block_sums, bin_sums = (sums.sum(axis=0, keepdims=True) for sums in (pool.block_sums, pool.bin_sums))
+            block_sums = pool.block_sums.sum(axis=0, keepdims=True)
+            bin_sums = pool.bin_sums.sum(axis=0, keepdims=True)
             pool = replace(pool, bins=self.bins[:1], shift=centre[None], block_sums=block_sums, bin_sums=bin_sums)
         return pool
 
     def _widen(self, bins: Array) -> None:
-        bytes_per_bin = 8 * (self.block_sums.shape[1] * self.columns.block_width + self.columns.bin_width)
+        bytes_per_bin = 8 * (self.blocks * self.columns.block_width + self.columns.bin_width)
         limit = min(MAX_FINE_BINS, MAX_TABLE_BYTES // bytes_per_bin)
         if len(bins) > limit:
             raise DataError(
@@ -114,10 +138,10 @@ class Sums:
     def _move_shift(self, places: Array, shift: Array) -> None:
         step = shift - self.shift[places]
         self.shift[places] = shift
-        changes = step.any(axis=1) & (self.bin_sums[places, 0] > 0)
+        changes = step.any(axis=1) & (self.squared_weight[places] > 0)
         places, step = places[changes], step[changes]
         columns = self.columns
-        batch = max(1, (1 << 19) // (self.block_sums.shape[1] * self.basis.size * (self.order + self.basis.size)))
+        batch = max(1, (1 << 19) // (self.blocks * self.basis.size * (self.order + self.basis.size)))
         for first in range(0, len(places), batch):
             some, by = places[first : first + batch], step[first : first + batch]
             powers = shift_power_sums(self.basis, columns.power_sums(self.block_sums[some]), by)

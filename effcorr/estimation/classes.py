@@ -1,0 +1,83 @@
+"""Sorts the fine bins of one variant into its centrality classes."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.config.centrality import CentralitySettings
+from effcorr.sums.running import Sums
+
+
+@dataclass(frozen=True)
+class ClassExtent:
+    """Where a class lies in the centrality variable. An open edge or an undefined number is None."""
+
+    low: float | None
+    high: float | None
+    mean: float | None
+    percent_of_events: float | None
+
+
+@dataclass(frozen=True)
+class CentralityClass:
+    """A choice of fine bins, which is the same for all observables of a variant."""
+
+    name: str
+    #: a mask of the fine bins within the class's edges
+    inside: Array
+    #: a mask of those of them with enough events
+    used: Array
+    #: whether the bins are treated as one
+    pooled: bool
+    #: None if the analysis has no centrality
+    extent: ClassExtent | None
+
+    def sums_of(self, all_bins: Sums) -> Sums:
+        """The class's part of an observable's sums."""
+        chosen = all_bins.take(self.used)
+        if self.pooled:
+            return chosen.pooled()
+        return chosen
+
+
+def classes_of(sums: Sums, settings: CentralitySettings | None) -> list[CentralityClass]:
+    """In the config's order. `sums` is any observable of the variant, as all have the same bins."""
+    events, weight = sums.events, sums.weight
+    if settings is None:
+        everything = np.ones(len(events), bool)
+        return [CentralityClass("all", everything, everything, pooled=False, extent=None)]
+    ranges = settings.bin_ranges() or _percentile_ranges(sums.bins, weight, settings)
+    pooled = not settings.bin_width_correction
+    classes = []
+    for name, (low, high) in ranges.items():
+        inside = (low <= sums.bins) & (sums.bins < high)
+        events_together = events[inside].sum() if pooled else events
+        used = inside & (events_together >= settings.min_events)
+        mean = percent = None
+        if used.any():
+            mean = float(np.average(settings.edge(sums.bins[used]), weights=events[used]))
+        if weight.sum():
+            percent = float(100 * weight[inside].sum() / weight.sum())
+        extent = ClassExtent(_finite_edge(low, settings), _finite_edge(high, settings), mean, percent)
+        classes.append(CentralityClass(name, inside, used, pooled, extent))
+    return classes
+
+
+def _finite_edge(fine_bin: float, settings: CentralitySettings) -> float | None:
+    return settings.edge(fine_bin) if math.isfinite(fine_bin) else None
+
+
+def _percentile_ranges(bins: Array, weight: Array, settings: CentralitySettings) -> dict[str, tuple[float, float]]:
+    """A fine bin is never split. It goes to the class that holds its middle event, counting from the top."""
+    assert settings.percentiles is not None
+    middles = np.cumsum(weight[::-1]) - weight[::-1] / 2
+
+    def edge(percent: float) -> float:
+        above = int(np.count_nonzero(100 * middles < percent * weight.sum()))
+        return float(bins[-above]) if above else math.inf
+
+    edges = itertools.pairwise(map(edge, settings.percentiles))
+    return {name: (low, high) for name, (high, low) in zip(settings.class_names(), edges, strict=True)}

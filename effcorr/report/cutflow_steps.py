@@ -1,0 +1,68 @@
+"""Names the steps of a cut flow, each with the events or tracks left after it."""
+
+from typing import Any
+
+from effcorr.errors import DataError
+from effcorr.estimation.study import uses_events
+from effcorr.estimation.survivors import events_inside_classes, species_counts, tracks_after_drops
+from effcorr.estimation.variant import VariantEstimates
+from effcorr.selection.cutflow import Treatment
+from effcorr.sums.state import State
+
+DROP_REASONS = {
+    Treatment.DROPPED_OUTSIDE: "outside a map",
+    Treatment.DROPPED_TOO_LOW: "with too low an efficiency",
+    Treatment.DROPPED_WITH_OUTER: "along with the species they lie within",
+}
+
+
+def cutflow_entry(estimates: VariantEstimates) -> dict[str, Any]:
+    """One variant's entry under `cutflow` in the JSON."""
+    return {
+        "scan": estimates.variant.scan,
+        "variation": estimates.variant.variation,
+        "events": [{"step": step, "count": count} for step, count in _event_steps(estimates)],
+        "tracks": [{"step": step, "count": count} for step, count in _track_steps(estimates)],
+    }
+
+
+def require_events(state: State, estimates: list[VariantEstimates]) -> None:
+    """Raise a DataError that shows where the events were lost, if none is left."""
+    if uses_events(estimates):
+        return
+    steps = "; ".join(f"{step}: {count:,}" for step, count in _event_steps(estimates[0]))
+    message = f"no event was selected. Events left after each step: {steps}."
+    reasons = list(state.coverage.skipped.values())
+    if reasons:
+        message += f" Skipped: {reasons[0]}"
+    raise DataError(message)
+
+
+def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
+    counts, centrality = estimates.cutflow.events, estimates.settings.centrality
+    steps = [("read", counts.read)]
+    steps += [(cut, counts.after_cut[place]) for place, cut in enumerate(estimates.settings.select.events)]
+    if estimates.reference.weighted:
+        steps.append(("weight is not zero", counts.with_weight))
+    if centrality:
+        unit = "fine bin" if centrality.bin_width_correction else "class"
+        steps.append(("in a centrality class", events_inside_classes(estimates)))
+        steps.append((f"in a {unit} with {centrality.min_events} or more events", estimates.events_used))
+    return steps
+
+
+def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
+    settings, tracks = estimates.settings, estimates.cutflow.tracks
+    species = species_counts(estimates)
+    steps = []
+    if any(settings.species[name].count is None for name in species):
+        steps.append(("read", tracks.read + tracks.unassigned))
+        if settings.input.events:
+            steps.append(("assigned to an event", tracks.read))
+        steps.append(("in events that pass the event cuts", tracks.in_events))
+        steps += [(cut, tracks.after_cut[place]) for place, cut in enumerate(settings.select.tracks)]
+    for name, counts in species.items():
+        steps.append((name, counts.selected))
+        for drop, left in tracks_after_drops(counts).items():
+            steps.append((f"{name}, after dropping those {DROP_REASONS[drop]}", left))
+    return steps
