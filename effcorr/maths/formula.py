@@ -28,7 +28,8 @@ PAPER_Q: tuple[Indices, ...] = (
 
 
 def q_name(indices: Indices) -> str:
-    """
+    """The name of a q in expressions and files.
+
     >>> q_name(((2, 1, 1), (2, 2)))
     'q211_22'
     """

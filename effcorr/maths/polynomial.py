@@ -19,10 +19,12 @@ class Polynomial:
 
     @staticmethod
     def symbol(number: int) -> Polynomial:
+        """The polynomial x_number."""
         return Polynomial({(number,): Fraction(1)})
 
     @staticmethod
     def of(value: Polynomial | int | Fraction) -> Polynomial:
+        """A number as a constant polynomial. A polynomial stays as it is."""
         return value if isinstance(value, Polynomial) else Polynomial({(): Fraction(value)})
 
     def __add__(self, other: Polynomial | int) -> Polynomial:

@@ -43,7 +43,9 @@ class Quantity:
     def value(self, primaries: Array, resolution: Array) -> Array:
         """NaN where the denominator is zero within `resolution`, the round-off of the primaries."""
         top = _combine(self.numerator, primaries)
-        return top if self.denominator is None else top / self._divisor(primaries, resolution) ** self.power
+        if self.denominator is None:
+            return top
+        return top / self._divisor(primaries, resolution) ** self.power
 
     def variance(self, primaries: Array, resolution: Array, covariance: Array) -> Array:
         """By the delta method."""
@@ -56,8 +58,10 @@ class Quantity:
 
 
 def _combine(form: Array, primaries: Array) -> Array:
-    (used,) = form.nonzero()  # an undefined high order must not spoil the lower ones
-    return primaries[..., used[0]] * form[used[0]] if len(used) == 1 else primaries[..., used] @ form[used]
+    (used,) = form.nonzero()  # an undefined high order must not make the lower ones undefined
+    if len(used) == 1:
+        return primaries[..., used[0]] * form[used[0]]
+    return primaries[..., used] @ form[used]
 
 
 @functools.cache
@@ -87,7 +91,8 @@ def quantities_of(basis: Basis, factorial: bool = False, ratios: tuple[str, ...]
     names = [name for name in forms if name.startswith("C")]
     if basis.variables == 1:
         names += [*_USUAL_RATIOS, "skewness", "kurtosis", "Ntot", "C2/Ntot", "C3/Ntot"]
-        names += [name for name in forms if name.startswith("K")] + [f"K{n}/K1" for n in range(2, basis.order + 1)]
+        names += [name for name in forms if name.startswith("K")]
+        names += [f"K{n}/K1" for n in range(2, basis.order + 1)]
     else:
         names += ["C1_1/C2_0", "C1_1/C0_2"]
     shapes = {"skewness": ("C3/C2", 1.5), "kurtosis": ("C4/C2", 2.0)}

@@ -11,6 +11,8 @@ BOOTSTRAP_REPLICAS = 300
 
 @dataclass(frozen=True)
 class Resampling:
+    """`method` is jackknife, bootstrap or subsample. Only the bootstrap uses the seed."""
+
     method: str
     blocks: int
     seed: int = 0

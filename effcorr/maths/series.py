@@ -50,7 +50,10 @@ class Basis:
         result[0] = 1
         for k in range(1, self.size):
             known = sum(self.degrees[i] * series[i] * result[j] for i, j in self.pairs[k] if i and j)
-            result[k] = keep(series[k] + known / self.degrees[k] if self.degrees[k] > 1 else series[k])
+            coefficient = series[k]
+            if self.degrees[k] > 1:
+                coefficient = coefficient + known / self.degrees[k]
+            result[k] = keep(coefficient)
         return result
 
     def log(self, series: Array) -> Array:
@@ -58,7 +61,10 @@ class Basis:
         result = np.zeros_like(series)
         for k in range(1, self.size):
             known = sum(self.degrees[i] * result[i] * series[j] for i, j in self.pairs[k] if i and j)
-            result[k] = series[k] - known / self.degrees[k] if self.degrees[k] > 1 else series[k]
+            if self.degrees[k] > 1:
+                result[k] = series[k] - known / self.degrees[k]
+            else:
+                result[k] = series[k]
         return result
 
     def compose(self, outer: Array, inner: Array) -> Array:
@@ -106,6 +112,7 @@ def _runs(basis: Basis, lowest: tuple[int, int]) -> list[tuple[int, slice, slice
 
 @functools.cache
 def basis_of(variables: int, order: int) -> Basis:
+    """The one Basis of this shape, so that caches can be keyed by it."""
     return Basis(variables, order)
 
 

@@ -7,12 +7,15 @@ def two_sided_tail(t: float, degrees: int) -> float:
     """The probability that |T| exceeds t, by the finite series for whole degrees of freedom."""
     angle = math.atan(t / math.sqrt(degrees))
     odd = degrees % 2
-    term, total = math.cos(angle) if odd else 1.0, 0.0
+    term = math.cos(angle) if odd else 1.0
+    total = 0.0
     for power in range(odd, degrees - 1, 2):
         total += term
         term *= (power + 1) / (power + 2) * math.cos(angle) ** 2
     inside = math.sin(angle) * total
-    return 1 - (2 / math.pi * (angle + inside) if odd else inside)
+    if odd:
+        inside = 2 / math.pi * (angle + inside)
+    return 1 - inside
 
 
 def two_sided_limit(probability: float, degrees: int) -> float:
@@ -24,5 +27,8 @@ def two_sided_limit(probability: float, degrees: int) -> float:
     low, high = 0.0, 1e9
     for _ in range(100):
         middle = (low + high) / 2
-        low, high = (middle, high) if two_sided_tail(middle, degrees) > probability else (low, middle)
+        if two_sided_tail(middle, degrees) > probability:
+            low = middle
+        else:
+            high = middle
     return high

@@ -12,7 +12,11 @@ def source_error(rule: str, nominal: float, nominal_stat: float, varied: Array, 
         return float(np.max(abs(shifts)))
     if rule == "rms":
         return float(np.sqrt(np.mean(shifts**2)))
+    # Barlow's rule: only what exceeds the statistical error of the difference counts.
     excess = shifts**2 - abs(varied_stat**2 - nominal_stat**2)
     if np.isnan(excess).any():
         return np.nan
-    return float(np.sqrt(np.mean(excess[excess > 0]))) if (excess > 0).any() else 0.0
+    significant = excess[excess > 0]
+    if not len(significant):
+        return 0.0
+    return float(np.sqrt(np.mean(significant)))

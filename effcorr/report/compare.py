@@ -31,6 +31,8 @@ _SPREADSHEET_DIGITS = range(6, 13)
 
 @dataclass(frozen=True)
 class Difference:
+    """A number that two results disagree on, or a row that one of them lacks."""
+
     row: str
     column: str
     first: str
@@ -133,10 +135,13 @@ def _size(first: Row, second: Row, column: str, tolerance: Tolerance, rounding: 
 
 
 def format_differences(differences: Sequence[Difference], names: Sequence[str], most: int) -> str:
+    """A table of the first `most` differences. `names` are those of the two results."""
     rows = [
         (d.row, d.column, d.first, d.second, f"{d.size:.3g}" if math.isfinite(d.size) else "-")
         for d in differences[:most]
     ]
-    count = f"{len(differences)} difference{'s' * (len(differences) > 1)}"
+    count = f"{len(differences)} difference"
+    if len(differences) > 1:
+        count += "s"
     title = f"{count}; the worst {most}:" if len(differences) > most else f"{count}:"
     return f"{title}\n{format_table(('row', 'column', *names, 'times the tolerance'), rows, 2)}"

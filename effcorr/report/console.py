@@ -14,13 +14,12 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int
     cells = [[printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
-    lines = (
-        "  ".join(
-            cell.ljust(w) if n < left else cell.rjust(w) for n, (cell, w) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in cells
-    )
-    return "\n".join(line.rstrip() for line in lines)
+    lines = []
+    for row in cells:
+        flush_left = map(str.ljust, row[:left], widths[:left])
+        flush_right = map(str.rjust, row[left:], widths[left:])
+        lines.append("  ".join([*flush_left, *flush_right]).rstrip())
+    return "\n".join(lines)
 
 
 def rounded(value: float | None, *errors: float | None) -> list[str]:
@@ -36,16 +35,26 @@ def rounded(value: float | None, *errors: float | None) -> list[str]:
     smallest = min(error for error in errors if error)
     decimals = max(decimals, min(decimals + 2, -math.floor(math.log10(smallest))))
     exponent = math.floor(math.log10(max(abs(value), largest)))
-    exponent = exponent if abs(exponent) > 6 else 0
+    if abs(exponent) <= 6:
+        exponent = 0
 
     def show(number: float) -> str:
         scaled = round(number, decimals) / 10.0**exponent + 0.0
-        return f"{scaled:.{max(decimals + exponent, 0)}f}" + f"e{exponent}" * bool(exponent)
+        digits = f"{scaled:.{max(decimals + exponent, 0)}f}"
+        return f"{digits}e{exponent}" if exponent else digits
 
     return ["-" if number is None else show(number) for number in (value, *errors)]
 
 
+def rounded_value(row: Row, with_sys: bool) -> list[str]:
+    """A row's corrected value and its errors, as `rounded` shows them."""
+    if with_sys:
+        return rounded(row.value, row.stat, row.sys)
+    return rounded(row.value, row.stat)
+
+
 def format_cutflow(flow: dict[str, Any], title: str) -> str:
+    """A table of one entry of a result's `cutflow`."""
     rows = [(kind, step["step"], f"{step['count']:,}") for kind in ("events", "tracks") for step in flow[kind]]
     title = ", ".join(part for part in (title, flow["scan"]) if part)
     return f"{printable(title)}\n{format_table(('', 'step', 'left'), rows, 2)}"
@@ -56,18 +65,21 @@ def format_result(result: Result) -> str:
     blocks = [format_cutflow(flow, "Cut flow") for flow in result.cutflow if flow["variation"] == "nominal"]
     for _, group in itertools.groupby(result.select(variation="nominal"), lambda row: row.key[:3]):
         blocks.append(_format_block(list(group), bool(result.systematics)))
-    return "\n\n".join(blocks + ["This result is partial."] * result.partial) + "\n"
+    if result.partial:
+        blocks.append("This result is partial.")
+    return "\n\n".join(blocks) + "\n"
 
 
 def _format_block(rows: list[Row], with_sys: bool) -> str:
     first = rows[0]
     centrality = None if first.centrality == "all" else f"centrality {first.centrality}"
     title = ", ".join(part for part in (first.observable, centrality, first.scan, f"{first.events:,} events") if part)
-    header = ["quantity", "corrected", "stat", *["sys"] * with_sys, "uncorrected", "stat"]
+    errors = ["stat", "sys"] if with_sys else ["stat"]
+    header = ["quantity", "corrected", *errors, "uncorrected", "stat"]
     cells = [
         [
             row.quantity,
-            *rounded(row.value, row.stat, *[row.sys] * with_sys),
+            *rounded_value(row, with_sys),
             *rounded(row.uncorrected, row.uncorrected_stat),
         ]
         for row in rows

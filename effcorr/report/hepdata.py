@@ -17,7 +17,9 @@ _RANGE = re.compile(
 
 def submission_files(result: Result) -> dict[str, bytes]:
     """The content of each file, by name."""
-    comment = "Efficiency-corrected cumulants, computed with effcorr." + " From a partial sample." * result.partial
+    comment = "Efficiency-corrected cumulants, computed with effcorr."
+    if result.partial:
+        comment += " From a partial sample."
     documents: list[dict[str, Any]] = [{"comment": comment}]
     tables = {}
     for number, observable in enumerate(dict.fromkeys(row.observable for row in result.rows), 1):
@@ -31,14 +33,14 @@ def submission_files(result: Result) -> dict[str, bytes]:
                 "data_file": name,
             }
         )
-    texts = {name: yaml.safe_dump(table, sort_keys=False) for name, table in tables.items()}
-    return {
-        name: text.encode()
-        for name, text in {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False), **texts}.items()
-    }
+    files = {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False).encode()}
+    for name, table in tables.items():
+        files[name] = yaml.safe_dump(table, sort_keys=False).encode()
+    return files
 
 
 def zipped(files: dict[str, bytes]) -> bytes:
+    """A zip archive that depends on nothing but the files' names and content."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in files.items():
@@ -51,7 +53,7 @@ def _table(rows: list[Row]) -> dict[str, Any]:
     by_place = {(row.quantity, row.centrality, row.scan): row for row in rows}
     independent = [_centrality([name for name, _ in places])]
     if any(scan for _, scan in places):
-        numbers = [number for _, scan in places if (number := scan_number(scan))]
+        numbers = list(filter(None, (scan_number(scan) for _, scan in places)))
         points = numbers if len(numbers) == len(places) else [("Scan point", scan) for _, scan in places]
         independent.append({"header": {"name": points[0][0]}, "values": [{"value": value} for _, value in points]})
     dependent = [
@@ -69,21 +71,26 @@ def _centrality(names: list[str]) -> dict[str, Any]:
     """HEPData wants a range as two numbers, and refuses one that is written as text."""
     ranges = [_RANGE.fullmatch(name) for name in names]
     percent = all(match and match[3] for match in ranges)
-    values = [
-        {"low": float(match[1]), "high": float(match[2])} if match and (percent or not match[3]) else {"value": name}
-        for name, match in zip(names, ranges, strict=True)
-    ]
-    return {"header": {"name": "Centrality"} | ({"units": "%"} if percent else {}), "values": values}
+    values: list[dict[str, Any]] = []
+    for name, match in zip(names, ranges, strict=True):
+        if match and (percent or not match[3]):
+            values.append({"low": float(match[1]), "high": float(match[2])})
+        else:
+            values.append({"value": name})
+    header = {"name": "Centrality"}
+    if percent:
+        header["units"] = "%"
+    return {"header": header, "values": values}
 
 
 def _value(row: Row | None) -> dict[str, Any]:
     if row is None or row.value is None:
         return {"value": "-"}
+    if not row.stat and not row.sys:  # HEPData refuses errors that are all 0
+        return {"value": row.value}
     errors = [
         {"symerror": error, "label": label}
         for label, error in (("stat", row.stat), ("sys", row.sys))
         if error is not None
     ]
-    return {"value": row.value} | (
-        {"errors": errors} if row.stat or row.sys else {}
-    )  # it refuses errors that are all 0
+    return {"value": row.value, "errors": errors}

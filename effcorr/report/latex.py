@@ -4,7 +4,7 @@ import itertools
 import re
 import unicodedata
 
-from effcorr.report.console import rounded
+from effcorr.report.console import rounded_value
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import symbol
 
@@ -41,9 +41,12 @@ def _character(character: str) -> str:
     base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
-    if match := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
+    match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
+    if match:
         name = match[2].lower().replace("lamda", "lambda")
-        if _GREEK.fullmatch(name := name.capitalize() if match[1] == "CAPITAL" else name):
+        if match[1] == "CAPITAL":
+            name = name.capitalize()
+        if _GREEK.fullmatch(name):
             return rf"$\{name}$"
     return f"[U+{ord(character):04X}]"
 
@@ -58,25 +61,34 @@ def latex_tables(result: Result, fragment: bool = False) -> str:
 
 
 def _number(text: str) -> str:
-    return "--" if text == "-" else "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) + "$"
+    if text == "-":
+        return "--"
+    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) + "$"
 
 
 def _table(observable: str, rows: list[Row], partial: bool) -> str:
-    has_scan, has_sys = any(row.scan for row in rows), any(row.sys is not None for row in rows)
-    header = ["Centrality", *["Scan point"] * has_scan, "Quantity", "Value", "Stat.", *["Sys."] * has_sys]
-    caption = f"Efficiency-corrected cumulants of {escaped(observable)}{', from a partial sample' * partial}."
+    has_scan = any(row.scan for row in rows)
+    has_sys = any(row.sys is not None for row in rows)
+    name_columns = ["Centrality", "Scan point", "Quantity"] if has_scan else ["Centrality", "Quantity"]
+    number_columns = ["Value", "Stat.", "Sys."] if has_sys else ["Value", "Stat."]
+    header = name_columns + number_columns
+    alignment = "l" * len(name_columns) + "r" * len(number_columns)
+    caption = f"Efficiency-corrected cumulants of {escaped(observable)}"
+    if partial:
+        caption += ", from a partial sample"
     lines = [
-        rf"\begin{{longtable}}{{{'l' * (2 + has_scan)}{'r' * (2 + has_sys)}}}",
-        rf"\caption{{{caption}}} \\",
+        rf"\begin{{longtable}}{{{alignment}}}",
+        rf"\caption{{{caption}.}} \\",
         rf"\hline {' & '.join(header)} \\ \hline \endfirsthead",
         rf"\hline {' & '.join(header)} \\ \hline \endhead",
     ]
     for (centrality, scan), group in itertools.groupby(rows, lambda row: (row.centrality, row.scan)):
         # The braces keep a leading [ or * from being read as an argument of the line break before it.
-        place = [f"{{{escaped(text.replace('define.', ''))}}}" for text in (centrality, *[scan or ""] * has_scan)]
+        texts = [centrality, scan or ""] if has_scan else [centrality]
+        place = [f"{{{escaped(text.replace('define.', ''))}}}" for text in texts]
         for row in group:
             name = f"${symbol(row.quantity)}$" if symbol(row.quantity) else escaped(row.quantity)
-            numbers = map(_number, rounded(row.value, row.stat, *[row.sys] * has_sys))
+            numbers = map(_number, rounded_value(row, has_sys))
             lines.append(" & ".join([*place, name, *numbers]) + r" \\")
             place = [""] * len(place)
         lines.append(r"\hline")

@@ -42,14 +42,17 @@ class Row:
 
     @property
     def key(self) -> tuple[str | None, ...]:
+        """What tells the row from all others of its result."""
         return tuple(getattr(self, name) for name in KEY_FIELDS)
 
     @property
     def label(self) -> str:
+        """The key for people, without the parts that go without saying."""
         return ", ".join(part for part in self.key if part not in (None, "nominal", "all"))
 
 
 def defined(number: float) -> float | None:
+    """The number as a result holds it: None unless it is finite, and never -0.0."""
     return float(number) + 0.0 if math.isfinite(number) else None
 
 
@@ -90,19 +93,18 @@ class Result:
         return replace(self, rows=[row for row in rows if not quantities or row.quantity in quantities])
 
     def to_json(self) -> str:
+        """The text of the JSON file."""
         rest = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, "results": list(map(vars, self.rows)), **rest}
         return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
     def to_csv(self) -> str:
+        """The text of the CSV file, which is safe to open in a spreadsheet."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(KEY_FIELDS + NUMBER_FIELDS)
         for row in self.rows:
-            writer.writerow(
-                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-                for cell in vars(row).values()
-            )
+            writer.writerow(map(_csv_cell, vars(row).values()))
         return text.getvalue()
 
     @staticmethod
@@ -117,6 +119,12 @@ class Result:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError, csv.Error) as error:
             what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
             raise DataError(f"{path} is no effcorr result, or is damaged: {what}.") from error
+
+
+def _csv_cell(cell: object) -> object:
+    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
 
 
 def _row(cells: dict[str, Any]) -> Row:

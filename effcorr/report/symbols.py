@@ -14,14 +14,17 @@ def symbol(quantity: str, with_alias: bool = False) -> str | None:
     """
     parts = []
     for part in quantity.split("/"):
-        if match := re.fullmatch(r"([CK])([0-9]+(?:_[0-9]+)*)", part):
+        match = re.fullmatch(r"([CK])([0-9]+(?:_[0-9]+)*)", part)
+        if match:
             parts.append(f"{match[1]}_{{{match[2].replace('_', ',')}}}")
         elif part in _SPECIAL:
             parts.append(_SPECIAL[part])
         else:
             return None
-    alias = _ALSO_KNOWN_AS.get(quantity) if with_alias else None
-    return "/".join(parts) + (f" = {alias}" if alias else "")
+    text = "/".join(parts)
+    if with_alias and quantity in _ALSO_KNOWN_AS:
+        text += f" = {_ALSO_KNOWN_AS[quantity]}"
+    return text
 
 
 def scan_number(label: str | None) -> tuple[str, float] | None:

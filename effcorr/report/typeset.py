@@ -15,17 +15,24 @@ _TEXT_LEGEND = """\
 """
 
 
+def _sign(number: int | Fraction) -> str:
+    return "-" if number < 0 else "+"
+
+
 def _signed(terms: Iterable[tuple[int | Fraction, str]], times: str) -> list[str]:
-    parts = [
-        f"{'-' if factor < 0 else '+'} {f'{abs(factor)}{times}' if abs(factor) != 1 else ''}{text}"
-        for factor, text in terms
-        if factor
-    ]
+    parts = []
+    for factor, text in terms:
+        if abs(factor) == 1:
+            parts.append(f"{_sign(factor)} {text}")
+        elif factor:
+            parts.append(f"{_sign(factor)} {abs(factor)}{times}{text}")
     return [parts[0].removeprefix("+ "), *parts[1:]]
 
 
 def _power(base: str, exponent: int, latex: bool) -> str:
-    return base if exponent == 1 else f"{base}^{{{exponent}}}" if latex else f"{base}^{exponent}"
+    if exponent == 1:
+        return base
+    return f"{base}^{{{exponent}}}" if latex else f"{base}^{exponent}"
 
 
 def _joint(monomial: tuple[int, ...], latex: bool) -> str:
@@ -35,9 +42,10 @@ def _joint(monomial: tuple[int, ...], latex: bool) -> str:
 
 
 def formula_text(order: int) -> str:
+    """The sums to take in each event, and C1 to C_order in terms of them."""
     w_lines, c_lines = [], []
     for r, terms in enumerate(cumulant_terms(order), 1):
-        xi = [f"{'-' if c < 0 else '+'} {abs(c)}/{_power('eps', k, False)}" for k, c in enumerate(xi_in_p(r)) if c]
+        xi = [f"{_sign(c)} {abs(c)}/{_power('eps', k, False)}" for k, c in enumerate(xi_in_p(r)) if c]
         w_lines.append(f"w{r} = sum {_power('a', r, False)} * ({' '.join(xi).removeprefix('+ ')})")
         c_lines.append(f"C{r} = " + " ".join(_signed(((f, _joint(m, False)) for m, f in terms.items()), " ")))
     return _TEXT_LEGEND.format(w="\n".join(w_lines), c="\n".join(c_lines))

@@ -17,6 +17,8 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class FileCoverage:
+    """The entries of one file that were read."""
+
     #: as it was listed, so with its tree if it had its own
     path: str
     tree: str
@@ -30,6 +32,7 @@ class FileCoverage:
 
     @property
     def covered(self) -> int:
+        """The number of entries that were read."""
         return sum(stop - start for start, stop in self.spans)
 
     def gaps(self, start: int, stop: int) -> list[Span]:
@@ -39,6 +42,7 @@ class FileCoverage:
         return [(low, high) for low, high in clipped if low < high]
 
     def joined(self, other: FileCoverage) -> FileCoverage:
+        """With the entries of another part of the same file. Raises DataError if the two overlap."""
         spans: list[Span] = []
         for start, stop in sorted(self.spans + other.spans):
             if spans and start < spans[-1][1]:
@@ -46,13 +50,19 @@ class FileCoverage:
                     raise DataError(same_file_message(self.path, other.path))
                 last = min(stop, spans[-1][1]) - 1
                 raise DataError(f"entries {start} to {last} of {self.path} would be counted twice.")
-            if start < stop:
-                spans.append((spans.pop()[0] if spans and start == spans[-1][1] else start, stop))
+            if start >= stop:
+                continue
+            if spans and start == spans[-1][1]:
+                spans[-1] = (spans[-1][0], stop)
+            else:
+                spans.append((start, stop))
         return replace(self, spans=tuple(spans))
 
 
 @dataclass
 class Coverage:
+    """What was read, skipped and left undone."""
+
     #: by "digest of the file:digest of its trees", which is the same under any name
     files: dict[str, FileCoverage] = field(default_factory=dict)
     #: the reason, by path
@@ -67,8 +77,8 @@ class Coverage:
 
     def add(self, other: Coverage) -> None:
         """Changes nothing if the two overlap."""
-        files = self.files
-        files |= {key: files[key].joined(file) if key in files else file for key, file in other.files.items()}
+        joined = {key: self.files[key].joined(file) for key, file in other.files.items() if key in self.files}
+        self.files |= other.files | joined
         self.skipped |= other.skipped
         for sample, shards in other.shards.items():
             self.shards.setdefault(sample, []).extend(shards)
@@ -91,28 +101,36 @@ class Coverage:
 
     def missing(self) -> list[str]:
         """What is known to be lacking, in words."""
-        found = [text for shards in self.shards.values() if (text := _missing_shards(shards))]
+        found = [_missing_shards(shards) for shards in self.shards.values() if not _fit_together(shards)]
         if self.stopped_early:
             found.append("a run stopped before the end of its input (--max-events, or an unfinished checkpoint)")
-        for file in self.files.values() if not found else ():
-            if gaps := file.gaps(0, file.entries):
+        if found:  # these explain the gaps in the files
+            return found
+        for file in self.files.values():
+            gaps = file.gaps(0, file.entries)
+            if gaps:
                 spans = listing((f"{start} to {stop - 1}" for start, stop in gaps), 3)
                 why = ", which another job skipped as bad" if file.path in self.skipped else ""
                 found.append(f"entries {spans} of {file.path} are missing{why}")
         return found
 
 
-def _missing_shards(shards: list[Span]) -> str | None:
+def _fit_together(shards: list[Span]) -> bool:
     """Shards fit together if each inner boundary ends one of them and starts another, whatever their counts."""
     boundaries: Counter[Fraction] = Counter()
     for index, count in shards:
         boundaries[Fraction(index, count)] += 1
         boundaries[Fraction(index + 1, count)] -= 1
-    if not any(excess for place, excess in boundaries.items() if 0 < place < 1):
-        return None
-    counts, have = {count for _, count in shards}, {index for index, _ in shards}
+    return not any(excess for place, excess in boundaries.items() if 0 < place < 1)
+
+
+def _missing_shards(shards: list[Span]) -> str:
+    counts = {count for _, count in shards}
+    have = {index for index, _ in shards}
     if len(counts) > 1 or len(have) < len(shards):
         return f"the shards {listing(f'{i}/{n}' for i, n in sorted(shards))} do not add up to their file list"
     count = counts.pop()
     lacking = [f"{index}/{count}" for index in range(count) if index not in have]
-    return f"shard {lacking[0]} is missing" if len(lacking) == 1 else f"the shards {listing(lacking)} are missing"
+    if len(lacking) == 1:
+        return f"shard {lacking[0]} is missing"
+    return f"the shards {listing(lacking)} are missing"

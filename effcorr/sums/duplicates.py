@@ -33,15 +33,19 @@ def file_number(identity: str) -> int:
 
 @dataclass
 class StretchSample:
+    """The smallest hashes met so far."""
+
     #: [stretch, 2]: its hash and its file's number, by rising hash
     entries: Array = field(default_factory=lambda: np.zeros((0, 2), np.uint64))
 
     def add(self, other: StretchSample) -> None:
+        """Keep the smallest hashes of both samples."""
         if len(other.entries):
             joined = np.concatenate([self.entries, other.entries])
             self.entries = joined[np.argsort(joined[:, 0], kind="stable")[:SAMPLE_SIZE]]
 
     def add_hashes(self, hashes: Array, file: int) -> None:
+        """Add the stretches of the file with this `file_number`."""
         if len(self.entries) == SAMPLE_SIZE:
             hashes = hashes[hashes < self.entries[-1, 0]]
         elif len(hashes) > SAMPLE_SIZE:
@@ -74,12 +78,14 @@ class StretchHasher:
 
     def hashes(self, chunk: Chunk) -> Array:
         """One for each stretch that ends in this chunk."""
-        event_hashes, turns = np.zeros(chunk.size, np.uint64), np.zeros(chunk.size, np.uint8)
+        event_hashes = np.zeros(chunk.size, np.uint64)
+        turns = np.zeros(chunk.size, np.uint8)
         for name, column in _telling_columns(chunk).items():
             data = np.ascontiguousarray(column.values)
             bits = data.view(f"u{data.itemsize}")
             offsets = np.zeros(0, np.int64) if column.offsets is None else np.ascontiguousarray(column.offsets)
-            _mix_in(bits, offsets, self._last.setdefault(name, np.zeros(2, np.uint64)), event_hashes, turns)
+            last = self._last.setdefault(name, np.zeros(2, np.uint64))
+            _mix_in(bits, offsets, last, event_hashes, turns)
         count = _hash_stretches(event_hashes, turns, self._running)
         return scramble(event_hashes[:count])
 

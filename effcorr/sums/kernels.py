@@ -33,6 +33,7 @@ def sum_polynomials(
 
 @kernel()
 def add_scaled(values: Array, factor: float, totals: Array) -> None:
+    """totals += factor * values, without a temporary array."""
     for i in range(len(totals)):
         totals[i] += factor * values[i]
 
