@@ -4,6 +4,8 @@ import numpy as np
 import numpy.typing as npt
 
 from effcorr.arrays import Array
+from effcorr.estimation.class_sample import ClassSample
+from effcorr.estimation.classes import class_of_all
 from effcorr.estimation.estimates import Estimate, Method, estimate
 from effcorr.masks import has_masked
 from effcorr.maths.quantities import quantities_of
@@ -90,7 +92,8 @@ def _estimates_of_counts(n: Array, a: Array, eps: Array, order: int, method: Met
     per_cell = np.vstack([log_y, abs(a) / eps])
     sums = Sums.empty(1, order, 1, weighted=False)
     fill(sums, grouping, per_cell @ n.T)
-    return estimate(sums, quantities_of(basis, factorial=bool((a == 1).all())), method)
+    quantities = quantities_of(basis, factorial=bool((a == 1).all()))
+    return estimate(ClassSample(sums, class_of_all(sums)), quantities, method)
 
 
 def _unmasked(name: str, values: npt.ArrayLike) -> Array:

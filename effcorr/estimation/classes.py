@@ -43,12 +43,17 @@ class CentralityClass:
         return chosen
 
 
+def class_of_all(sums: Sums) -> CentralityClass:
+    """The one class of an analysis without centrality."""
+    everything = np.ones(len(sums.bins), bool)
+    return CentralityClass("all", everything, everything, pooled=False, extent=None)
+
+
 def classes_of(sums: Sums, settings: CentralitySettings | None) -> list[CentralityClass]:
     """In the config's order. `sums` is any observable of the variant, as all have the same bins."""
-    events, weight = sums.events, sums.weight
     if settings is None:
-        everything = np.ones(len(events), bool)
-        return [CentralityClass("all", everything, everything, pooled=False, extent=None)]
+        return [class_of_all(sums)]
+    events, weight = sums.events, sums.weight
     ranges = settings.bin_ranges() or _percentile_ranges(sums.bins, weight, settings)
     pooled = not settings.bin_width_correction
     classes = []

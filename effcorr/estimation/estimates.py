@@ -7,11 +7,11 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.estimation.average import ClassAverage
+from effcorr.estimation.class_sample import ClassSample
 from effcorr.estimation.cumulants import Resolution, bin_covariance, bin_cumulants, resolution_of
-from effcorr.estimation.moments import BinMoments, replica_moments, sample_moments
+from effcorr.estimation.moments import BinMoments
 from effcorr.maths.quantities import Quantity
 from effcorr.maths.resampling import Resampling
-from effcorr.sums.running import Sums
 
 
 @dataclass(frozen=True)
@@ -35,22 +35,22 @@ class Estimate:
     replicas: Array | None = None
 
 
-def estimate(sums: Sums, quantities: Sequence[Quantity], method: Method) -> dict[str, Estimate]:
-    """Each quantity by name, averaged over the bins of `sums`."""
-    if not len(sums.bins):
+def estimate(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> dict[str, Estimate]:
+    """Each quantity by name, averaged over the bins of the class."""
+    if sample.is_empty:
         return {quantity.name: Estimate() for quantity in quantities}
     with np.errstate(all="ignore"):
         if method.resampling is None:
-            estimates = _with_delta_errors(sums, quantities, method)
+            estimates = _with_delta_errors(sample, quantities, method)
         else:
-            estimates = _with_resampled_errors(sums, quantities, method, method.resampling)
+            estimates = _with_resampled_errors(sample, quantities, method, method.resampling)
     return {quantity.name: each for quantity, each in zip(quantities, estimates, strict=True)}
 
 
-def values_only(sums: Sums, quantities: Sequence[Quantity], method: Method) -> dict[str, float]:
-    """The values of `estimate`, without the cost of their errors. `sums` must have a bin."""
+def values_only(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> dict[str, float]:
+    """The values of `estimate`, without the cost of their errors. The class must not be empty."""
     with np.errstate(all="ignore"):
-        values = _average(sample_moments(sums), resolution_of(sums), method).values(quantities)
+        values = _average(sample.whole(), resolution_of(sample.sums), method).values(quantities)
     return {quantity.name: float(value) for quantity, value in zip(quantities, values, strict=True)}
 
 
@@ -62,29 +62,32 @@ def difference_error(resampling: Resampling | None, first: Estimate, second: Est
 
 
 def _average(moments: BinMoments, resolution: Resolution, method: Method) -> ClassAverage:
-    """The one way from moments to a class, which the whole sample and every replica take."""
+    """The one way from moments to a class, which the whole sample and every replica take.
+
+    A step that changes each bin's cumulants or weight belongs between its two lines.
+    """
     cumulants = bin_cumulants(moments, method.unbiased)
     return ClassAverage(cumulants, resolution, method.ratios_per_bin)
 
 
-def _with_delta_errors(sums: Sums, quantities: Sequence[Quantity], method: Method) -> list[Estimate]:
-    moments = sample_moments(sums)
-    average = _average(moments, resolution_of(sums), method)
+def _with_delta_errors(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> list[Estimate]:
+    moments = sample.whole()
+    average = _average(moments, resolution_of(sample.sums), method)
     values = average.values(quantities)
-    errors = average.delta_errors(quantities, values, bin_covariance(sums, moments), method.share_errors)
+    errors = average.delta_errors(quantities, values, bin_covariance(sample.sums, moments), method.share_errors)
     return [Estimate(float(value), error) for value, error in zip(values, errors, strict=True)]
 
 
 def _with_resampled_errors(
-    sums: Sums, quantities: Sequence[Quantity], method: Method, resampling: Resampling
+    sample: ClassSample, quantities: Sequence[Quantity], method: Method, resampling: Resampling
 ) -> list[Estimate]:
-    resolution = resolution_of(sums)
+    resolution = resolution_of(sample.sums)
 
     def values_of(moments: BinMoments) -> Array:
         return _average(moments, resolution, method).values(quantities)
 
-    values = values_of(sample_moments(sums))
-    batches = [values_of(moments) for moments in replica_moments(sums, resampling)]
+    values = values_of(sample.whole())
+    batches = [values_of(moments) for moments in sample.replicas(resampling)]
     estimates = []
     for value, replicas in zip(values, np.hstack(batches), strict=True):
         if np.isfinite(value):

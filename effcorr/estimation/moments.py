@@ -1,6 +1,6 @@
 """The moments of each fine bin, in the whole sample or in resampled replicas of it.
 
-The whole sample and its replicas have one type, so a step that acts on it gets its resampled errors for free.
+The whole sample and its replicas have one type, so a step that acts on it is part of the resampled errors.
 """
 
 from collections.abc import Iterator

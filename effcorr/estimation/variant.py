@@ -7,11 +7,11 @@ import numpy as np
 
 from effcorr.config.variants import VariantConfig
 from effcorr.errors import DataError
+from effcorr.estimation.class_sample import ClassSample
 from effcorr.estimation.classes import CentralityClass, classes_of
 from effcorr.estimation.estimates import Estimate, Method, estimate, values_only
 from effcorr.maths.quantities import Quantity, quantities_of
 from effcorr.maths.resampling import Resampling
-from effcorr.sums.running import Sums
 from effcorr.sums.state import InvalidBins, State
 
 
@@ -67,18 +67,14 @@ class VariantEstimates:
         keys = self._keys[observable]
         key = keys.corrected if corrected else keys.uncorrected
         if (key, each.name) not in self._cache:
-            sums = self._class_sums(key, each)
-            self._cache[key, each.name] = estimate(sums, self.quantities(observable), self.method)
+            sample = ClassSample(self._sums[key], each)
+            self._cache[key, each.name] = estimate(sample, self.quantities(observable), self.method)
         return self._cache[key, each.name]
 
     def unbiased(self, observable: str, each: CentralityClass) -> dict[str, float]:
         """The corrected values by the unbiased estimator, whichever the config asks for."""
-        sums = self._class_sums(self._keys[observable].corrected, each)
-        return values_only(sums, self.quantities(observable), replace(self.method, unbiased=True))
-
-    def _class_sums(self, key: str, each: CentralityClass) -> Sums:
-        """The last place that sees all fine bins and all observables. Later steps see one class of one observable."""
-        return each.sums_of(self._sums[key])
+        sample = ClassSample(self._sums[self._keys[observable].corrected], each)
+        return values_only(sample, self.quantities(observable), replace(self.method, unbiased=True))
 
     def _require_valid_bins(self, each: CentralityClass, invalid: InvalidBins | None) -> None:
         if invalid and invalid.bins.intersection(self.reference.bins[each.used].tolist()):
