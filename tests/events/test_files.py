@@ -101,7 +101,7 @@ def test_a_bad_file_is_named_or_skipped_whole(cli, config, fault):
     assert "bad.root" in message
     assert fault in message
     assert not Path("out.json").exists()
-    assert fault in cli("check", *run[1:-2], status=3).err or fault == "damaged"
+    assert fault in cli("check", *run[1:-2], status=3).err
 
     assert fault in cli(*run, "--skip-bad-files", "-o", "out.json").err
     result = effcorr.Result.load("out.json")

@@ -2,13 +2,15 @@
 
 import csv
 import itertools
+import json
+import math
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 import yaml
-from helpers import PROJECT, ROOT_FILES, net_config, save_config, write_random
+from helpers import PROJECT, ROOT_FILES, cell_value, net_config, save_config, write_random
 
 import effcorr
 from effcorr.report.text import rounded
@@ -96,25 +98,83 @@ def test_latex_compiles(cli, scanned, odd):
         assert run.returncode == 0, run.stdout
 
 
+def defined(number):
+    return None if math.isnan(number) else number
+
+
+def heights(lines):
+    """Of the horizontal lines that are drawn."""
+    return [segment[0, 1] for segment in lines.get_segments() if len(segment)]
+
+
 class TestFigures:
     @pytest.fixture(autouse=True)
     def _needs_the_extra(self):
         pytest.importorskip("mplhep")
 
-    def test_each_kind_and_format(self, cli, scanned, odd):
+    @pytest.fixture
+    def drawn(self, monkeypatch):
+        """The figures that get saved."""
+        from matplotlib.figure import Figure
+
+        figures, save = [], Figure.savefig
+
+        def recording(figure, *arguments, **keywords):
+            figures.append(figure)
+            save(figure, *arguments, **keywords)
+
+        monkeypatch.setattr(Figure, "savefig", recording)
+        return figures
+
+    def test_each_format(self, cli, scanned):
+        cli("plot", scanned, "--quantity", "C2", "-o", "a.png", "-o", "a.pdf", "-o", "a.svg")
+        for name, start in (("a.png", b"\x89PNG"), ("a.pdf", b"%PDF"), ("a.svg", b"<?xml")):
+            assert Path(name).read_bytes().startswith(start)
+
+    def test_two_results_side_by_side(self, cli, odd, drawn):
+        cli("plot", "odd.json", "odd.csv", "--quantity", "C2", "--observable", ODD_NAMES[1], "-o", "b.png")
+        rows = effcorr.Result.load("odd.json").select(quantity="C2", observable=ODD_NAMES[1], variation="nominal")
+        _, _, first, _, _, second = drawn[0].axes[0].containers
+        for points in (first, second):
+            assert list(map(defined, points[0].get_ydata())) == [row.value for row in rows]
+        assert Path("b.png").read_bytes().startswith(b"\x89PNG")
+
+    def test_the_breakdown_shows_the_errors(self, cli, odd, drawn):
+        cli("plot", "odd.json", "--quantity", "C2", "--systematics", "-o", "c.png")
+        rows = effcorr.Result.load("odd.json").select(quantity="C2", observable=ODD_NAMES[0], variation="nominal")
+        (only_source,) = drawn[0].axes[0].containers
+        total, statistical = drawn[0].axes[0].collections
+        assert any(row.sys for row in rows)
+        assert [defined(bar.get_height()) for bar in only_source] == pytest.approx([row.sys for row in rows])
+        assert heights(total) == [row.sys for row in rows if row.sys is not None]
+        assert heights(statistical) == [row.stat for row in rows if row.stat is not None]
+        assert Path("c.png").read_bytes().startswith(b"\x89PNG")
+
+    def test_maps_show_their_cells(self, cli, drawn):
         maps = [
-            {"map": f"{ROOT_FILES}/maps.root:{n}", "axes": a}
-            for n, a in (("h3", ["pt", "eta", "vz"]), ("curve", ["pt"]))
+            {"map": f"{ROOT_FILES}/maps.root:{name}", "axes": axes}
+            for name, axes in (("h3", ["pt", "eta", "vz"]), ("curve", ["pt"]))
         ]
-        one = ["--quantity", "C2"]
-        cli("plot", scanned, *one, "-o", "a.png", "-o", "a.pdf", "-o", "a.svg")
-        cli("plot", "odd.json", "odd.csv", *one, "--observable", ODD_NAMES[1], "-o", "b.png")
-        cli("plot", "odd.json", *one, "--systematics", "-o", "c.png")
         cli("plot", save_config("maps.yaml", net_config(efficiency=maps)))
-        cli("closure", "c.yaml", "--set", "observables={net: {plus: 1}}", "-o", "closure.png")
-        starts = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<?xml"}
-        for name in ("a.png", "a.pdf", "a.svg", "b.png", "c.png", "maps.png", "closure.png"):
-            assert Path(name).read_bytes().startswith(starts[Path(name).suffix])
+        axes = drawn[0].axes[0]
+        (mesh,) = axes.collections
+        corners = mesh.get_coordinates()[:-1, :-1]
+        vz = float(axes.get_title().partition("at vz = ")[2])
+        assert mesh.get_array().tolist() == [[cell_value(pt, eta, vz) for pt, eta in row] for row in corners.tolist()]
+        assert (axes.get_xlabel(), axes.get_ylabel()) == (r"$p_{\mathrm{T}}$", r"$\eta$")
+        assert Path("maps.png").read_bytes().startswith(b"\x89PNG")
+
+    def test_a_closure_shows_its_cumulants_and_pulls(self, cli, drawn):
+        config = save_config("plus.yaml", net_config(write_random("a.root", 1), observables={"net": {"plus": 1}}))
+        cli("closure", config, "-o", "closure.png", "-o", "closure.json")
+        rows = json.loads(Path("closure.json").read_text())["results"]
+        cumulants = [row for row in rows if row["quantity"] in ("C1", "C2", "C3", "C4")]
+        values, pulls = drawn[0].axes
+        assert heights(values.collections[0]) == [row["true"] for row in cumulants]
+        assert list(values.lines[0].get_ydata()) == [row["uncorrected"] for row in cumulants]
+        assert list(values.containers[0][0].get_ydata()) == [row["corrected"] for row in cumulants]
+        assert list(pulls.lines[0].get_ydata()) == [row["pull"] for row in rows]
+        assert Path("closure.png").read_bytes().startswith(b"\x89PNG")
 
     def test_the_default_figure_shows_the_numbers_and_nothing_overlaps(self, scanned):
         from effcorr.report.plots.figures import rendered

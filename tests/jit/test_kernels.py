@@ -1,0 +1,107 @@
+"""Compiling kernels, calling them, and keeping them on disk."""
+
+import importlib.util
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from effcorr.jit import cache, compiler, kernel, machine
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    """The names of the functions that get compiled."""
+    names, original = [], compiler.compiled
+
+    def recording(function, *arguments):
+        names.append(function.__name__)
+        return original(function, *arguments)
+
+    monkeypatch.setattr(compiler, "compiled", recording)
+    return names
+
+
+def stored():
+    return list(Path("cache/effcorr").glob("*.kernel"))
+
+
+def successor(number) -> int:
+    return number + 1
+
+
+def add_rows(table, factor, totals) -> None:
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            totals[row] += factor * table[row, column]
+
+
+def allocating(size) -> int:
+    return len(np.empty(size))
+
+
+def test_each_type_of_argument_gets_its_own_code(compilations):
+    add = kernel(reorder_sums=True)(add_rows)
+    totals = np.zeros(2)
+    add(np.array([[1, 2, 3], [4, 5, 6]], np.int8), 2, totals)
+    add(np.array([[1], [-1]], np.int8), 3, totals)
+    assert totals.tolist() == [15, 27]
+    add(np.array([[1, 2], [1, np.nan]], np.float32), 0.5, totals)
+    np.testing.assert_array_equal(totals, [16.5, np.nan])
+    assert len(compilations) == 2
+
+
+@pytest.mark.parametrize("table", [np.ones((2, 4))[:, ::2], np.ones((2, 2), np.dtype(float).newbyteorder())])
+def test_an_array_that_machine_code_would_misread_is_refused(table):
+    with pytest.raises(TypeError, match="add_rows needs contiguous arrays in native byte order"):
+        kernel()(add_rows)(table, 1.0, np.zeros(2))
+
+
+def test_stored_code_is_used_unless_it_is_damaged_or_for_another_machine(compilations, monkeypatch):
+    def compilations_after_a_new_run():
+        assert kernel()(successor)(2**62) == 2**62 + 1
+        return len(compilations)
+
+    assert compilations_after_a_new_run() == 1
+    assert compilations_after_a_new_run() == 1
+    (path,) = stored()
+    path.write_bytes(path.read_bytes() + b"\0")
+    assert compilations_after_a_new_run() == 2
+    assert compilations_after_a_new_run() == 2
+    other = (*machine.identity()[:-1], "another llvmlite")
+    monkeypatch.setattr(machine, "identity", lambda: other)
+    assert compilations_after_a_new_run() == 3
+
+
+def test_a_changed_source_is_compiled_again():
+    path = Path("changing.py").absolute()
+    for factor in (2, 30):
+        path.write_text(f"def times(number) -> int:\n    return {factor} * number\n")
+        spec = importlib.util.spec_from_file_location("changing", path)
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        assert kernel()(module.times)(7) == 7 * factor
+
+
+def test_code_that_needs_the_runtime_of_numba_is_not_stored():
+    assert kernel()(allocating)(5) == 5
+    assert stored() == []
+
+
+def test_without_a_writable_cache_a_private_folder_is_used_while_it_stays_private():
+    Path("cache").touch()
+    private = Path(f"effcorr-{os.getuid()}")
+    cache.save("first", b"code")
+    assert cache.load("first") == b"code"
+    private.chmod(0o777)
+    assert cache.load("first") is None
+    cache.save("second", b"code")
+    assert [path.name for path in private.iterdir()] == ["first.kernel"]
