@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import uproot
-from helpers import all_outcomes, cumulants, exact_cumulants, write_columns, write_events
+from helpers import all_outcomes, cumulants, exact_cumulants, save_config, write_columns, write_events
 
 import effcorr
 from effcorr.errors import DataError
@@ -145,3 +145,56 @@ def test_states_whose_branches_have_other_types_do_not_merge():
     effcorr.run(config, double, output="double.state")
     with pytest.raises(DataError, match="they differ in the type of x"):
         effcorr.merge(["single.state", "double.state"])
+
+
+def test_each_picked_map_has_its_own_extent():
+    with uproot.recreate("map.root") as file:
+        file["eff_short"] = np.array([0.5]), np.array([0.0, 1.0])
+        file["eff_long"] = np.array([0.25]), np.array([0.0, 2.0])
+    events = [{"vz": vz, "tracks": [{"pt": 0.5}, {"pt": 1.5}]} for vz in (-1, 1, 7)]
+    pick = {"side": {"by": "vz", "bins": {"short": [-5, 0], "long": [0, 5]}}}
+    config = {
+        "input": {"files": [write_events("seen.root", events)]},
+        "species": {"all": {"efficiency": {"map": "map.root:eff_{side}", "axes": ["pt"], "pick": pick}}},
+        "observables": {"n": {"all": 1}},
+    }
+    dropped = effcorr.run(config | {"efficiency_policy": {"outside": "drop"}})
+    assert dropped.get("C1").value == pytest.approx((2 + 8 + 0) / 3)
+    with pytest.raises(DataError, match=r"entry 0.* is outside .*eff_short"):
+        effcorr.run(config)
+    with pytest.raises(DataError, match=r"entry 2.* is outside the classes of"):
+        effcorr.run(config | {"select": {"events": ["vz > 0"]}})
+
+
+@pytest.mark.parametrize(
+    ("cut", "kept"),
+    [("n in (4)", [4]), ("n in wanted", [2, 8]), ("where(n < 3, n == 1, n == 8)", [1, 8])],
+)
+def test_rare_forms_of_a_cut(cut, kept):
+    config = counted({"n": [1, 2, 4, 8]}, define={"two": 2, "wanted": ["two", "4 * two"]}, select={"events": [cut]})
+    row = effcorr.run(config).get("C1")
+    assert (row.events, row.value) == (len(kept), sum(kept) / len(kept))
+
+
+def test_a_matrix_above_one_can_be_kept():
+    """R = [[3/4, 0], [1/2, 1/2]] turns 6 plus and 4 minus into 4.5 and 5."""
+    config = {
+        "input": {"files": [write_columns("counts.root", {"events": {"plus": [4, 5], "minus": [4, 6]}})]},
+        "species": {
+            "plus": {"count": "plus", "efficiency": 0.75},
+            "minus": {"count": "minus", "efficiency": 0.5, "contamination": {"plus": 0.5}},
+        },
+        "observables": {"net": {"plus": 1, "minus": -1}},
+    }
+    with pytest.raises(DataError, match="unphysical matrix"):
+        effcorr.run(config)
+    assert effcorr.run(config | {"efficiency_policy": {"above_one": "keep"}}).get("C1").value == pytest.approx(6 - 4)
+
+
+def test_per_event_output_has_the_weights(cli):
+    config = counted({"n": [1, 2, 4], "w": [0.5, 0, 3]}, weight="w")
+    cli("run", save_config("c.yaml", config), "--per-event", "each.root")
+    with uproot.open("each.root") as file:
+        (tree,) = file.values()
+        written = [tree[name].array(library="np").tolist() for name in ("entry", "weight", "n_w1")]
+    assert written == [[0, 2], [0.5, 3], [1, 4]]
