@@ -4,7 +4,7 @@ BIN := .venv/bin
 ROOT_PYTHON ?= .venv-root/bin/python
 ROOT_INSTALLED := $(if $(filter .venv-root/%,$(ROOT_PYTHON)),.venv-root/installed)
 
-.PHONY: demo test test-lowest lint benchmark conformance conformance-fixtures
+.PHONY: demo test coverage test-lowest lint benchmark conformance conformance-fixtures
 
 demo: .venv/installed
 	$(BIN)/effcorr run configs/net_proton.yaml
@@ -12,6 +12,10 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# Lists the lines and branches that no test reaches. Compiled kernels and other processes are not traced.
+coverage: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal --cov
 
 # Old libraries call what their newer dependencies have deprecated, as matplotlib does with pyparsing.
 test-lowest: .venv-lowest/installed
