@@ -11,7 +11,7 @@ import numpy as np
 from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.files.root import RootFile
-from effcorr.maps.grid import Map, outside_of
+from effcorr.maps.lookup import Map, outside_of
 from effcorr.maps.readers.root_map import read_root_map
 
 #: for the few operations of a mean or an interpolation. The values of neighbouring bins are much further apart.

@@ -11,7 +11,8 @@ from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.formats import open_table
-from effcorr.events.layouts import EntryPerEvent, Layout
+from effcorr.events.layouts.base import Layout
+from effcorr.events.layouts.entry_per_event import EntryPerEvent
 from effcorr.files.root import RootFile
 
 

@@ -10,15 +10,12 @@ from typing import Any
 from effcorr.config import load_config
 from effcorr.config.named_files import files_listed, files_named_by, files_named_in
 from effcorr.errors import ConfigError, InterruptedRunError
-from effcorr.files.guard import guard_outputs
-from effcorr.jobs.job import Job, prepare_job
-from effcorr.jobs.merge import merge_states, require_complete
-from effcorr.jobs.runner import Options, run_job
+from effcorr.jobs.merge import merge_and_write
+from effcorr.jobs.run import run_and_write
+from effcorr.jobs.runner import Options
 from effcorr.masks import has_masked
-from effcorr.report.build import build_result
-from effcorr.report.outputs import check_endings, guard_merge, write_outputs
+from effcorr.report.outputs import Outputs
 from effcorr.report.result import Result
-from effcorr.sums.state import State
 
 PathLike = str | os.PathLike[str]
 
@@ -38,26 +35,43 @@ def run(
 ) -> Result:
     """Run a config, given as a YAML file or as a mapping. The keywords are the options of `effcorr run`.
 
-    Only the files named in `output` are written. Warnings are in the result's `warnings`. `force` lets an output
-    replace a ROOT file, though never an input. Ctrl-C raises KeyboardInterrupt.
+    files: read these in place of input.files. They are relative to the working folder.
+    overrides: values by key path, as with --set.
+    output: the .json, .csv or .state files to write. The config's own outputs are not written.
+    workers: the number of local processes.
+    scheduler: the address of a dask.distributed scheduler to run on.
+    chunk_size: the most events in memory at a time.
+    max_events: read only this many events.
+    skip_bad_files: leave out unreadable files whole, and list them in the result.
+    force: let an output replace a ROOT file, though never an input.
+
+    Warnings are in the result's `warnings`. Ctrl-C raises KeyboardInterrupt.
     """
     for name, number in (("workers", workers), ("chunk_size", chunk_size), ("max_events", max_events)):
         if number is not None and number < 1:
             raise ConfigError(f"{name} must be 1 or more, not {number}.")
     _refuse_masks(config, overrides)
-    paths = [Path(name) for name in _names(output)]
-    check_endings(paths)
-    names = None if files is None else _names(files)
+    outputs = Outputs(_paths(output), force)
+    names = None
+    if files is not None:
+        names = _names(files)
     loaded = load_config(config, overrides)
-    job = prepare_job(loaded, names, chunk_size=chunk_size, skip_bad_files=skip_bad_files)
-    named = [job.named_files(), files_named_by(loaded), files_listed(names or [], Path())]
+    named = [files_named_by(loaded), files_listed(names or [], Path())]
     if isinstance(config, Mapping):
         named.append(files_named_in([config, loaded.data], Path()))
-    guard_outputs(paths, itertools.chain(*named), force=force)
-    state = _run_passing_signals_on(job, Options(workers, scheduler, max_events))
-    result = build_result(state)
-    write_outputs(paths, state, result)
-    return result
+    try:
+        return run_and_write(
+            loaded,
+            names,
+            outputs,
+            Options(workers, scheduler, max_events),
+            protected=itertools.chain(*named),
+            chunk_size=chunk_size,
+            skip_bad_files=skip_bad_files,
+        ).result
+    except InterruptedRunError as error:
+        status = error.exit_status
+    raise _pass_signal_on(status)  # outside the handler, which keeps our error out of the caller's traceback
 
 
 def merge(
@@ -68,32 +82,26 @@ def merge(
     allow_partial: bool = False,
     force: bool = False,
 ) -> Result:
-    """Add up saved states, as `effcorr merge` does."""
-    paths = [Path(name) for name in _names(output)]
-    check_endings(paths)
+    """Add up saved states, as `effcorr merge` does.
+
+    `overrides` may change what the sums alone decide, such as the estimator or the centrality classes. With
+    `allow_partial`, shards may be missing, and the result is marked as partial. `output` and `force` are as in `run`.
+    """
+    outputs = Outputs(_paths(output), force)
     _refuse_masks(overrides)
-    locations = [Path(name) for name in _names(states)]
-    state = merge_states(locations, overrides)
-    guard_merge(paths, state, locations, [], force)
-    if not allow_partial:
-        require_complete(state)
-    result = build_result(state)
-    write_outputs(paths, state, result)
-    return result
+    return merge_and_write(_paths(states), overrides, outputs, allow_partial=allow_partial).result
 
 
-def _run_passing_signals_on(job: Job, options: Options) -> State:
-    """Once the workers have stopped, a signal does what it would have done in the caller's own code."""
-    try:
-        return run_job(job, options)
-    except InterruptedRunError as error:
-        status = error.exit_status
+def _pass_signal_on(status: int) -> BaseException:
+    """Once the workers have stopped, a signal does what it would have done in the caller's own code.
+
+    Gives what to raise if the caller's handler returns, since there is no result to go on with.
+    """
     number = status - 128
     signal.raise_signal(number)
-    # The caller's handler has returned, but there is no result to go on with.
     if number == signal.SIGINT:
-        raise KeyboardInterrupt
-    raise SystemExit(status)
+        return KeyboardInterrupt()
+    return SystemExit(status)
 
 
 def _refuse_masks(*settings: object) -> None:
@@ -102,4 +110,10 @@ def _refuse_masks(*settings: object) -> None:
 
 
 def _names(paths: PathLike | Iterable[PathLike]) -> list[str]:
-    return [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
+    if isinstance(paths, str | os.PathLike):
+        return [os.fspath(paths)]
+    return [os.fspath(path) for path in paths]
+
+
+def _paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    return [Path(name) for name in _names(paths)]

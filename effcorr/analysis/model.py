@@ -17,7 +17,7 @@ from effcorr.detector.policy import Product
 from effcorr.events.chunk import ColumnType
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.nodes import Expression
-from effcorr.maps.grid import Map
+from effcorr.maps.lookup import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,12 +10,12 @@ from typing import TYPE_CHECKING
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit, showing_progress, tell
+from effcorr.cli.terminal import emit, showing_progress, tell_written, warn
 from effcorr.errors import ConfigError
 from effcorr.files.streams import is_stdout, is_stream
 
 if TYPE_CHECKING:
-    from effcorr.sums.state import State
+    from effcorr.report.outputs import Outcome, Outputs
 
 output_option = click.option(
     "-o",
@@ -77,34 +76,30 @@ def run(
         raise ConfigError("with --shard, give each job its own output, such as -o part_0.state.")
     if checkpoint and is_stream(checkpoint):
         raise ConfigError(f"--checkpoint {checkpoint}: a checkpoint is read again, so it must be a file.")
-    paths = _files(outputs, form) if outputs else loaded.output_paths()
-    to_stdout = "-" in (outputs or loaded.settings.output)
 
-    from effcorr.files.authorship import RootOutput
-    from effcorr.files.guard import guard_outputs
-    from effcorr.jobs.job import prepare_job
-    from effcorr.jobs.runner import Options, run_job
-    from effcorr.report.outputs import check_endings
+    from effcorr.config.named_files import files_of_command
+    from effcorr.jobs.run import run_and_write
+    from effcorr.jobs.runner import Options
+    from effcorr.report.outputs import Outputs
 
-    check_endings(paths)
+    if outputs:
+        wanted = _parse_outputs(outputs, form, force)
+    else:
+        wanted = Outputs(loaded.output_paths(), force, form or "json", result_wanted="-" in loaded.settings.output)
     names = options.with_stdin(files)
-    job = prepare_job(loaded, names, shard=shard, chunk_size=chunk_size, skip_bad_files=skip_bad_files)
-    guard_outputs(
-        [*paths, checkpoint, per_event],
-        itertools.chain(job.named_files(), options.named_files(loaded, names)),
-        force=force,
-        root_outputs={per_event: RootOutput.PER_EVENT} if per_event else None,
+    run_and_write(
+        loaded,
+        names,
+        wanted,
+        Options(workers, scheduler, max_events, checkpoint, checkpoint_interval),
+        protected=files_of_command(loaded, names),
+        shard=shard,
+        chunk_size=chunk_size,
+        skip_bad_files=skip_bad_files,
+        per_event=per_event,
+        progress_display=showing_progress(quiet),
+        announce=lambda outcome: _show(outcome, wanted, quiet, per_event),
     )
-    if per_event:
-        from effcorr.jobs.per_event import check_per_event, write_per_event
-
-        check_per_event(job)
-    with showing_progress(quiet) as progress:
-        state = run_job(job, Options(workers, scheduler, max_events, checkpoint, checkpoint_interval), progress)
-    stdout_taken = per_event is not None and is_stdout(per_event)
-    _report(state, paths, form or "json", to_stdout=to_stdout, stdout_taken=stdout_taken, quiet=quiet)
-    if per_event:
-        write_per_event(job, state.coverage, per_event)
 
 
 @click.command()
@@ -128,46 +123,44 @@ def merge(
 
     A STATE is a file, a glob, an @list, or - for names on stdin. Neither the config nor the maps are needed.
     """
+    from effcorr.config.named_files import files_of_command
     from effcorr.config.overrides import parse_assignments
     from effcorr.events.filelist import expand_names
-    from effcorr.jobs.merge import merge_states, require_complete
-    from effcorr.report.outputs import check_endings, guard_merge, needs_result
+    from effcorr.jobs.merge import merge_and_write
 
-    paths = _files(outputs, form)
-    check_endings(paths)
+    wanted = _parse_outputs(outputs, form, force)
     names = options.with_stdin(states) or []
-    locations = [Path(location) for location, _ in expand_names(names, Path())]
-    state = merge_states(locations, parse_assignments(assignments))
-    guard_merge(paths, state, locations, options.named_files(None, names), force)
-    if ("-" in outputs or needs_result(paths)) and not allow_partial:
-        require_complete(state)
-    _report(state, paths, form or "json", to_stdout="-" in outputs, quiet=quiet)
+    paths = [Path(location) for location, _ in expand_names(names, Path())]
+    overrides = parse_assignments(assignments)
+    protected = files_of_command(None, names)
+    outcome = merge_and_write(paths, overrides, wanted, allow_partial=allow_partial, protected=protected)
+    _show(outcome, wanted, quiet)
 
 
-def _files(outputs: Sequence[str], form: str | None) -> list[Path]:
-    from effcorr.report.outputs import has_ending
+def _parse_outputs(names: Sequence[str], form: str | None, force: bool) -> Outputs:
+    """With "-" among the names, the command itself wants the result, to print it."""
+    from effcorr.report.outputs import Outputs, has_ending
 
-    paths = [Path(name) for name in outputs if name != "-"]
+    paths = [Path(name) for name in names if name != "-"]
     has_pipe = any(is_stream(path) and not has_ending(path) for path in paths)
-    if form and "-" not in outputs and not has_pipe:
+    if form and "-" not in names and not has_pipe:
         raise ConfigError("--format is for -o -, or a pipe without an ending. A file's kind is taken from its ending.")
-    return paths
+    return Outputs(paths, force, form or "json", result_wanted="-" in names)
 
 
-def _report(
-    state: State, paths: list[Path], form: str, *, to_stdout: bool, quiet: bool, stdout_taken: bool = False
-) -> None:
-    from effcorr.report.build import build_result, input_warnings
+def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | None = None) -> None:
+    from effcorr.report.build import input_warnings
     from effcorr.report.console import format_result
-    from effcorr.report.outputs import needs_result, result_text, write_outputs
+    from effcorr.report.outputs import result_text
 
-    result = build_result(state) if to_stdout or needs_result(paths) else None
-    write_outputs(paths, state, result, form)
-    if result and to_stdout:
-        emit(result_text(result, form))
-    elif result and not stdout_taken and not any(map(is_stdout, paths)):
-        emit(format_result(result))
-    for warning in result.warnings if result else input_warnings(state):
-        tell("warning", warning)
-    if paths and not quiet:
-        tell(None, f"wrote {', '.join(map(os.path.normpath, paths))}")
+    stdout_taken = any(path and is_stdout(path) for path in [*outputs.paths, per_event])
+    if outputs.result_wanted:
+        emit(result_text(outcome.result, outputs.pipe_form))
+    elif outputs.need_result and not stdout_taken:
+        emit(format_result(outcome.result))
+    if outputs.need_result:
+        warn(*outcome.result.warnings)
+    else:
+        warn(*input_warnings(outcome.state))
+    if outputs.paths and not quiet:
+        tell_written(map(os.path.normpath, outputs.paths))

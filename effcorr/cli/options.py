@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,9 @@ class Finite(click.FloatRange):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
-        return number if abs(number) < float("inf") else self.fail(f"{value} is not a finite number.", param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
 
 
 COUNT = click.IntRange(min=1)
@@ -65,17 +68,13 @@ def with_stdin(names: Sequence[str]) -> list[str] | None:
     piped = [line for _, line in listed_lines(decode(data, "standard input"))]
     if not piped:
         raise ConfigError("standard input lists no file.")
-    return [each for name in names for each in (piped if name == "-" else [name])]
-
-
-def named_files(config: Config | None, names: Sequence[str] | None) -> Iterator[Path]:
-    """The files that a command's config and its FILE arguments name, which no output may replace."""
-    from effcorr.config.named_files import files_listed, files_named_by
-
-    yield Path("/dev/stdin")  # a list of names may be redirected to it
-    yield from files_listed(names or [], Path())
-    if config:
-        yield from files_named_by(config)
+    expanded = []
+    for name in names:
+        if name == "-":
+            expanded += piped
+        else:
+            expanded.append(name)
+    return expanded
 
 
 def loaded(config: Path, assignments: Sequence[str]) -> Config:

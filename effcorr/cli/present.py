@@ -1,13 +1,12 @@
 """The commands that work on results: compare, plot, export and formula."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit, tell
-from effcorr.errors import ConfigError
-from effcorr.files.streams import is_stream
+from effcorr.cli.terminal import emit, tell_written, warn
 
 _COLUMNS = ("value", "stat", "sys", "uncorrected", "uncorrected_stat", "events")
 
@@ -33,20 +32,12 @@ def compare(
 
     The tolerances given add up. Without any, round-off is allowed: --rtol 1e-9 --sigma 1e-6.
     """
-    from effcorr.report import compare as comparison
-    from effcorr.report.result import Result
+    from effcorr.report.compare_files import compare_files
 
-    tolerance = comparison.Tolerance(rtol or 0.0, atol or 0.0, sigma or 0.0)
-    results = Result.load(first), Result.load(second)
-    default = rtol is None and atol is None and sigma is None
-    differences = comparison.compare(*results, comparison.ROUND_OFF if default else tolerance, columns or _COLUMNS)
-    for note in comparison.spreadsheet_notes(*results, (str(first), str(second))):
-        tell("warning", note)
-    if differences:
-        emit(comparison.format_differences(differences, (str(first), str(second)), show) + "\n")
-        return 1
-    emit(f"All {len(results[0].rows)} rows agree.\n")
-    return 0
+    verdict = compare_files(first, second, columns or _COLUMNS, rtol=rtol, atol=atol, sigma=sigma, show=show)
+    warn(*verdict.warnings)
+    emit(verdict.text)
+    return 0 if verdict.agree else 1
 
 
 @click.command()
@@ -77,54 +68,14 @@ def compare(
 def plot(
     sources: tuple[Path, ...],
     outputs: tuple[Path, ...],
-    observable: str | None,
-    quantities: tuple[str, ...],
-    against: str | None,
-    classes: tuple[str, ...],
-    points: tuple[str, ...],
-    labels: tuple[str, ...],
-    title: str | None,
-    xlabel: str | None,
-    uncorrected: bool,
-    baseline: bool | None,
-    systematics: bool,
     form: str | None,
     force: bool,
+    **choices: Any,
 ) -> None:
     """Draw results, overlaid if there are several. Given a config, draw its efficiency maps."""
-    from effcorr.files.atomic import write_files
-    from effcorr.files.guard import guard_outputs
-    from effcorr.report.plots.figures import check_figure_paths, rendered
-    from effcorr.report.plots.results import systematics_figure, values_figure
-    from effcorr.report.plots.view import choose_view
-    from effcorr.report.result import Result
+    from effcorr.report.plots.draw import PlotChoices, draw_files
 
-    paths = list(dict.fromkeys(outputs)) or [Path(sources[0].name).with_suffix(".png")]
-    check_figure_paths(paths, form)
-    is_config = sources[0].suffix.lower() in (".yaml", ".yml")
-    if sources[1:] and (is_config or systematics):
-        raise ConfigError("maps and systematic breakdowns are drawn for one file at a time.")
-    if labels and len(labels) != len(sources):
-        raise ConfigError(f"there are {len(sources)} results and {len(labels)} labels.")
-    if is_config:
-        from effcorr.report.plots.maps import maps_figure
-
-        config = options.loaded(sources[0], ())
-        guard_outputs(paths, options.named_files(config, None), force=force)
-        contents = rendered(lambda: maps_figure(config, title), paths, form)
-    else:
-        guard_outputs(paths, sources, force=force)
-        stems = [source.stem for source in sources]
-        names = labels or (stems if len(set(stems)) == len(stems) else list(map(str, sources)))
-        results = list(zip(names, map(Result.load, sources), strict=True))
-        view = choose_view(results, observable, quantities, against, classes, points, title, xlabel)
-        for note in view.notes:
-            tell("warning", note)
-        contents = rendered(
-            lambda: systematics_figure(view) if systematics else values_figure(view, uncorrected, baseline), paths, form
-        )
-    write_files(contents)
-    tell(None, f"wrote {', '.join(map(str, paths))}")
+    tell_written(draw_files(sources, outputs, PlotChoices(**choices), form=form, force=force, warn=warn))
 
 
 @click.command()
@@ -145,35 +96,11 @@ def export(
     source: Path, outputs: tuple[Path, ...], quantities: tuple[str, ...], fragment: bool, form: str | None, force: bool
 ) -> None:
     """Write a HEPData submission or LaTeX tables."""
-    from effcorr.files.atomic import write_files
-    from effcorr.files.guard import guard_outputs
-    from effcorr.report.hepdata import submission_files, zipped
-    from effcorr.report.latex import latex_tables
-    from effcorr.report.result import Result
+    from effcorr.report.export import export_result
 
-    pipes = [path for path in outputs if is_stream(path) and path.suffix.lower() not in (".tex", ".zip")]
-    if pipes and not form:
-        raise ConfigError(f"cannot tell what to write to {pipes[0]}. Give --format tex or zip.")
-    if form and not pipes:
-        raise ConfigError("--format is for a pipe. A file's kind is taken from its ending.")
-    result = Result.load(source).nominal(quantities)
-    contents = {}
-    for path in outputs or [Path("hepdata")]:
-        ending = f".{form}" if path in pipes else path.suffix.lower()
-        if ending == ".tex":
-            contents[path] = latex_tables(result, fragment).encode()
-        elif ending == ".zip":
-            contents[path] = zipped(submission_files(result))
-        else:
-            files = submission_files(result)
-            if path.is_file() or (path.is_dir() and {entry.name for entry in path.iterdir()} - set(files)):
-                raise ConfigError(f"{path} exists and holds something else. A submission needs a folder of its own.")
-            contents |= {path / name: content for name, content in files.items()}
-    guard_outputs(contents, [source], force=force)
-    write_files(contents)
-    if result.partial:
-        tell("warning", f"{source} is a partial result.")
-    tell(None, f"wrote {', '.join(map(str, outputs or ['hepdata']))}")
+    paths = outputs or (Path("hepdata"),)
+    warn(*export_result(source, paths, quantities, fragment=fragment, form=form, force=force))
+    tell_written(paths)
 
 
 @click.command()

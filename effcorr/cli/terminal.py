@@ -5,7 +5,7 @@ import datetime
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from effcorr.errors import OutputError, reason
 from effcorr.files.names import without_secrets
@@ -37,6 +37,17 @@ def tell(kind: str | None, message: str) -> None:
     with contextlib.suppress(OSError, ValueError):
         if sys.stderr:
             print(text, file=sys.stderr, flush=True)
+
+
+def warn(*warnings: str) -> None:
+    """Write each warning to stderr."""
+    for warning in warnings:
+        tell("warning", warning)
+
+
+def tell_written(paths: Iterable[object]) -> None:
+    """Name the files that a command has written."""
+    tell(None, f"wrote {', '.join(map(str, paths))}")
 
 
 @contextlib.contextmanager

@@ -1,15 +1,13 @@
 """The commands around simulation: simulate, closure and make-map."""
 
-import itertools
-import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit, tell
+from effcorr.cli.terminal import emit, tell_written, warn
 from effcorr.errors import ConfigError
 from effcorr.files.streams import is_stdout, is_stream
 
@@ -85,46 +83,41 @@ def simulate(
     The detector is CONFIG's efficiencies or, without CONFIG, a built-in function of pt and eta. The source "model" is
     the true particles in CONFIG's input, or in the FILEs.
     """
-    for name in _TOY_OPTIONS:
-        given = click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
-        if given and (source == "model" or _ONLY_FOR.get(name, source) != source):
-            raise ConfigError(f"--{name.replace('_', '-')} has no meaning for --source {source}.")
-    if (source == "model" and not files) or (source != "model" and files[1:]):
-        raise ConfigError("--source model needs a CONFIG, and is the only source that reads FILEs.")
-    has_ending = output.suffix.lower() == ".root"
-    if not has_ending and not is_stream(output):
-        raise ConfigError(f"{output}: the output's name must end in .root.")
+    _check_simulate_arguments(source, files, output)
 
     from effcorr.config.overrides import parse_assignments
-    from effcorr.files.atomic import write_files
-    from effcorr.files.authorship import RootOutput
-    from effcorr.files.guard import guard_outputs
-    from effcorr.simulation import simulate as simulation
     from effcorr.simulation.detector import Losses
+    from effcorr.simulation.simulate import default_config
     from effcorr.simulation.sources import Source
+    from effcorr.simulation.write_events import write_events
 
-    config = (
-        options.loaded(Path(files[0]), assignments)
-        if files
-        else simulation.default_config().overridden(parse_assignments(assignments))
-    )
-    names = options.with_stdin(files[1:])
-    beside = {}
-    read: Iterable[Path] = ()
-    if source == "model":
-        truth, read = simulation.model_truth(config, names, events)
+    if files:
+        config = options.loaded(Path(files[0]), assignments)
     else:
+        config = default_config().overridden(parse_assignments(assignments))
+    toy_source = None
+    if source != "model":
         toy_source = Source(source, **toy)
-        truth = simulation.toy_truth(toy_source, events or 100_000, seed, config)
-        if has_ending:  # nothing can stand beside /dev/stdout
-            beside[output.with_suffix(".truth.json")] = (json.dumps(toy_source.truth(), indent=1) + "\n").encode()
-    named = itertools.chain(read, options.named_files(config, names))
-    guard_outputs([output, *beside], named, force=force, root_outputs={output: RootOutput.SIMULATION})
-    for warning in simulation.simulate(truth, Losses(scale, fluctuation, slope), seed, output, generated):
-        tell("warning", warning)
-    write_files(beside)
+    names = options.with_stdin(files[1:])
+    losses = Losses(scale, fluctuation, slope)
+    written = write_events(
+        config, names, toy_source, losses, output, events=events, seed=seed, generated=generated, force=force, warn=warn
+    )
     if not quiet:
-        tell(None, f"wrote {', '.join(map(str, [output, *beside]))}")
+        tell_written(written)
+
+
+def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path) -> None:
+    context = click.get_current_context()
+    is_model = source == "model"
+    for name in _TOY_OPTIONS:
+        given = context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+        if given and (is_model or _ONLY_FOR.get(name, source) != source):
+            raise ConfigError(f"--{name.replace('_', '-')} has no meaning for --source {source}.")
+    if (is_model and not files) or (not is_model and len(files) > 1):
+        raise ConfigError("--source model needs a CONFIG, and is the only source that reads FILEs.")
+    if output.suffix.lower() != ".root" and not is_stream(output):
+        raise ConfigError(f"{output}: the output's name must end in .root.")
 
 
 @click.command(context_settings={"show_default": True})
@@ -163,42 +156,30 @@ def closure(
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
-    from effcorr.files.atomic import write_files
-    from effcorr.files.guard import guard_outputs
-    from effcorr.simulation.closure import closure_job, run_closure
     from effcorr.simulation.detector import Losses
+    from effcorr.simulation.write_closure import ClosureOutputs, write_closure
 
     paths = [path for path in outputs if str(path) != "-"]
-    figures = [path for path in paths if not _takes_json(path)]
-    if figures:
-        from effcorr.report.plots.figures import check_figure_paths, rendered
-        from effcorr.simulation.closure_figure import closure_figure
-
-        check_figure_paths(figures)
-    loaded, names = options.loaded(config, assignments), options.with_stdin(files)
-    job = closure_job(loaded, names)
-    guard_outputs(paths, itertools.chain(job.named_files(), options.named_files(loaded, names)), force=force)
-    outcome = run_closure(
-        job,
-        Losses(scale, fluctuation, slope),
+    wanted = ClosureOutputs(paths, force)
+    loaded = options.loaded(config, assignments)
+    names = options.with_stdin(files)
+    losses = Losses(scale, fluctuation, slope)
+    outcome = write_closure(
+        loaded,
+        names,
+        losses,
+        wanted,
         seed=seed,
         averaged=averaged,
         false_alarm_rate=false_alarm_rate,
         max_events=max_events,
     )
-    contents = {path: outcome.to_json().encode() for path in paths if path not in figures}
-    write_files(contents | (rendered(lambda: closure_figure(outcome), figures) if figures else {}))
     if len(paths) < len(outputs):
         emit(outcome.to_json())
     elif not any(map(is_stdout, paths)):
         emit(outcome.to_text())
-    for warning in outcome.warnings:
-        tell("warning", warning)
+    warn(*outcome.warnings)
     return 0 if outcome.passed else 1
-
-
-def _takes_json(path: Path) -> bool:
-    return path.suffix.lower() == ".json" or (is_stream(path) and path.suffix.lower() not in (".png", ".pdf", ".svg"))
 
 
 @click.command("make-map")
@@ -236,26 +217,15 @@ def make_map(
 
     CONFIG selects the reconstructed tracks. Its efficiencies are not read, so it can name the map being made.
     """
-    from effcorr.config.named_files import files_named_by
     from effcorr.config.overrides import parse_assignments
-    from effcorr.files.atomic import write_files
-    from effcorr.files.guard import guard_outputs
-    from effcorr.simulation.make_map import MapMaker, parse_axis
+    from effcorr.simulation.write_map import write_map
 
-    output = None if str(output) == "-" else output
+    if str(output) == "-":
+        output = None
     loaded = options.loaded(config, assignments)
-    names, overrides = options.with_stdin(files), parse_assignments(generated)
-    maker = MapMaker(loaded, names, list(map(parse_axis, axes)), overrides)
-    named: Iterable[Path] = itertools.chain(
-        maker.named_files(), options.named_files(loaded, names), files_named_by(loaded.overridden(overrides))
-    )
-    if output and maker.made_earlier(output):
-        named = ()
-    guard_outputs([output], named, force=force)
-    text, warnings = maker.make(min_count)
-    if output:
-        write_files({output: text.encode()})
-    else:
+    names = options.with_stdin(files)
+    overrides = parse_assignments(generated)
+    text, warnings = write_map(loaded, names, axes, overrides, output, min_count=min_count, force=force)
+    if output is None:
         emit(text)
-    for warning in warnings:
-        tell("warning", warning)
+    warn(*warnings)

@@ -20,6 +20,8 @@ from effcorr.files.yaml import Document, KeyPath, format_path, read_yaml
 
 # Setting one of these replaces the other.
 _RIVALS = {"classes": "percentiles", "percentiles": "classes"}
+# Steps that a short form leaves out: the place in a list of one, and the "weights" of an observable.
+_IMPLIED_STEPS = (0, "weights")
 
 
 @dataclass
@@ -45,15 +47,19 @@ class Config(Document):
 
     def _as_written(self, path: KeyPath) -> KeyPath:
         """The path without the steps that only the spelled-out form of a value has."""
-        node, written = self.data, []
+        node = self.data
+        written = []
         for step in path:
             if isinstance(node, dict):
-                step = step if step in node else next((key for key in node if key.lower() == step), step)
-            if step in node if isinstance(node, dict) else isinstance(node, list) and step in range(len(node)):
+                key = _key_as_written(node, step)
+                if key in node:
+                    written.append(key)
+                    node = node[key]
+                elif key not in _IMPLIED_STEPS:
+                    written.append(key)  # a missing key, which the message has to name
+            elif isinstance(node, list) and step in range(len(node)):
                 written.append(step)
                 node = node[step]
-            elif isinstance(node, dict) and step not in (0, "weights"):
-                written.append(step)
         return tuple(written)
 
     def overridden(self, overrides: Mapping[str, Any], origin: str | None = None) -> Config:
@@ -64,7 +70,8 @@ class Config(Document):
             origins[path] = source
             if value is not None and len(path) == 2 and path[0] == "centrality" and path[1] in _RIVALS:
                 data["centrality"].pop(_RIVALS[path[1]], None)
-            created |= {path} if is_new and value is not None else set()
+            if is_new and value is not None:
+                created.add(path)
         return Config(data, self.name, self.lines, self.folder, origins, frozenset(created))
 
     def output_paths(self) -> list[Path]:
@@ -80,6 +87,13 @@ class Config(Document):
             if key not in data or key in ("centrality", "efficiency_policy", "input"):
                 data[key] = value
         return values_without_secrets(_json_values(data))
+
+
+def _key_as_written(node: dict[Any, Any], step: str | int) -> str | int:
+    """Keys may be written in any case."""
+    if step in node:
+        return step
+    return next((key for key in node if key.lower() == step), step)
 
 
 def _json_values(value: Any) -> Any:

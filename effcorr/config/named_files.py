@@ -7,7 +7,7 @@ import glob
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -125,3 +125,11 @@ def _readings(name: str) -> set[str]:
     wholes = {name, name.removeprefix("@")}
     paths = wholes | {whole[: colon.start()] for whole in wholes for colon in re.finditer(":", whole)}
     return paths | {os.path.expanduser(path) for path in paths}
+
+
+def files_of_command(config: Config | None, names: Sequence[str] | None) -> Iterator[Path]:
+    """The files that a command's config and its FILE arguments name, which no output may replace."""
+    yield Path("/dev/stdin")  # a list of names may be redirected to it
+    yield from files_listed(names or [], Path())
+    if config:
+        yield from files_named_by(config)

@@ -87,7 +87,8 @@ def _next_step(node: Any, parts: list[str], path: KeyPath, origin: str) -> tuple
     if not isinstance(node, dict):
         raise ConfigError(f"{origin}: {format_path(path)} is a single value and has no keys. Set it as a whole.")
     for length in range(len(parts), 0, -1):  # a key may itself hold dots
-        if (name := ".".join(parts[:length])) in node:
+        name = ".".join(parts[:length])
+        if name in node:
             return name, parts[length:]
     if path == ("scan",) or (path == ("define",) and parts[0] not in node):
         return ".".join(parts), []

@@ -131,7 +131,8 @@ class Settings(Section):
                 require(used, "observables", "mixed", name, "of", place)
             if name in self.observables:
                 raise invalid(f'"{name}" is already the name of an observable.', "mixed", name)
-            if self.mixed_order(name) > (most := MAX_MIXED_ORDER[len(mixed.of)]):
+            most = MAX_MIXED_ORDER[len(mixed.of)]
+            if self.mixed_order(name) > most:
                 raise invalid(f"the limit for {len(mixed.of)} observables is order {most}.", "mixed", name, "order")
         return self
 

@@ -17,7 +17,10 @@ from effcorr.expressions.nodes import Expression
 from effcorr.expressions.scope import Scope
 from effcorr.expressions.tracks import Tracks
 from effcorr.files.yaml import KeyPath
-from effcorr.maps.grid import Axis, Curve, Grid, Map, outside_of
+from effcorr.maps.axis import Axis
+from effcorr.maps.curve import Curve
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map, outside_of
 from effcorr.maps.readers import MapReader
 
 MAX_PICKED_MAPS = 10_000

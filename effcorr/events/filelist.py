@@ -57,7 +57,9 @@ def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator
             if not lines:
                 raise ConfigError(f"{listed} lists no file.")
             yield from expand_names(lines, listed.parent, depth + 1)
-        elif is_url(name := name.removeprefix("file://")):
+            continue
+        name = name.removeprefix("file://")
+        if is_url(name):
             yield split_object(name)
         else:
             name = os.path.expanduser(name)

@@ -14,7 +14,10 @@ from effcorr.errors import BadFileError, ConfigError, listing, suggest
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile
 from effcorr.events.formats import TABLE_CLASSES, open_table
-from effcorr.events.layouts import EntryPerEvent, IndexedTracks, Layout, RowPerTrack
+from effcorr.events.layouts.base import Layout
+from effcorr.events.layouts.entry_per_event import EntryPerEvent
+from effcorr.events.layouts.indexed_tracks import IndexedTracks
+from effcorr.events.layouts.row_per_track import RowPerTrack
 from effcorr.events.rows import Limits
 from effcorr.events.table import Table
 from effcorr.files.names import split_object
@@ -64,7 +67,8 @@ class EventSource:
         for layout in self.layouts if self.entries else ():
             layout.check()
             for name, kind in expected.items():
-                if (found := layout.column_type(name)) != kind:
+                found = layout.column_type(name)
+                if found != kind:
                     raise BadFileError(
                         f'{layout.main.origin}: the branch "{name}" has the type {found}, but {kind} in the first file.'
                     )
@@ -96,7 +100,8 @@ class EventSource:
             raise ConfigError(f'input.tree: "{pattern}" matches several trees of one folder in {self.location}.')
         wanted, name = posixpath.split(pattern.strip("/"))
         for path in self._trees:
-            if (folder := posixpath.dirname(path)) not in folders and _matches(folder, wanted) and folder:
+            folder = posixpath.dirname(path)
+            if folder not in folders and _matches(folder, wanted) and folder:
                 raise BadFileError(f'{self.location}:{path} has no tree "{name}" beside it, though its folder matches.')
         return paths
 

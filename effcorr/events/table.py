@@ -76,7 +76,8 @@ class Table(ABC):
         """None if the table has no such branch. Raises MemberError if it has, and the name gives no numbers."""
         ends = [len(name), *(match.start() for match in reversed(list(re.finditer(r"[.\[]", name))))]
         for end in ends:
-            if paths := self._paths_by_name.get(name[:end]):
+            paths = self._paths_by_name.get(name[:end])
+            if paths:
                 paths = [path for path in paths if _without_sizes(path) == name[:end]] or paths
                 if len(paths) > 1:
                     raise MemberError(f"several branches have that name: {listing(map(_dotted, paths))}.")

@@ -128,7 +128,8 @@ def _choose_tree(file: RootFile, wanted: str | None) -> _Guess:
         )
         for index in guess.matching(re.compile(r"fIndex\w*Collisions")):
             events = re.compile(rf"O2{index[6:-1].lower()}(_\d+)?")
-            for other in (name for other in patterns if events.fullmatch(name := other.rpartition("/")[2])):
+            names = [other.rpartition("/")[2] for other in patterns]
+            for other in filter(events.fullmatch, names):
                 guess.layout = [f"events: {{tree: {other}, index: {index}}}", "# friends: [...]    # parallel tables"]
         guesses.append(guess)
 
@@ -145,7 +146,8 @@ def _collection(names: list[str], guess: _Guess) -> dict[str, str]:
     groups: dict[tuple[str, str], dict[str, str]] = {}
     for name in names:
         for role, pattern in _ROLES.items():
-            if match := re.fullmatch(rf"(.*?)[._]?(?:{pattern})(\d?)", name.lower()):
+            match = re.fullmatch(rf"(.*?)[._]?(?:{pattern})(\d?)", name.lower())
+            if match:
                 groups.setdefault((match[1], match[2]), {}).setdefault(role, name)
                 break
 

@@ -12,7 +12,8 @@ from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
 from effcorr.files.yaml import read_yaml
-from effcorr.maps.grid import Grid, Map
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map
 from effcorr.maps.readers import MapReader
 from effcorr.maps.readers.correctionlib import corrections_in
 from effcorr.maps.readers.root_map import MAP_CLASSES, read_root_map
@@ -54,7 +55,9 @@ def _tree(file: RootFile, pattern: str, paths: list[str]) -> str:
             groups["per track" if kind.per_track else "one value per entry"].append(f"{name}:{kind}")
         else:
             groups["not usable"].append(name)
-    folders = f" in {len(paths)} folders" * (len(paths) > 1)
+    folders = ""
+    if len(paths) > 1:
+        folders = f" in {len(paths)} folders"
     lines = [f"tree {pattern}: {sum(table.entries for table in tables):,} entries{folders}"]
     for title, names in groups.items():
         if names:
@@ -93,12 +96,20 @@ def _text_maps(location: str, suffix: str) -> Iterator[tuple[str, ...]]:
 def _summary(map_: Map) -> tuple[str, str]:
     axes = []
     for axis, letter in zip(map_.axes, "xyz".ljust(len(map_.axes)), strict=False):
-        title = f' "{axis.title}"' * bool(axis.title)
-        bins = f", {len(axis.edges) - 1} bins" * isinstance(map_, Grid)
-        axes.append(f"{axis.name or letter}{title}: {axis.extent}{bins}")
+        text = axis.name or letter
+        if axis.title:
+            text += f' "{axis.title}"'
+        text += f": {axis.extent}"
+        if isinstance(map_, Grid):
+            text += f", {len(axis.edges) - 1} bins"
+        axes.append(text)
     if not isinstance(map_, Grid):
         return "; ".join(axes), "a function"
     positive = map_.values[map_.values > 0]
-    values = f"{positive.min():.3g} to {positive.max():.3g}" if len(positive) else "none above 0"
+    if not len(positive):
+        return "; ".join(axes), "none above 0"
+    values = f"{positive.min():.3g} to {positive.max():.3g}"
     empty = map_.values.size - len(positive)
-    return "; ".join(axes), values + f", and {empty:,} cells not above 0" * bool(empty and len(positive))
+    if empty:
+        values += f", and {empty:,} cells not above 0"
+    return "; ".join(axes), values

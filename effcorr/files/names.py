@@ -99,7 +99,8 @@ def _without_user(address: str) -> str:
     if _NO_USER.match(address) and not re.match(r"[^/?#\s:]*:[^/?#\n]*@[\w.:-]+/", address):
         return address
     for guess in _USER_GUESSES:
-        if user := guess.match(address):
+        user = guess.match(address)
+        if user:
             return f"{BLANK}@{address[user.end() :]}"
     return address
 

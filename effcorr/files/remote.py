@@ -1,8 +1,10 @@
 """A file behind a root:// or http(s):// URL, read with time-outs and retries.
 
-This is not fsspec, since both protocols are to obey input.timeout and input.retries, and to tell a lasting failure
-from a passing one. fsspec's HTTP also starts an event-loop thread that stays, and beside a thread, workers cannot be
-forked: one map by URL would make each of them start afresh.
+This is not fsspec. Its HTTP file system repeats no failed request, takes any 206 reply for the range that it asked for,
+and does not notice a file whose size changes between reads. It also starts an event-loop thread that stays, and beside
+a thread, workers cannot be forked: one map by URL would make each of them start afresh. Its root:// support is a
+separate package. Here both protocols obey input.timeout and input.retries, tell a lasting failure from a passing one,
+and keep passwords and tokens out of their messages.
 """
 
 import contextlib

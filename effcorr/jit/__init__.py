@@ -59,7 +59,8 @@ def _load(function: Callable[..., Any], signature: Signature, reorder_sums: bool
     sources = [Path(inspect.getfile(function)), *sorted(Path(__file__).parent.glob("*.py"))]
     key = digest(*(path.read_bytes() for path in sources), signature, machine.identity())
     name = f"{function.__name__}_{key}"
-    if (code := cache.load(name)) is None:
+    code = cache.load(name)
+    if code is None:
         from effcorr.jit.compiler import compiled
 
         code, stands_alone = compiled(function, signature, reorder_sums, name)

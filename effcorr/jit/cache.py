@@ -31,7 +31,8 @@ def save(name: str, code: bytes) -> None:
 
 
 def _folders() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen:
         yield Path(chosen) / "effcorr"
     else:
         yield Path(__file__).parent / "__pycache__"

@@ -5,11 +5,9 @@ from __future__ import annotations
 import contextlib
 import difflib
 import functools
-import itertools
 import posixpath
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from pathlib import Path
 
 from effcorr.analysis.build import bind_types, build_analysis
@@ -21,25 +19,10 @@ from effcorr.config.schema import InputSettings
 from effcorr.errors import BadFileError, ConfigError, DataError
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile, input_files, same_file_message
-from effcorr.events.layouts import BranchError
+from effcorr.events.layouts.base import BranchError
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource, SeveralTreesError
-
-
-@dataclass(frozen=True)
-class Portion:
-    """The part of a file between two fractions of its entries."""
-
-    file: InputFile
-    low: Fraction = Fraction(0)
-    high: Fraction = Fraction(1)
-
-    @property
-    def is_whole(self) -> bool:
-        return self.high - self.low == 1
-
-    def span(self, entries: int) -> tuple[int, int]:
-        return int(self.low * entries), int(self.high * entries)
+from effcorr.jobs.shards import Portion, share_of
 
 
 @dataclass(frozen=True)
@@ -172,21 +155,3 @@ def _types(source: EventSource, analysis: Analysis, config: Config) -> dict[str,
         close = difflib.get_close_matches(error.name, set(config.settings.define) - {error.name}, n=1, cutoff=0.7)
         hint = f' There is a definition "{close[0]}".' if close else ""
         raise ConfigError(f"{analysis.branches.get(error.name) or config.locate('input')}: {error}{hint}") from error
-
-
-def file_weights(files: Sequence[InputFile]) -> list[int]:
-    """Sizes in bytes, which tell the work in a file without opening it. URLs count as the average file."""
-    sizes = [file.size for file in files if file.size is not None]
-    average = sum(sizes) // len(sizes) if sizes else 1
-    return [max(1, average if file.size is None else file.size) for file in files]
-
-
-def share_of(files: Sequence[InputFile], index: int, count: int) -> list[Portion]:
-    """Lay the files end to end by size, and take the index-th of `count` equal lengths."""
-    weights = file_weights(files)
-    low, high = (Fraction(sum(weights) * edge, count) for edge in (index, index + 1))
-    return [
-        Portion(file, max(Fraction(0), (low - start) / weight), min(Fraction(1), (high - start) / weight))
-        for file, weight, start in zip(files, weights, itertools.accumulate(weights, initial=0), strict=False)
-        if start < high and low < start + weight
-    ]

@@ -1,7 +1,7 @@
 """Adds up saved states, one at a time."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from effcorr.config.ratios import check_ratios
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import variants_of
 from effcorr.errors import ConfigError, DataError, listing
+from effcorr.report.outputs import Outcome, Outputs, guard_merge, write_outputs
 from effcorr.sums.state import Description, State
 from effcorr.sums.statefile import read_state
 
@@ -27,6 +28,24 @@ CHANGEABLE = (
 )
 
 
+def merge_and_write(
+    paths: Sequence[Path],
+    overrides: Mapping[str, Any] | None,
+    outputs: Outputs,
+    *,
+    allow_partial: bool,
+    protected: Iterable[Path] = (),
+) -> Outcome:
+    """A merge from start to finish. No output may replace a file behind the states, or one of `protected`."""
+    state = merge_states(paths, overrides)
+    guard_merge(outputs.paths, state, paths, protected, outputs.force)
+    if outputs.need_result and not allow_partial:
+        require_complete(state)
+    outcome = Outcome(state)
+    write_outputs(outputs, outcome)
+    return outcome
+
+
 def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = None) -> State:
     total: State | None = None
     for path in paths:
@@ -39,7 +58,8 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
             total.findings.require_same_reading(state.findings)
         except DataError as error:
             raise DataError(f"{path} cannot be merged with the states before it: {error}") from error
-        if difference := state.description.difference(total.description):
+        difference = state.description.difference(total.description)
+        if difference:
             raise DataError(f"{path} belongs to another analysis than {first}: they differ in {difference}.")
         if _written_choices(state.description.config) != _written_choices(stored):
             choices = _differing_choices(total.description, _overridden(state, overrides or {}, path))
@@ -58,7 +78,8 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
 
 
 def require_complete(state: State) -> None:
-    if missing := state.coverage.missing():
+    missing = state.coverage.missing()
+    if missing:
         raise DataError(
             f"the states are incomplete: {listing(missing, 3)}. With --allow-partial, the result is marked as partial."
         )

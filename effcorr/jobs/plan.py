@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterator
 
 from effcorr.errors import BadFileError
-from effcorr.jobs.job import Job, Portion, file_weights
+from effcorr.jobs.job import Job
+from effcorr.jobs.shards import Portion, file_weights
 from effcorr.jobs.tasks import Piece, Task
 from effcorr.sums.coverage import FileCoverage
 

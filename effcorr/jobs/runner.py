@@ -15,8 +15,9 @@ from effcorr.jobs.checkpoint import Checkpoint
 from effcorr.jobs.executors import Executor, in_order
 from effcorr.jobs.executors.dask import DaskWorkers
 from effcorr.jobs.executors.local import LocalWorkers
-from effcorr.jobs.job import Job, file_weights
+from effcorr.jobs.job import Job
 from effcorr.jobs.plan import plan_tasks
+from effcorr.jobs.shards import file_weights
 from effcorr.jobs.tasks import Task, do_task
 from effcorr.sums.state import State
 
@@ -33,7 +34,11 @@ class Options:
     checkpoint_interval: float = 30.0
 
 
-def run_job(job: Job, options: Options, progress: Progress = lambda fraction, events: None) -> State:
+def ignore_progress(fraction: float, events: int) -> None:
+    """The Progress that shows nothing."""
+
+
+def run_job(job: Job, options: Options, progress: Progress = ignore_progress) -> State:
     return _Run(job, options, progress).finish()
 
 
@@ -59,7 +64,8 @@ class _Run:
                 self._save(self.total)
                 raise
             self.total.coverage.require_distinct_trees()
-            if (skipped := self.total.coverage.skipped) and not (self.job.shard or self.total.events_read):
+            skipped = self.total.coverage.skipped
+            if skipped and not (self.job.shard or self.total.events_read):
                 raise DataError(f"{next(iter(skipped.values()))} No usable file is left.")
             if self.job.shard:
                 self.total.coverage.shards[self.job.sample_key()] = [self.job.shard]

@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from effcorr.config.named_files import files_named_in
@@ -9,11 +11,46 @@ from effcorr.errors import ConfigError
 from effcorr.files.atomic import write_files
 from effcorr.files.guard import file_identity, guard_outputs
 from effcorr.files.streams import is_stream
+from effcorr.report.build import build_result
 from effcorr.report.result import Result
 from effcorr.sums.state import State
 from effcorr.sums.statefile import state_bytes
 
 _ENDINGS = (".json", ".csv", ".state")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a run or a merge is to write. Raises ConfigError if a name tells no format."""
+
+    paths: Sequence[Path]
+    #: whether a ROOT file that is no input may be replaced
+    force: bool = False
+    #: the format for a pipe whose name has no ending
+    pipe_form: str = "json"
+    #: whether the caller takes the result, whatever the files are
+    result_wanted: bool = True
+
+    def __post_init__(self) -> None:
+        check_endings(self.paths)
+
+    @property
+    def need_result(self) -> bool:
+        """A state alone is a step on the way: it may be incomplete, or hold no selected event."""
+        only_states = bool(self.paths) and all(map(is_state, self.paths))
+        return self.result_wanted or not only_states
+
+
+@dataclass
+class Outcome:
+    """What a run or a merge gives."""
+
+    state: State
+
+    @cached_property
+    def result(self) -> Result:
+        """The rows that follow from the state, worked out on first use."""
+        return build_result(self.state)
 
 
 def check_endings(paths: Sequence[Path]) -> None:
@@ -49,23 +86,22 @@ def is_state(path: Path) -> bool:
     return path.suffix.lower() == ".state"
 
 
-def needs_result(paths: Sequence[Path]) -> bool:
-    """A state alone is a step on the way: it may be incomplete, or hold no selected event."""
-    return not paths or not all(map(is_state, paths))
-
-
 def result_text(result: Result, form: str) -> str:
     """`form` is csv or json."""
     return result.to_csv() if form == "csv" else result.to_json()
 
 
-def write_outputs(paths: Sequence[Path], state: State, result: Result | None, pipe_form: str = "json") -> None:
-    """`pipe_form` is the format for a pipe whose name has no ending."""
+def write_outputs(outputs: Outputs, outcome: Outcome) -> None:
+    """Write all of the files, or none."""
+    if outputs.need_result:
+        _ = outcome.result  # a state that gives no result must not be written either
     contents = {}
-    for path in paths:
+    for path in outputs.paths:
         if is_state(path):
-            contents[path] = state_bytes(state)
-        elif result:
-            form = path.suffix.lower()[1:] if has_ending(path) else pipe_form
-            contents[path] = result_text(result, form).encode(errors="backslashreplace")
+            contents[path] = state_bytes(outcome.state)
+            continue
+        form = outputs.pipe_form
+        if has_ending(path):
+            form = path.suffix.lower().removeprefix(".")
+        contents[path] = result_text(outcome.result, form).encode(errors="backslashreplace")
     write_files(contents)

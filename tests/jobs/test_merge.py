@@ -10,7 +10,7 @@ from helpers import PROJECT, assert_same, net_config, save_config, write_random
 import effcorr
 from effcorr.events.filelist import InputFile
 from effcorr.files.root import RootFile
-from effcorr.jobs.job import share_of
+from effcorr.jobs.shards import share_of
 
 MAP = "axes: [{name: pt, edges: [0, 1, 2]}]\nvalues: [0.5, 0.7]\n"
 

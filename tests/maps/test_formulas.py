@@ -10,7 +10,7 @@ from helpers import ROOT_FILES, fixture_events, net_config
 import effcorr
 from conformance.compare_formulas import outcomes
 from effcorr.files.root import RootFile
-from effcorr.maps.grid import Axis
+from effcorr.maps.axis import Axis
 from effcorr.maps.readers.function import formula_curve
 from effcorr.maps.readers.root_map import read_root_map
 

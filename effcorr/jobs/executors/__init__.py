@@ -40,7 +40,8 @@ def in_order(executor: Executor, tasks: Iterable[Task], poll: Callable[[], None]
             out.append((executor.submit(task), task))
         if not out:
             return
-        if (state := executor.result(*out[0])) is not None:
+        state = executor.result(*out[0])
+        if state is not None:
             yield out.popleft()[1], state
         poll()
 

@@ -58,7 +58,8 @@ class LocalWorkers:
         return 3 * self.workers
 
     def submit(self, task: Task) -> _Ticket:
-        self._queue.append(ticket := _Ticket(task))
+        ticket = _Ticket(task)
+        self._queue.append(ticket)
         self._dispatch()
         return ticket
 

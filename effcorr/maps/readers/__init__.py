@@ -11,7 +11,7 @@ from effcorr.files.remote import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
 from effcorr.files.yaml import Document, read_yaml
-from effcorr.maps.grid import Map
+from effcorr.maps.lookup import Map
 from effcorr.maps.readers.correctionlib import read_correction
 from effcorr.maps.readers.root_map import read_root_map
 from effcorr.maps.readers.text_table import read_table_map

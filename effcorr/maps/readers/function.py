@@ -11,10 +11,11 @@ import numpy as np
 from effcorr.arrays import Array, digest
 from effcorr.errors import ConfigError, EffcorrError, reason
 from effcorr.files.root import RootFile
+from effcorr.maps.axis import Axis, checked_edges
+from effcorr.maps.curve import Curve
 from effcorr.maps.formulas.evaluation import evaluate_formula
 from effcorr.maps.formulas.first_release import first_reading
 from effcorr.maps.formulas.syntax import Term, UnsupportedFormulaError, parse_formula
-from effcorr.maps.grid import Axis, Curve, checked_edges
 
 _REMEDY = (
     "In ROOT, write its histogram (SetNpx, then GetHistogram) and use that as the map. "

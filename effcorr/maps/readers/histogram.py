@@ -8,7 +8,8 @@ import uproot
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
-from effcorr.maps.grid import Axis, Grid, check_size, checked_edges, tidy_edges
+from effcorr.maps.axis import Axis, checked_edges, tidy_edges
+from effcorr.maps.grid import Grid, check_size
 
 _FLUSH = "Call BufferEmpty(1) on it before Write()."
 #: the bit of TAxis::fBits2 that lets an axis grow to hold an entry

@@ -8,7 +8,9 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
 from effcorr.files.root import RootFile, reading
-from effcorr.maps.grid import Axis, Grid, Map, checked_edges, tidy_edges
+from effcorr.maps.axis import Axis, checked_edges, tidy_edges
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map
 from effcorr.maps.readers.choose import choose
 from effcorr.maps.readers.function import read_function
 from effcorr.maps.readers.histogram import read_histogram

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.maps.grid import Axis, Grid
+from effcorr.maps.axis import Axis
+from effcorr.maps.grid import Grid
 from effcorr.maps.readers.histogram import inner_cells, read_histogram
 
 # TEfficiency's status bits

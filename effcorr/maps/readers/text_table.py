@@ -10,7 +10,8 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
-from effcorr.maps.grid import Axis, Grid, check_size
+from effcorr.maps.axis import Axis
+from effcorr.maps.grid import Grid, check_size
 
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}
 _SIDE = "|".join(_SIDES)
@@ -74,7 +75,8 @@ def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
     found: dict[str, tuple[str, dict[int, int]]] = {}
     unsure = set()
     for place, name in enumerate(names):
-        if len(name) < 200 and (match := _EDGE_COLUMN.fullmatch(name)):
+        match = len(name) < 200 and _EDGE_COLUMN.fullmatch(name)
+        if match:
             axis, side = match["axis"] or match["axis2"], (match["side"] or match["side2"]).lower()
             found.setdefault(axis.lower(), (axis, {}))[1].setdefault(_SIDES[side], place)
             if len(side) == 2 and len(name) == len(axis) + 2:  # phi is no high edge of p, unless there is a plo
@@ -108,13 +110,15 @@ def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[
     for place, (_, line) in enumerate(lines[:200]):
         if header and _has_numbers(line, header.delimiter, next(iter(header.edges.values()))):
             break
-        if delimiters := [delimiter for delimiter in _DELIMITERS if _has_numbers(line, delimiter, (0, 1))]:
+        delimiters = [delimiter for delimiter in _DELIMITERS if _has_numbers(line, delimiter, (0, 1))]
+        if delimiters:
             if header is None and axis_count:
                 names = [f"column {n + 1}" for n in range(2 * axis_count)] + ["value"]
                 edges = {f"axis {n}": (2 * n, 2 * n + 1) for n in range(axis_count)}
                 return _Header(delimiters[0], names, edges, named=False), lines[place:]
             break
-        if found := _as_header(line.lstrip(" #")):
+        found = _as_header(line.lstrip(" #"))
+        if found:
             header, first_row = found, place + 1
     if header is None:
         raise ConfigError(
@@ -123,7 +127,8 @@ def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[
         )
     where = f"{path}, line {lines[first_row - 1][0]}"
     lowered = [name.lower() for name in header.names if name]
-    if repeated := [name for name in lowered if lowered.count(name) > 1]:
+    repeated = [name for name in lowered if lowered.count(name) > 1]
+    if repeated:
         raise ConfigError(f'{where}: the column "{repeated[0]}" is there twice.')
     for axis, columns in header.edges.items():
         if min(columns) < 0:
@@ -191,16 +196,21 @@ def _numbers(path: str, header: _Header, lines: list[Line], columns: list[int]) 
         fewest = len(header.names) if header.delimiter is None else max(columns) + 1
         named = max(place for place, name in enumerate(header.names) if name) + 1
         if len(cells) < fewest or any(cells[named:]):
-            hint = " With decimal commas, separate the columns by semicolons." * any(cells[named:])
+            hint = ""
+            if any(cells[named:]):
+                hint = " With decimal commas, separate the columns by semicolons."
             raise ConfigError(f"{where}: {len(cells)} values under {named} columns.{hint}")
         for place, column in enumerate(columns):
-            cell = cells[column] or "nan" * (column == columns[-1])  # as pandas writes NaN
+            cell = cells[column]
+            if not cell and column == columns[-1]:
+                cell = "nan"  # pandas writes NaN as nothing
             if cell.endswith("%"):
                 raise ConfigError(f'{where}: "{cell}" is in percent. Give fractions, such as 0.81.')
             if not _NUMBER.fullmatch(cell):
                 raise ConfigError(f'{where}: "{cell:.60}" under {header.names[column]} is not a number.')
             plain = cell.replace(",", ".") if cell[-1] in "0123456789.," else cell.replace(".", "")
-            if mark := next((mark for mark in ".," if mark in cell and "." in plain), None):
+            mark = next((mark for mark in ".," if mark in cell and "." in plain), None)
+            if mark:
                 marks.setdefault(mark, number)
             if len(marks) > 1:
                 raise ConfigError(
@@ -215,7 +225,8 @@ def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: li
     """Rows may be binned differently from each other. A place that no row covers is NaN."""
     edges = np.array([float(f"{edge:.13g}") for edge in rows[:, :-1].ravel().tolist()]).reshape(len(rows), -1)
     lows, highs = edges[:, ::2], edges[:, 1::2]  # so that 0.6000000000000001 meets 0.6
-    if not (rising := (lows < highs).all(axis=1)).all():
+    rising = (lows < highs).all(axis=1)
+    if not rising.all():
         raise ConfigError(f"{name}, line {line_numbers[rising.argmin()]}: a low edge is not below its high edge.")
     axes = [Axis(np.union1d(low, high), axis) for axis, low, high in zip(axis_names, lows.T, highs.T, strict=True)]
     shape = [len(axis.edges) - 1 for axis in axes]
@@ -227,7 +238,8 @@ def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: li
     )
     for start, stop, value, number in zip(starts, stops, rows[:, -1], line_numbers, strict=True):
         cells = tuple(map(slice, start, stop))
-        if earlier := filled_by[cells].max():
+        earlier = filled_by[cells].max()
+        if earlier:
             raise ConfigError(f"{name}, line {number}: this cell overlaps that of line {earlier}.")
         values[cells], filled_by[cells] = value, number
     return Grid(name, axes, values)

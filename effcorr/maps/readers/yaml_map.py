@@ -8,7 +8,8 @@ from pydantic import Field
 from effcorr.config.section import ExpressionText, Real, Section, validate
 from effcorr.errors import ConfigError
 from effcorr.files.yaml import Document, KeyPath
-from effcorr.maps.grid import Axis, Grid, check_size, checked_edges
+from effcorr.maps.axis import Axis, checked_edges
+from effcorr.maps.grid import Grid, check_size
 from effcorr.maps.readers.choose import choose
 
 

@@ -11,7 +11,9 @@ from effcorr.analysis.build import build_analysis
 from effcorr.config import Config
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
-from effcorr.maps.grid import Axis, Grid, Map
+from effcorr.maps.axis import Axis
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, panels, plain
 
 _NAMES = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
@@ -34,13 +36,13 @@ def maps_figure(config: Config, title: str | None = None) -> Figure:
         cut = _draw(axes, map_, names, factor)
         short = " / ".join(Path(part).name for part in map_.name.split(" / "))
         axes.set_title(plain("\n".join(filter(None, (", ".join(users), short, cut)))))
-    more = f" (the first {MAX_PANELS} of {len(shown)})" * (len(shown) > MAX_PANELS)
-    empty = any(
-        isinstance(map_, Grid) and map_.axes[1:] and not (map_.values > 0).all() for map_, _, _ in shown.values()
-    )
-    return finish(
-        figure, title or plain(f"Maps of {Path(config.name).name}{more}{'; grey cells are empty' * empty}"), {}
-    )
+    heading = f"Maps of {Path(config.name).name}"
+    if len(shown) > MAX_PANELS:
+        heading += f" (the first {MAX_PANELS} of {len(shown)})"
+    grids = [map_ for map_, _, _ in shown.values() if isinstance(map_, Grid)]
+    if any(len(grid.axes) > 1 and not (grid.values > 0).all() for grid in grids):
+        heading += "; grey cells are empty"
+    return finish(figure, title or plain(heading), {})
 
 
 def _edges(axis: Axis, smooth: bool) -> np.ndarray:

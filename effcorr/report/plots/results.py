@@ -36,7 +36,10 @@ def values_figure(view: View, uncorrected: bool = True, baseline: bool | None = 
             value, stat, sys, raw, raw_stat = (
                 _column(rows, field) for field in ("value", "stat", "sys", "uncorrected", "uncorrected_stat")
             )
-            if name and np.isfinite(expected := np.array([_baseline(series, quantity, place) for place in rows])).any():
+            expected = np.zeros(0)
+            if name:
+                expected = np.array([_baseline(series, quantity, place) for place in rows])
+            if np.isfinite(expected).any():
                 line = "0.35" if len(view.series) == 1 else colour
                 ends = (
                     (x[[0, 0]] + [-0.4 * step, 0.4 * step], expected[[0, 0]])

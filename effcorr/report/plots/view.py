@@ -67,11 +67,14 @@ def choose_view(
             if not table:
                 raise ConfigError(f'{label} has no rows of "{observable}" to draw against {along}.')
             series.append((label if results[1:] else "", _group_name(across, group), result, table))
-        notes += [f"{label} is a partial result."] * result.partial
+        if result.partial:
+            notes.append(f"{label} is a partial result.")
 
     shared = {group for _, group, _, _ in series}
     common = shared.pop() if len(shared) == 1 else None
-    numbers = [number for name in names if (number := scan_number(name))] if along == "scan" else []
+    numbers = []
+    if along == "scan":
+        numbers = list(filter(None, map(scan_number, names)))
     numeric = len(numbers) == len(names) and len({name for name, _ in numbers}) == 1
     heading = [observable, common, "partial sample" if notes else None]
     return View(
@@ -115,7 +118,8 @@ def _axis_name(name: str) -> str:
     $\\eta_{\\mathrm{max}}$
     """
     symbols = {"y": "y", "eta": r"\eta", "pt": r"p", "vz": "v"}
-    if (match := re.fullmatch(r"([a-z]+)_(max|min)", name)) and match[1] in symbols:
+    match = re.fullmatch(r"([a-z]+)_(max|min)", name)
+    if match and match[1] in symbols:
         index = {"pt": "T,", "vz": "z,"}.get(match[1], "")
         return rf"${symbols[match[1]]}_{{\mathrm{{{index}{match[2]}}}}}$"
     return plain(name)

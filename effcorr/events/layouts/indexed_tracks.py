@@ -1,0 +1,96 @@
+"""A table of events, and a table of tracks that point into it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.errors import BadFileError
+from effcorr.events.chunk import Chunk, Column, ColumnType, offsets_of
+from effcorr.events.layouts.base import Layout, MissingBranchError
+from effcorr.events.rows import Limits
+from effcorr.events.table import Field, Table
+
+_MAX_EVENTS_PER_BATCH = 1 << 20
+# Tracks with unsorted indices cost one pass over the table for each batch, so batches are larger than chunks.
+_CHUNKS_PER_BATCH = 4
+
+
+class IndexedTracks(Layout):
+    """A table of tracks with an index into a table of events, as in ALICE's O2. A negative index means no event."""
+
+    def __init__(self, tables: Sequence[Table], first_entry: int, events: Table, index: str) -> None:
+        super().__init__(tables, first_entry)
+        self.main, self._index = events, index
+        self.tables.append(events)
+
+    def check(self) -> None:
+        self._index_field()
+
+    def column_type(self, name: str) -> ColumnType:
+        field = self.flat_field(name)
+        return replace(field.type, per_track=field.table is not self.main)
+
+    def _index_field(self) -> Field:
+        field = self.flat_field(self._index)
+        if field.table is self.main or np.dtype(field.type.dtype).kind not in "iu":
+            raise MissingBranchError(
+                self._index, f'"{self._index}" is no whole-number branch of {self.tables[0].origin}.'
+            )
+        return field
+
+    def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
+        fields = {name: self.flat_field(name) for name in names}
+        of_events = {name: field for name, field in fields.items() if field.table is self.main}
+        of_tracks = {name: field for name, field in fields.items() if name not in of_events}
+        index = self._read_index()
+        offsets = offsets_of(np.bincount(index[index >= 0], minlength=self.main.entries))
+        values = limits.values(len(of_tracks))
+        for low, high in _portions(offsets, start, stop, _MAX_EVENTS_PER_BATCH, values * _CHUNKS_PER_BATCH):
+            batch_offsets = offsets[low : high + 1] - offsets[low]
+            batch = {name: Column.join(list(field.pieces(low, high))) for name, field in of_events.items()}
+            for name, column in _gather(of_tracks, index, low, high).items():
+                batch[name] = Column(column, batch_offsets)
+            for a, b in _portions(offsets, low, high, limits.events, values):
+                columns = {name: column.part(a - low, b - low) for name, column in batch.items()}
+                yield self._chunk(columns, np.arange(a, b), b)
+
+    def unassigned(self) -> int:
+        return int(np.count_nonzero(self._read_index() < 0))
+
+    def _read_index(self) -> Array:
+        field = self._index_field()
+        index = np.concatenate([np.zeros(0, np.int32), *(p.values for p in field.pieces(0, field.table.entries))])
+        beyond = index >= self.main.entries
+        if beyond.any():
+            raise BadFileError(
+                f"{field.table.origin}, entry {beyond.argmax()}: the index {self._index} is "
+                f"{index[beyond.argmax()]}, but {self.main.path} has only {self.main.entries} entries."
+            )
+        return index if index.dtype.kind == "i" else index.astype(np.int64)
+
+
+def _portions(offsets: Array, start: int, stop: int, events: int, values: int) -> Iterator[tuple[int, int]]:
+    while start < stop:
+        fitting = int(np.searchsorted(offsets, offsets[start] + values, side="right")) - 1
+        end = min(stop, start + events, max(fitting, start + 1))
+        yield start, end
+        start = end
+
+
+def _gather(fields: dict[str, Field], index: Array, low: int, high: int) -> dict[str, Array]:
+    """The tracks of the events [low, high), event by event."""
+    wanted = (index >= low) & (index < high)
+    rows = np.flatnonzero(wanted)
+    order = np.argsort(index[rows], kind="stable")
+    gathered = {}
+    for name, field in fields.items():
+        parts, row = [np.zeros(0, field.type.dtype)], int(rows[0]) if len(rows) else 0
+        for piece in field.pieces(row, int(rows[-1]) + 1) if len(rows) else ():
+            parts.append(piece.values[wanted[row : row + len(piece)]])
+            row += len(piece)
+        gathered[name] = np.concatenate(parts)[order]
+    return gathered

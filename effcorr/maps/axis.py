@@ -1,0 +1,104 @@
+"""An axis of a map, and its edges."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.errors import ConfigError
+from effcorr.maps.bins import Bins
+
+
+@dataclass(eq=False)
+class Axis:
+    """Bins are [low, high), and the last includes its upper edge."""
+
+    edges: Array
+    #: what the file calls the axis, as an expression; None if the config has to say
+    name: str | None = None
+    title: str = ""
+    #: where the values lie for interpolation, if not at the bins' centres
+    points: Array | None = None
+    #: the edges as effcorr 0.1.0 rounded them. They stand for the axis in fingerprints, so that its states still merge.
+    rounded_edges: Array | None = None
+
+    @cached_property
+    def bins(self) -> Bins:
+        return Bins(self.edges)
+
+    @cached_property
+    def centres(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2 if self.points is None else self.points
+
+    @cached_property
+    def between_centres(self) -> Bins:
+        return Bins(self.centres)
+
+    @property
+    def extent(self) -> str:
+        return f"{self.edges[0]:g} to {self.edges[-1]:g}"
+
+    @property
+    def fingerprinted_edges(self) -> Array:
+        return self.edges if self.rounded_edges is None else self.rounded_edges
+
+    def rounding_matters(self, values: Array) -> bool:
+        """Whether one of the values lies between an edge and its rounded form, and so changed bins since 0.1.0."""
+        slivers = self._single_slivers if values.dtype == np.float32 else self._slivers
+        if slivers is None or self.bins.all_clear_of_edges(values, abs(self.edges - self.fingerprinted_edges).max()):
+            return False
+        return bool((slivers.find(values) & 1).any())
+
+    @cached_property
+    def _slivers(self) -> Bins | None:
+        return _slivers_between(self.edges, self.fingerprinted_edges)
+
+    @cached_property
+    def _single_slivers(self) -> Bins | None:
+        """Few slivers hold a float32, so most maps need no search."""
+        return _slivers_between(_next_single(self.edges), _next_single(self.fingerprinted_edges))
+
+    def outside(self, values: Array) -> Array | None:
+        low, high = self.edges[0], self.edges[-1]
+        if not len(values) or (low <= float(values.min()) and float(values.max()) <= high):
+            return None
+        exact = values.astype(float)
+        return (exact < low) | (exact > high)
+
+
+def _slivers_between(edges: Array, others: Array) -> Bins | None:
+    """Bins of which the odd ones reach from an edge to its counterpart. None if no edge differs."""
+    differs = edges != others
+    if not differs.any():
+        return None
+    bounds = np.sort(np.concatenate([[-np.inf, np.inf], edges[differs], others[differs]]))
+    with np.errstate(divide="ignore", over="ignore"):  # slivers may touch
+        return Bins(bounds)
+
+
+def _next_single(edges: Array) -> Array:
+    """The lowest float32 that is not below each edge."""
+    with np.errstate(over="ignore"):
+        nearest = edges.astype(np.float32)
+    return np.where(nearest < edges, np.nextafter(nearest, np.float32(np.inf)), nearest).astype(float)
+
+
+def checked_edges(edges: Sequence[float] | Array, where: str) -> Array:
+    array = np.asarray(edges, float)
+    if len(array) < 2:
+        raise ConfigError(f"{where}: an axis needs at least two edges.")
+    rising = array[1:] > array[:-1]
+    if not rising.all():
+        place = rising.argmin()
+        raise ConfigError(f"{where}: edges must rise, but {array[place + 1]:g} follows {array[place]:g}.")
+    return array
+
+
+def tidy_edges(edges: Array) -> Array:
+    """Computed edges without their last-digit noise, so that a track at exactly 0.5 is not below 0.5000000000000001."""
+    return np.round(edges, 13 - math.ceil(math.log10(abs(edges).max() or 1)))

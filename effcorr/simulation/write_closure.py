@@ -1,0 +1,59 @@
+"""A closure test to JSON files and figures."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+from effcorr.config import Config
+from effcorr.config.named_files import files_of_command
+from effcorr.files.atomic import write_files
+from effcorr.files.guard import guard_outputs
+from effcorr.files.streams import is_stream
+from effcorr.simulation.closure import Closure, closure_job, run_closure
+from effcorr.simulation.detector import Losses
+
+
+class ClosureOutputs:
+    """The files that a closure test is to write. Raises ConfigError if a name tells no format."""
+
+    def __init__(self, paths: Sequence[Path], force: bool) -> None:
+        self.paths = paths
+        self.force = force
+        self.figures = [path for path in paths if not _takes_json(path)]
+        if self.figures:
+            from effcorr.report.plots.figures import check_figure_paths
+
+            check_figure_paths(self.figures)
+
+
+def write_closure(
+    config: Config,
+    files: list[str] | None,
+    losses: Losses,
+    outputs: ClosureOutputs,
+    *,
+    seed: int,
+    averaged: bool,
+    false_alarm_rate: float,
+    max_events: int | None,
+) -> Closure:
+    """Run the test, write its files, and give its outcome."""
+    job = closure_job(config, files)
+    named = itertools.chain(job.named_files(), files_of_command(config, files))
+    guard_outputs(outputs.paths, named, force=outputs.force)
+    outcome = run_closure(
+        job, losses, seed=seed, averaged=averaged, false_alarm_rate=false_alarm_rate, max_events=max_events
+    )
+    contents = {path: outcome.to_json().encode() for path in outputs.paths if path not in outputs.figures}
+    if outputs.figures:
+        from effcorr.report.plots.figures import rendered
+        from effcorr.simulation.closure_figure import closure_figure
+
+        contents |= rendered(lambda: closure_figure(outcome), outputs.figures)
+    write_files(contents)
+    return outcome
+
+
+def _takes_json(path: Path) -> bool:
+    ending = path.suffix.lower()
+    return ending == ".json" or (is_stream(path) and ending not in (".png", ".pdf", ".svg"))

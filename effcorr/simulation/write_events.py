@@ -1,0 +1,49 @@
+"""Simulated events to a ROOT file, and a toy's true cumulants to a file beside it."""
+
+import itertools
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from effcorr.config import Config
+from effcorr.config.named_files import files_of_command
+from effcorr.files.atomic import write_files
+from effcorr.files.authorship import RootOutput
+from effcorr.files.guard import guard_outputs
+from effcorr.simulation.detector import Losses
+from effcorr.simulation.simulate import model_truth, simulate, toy_truth
+from effcorr.simulation.sources import Source
+
+_DEFAULT_TOY_EVENTS = 100_000
+
+
+def write_events(
+    config: Config,
+    files: list[str] | None,
+    toy: Source | None,
+    losses: Losses,
+    output: Path,
+    *,
+    events: int | None,
+    seed: int,
+    generated: bool,
+    force: bool,
+    warn: Callable[[str], None],
+) -> list[Path]:
+    """Simulate, and give the paths written. Without a `toy`, the true particles are those of the config's input."""
+    beside = {}
+    read: Iterable[Path] = ()
+    if toy is None:
+        truth, read = model_truth(config, files, events)
+    else:
+        truth = toy_truth(toy, events or _DEFAULT_TOY_EVENTS, seed, config)
+        if output.suffix.lower() == ".root":  # nothing can stand beside /dev/stdout
+            text = json.dumps(toy.truth(), indent=1) + "\n"
+            beside[output.with_suffix(".truth.json")] = text.encode()
+    paths = [output, *beside]
+    named = itertools.chain(read, files_of_command(config, files))
+    guard_outputs(paths, named, force=force, root_outputs={output: RootOutput.SIMULATION})
+    for warning in simulate(truth, losses, seed, output, generated):
+        warn(warning)
+    write_files(beside)
+    return paths
