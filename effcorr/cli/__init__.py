@@ -76,7 +76,9 @@ def execute(arguments: list[str] | None = None) -> int:
     except SystemExit as error:
         if sys.stdout is not stdout:  # on a closed pipe, click replaces stdout and exits with 1
             return 128 + signal.SIGPIPE
-        return _report_crash(error) if error.code else 0
+        if not error.code:
+            return 0
+        return _report_crash(error)
     except BaseException as error:  # a panic in a compiled library is no Exception
         return _report_crash(error)
 
@@ -90,6 +92,7 @@ def _report_crash(error: BaseException) -> int:
 
 
 def main() -> None:
+    """The entry point of the `effcorr` command."""
     tune_process()
     status = execute()
     gc.freeze()  # or Python spends a tenth of a second collecting what it is about to drop anyway

@@ -50,6 +50,7 @@ seed_option = click.option("--seed", type=click.IntRange(0, 1 << 62), default=1,
 
 
 def parse_shard(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    """The index and the count of I/N."""
     if text is None:
         return None
     match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
@@ -62,7 +63,9 @@ def with_stdin(names: Sequence[str]) -> list[str] | None:
     """The names, with "-" replaced by the lines of stdin. None if there are none."""
     if "-" not in names:
         return list(names) or None
-    data = sys.stdin.buffer.read() if sys.stdin else b""
+    data = b""
+    if sys.stdin:
+        data = sys.stdin.buffer.read()
     if data.endswith(b"\0") and b"\n" not in data:  # find -print0
         data = data.replace(b"\0", b"\n")
     piped = [line for _, line in listed_lines(decode(data, "standard input"))]
@@ -78,6 +81,7 @@ def with_stdin(names: Sequence[str]) -> list[str] | None:
 
 
 def loaded(config: Path, assignments: Sequence[str]) -> Config:
+    """The config, with the --set assignments applied."""
     from effcorr.config import load_config
     from effcorr.config.overrides import parse_assignments
 

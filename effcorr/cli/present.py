@@ -37,7 +37,9 @@ def compare(
     verdict = compare_files(first, second, columns or _COLUMNS, rtol=rtol, atol=atol, sigma=sigma, show=show)
     warn(*verdict.warnings)
     emit(verdict.text)
-    return 0 if verdict.agree else 1
+    if verdict.agree:
+        return 0
+    return 1
 
 
 @click.command()

@@ -76,13 +76,15 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[float, int], None]]:
 
 class _Meter:
     def __init__(self, interval: float, display: Callable[[float, str], None]) -> None:
-        self._interval, self._display = interval, display
+        self._interval = interval
+        self._display = display
         self._started = self._shown = time.monotonic()
         self._events = 0
         self._first: tuple[float, float] | None = None
 
     def __call__(self, fraction: float, events: int) -> None:
-        self._events, now = events, time.monotonic()
+        self._events = events
+        now = time.monotonic()
         self._first = self._first or (now, fraction)  # a resumed job does not start at zero
         if now - self._shown >= self._interval:
             self.show(fraction)

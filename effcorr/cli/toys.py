@@ -179,7 +179,9 @@ def closure(
     elif not any(map(is_stdout, paths)):
         emit(outcome.to_text())
     warn(*outcome.warnings)
-    return 0 if outcome.passed else 1
+    if outcome.passed:
+        return 0
+    return 1
 
 
 @click.command("make-map")

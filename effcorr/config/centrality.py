@@ -12,6 +12,8 @@ from effcorr.config.species import Range
 
 
 class CentralitySettings(Section):
+    """The `centrality` section."""
+
     by: ExpressionText
     classes: Annotated[dict[str, Range], Field(min_length=1)] | None = None
     percentiles: Annotated[list[Real], Field(min_length=2)] | None = None
@@ -53,12 +55,15 @@ class CentralitySettings(Section):
             return None
 
         def fine_bin(edge: float) -> float:
-            return round(edge / self.bin_width) if math.isfinite(edge) else edge
+            if math.isfinite(edge):
+                return round(edge / self.bin_width)
+            return edge
 
         classes = self.classes or {"all": [-math.inf, math.inf]}
         return {name: (fine_bin(low), fine_bin(high)) for name, (low, high) in classes.items()}
 
     def class_names(self) -> list[str]:
+        """The names of the classes, as in the rows."""
         if self.percentiles:
             return [f"{low:g}-{high:g}%" for low, high in itertools.pairwise(self.percentiles)]
         return list(self.classes or ["all"])

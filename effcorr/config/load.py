@@ -36,14 +36,18 @@ class Config(Document):
 
     @cached_property
     def settings(self) -> Settings:
+        """The validated values. Raises ConfigError for the first that is wrong."""
         return validate(Settings, self.data, self)
 
     def locate(self, *path: str | int) -> str:
+        """For messages: the file and line of a key, or the override that set it."""
         written = self._as_written(path)
         origin = next((text for key, text in reversed(self.origins.items()) if written[: len(key)] == key), None)
         if origin is None:
             return super().locate(*written)
-        return origin if format_path(written) in origin else f"{origin}, {format_path(written)}"
+        if format_path(written) in origin:
+            return origin
+        return f"{origin}, {format_path(written)}"
 
     def _as_written(self, path: KeyPath) -> KeyPath:
         """The path without the steps that only the spelled-out form of a value has."""
@@ -57,13 +61,16 @@ class Config(Document):
                     node = node[key]
                 elif key not in _IMPLIED_STEPS:
                     written.append(key)  # a missing key, which the message has to name
-            elif isinstance(node, list) and step in range(len(node)):
+            elif isinstance(node, list) and isinstance(step, int) and 0 <= step < len(node):
                 written.append(step)
                 node = node[step]
         return tuple(written)
 
     def overridden(self, overrides: Mapping[str, Any], origin: str | None = None) -> Config:
-        data, origins, created = copy.deepcopy(self.data), dict(self.origins), set(self.created)
+        """A copy with these values, by key path. Messages name `origin` as their source, or else --set."""
+        data = copy.deepcopy(self.data)
+        origins = dict(self.origins)
+        created = set(self.created)
         for key, value in overrides.items():
             source = origin or f"--set {key}"
             path, is_new = apply_override(data, key, value, source)
@@ -75,6 +82,7 @@ class Config(Document):
         return Config(data, self.name, self.lines, self.folder, origins, frozenset(created))
 
     def output_paths(self) -> list[Path]:
+        """The files of the `output` key, without stdout."""
         return [self.folder / os.path.expanduser(name) for name in self.settings.output if name != "-"]
 
     def resolved(self) -> dict[str, Any]:
@@ -101,7 +109,9 @@ def _json_values(value: Any) -> Any:
         return {key: _json_values(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_json_values(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value
 
 
 def load_config(
@@ -128,4 +138,6 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value

@@ -46,7 +46,9 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
         if not parts:
             break
         if missing and (isinstance(node, list) or (len(path) == 2 and path[0] in ("species", "observables"))):
-            hint = suggest(str(step), node) if isinstance(node, dict) else ""
+            hint = ""
+            if isinstance(node, dict):
+                hint = suggest(str(step), node)
             raise ConfigError(f"{origin}: there is no {format_path(path)} to set a key of.{hint}")
         if missing or node[step] is None:
             node[step] = {}
@@ -56,7 +58,9 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
         if not missing:
             del node[step]
         elif not any(step in section.model_fields for section in Section.__subclasses__()):
-            hint = suggest(str(step), node) if isinstance(node, dict) else ""
+            hint = ""
+            if isinstance(node, dict):
+                hint = suggest(str(step), node)
             raise ConfigError(f"{origin}: there is no {format_path(path)} to remove.{hint}")
     elif missing and isinstance(node, list):
         node.append(copy.deepcopy(value))
@@ -68,7 +72,9 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
 def _opened(node: Any, part: str, path: KeyPath) -> Any:
     """Spell out a short form that `part` reaches into: a lone item for a list, a lone rule, or bare weights."""
     if part.isdigit() and not isinstance(node, list) and path[-1] not in _NAMED and len(path) > 1:
-        return [node] if node != {} else []
+        if node != {}:
+            return [node]
+        return []
     if path == ("systematic_rule",) and isinstance(node, str):
         return {"default": node}
     is_observable = len(path) == 2 and path[0] == "observables" and isinstance(node, dict)

@@ -19,11 +19,15 @@ NO_UNBIASED_WITH_WEIGHTS = (
 
 
 class EventTable(Section):
+    """`input.events`: the tree of events, and the tracks' branch that points into it."""
+
     tree: str
     index: str
 
 
 class InputSettings(Section):
+    """The `input` section."""
+
     files: OneOrMore[str] = Field(default_factory=list)
     tree: Text | None = None
     friends: OneOrMore[str] = Field(default_factory=list)
@@ -43,22 +47,31 @@ class InputSettings(Section):
 
 
 class Select(Section):
+    """The `select` section: cuts on events and on tracks."""
+
     events: Cuts = Field(default_factory=list)
     tracks: Cuts = Field(default_factory=list)
 
 
 class ObservableSettings(Section):
+    """One entry of `observables`: a weight for each species."""
+
     weights: dict[str, ExpressionText] = Field(min_length=1)
     visible_fraction: Real = Field(default=1.0, gt=0, le=1)
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """Accept the weights alone as a short form."""
         if not isinstance(value, dict):
             raise invalid(f"expected species and their weights, such as {{proton: 1, antiproton: -1}}, not {value!r}.")
-        return value if any(isinstance(item, dict) for item in value.values()) else {"weights": value}
+        if any(isinstance(item, dict) for item in value.values()):
+            return value
+        return {"weights": value}
 
 
 class MixedSettings(Section):
+    """One entry of `mixed`: the observables whose joint cumulants are wanted."""
+
     of: list[Text] = Field(min_length=2, max_length=max(MAX_MIXED_ORDER))
     order: Whole | None = Field(default=None, ge=2)
 
@@ -73,10 +86,14 @@ def _by_source(rule: Any) -> Any:
 
 
 def _shortest(rules: dict[str, str]) -> Any:
-    return rules if len(rules) > 1 else rules["default"]
+    if len(rules) > 1:
+        return rules
+    return rules["default"]
 
 
 class Settings(Section):
+    """A whole config."""
+
     input: InputSettings
     define: dict[str, Any] = Field(default_factory=dict)
     select: Select = Field(default_factory=lambda: Select())
@@ -100,9 +117,11 @@ class Settings(Section):
     output: OneOrMore[str] = Field(default_factory=list)
 
     def rule_of(self, source: str) -> str:
+        """The rule by which a source's variations give its systematic error."""
         return self.systematic_rule.get(source, self.systematic_rule["default"])
 
     def mixed_order(self, name: str) -> int:
+        """The highest order of one entry of `mixed`."""
         mixed = self.mixed[name]
         return mixed.order or max(len(mixed.of), min(self.order, 4))
 

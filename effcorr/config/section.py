@@ -19,7 +19,10 @@ def invalid(message: str, *path: str | int) -> PydanticCustomError:
 
 
 def as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
+    """A single value as a list of one."""
+    if isinstance(value, list):
+        return value
+    return [value]
 
 
 def _expression(value: Any) -> Any:
@@ -39,7 +42,9 @@ def _not_boolean(value: Any) -> Any:
 
 
 def _text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
+    if type(value) is int:
+        return str(value)
+    return value
 
 
 ExpressionText = Annotated[str, BeforeValidator(_expression)]
@@ -92,13 +97,15 @@ class Section(BaseModel):
 
 
 def validate(model: type[Model], data: Any, document: Document, prefix: KeyPath = ()) -> Model:
+    """`data` as a `model`. Raises ConfigError for the first fault, located in `document` below `prefix`."""
     try:
         return model.model_validate(data)
     except ValidationError as failure:
         error = failure.errors()[0]
         path = (*prefix, *error["loc"])
         if error["type"] == "effcorr":
-            path, message = (*path, *error["ctx"]["path"]), error["ctx"]["message"]
+            path = (*path, *error["ctx"]["path"])
+            message = error["ctx"]["message"]
         elif error["type"] == "missing":
             path, message = path[:-1], f'the key "{path[-1]}" is missing.'
         elif error["type"] == "too_short":

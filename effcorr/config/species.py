@@ -25,11 +25,15 @@ Range = Annotated[list[Real], AfterValidator(_rising_pair)]
 
 
 class Pick(Section):
+    """Chooses among maps by the range that an expression falls in."""
+
     by: ExpressionText
     bins: Annotated[dict[str, Range], Field(min_length=1), AfterValidator(_disjoint_ranges)]
 
 
 class FactorSettings(Section):
+    """One factor of an efficiency: a value or a map."""
+
     strict_about_blanks = True
 
     value: ExpressionText | None = None
@@ -44,6 +48,7 @@ class FactorSettings(Section):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """Accept the short forms."""
         if isinstance(value, bool):
             raise invalid("expected a number, a map or {value: expression}.")
         if isinstance(value, str):
@@ -51,7 +56,9 @@ class FactorSettings(Section):
                 return {"value": float(value)}
             except ValueError:
                 return {"map": value}
-        return {"value": value} if isinstance(value, int | float) else value
+        if isinstance(value, int | float):
+            return {"value": value}
+        return value
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -67,12 +74,15 @@ Factors = Annotated[OneOrMore[FactorSettings], Field(min_length=1)]
 
 
 class ResponseSettings(Section):
+    """How many tracks the detector makes of one particle."""
+
     poisson: bool = False
     split: ExpressionText | None = None
     xi: Annotated[list[ExpressionText], Field(min_length=1)] | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """Accept the short forms."""
         if not isinstance(value, str):
             return value
         if value.lower() not in ("binomial", "poisson"):
@@ -87,10 +97,13 @@ class ResponseSettings(Section):
 
     @property
     def binomial(self) -> bool:
+        """Whether a particle is seen either once or not at all."""
         return not self.poisson and self.split is None and self.xi is None
 
 
 class SpeciesSettings(Section):
+    """One entry of `species`."""
+
     strict_about_blanks = True
 
     select: Cuts = Field(default_factory=list)
@@ -109,6 +122,8 @@ class SpeciesSettings(Section):
 
 
 class Policy(Section):
+    """`efficiency_policy`: what to do with a track whose efficiency is unusable."""
+
     outside: Choice[Literal["error", "drop", "clamp"]] = "error"
     minimum: Real = Field(default=0.0, ge=0, lt=1)
     too_low: Choice[Literal["error", "drop"]] = "error"

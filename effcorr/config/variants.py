@@ -18,6 +18,8 @@ _VARIABLE = ("define", "select", "species", "observables", "efficiency_policy", 
 
 @dataclass(frozen=True)
 class VariantConfig:
+    """The config of one variation at one scan point."""
+
     scan: str | None
     variation: str
     source: str | None
@@ -40,14 +42,16 @@ def scan_label(point: dict[str, Any]) -> str | None:
 
 def variants_of(config: Config) -> list[VariantConfig]:
     """For each scan point, the nominal analysis followed by its variations."""
-    scan, systematics = config.settings.scan, config.settings.systematics
+    scan = config.settings.scan
+    systematics = config.settings.systematics
     count = math.prod(map(len, scan.values())) * (1 + sum(map(len, systematics.values())))
     if count > MAX_VARIANTS:
         raise ConfigError(f"{config.locate('scan')}: {count:,} analyses are above the limit of {MAX_VARIANTS:,}.")
     variants = []
     for values in itertools.product(*scan.values()):
         point = dict(zip(scan, values, strict=True))
-        label, nominal = scan_label(point), config
+        label = scan_label(point)
+        nominal = config
         for key, value in point.items():
             nominal = _varied(nominal, {key: value}, config.locate("scan", key))
         variants.append(VariantConfig(label, NOMINAL, None, point, config.locate("scan"), nominal))

@@ -37,6 +37,7 @@ class Basket(NamedTuple):
 
     @property
     def data(self) -> Array:
+        """The first `size` bytes."""
         return self.raw[: self.size]
 
 
@@ -65,7 +66,9 @@ def unpack_entries(basket: Basket, header: int, stored: np.dtype[Any]) -> tuple[
     padded = (basket.size + 7) // 8 * 8
     raw = basket.raw if len(basket.raw) >= padded else np.concatenate([basket.raw, np.zeros(7, np.uint8)])
     is_word = stored.itemsize in (1, 2, 4, 8)
-    unit = stored.itemsize if is_word else 1
+    unit = 1
+    if is_word:
+        unit = stored.itemsize
     swap = is_word and not stored.isnative
     offsets = np.empty(len(starts), np.int64)
     if not _unpack(raw[: basket.size], raw[:padded].view(np.int64), starts, header, unit, swap, offsets):
@@ -112,7 +115,8 @@ def _inflate_zlib(file: RootFile, branch: Any, number: int) -> Basket | None:
         return None
     entries, end, _ = _KEY_END.unpack_from(record, key_bytes - _KEY_END.size)
     raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)
-    raw = raw if raw.flags.writeable else raw.copy()
+    if not raw.flags.writeable:
+        raw = raw.copy()
     border = end - key_bytes
     if border == len(raw):
         return Basket(raw, border, entries, None, key_bytes)
@@ -127,7 +131,9 @@ def _inflate_by_uproot(branch: Any, number: int) -> Basket:
     basket = branch.basket(number)
     # A copy, since uproot keeps the baskets that are stored inside the tree.
     raw = np.concatenate([basket.data, np.zeros(7, np.uint8)])
-    starts = None if basket.byte_offsets is None else basket.byte_offsets.astype(np.int64)
+    starts = None
+    if basket.byte_offsets is not None:
+        starts = basket.byte_offsets.astype(np.int64)
     return Basket(raw, len(basket.data), int(basket.num_entries), starts, int(basket.member("fKeylen")))
 
 

@@ -19,7 +19,9 @@ class Column:
     offsets: Array | None = None
 
     def __len__(self) -> int:
-        return len(self.values) if self.offsets is None else len(self.offsets) - 1
+        if self.offsets is None:
+            return len(self.values)
+        return len(self.offsets) - 1
 
     def check(self, kind: ColumnType) -> None:
         """Raise ValueError unless this is a sound column of that type. Kernels rely on it, and check no bounds."""
@@ -33,6 +35,7 @@ class Column:
             raise ValueError("the sizes of its entries do not fit its values")
 
     def part(self, start: int, stop: int) -> Column:
+        """The events [start, stop)."""
         if stop - start == len(self):
             return self
         if self.offsets is None:
@@ -42,6 +45,7 @@ class Column:
 
     @staticmethod
     def join(parts: Sequence[Column]) -> Column:
+        """The parts end to end."""
         if len(parts) == 1:
             return parts[0]
         values = np.concatenate([part.values for part in parts])
@@ -53,6 +57,7 @@ class Column:
 
 
 def offsets_of(counts: Array) -> Array:
+    """Where each run of these lengths starts, and then their total."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])
     return offsets
@@ -60,6 +65,8 @@ def offsets_of(counts: Array) -> Array:
 
 @dataclass(frozen=True)
 class ColumnType:
+    """What a branch holds for each event."""
+
     dtype: str
     per_track: bool = False
     #: the length of a fixed-size array
@@ -89,12 +96,15 @@ class Chunk:
 
     @property
     def size(self) -> int:
+        """The number of events."""
         return len(self.entries)
 
     def locate(self, event: int) -> str:
+        """For messages: the tree and entry of one of the chunk's events."""
         return f"{self.origin}, entry {self.entries[event] - self.first_entry}"
 
     def head(self, events: int) -> Chunk:
+        """At most the first `events` events."""
         if events >= self.size:
             return self
         columns = {name: column.part(0, events) for name, column in self.columns.items()}
@@ -102,6 +112,7 @@ class Chunk:
 
     @staticmethod
     def empty(types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Chunk:
+        """A chunk with these columns and no event."""
         columns = {
             name: Column(np.zeros(0, kind.dtype), np.zeros(1, np.int64) if kind.per_track else None)
             for name, kind in types.items()

@@ -41,6 +41,7 @@ class Scaled(Coding):
     bits: int
 
     def decode(self, items: Array) -> Array:
+        """The numbers that the stored items stand for."""
         steps = min(1 << self.bits, 0xFFFFFFFF)
         values: Array = items / (steps / (self.high - self.low)) + self.low
         return values.astype(self.wanted, copy=False)
@@ -53,7 +54,9 @@ class Truncated(Coding):
     bits: int
 
     def decode(self, items: Array) -> Array:
-        mantissa, sign = items["mantissa"].astype(np.uint32), np.uint32(2 << self.bits)
+        """The numbers that the stored items stand for."""
+        mantissa = items["mantissa"].astype(np.uint32)
+        sign = np.uint32(2 << self.bits)
         pattern = items["exponent"].astype(np.uint32) << 23 | (mantissa & (sign - 1)) << (23 - self.bits)
         pattern |= (mantissa & sign) << (30 - self.bits)
         values: Array = pattern.view(np.float32).astype(self.wanted, copy=False)
@@ -90,7 +93,9 @@ def parse_range(title: str) -> tuple[float, float, int]:
         return 0.0, 0.0, 32
     low, high, *rest = ranges[0].split(",", 2)
     digits = re.match(r"\s*[-+]?\d+", "".join(rest))
-    bits = int(digits[0]) if digits else 32
+    bits = 32
+    if digits:
+        bits = int(digits[0])
     return _limit(low), _limit(high), bits if 2 <= bits <= 32 else 32
 
 
@@ -104,4 +109,6 @@ def _limit(text: str) -> float:
     if hexadecimal:
         return float.fromhex(hexadecimal[0])
     decimal = re.match(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)", text)
-    return float(decimal[0]) if decimal else 0.0
+    if not decimal:
+        return 0.0
+    return float(decimal[0])

@@ -17,6 +17,8 @@ MAX_LIST_DEPTH = 10
 
 @dataclass(frozen=True)
 class InputFile:
+    """One file of the input."""
+
     #: an absolute path, which a worker elsewhere can open, or a URL
     location: str
     #: replaces input.tree
@@ -29,14 +31,18 @@ class InputFile:
     def __str__(self) -> str:
         """The name in messages, states and results: without secrets, and unique within a list."""
         name = without_secrets(self.as_listed())
-        return name if self.namesake == 1 else f"{name} ({self.namesake})"
+        if self.namesake == 1:
+            return name
+        return f"{name} ({self.namesake})"
 
     def __repr__(self) -> str:
         return f"InputFile({str(self)!r})"
 
     def as_listed(self) -> str:
         """The location and the tree, secrets included."""
-        return f"{self.location}:{self.tree}" if self.tree else self.location
+        if self.tree:
+            return f"{self.location}:{self.tree}"
+        return self.location
 
 
 def lasting_name(name: str) -> str:
@@ -74,7 +80,9 @@ def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator
 
 def _absolute(path: Path) -> str:
     # Dropping ".." by text alone would go wrong behind a symbolic link.
-    return os.path.join(os.path.realpath(path.parent), path.name) if ".." in path.parts else os.path.abspath(path)
+    if ".." in path.parts:
+        return os.path.join(os.path.realpath(path.parent), path.name)
+    return os.path.abspath(path)
 
 
 def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[InputFile]:
@@ -86,7 +94,8 @@ def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[In
         size = None
         if not is_url(location) and os.path.isfile(location):
             status = os.stat(location)
-            identity, size = (status.st_dev, status.st_ino or location), status.st_size
+            identity = (status.st_dev, status.st_ino or location)
+            size = status.st_size
         file = InputFile(location, own_tree, size)
         key = (identity, own_tree or tree)
         if key in files:
@@ -97,5 +106,6 @@ def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[In
 
 
 def same_file_message(first: str, second: str) -> str:
+    """The error for two names of one file."""
     what = f"{first} is listed twice" if first == second else f"{first} and {second} are the same file"
     return f"{what}. Its events would be counted twice."

@@ -44,7 +44,8 @@ _KINDS_BY_CPP_NAME = {
 _CONTAINER = re.compile(r"(?:std::|ROOT::(?:VecOps::)?)?(?:vector|RVec|list|deque|(?:unordered_)?(?:multi)?set)<(.*)>")
 _TOBJECT_BITS = 15
 #: of a container: its size in bytes and its version, and then the number of its items
-_VERSION_BYTES, _COUNT_BYTES = 6, 4
+_VERSION_BYTES = 6
+_COUNT_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,16 @@ def leaves_of(branch: Any) -> list[Leaf]:
     """Nothing for a branch of objects or of anything else that is not made of numbers."""
     leaves = branch.member("fLeaves")
     if branch.classname == "TBranchElement":
-        member = _member(branch, leaves[0]) if len(leaves) == 1 else None
-        return [member] if member else []
+        member = None
+        if len(leaves) == 1:
+            member = _member(branch, leaves[0])
+        if not member:
+            return []
+        return [member]
     known = {f"TLeaf{code}" for code in (*_LEAF_KINDS, "C")}
-    return [_listed(leaf) for leaf in leaves] if all(leaf.classname in known for leaf in leaves) else []
+    if not all(leaf.classname in known for leaf in leaves):
+        return []
+    return [_listed(leaf) for leaf in leaves]
 
 
 def in_collection(branch: Any) -> bool:
@@ -129,7 +136,9 @@ def number_kind(type_name: str) -> str | None:
 
 
 def _listed(leaf: Any) -> Leaf:
-    name, title, counter = leaf.member("fName"), leaf.member("fTitle"), leaf.member("fLeafCount")
+    name = leaf.member("fName")
+    title = leaf.member("fTitle")
+    counter = leaf.member("fLeafCount")
     if leaf.classname == "TLeafC":
         return Leaf(name, None)
     kind = _LEAF_KINDS[leaf.classname.removeprefix("TLeaf")]
@@ -143,8 +152,11 @@ def _listed(leaf: Any) -> Leaf:
 def _member(branch: Any, leaf: Any) -> Leaf | None:
     if branch.parent.classname == "TBranchSTL":
         raise MemberError("a split container of pointers is not supported. Store the objects themselves.")
-    code, counter = leaf.member("fType"), leaf.member("fLeafCount")
-    kind = MEMBER_KINDS.get(code % 20) if 0 < code < 60 else None
+    code = leaf.member("fType")
+    counter = leaf.member("fLeafCount")
+    kind = None
+    if 0 < code < 60:
+        kind = MEMBER_KINDS.get(code % 20)
     if kind is None:
         return _container(branch, leaf)
     title = ""
@@ -183,4 +195,6 @@ def _shape(title: str, leaf: Any) -> tuple[int, ...]:
     length = int(leaf.member("fLen"))
     if math.prod(shape) == length:
         return shape
-    return (length,) if length > 1 else ()
+    if length > 1:
+        return (length,)
+    return ()

@@ -42,6 +42,7 @@ def dimensions(array: Any) -> tuple[list[int | None], Any]:
 
 
 def follow(array: Any, steps: tuple[Step, ...]) -> Any:
+    """The part of an array that these member names and indices lead to."""
     for step in steps:
         if isinstance(step, str):
             if step not in array.fields:
@@ -63,6 +64,7 @@ def follow(array: Any, steps: tuple[Step, ...]) -> Any:
 
 
 def column_type(array: Any) -> ColumnType:
+    """The type of an array of numbers. Raises MemberError for any other array."""
     sizes, element = dimensions(array)
     if array.fields:
         raise NoNumbersError(f"it is an object. Name one of its members: {listing(array.fields)}.")

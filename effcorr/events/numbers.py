@@ -58,7 +58,8 @@ def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, counts: Counts
         items, ends = unpack_entries(basket, leaf.header, stored)
         offsets = (_in_units(ends, math.prod(leaf.shape)),)
     else:
-        items, offsets = basket.data.view(stored), ()
+        items = basket.data.view(stored)
+        offsets = ()
     values = leaf.coding.decode(items).reshape(-1, *leaf.shape)
     return Lists(values, offsets)
 
@@ -86,7 +87,8 @@ def _from_leaf_list(
     starts = basket.starts
     if starts is None:
         starts = np.arange(basket.entries + 1) * (basket.size // max(basket.entries, 1))
-    place, ends = starts[:-1], starts[1:]
+    place = starts[:-1]
+    ends = starts[1:]
     spans: dict[str, tuple[Array, Array]] = {}
     by_name = {leaf.name: leaf for leaf in leaves}
 
@@ -96,7 +98,9 @@ def _from_leaf_list(
         return _gather(basket.data, first, lengths * leaf.item_bytes).view(leaf.coding.stored)
 
     for leaf in leaves:
-        counter = None if leaf.counter is None else leaf.counter.member("fName")
+        counter = None
+        if leaf.counter is not None:
+            counter = leaf.counter.member("fName")
         if leaf.coding is None:
             lengths = _string_bytes(basket.data, place)
         elif counter is None:
@@ -128,11 +132,14 @@ def _string_bytes(data: Array, starts: Array) -> Array:
 
 
 def _object_bits(basket: Basket, leaf: Leaf, counts: Counts) -> tuple[Array, tuple[Array, ...]]:
-    offsets = (offsets_of(counts(leaf.counter)),) if leaf.depth else ()
+    offsets: tuple[Array, ...] = ()
+    if leaf.depth:
+        offsets = (offsets_of(counts(leaf.counter)),)
     total = int(offsets[0][-1]) if offsets else basket.entries
     if basket.size == 4 * total:
         return basket.data.view(">u4"), offsets
-    data, places = basket.data.tobytes(), [0]
+    data = basket.data.tobytes()
+    places = [0]
     for _ in range(total):
         places.append(places[-1] + (6 if data[places[-1] + 3] & _IS_REFERENCED else 4))
     if places[-1] != basket.size:

@@ -84,11 +84,14 @@ def _interpret(branch: Any, baskets: dict[int, Basket]) -> Any:
 
 def apply_interpretation(interpretation: Any, branch: Any, baskets: dict[int, Basket]) -> Any:
     """What uproot makes of consecutive baskets, with no checks."""
-    library, options = uproot.interpretation.library.Awkward(), {"ak_add_doc": False}
+    library = uproot.interpretation.library.Awkward()
+    options = {"ak_add_doc": False}
     arrays = {}
     context = {**branch.context, "forth": threading.local()}
     for place, (number, basket) in enumerate(baskets.items()):
-        starts = None if basket.starts is None else basket.starts.astype(np.int32)
+        starts = None
+        if basket.starts is not None:
+            starts = basket.starts.astype(np.int32)
         key = _Key(number, basket)
         arrays[place] = interpretation.basket_array(
             basket.data, starts, key, branch, context, basket.key_bytes, library, options
@@ -101,8 +104,10 @@ class _Key:
     """What uproot's interpretations ask of a basket."""
 
     def __init__(self, number: int, basket: Basket) -> None:
-        self.basket_num, self.num_entries = number, basket.entries
-        self.counts, self.byte_offsets = None, basket.starts
+        self.basket_num = number
+        self.num_entries = basket.entries
+        self.counts = None
+        self.byte_offsets = basket.starts
 
 
 def lacks_headers(branch: Any) -> bool:
@@ -117,7 +122,8 @@ def _with_headers(basket: Basket, version: int) -> Basket:
     """uproot would guess from the first member's value whether there is a header."""
     assert basket.starts is not None
     headers = np.empty(basket.entries, _HEADER)
-    headers["bytes"], headers["version"] = _BYTE_COUNT | (np.diff(basket.starts) + 2), version
+    headers["bytes"] = _BYTE_COUNT | (np.diff(basket.starts) + 2)
+    headers["version"] = version
     raw = np.insert(basket.data, np.repeat(basket.starts[:-1], _HEADER.itemsize), headers.view(np.uint8))
     starts = basket.starts + _HEADER.itemsize * np.arange(basket.entries + 1)
     return basket._replace(raw=raw, size=len(raw), starts=starts)
@@ -127,10 +133,13 @@ def stride_misleads(branch: Any, basket: Basket) -> bool:
     """uproot cuts objects of plain members by a size that it works out, which a checksum or a TRef upsets."""
     interpretation = branch.interpretation
     is_list = isinstance(interpretation, uproot.AsJagged)
-    objects = interpretation.content if is_list else interpretation
+    objects = interpretation
+    if is_list:
+        objects = interpretation.content
     if not isinstance(objects, uproot.AsStridedObjects) or basket.starts is None:
         return False
-    stride, sizes = objects.from_dtype.itemsize, np.diff(basket.starts)
+    stride = objects.from_dtype.itemsize
+    sizes = np.diff(basket.starts)
     if not is_list:
         is_nested = any("/" in name for name in objects.from_dtype.names)
         # Bytes that come before all members are skipped rightly.
@@ -172,7 +181,9 @@ def _obstacles(branch: Any, steps: Sequence[Step], first_basket: Basket | None) 
 def _type_obstacles(file: Any, steps: Sequence[Step], type_name: str, enclosing: tuple[str, ...]) -> Iterator[str]:
     depth, inner = unwrap(type_name)
     kind = number_kind(inner)
-    versions = file.streamers.get(inner.replace(" ", ""), {}) if kind is None else {}
+    versions = {}
+    if kind is None:
+        versions = file.streamers.get(inner.replace(" ", ""), {})
     if kind in ("Double32_t", "Float16_t"):
         yield f"a {type_name} inside an unsplit object"
     elif kind or inner in _BUILT_IN or (inner.startswith("map<") and not enclosing):

@@ -92,7 +92,9 @@ class PageReader:
         self._column, self._pages = stored_pages(columns, cluster)
         sizes = [page.num_elements for page in self._pages]
         # A field that was added late is zero in the entries before.
-        zeros = 0 if count is None else count - sum(sizes)
+        zeros = 0
+        if count is not None:
+            zeros = count - sum(sizes)
         is_late = any(column.first_element_index for column in columns)
         if zeros < 0 or (zeros > 0 and not is_late):
             raise ValueError(f"a cluster has {sum(sizes)} values in place of {count}")
@@ -113,7 +115,9 @@ class PageReader:
             number = bisect.bisect_right(edges, start) - 1
             parts.append(self._page(number)[start - edges[number] : stop - edges[number]])
             start += len(parts[-1])
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate(parts)
 
     def offsets(self, start: int, stop: int) -> Array:
         """For a collection: where the items of each of the elements [start, stop) begin, and where the last end."""
@@ -135,7 +139,8 @@ class PageReader:
 def _inflate(file: RootFile, page: Any, size: int) -> Array:
     stored_size = page.locator.num_bytes
     record = memoryview(file.read(page.locator.offset, record_size(page)))
-    stored, checksum = record[:stored_size], record[stored_size:]
+    stored = record[:stored_size]
+    checksum = record[stored_size:]
     if page.has_checksum and xxhash.xxh3_64_intdigest(stored) != int.from_bytes(checksum, "little"):
         raise ValueError("the checksum of a page is wrong")
     data = np.frombuffer(stored, np.uint8)

@@ -121,7 +121,9 @@ class _Cluster:
         self._readers: dict[int, PageReader] = {}
         for depth, level in enumerate(levels):
             if level.columns:
-                count = None if level.per_entry is None else entries * level.per_entry
+                count = None
+                if level.per_entry is not None:
+                    count = entries * level.per_entry
                 self._readers[depth] = PageReader(file, level.columns, pages, level.dtype, count)
 
     def piece_end(self, start: int, stop: int) -> int:

@@ -34,17 +34,22 @@ class _Stream:
 
     def available(self, entries: int, values: int) -> int:
         """How many entries, up to `entries`, fit in `values`. At least one."""
-        found, place = 0, 0
+        found = 0
+        place = 0
         while found < entries:
             if place == len(self._held):
                 self._held.append(next(self._pieces))
-            piece, skip = self._held[place], 0 if place else self._used
+            piece = self._held[place]
+            skip = 0
+            if not place:
+                skip = self._used
             if piece.offsets is not None:
                 if piece.offsets[-1] - piece.offsets[skip] > values:
                     fitting = int(np.searchsorted(piece.offsets, piece.offsets[skip] + values, side="right")) - 1
                     return min(entries, max(1, found + fitting - skip))
                 values -= int(piece.offsets[-1] - piece.offsets[skip])
-            found, place = found + len(piece) - skip, place + 1
+            found += len(piece) - skip
+            place += 1
         return entries
 
     def take(self, entries: int) -> Column:
@@ -53,9 +58,11 @@ class _Stream:
             piece = self._held[0]
             stop = min(len(piece), self._used + entries)
             parts.append(piece.part(self._used, stop))
-            entries, self._used = entries - (stop - self._used), stop
+            entries -= stop - self._used
+            self._used = stop
             if stop == len(piece):
-                self._held, self._used = self._held[1:], 0
+                self._held = self._held[1:]
+                self._used = 0
         return Column.join(parts)
 
 

@@ -64,7 +64,9 @@ class EventSource:
 
     def check_types(self, expected: dict[str, ColumnType]) -> None:
         """Raise unless the branches are there, with the types that they have in the first file."""
-        for layout in self.layouts if self.entries else ():
+        if not self.entries:
+            return
+        for layout in self.layouts:
             layout.check()
             for name, kind in expected.items():
                 found = layout.column_type(name)
@@ -74,15 +76,19 @@ class EventSource:
                     )
 
     def cluster_edges(self) -> list[int]:
+        """The file-wide entries at which the file is cheap to cut."""
         return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges()]
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
+        """The events that begin in the file-wide entries [start, stop)."""
         filled = [layout for layout in self.layouts if layout.main.entries]
         for layout in filled:
             low, high = max(start - layout.first_entry, 0), min(stop - layout.first_entry, layout.main.entries)
             # Tracks of no event are counted with their folder's first event, or the file's if the folder has none.
             carried = [layout, *(each for each in self.layouts if layout is filled[0] and not each.main.entries)]
-            for chunk in layout.chunks(names, low, high, limits) if low < high else ():
+            if low >= high:
+                continue
+            for chunk in layout.chunks(names, low, high, limits):
                 is_first = chunk.entries[0] == layout.first_entry
                 yield replace(chunk, unassigned=sum(each.unassigned() for each in carried)) if is_first else chunk
                 del chunk  # before the next is read

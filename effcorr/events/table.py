@@ -45,7 +45,9 @@ class Table(ABC):
     """`branches` holds whatever a subclass reads numbers from, by its full path."""
 
     def __init__(self, file: RootFile, path: str, entries: int, branches: dict[str, Any]) -> None:
-        self.file, self.path, self.origin = file, path, f"{file.location}:{path}"
+        self.file = file
+        self.path = path
+        self.origin = f"{file.location}:{path}"
         self.name = path.rpartition("/")[2].partition(";")[0]
         self.entries = entries
         if not branches:
@@ -99,6 +101,7 @@ class Table(ABC):
 
 
 def describe_members(name: str, array: Any) -> Iterator[tuple[str, ColumnType | str]]:
+    """The name of each member within an array, with its type or the reason why it has none."""
     sizes, _ = dimensions(array)
     if len(sizes) > 1:
         yield from describe_members(f"{name}[0]", follow(array, (0,)))

@@ -26,6 +26,8 @@ _GROUP_BYTES = 2 << 20
 
 
 class TTreeTable(Table):
+    """A TTree as a Table."""
+
     def __init__(self, file: RootFile, path: str, tree: Any) -> None:
         self._tree = tree
         branches = {name: branch for name, branch in tree.iteritems(recursive=True) if not branch.branches}
@@ -34,7 +36,9 @@ class TTreeTable(Table):
     def cluster_edges(self) -> list[int]:
         with reading(self.origin):
             step = int(self._tree.member("fAutoFlush", none_if_missing=True) or 0)
-        return [*range(0, self.entries, step), self.entries] if step > 0 else [0, self.entries]
+        if step > 0:
+            return [*range(0, self.entries, step), self.entries]
+        return [0, self.entries]
 
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
         leaves = _leaves(field.branch, field.steps)
@@ -60,7 +64,9 @@ class TTreeTable(Table):
                 name = counter.member("fName")
                 # The branch of a split collection holds only its size.
                 leaves = [Leaf(name, coding_of("int32"))] if branch.branches else leaves_of(branch)
-                steps = [name] if len(leaves) > 1 else []
+                steps = []
+                if len(leaves) > 1:
+                    steps = [name]
                 return Column.join(list(self._numbers(branch, leaves, steps, start, stop))).values
         raise NotImplementedError("an array whose counter is in another tree")
 
@@ -74,7 +80,8 @@ class TTreeTable(Table):
             if size >= _GROUP_BYTES or last >= stop:
                 column = to_column(follow(read_objects(field.branch, held), field.steps), field.type)
                 yield _trimmed(column, last - sum(basket.entries for basket in held.values()), last, start, stop)
-                held, size = {}, 0
+                held = {}
+                size = 0
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         self._check_filled(branch)

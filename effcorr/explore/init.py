@@ -72,11 +72,14 @@ class _Guess:
 
     def sample(self, name: str) -> np.ndarray:
         found = self.table.field(name)
-        pieces = found.pieces(0, min(self.table.entries, _SAMPLE_ENTRIES)) if found else ()
+        if not found:
+            return np.zeros(0)
+        pieces = found.pieces(0, min(self.table.entries, _SAMPLE_ENTRIES))
         return np.concatenate([np.zeros(0), *(piece.values for piece in pieces)])
 
 
 def starting_config(name: str) -> str:
+    """The YAML text of a config guessed from FILE.root or FILE.root:TREE."""
     location, wanted = split_object(name)
     with RootFile(location) as file:
         guess = _choose_tree(file, wanted)
@@ -85,7 +88,9 @@ def starting_config(name: str) -> str:
             raise DataError(f"{guess.table.origin} has no branch of numbers.")
         roles = _collection(names, guess)
         has_tracks = guess.types[names[0]].per_track or bool(guess.layout) or _add_event_id(guess, roles)
-        define = _definitions(roles, guess) if has_tracks else {}
+        define = {}
+        if has_tracks:
+            define = _definitions(roles, guess)
         anchor = next(iter(roles.values()), names[0])
         if guess.types[anchor].fixed:
             guess.cuts += [f"track_index < {_quoted(count)}" for count in guess.matching(_TRACK_COUNT)[:1]]
@@ -111,7 +116,9 @@ def _file_list(location: str) -> str:
 
 
 def _quoted(branch: str) -> str:
-    return branch if re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*|\[\d+\])*", branch) else f"`{branch}`"
+    if re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*|\[\d+\])*", branch):
+        return branch
+    return f"`{branch}`"
 
 
 def _choose_tree(file: RootFile, wanted: str | None) -> _Guess:
@@ -166,7 +173,9 @@ def _collection(names: list[str], guess: _Guess) -> dict[str, str]:
         )
 
     candidates = [item for item in groups.items() if set(item[1]) & {"charge", "pdg", "pt", "px", "inverse_pt"}]
-    best = max(candidates, key=promise)[1] if candidates else {}
+    best = {}
+    if candidates:
+        best = max(candidates, key=promise)[1]
     if "pdg" in best and not abs(guess.sample(best["pdg"])).max(initial=2212) > 10:  # some other kind of id
         del best["pdg"]
     return best

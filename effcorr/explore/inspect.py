@@ -24,6 +24,7 @@ _MAP_HEADER = ("map", "kind", "axes", "values")
 
 
 def inspect_file(name: str) -> str:
+    """The trees, branches and maps of a file, as text."""
     suffix = Path(name.lower().removesuffix(".gz")).suffix
     if suffix in (".yaml", ".yml", ".json", ".csv", ".tsv", ".txt", ".dat", ".tab"):
         return format_table(_MAP_HEADER, list(_text_maps(name, suffix)), 4) + "\n"
@@ -32,7 +33,8 @@ def inspect_file(name: str) -> str:
         classes = {path: kind for path, kind in file.classnames().items() if only in (None, path)}
         blocks = [_tree(file, pattern, paths) for pattern, paths in tree_patterns(classes).items()]
         maps = [_root_map(file, path, kind) for path, kind in classes.items() if MAP_CLASSES.fullmatch(kind)]
-    blocks += [format_table(_MAP_HEADER, maps, 4)] if maps else []
+    if maps:
+        blocks.append(format_table(_MAP_HEADER, maps, 4))
     return "\n\n".join(blocks or [f"{printable(name)} holds no tree and no map."]) + "\n"
 
 

@@ -32,7 +32,8 @@ def written_as(path: Path) -> RootOutput | None:
         with path.open("rb") as file, uproot.open(file, use_threads=False) as directory:
             if set(directory.classnames().values()) != {"TTree"}:
                 return None
-            trees, file_id = directory.values(), directory.file.uuid
+            trees = directory.values()
+            file_id = directory.file.uuid
             for kind in RootOutput:
                 if all(tree.title == kind.title(file_id) for tree in trees):
                     return kind

@@ -13,7 +13,8 @@ class UnusableCredentialError(Exception):
 
 def bearer_token() -> str | None:
     """The token by WLCG's rules of discovery. It is read anew each time, since an agent may have renewed it."""
-    token, origin = os.environ.get("BEARER_TOKEN", "").strip(), "BEARER_TOKEN"
+    token = os.environ.get("BEARER_TOKEN", "").strip()
+    origin = "BEARER_TOKEN"
     if not token and os.environ.get("BEARER_TOKEN_FILE"):
         origin = "BEARER_TOKEN_FILE"
         token = _content(os.environ[origin], origin)

@@ -80,7 +80,8 @@ def _spare_root_file(path: Path, kind: RootOutput | None) -> None:
     remedy = "Choose another output, or replace it with --force (force=True in Python)."
     real = Path(os.path.realpath(path))
     try:
-        is_root, is_empty = is_root_file(real), real.stat().st_size == 0
+        is_root = is_root_file(real)
+        is_empty = real.stat().st_size == 0
     except OSError as error:
         raise ConfigError(f"cannot tell what {path} holds: {reason(error)}. {remedy}") from error
     if not is_root:

@@ -25,7 +25,8 @@ class HttpConnection:
 
     def __init__(self, url: str, timeout: float) -> None:
         self._requests = import_extra("requests", "http")
-        self._url, self._timeout = url, timeout
+        self._url = url
+        self._timeout = timeout
         self._session = self._new_session()
         self._anonymous = False
         self._size: int | None = None
@@ -120,7 +121,9 @@ class HttpConnection:
 
     def _send(self, method: str, headers: dict[str, str]) -> Any:
         options = {"headers": headers, "timeout": self._timeout, "stream": True}
-        credentials = {} if self._anonymous else self._credentials()
+        credentials = {}
+        if not self._anonymous:
+            credentials = self._credentials()
         if not credentials:
             return self._session.request(method, self._url, **options)
         try:
@@ -153,7 +156,9 @@ class HttpConnection:
         self._remarks = []
         address = urlsplit(self._url)
         try:
-            token = bearer_token() if address.username is None else None
+            token = None
+            if address.username is None:
+                token = bearer_token()
             if token and self._is_private():
                 credentials["auth"] = _BearerAuth(token)
                 self._remarks.append("the bearer token was sent to the host of this URL, and may have expired")
@@ -162,7 +167,9 @@ class HttpConnection:
         except UnusableCredentialError as error:
             self._remarks.append(str(error))
         try:
-            certificate = client_certificate() if address.scheme == "https" else None
+            certificate = None
+            if address.scheme == "https":
+                certificate = client_certificate()
             if certificate:
                 credentials["cert"] = certificate
                 self._remarks.append("the client certificate was offered")
@@ -249,6 +256,8 @@ def _seconds_to_wait(headers: Any) -> float:
 def _timestamp(date: str) -> float | None:
     try:
         parts = email.utils.parsedate_tz(date)
-        return email.utils.mktime_tz(parts) if parts else None
+        if not parts:
+            return None
+        return email.utils.mktime_tz(parts)
     except (ValueError, OverflowError):
         return None

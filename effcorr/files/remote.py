@@ -41,7 +41,8 @@ class _Link:
 
     def __init__(self, url: str, network: Network) -> None:
         self._connection: Connection | None = None
-        self._url, self._network = url, network
+        self._url = url
+        self._network = network
 
     def ask(self, request: Callable[[Connection], T]) -> T:
         tries = 0
@@ -117,7 +118,8 @@ class RemoteFile(io.RawIOBase):
     """A seekable binary file."""
 
     def __init__(self, url: str, network: Network) -> None:
-        self._link, self._position = _Link(url, network), 0
+        self._link = _Link(url, network)
+        self._position = 0
         self._size = self._link.ask(lambda connection: connection.size())
 
     def close(self) -> None:
@@ -135,7 +137,8 @@ class RemoteFile(io.RawIOBase):
         return self._position
 
     def read(self, size: int = -1) -> bytes:
-        start, left = self._position, max(0, self._size - self._position)
+        start = self._position
+        left = max(0, self._size - self._position)
         count = left if size < 0 else min(int(size), left)
 
         def request(connection: Connection) -> bytes:
@@ -145,4 +148,6 @@ class RemoteFile(io.RawIOBase):
             return data
 
         self._position += count
-        return self._link.ask(request) if count else b""
+        if not count:
+            return b""
+        return self._link.ask(request)

@@ -76,6 +76,7 @@ class RootFile:
         self.close()
 
     def close(self) -> None:
+        """Let go of the file or the server."""
         self._file.close()
 
     def classnames(self) -> dict[str, str]:
@@ -95,6 +96,7 @@ class RootFile:
             return digest(self.size, *(self.read(place, _SAMPLE_BYTES) for place in places))
 
     def read(self, start: int, count: int) -> bytes:
+        """At most `count` bytes from `start` on."""
         self._file.seek(start)
         return self._file.read(count)
 
@@ -111,7 +113,9 @@ class RootFile:
         if end > self.size:
             raise BadFileError(f"{self.location} is truncated: it has {self.size:,} of {end:,} bytes.")
         # After an AutoSave the header looks sound, but later baskets lie beyond the end that it states.
-        beyond = self.read(end, 48) if end < self.size else b""
+        beyond = b""
+        if end < self.size:
+            beyond = self.read(end, 48)
         if free_list == 0 or re.match(rb"[\x00-\x7f].{25,33}\x07TBasket", beyond, re.DOTALL):
             raise BadFileError(
                 f"{self.location} was never closed: the job that wrote it died or still runs. "

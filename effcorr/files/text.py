@@ -46,7 +46,9 @@ def read_text(source: Path | str, network: Network | None = None) -> str:
 
 def _open(source: Path | str, network: Network | None) -> io.BufferedIOBase:
     if isinstance(source, Path) or not is_url(source):
-        return gzip.open(source) if Path(source).suffix == ".gz" else open(source, "rb")
+        if Path(source).suffix == ".gz":
+            return gzip.open(source)
+        return open(source, "rb")
     from effcorr.files.remote import download
 
     data = download(source, network, MAX_TEXT_BYTES)
@@ -57,6 +59,7 @@ def _open(source: Path | str, network: Network | None) -> io.BufferedIOBase:
 
 
 def decode(data: bytes, name: str) -> str:
+    """The text in these bytes, whose encoding is told from their start. `name` is for messages."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) > 3:
         if data[1] == data[3] == 0 and data[0]:

@@ -10,7 +10,8 @@ T = TypeVar("T")
 class XRootDConnection:
     """A Connection for root://."""
 
-    _NOT_AUTHORISED, _NOT_FOUND = 3010, 3011
+    _NOT_AUTHORISED = 3010
+    _NOT_FOUND = 3011
 
     def __init__(self, url: str, timeout: float) -> None:
         client = import_extra("XRootD.client", "xrootd")
@@ -37,7 +38,9 @@ class XRootDConnection:
 
     def beginning(self, count: int) -> bytes:
         count = min(count, self.size())
-        data = self.read(0, count) if count else b""
+        data = b""
+        if count:
+            data = self.read(0, count)
         if len(data) != count:
             raise OSError(f"the server sent {len(data)} of {count} bytes")
         return data

@@ -50,6 +50,7 @@ class Document:
 
 
 def format_path(path: KeyPath) -> str:
+    """A key path as the user writes it, such as select.tracks[2]."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
 
 
@@ -59,15 +60,20 @@ def read_yaml(source: Path | str, network: Network | None = None) -> Document:
 
 
 def parse_yaml(text: str, name: str) -> Document:
+    """The values in a YAML text, with the line of each. `name` is for messages."""
     text = _untab(UNDECODED.sub("\ufffd", text).replace("\xa0", " "), name)
     try:
         blanked, rows = _lift_number_rows(text)
         document = _Builder(name, rows).build(blanked)
         # A row left over stood inside a string or a comment, and was no list.
-        return _Builder(name, {}).build(text) if rows else document
+        if rows:
+            return _Builder(name, {}).build(text)
+        return document
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
-        line = f", line {mark.line + 1}" if mark else ""
+        line = ""
+        if mark:
+            line = f", line {mark.line + 1}"
         detail = " ".join(part for part in (error.problem, error.context) if part)
         raise ConfigError(
             f"{name}{line}: not valid YAML: {detail}. Check the indentation, and put quotes around a value that "

@@ -20,7 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 #: the dtype and the number of dimensions of each argument; 0 dimensions for a number
 Signature = tuple[tuple[np.dtype[Any], int], ...]
 
-_WHOLE, _REAL = (np.dtype(np.int64), 0), (np.dtype(np.float64), 0)
+_WHOLE = (np.dtype(np.int64), 0)
+_REAL = (np.dtype(np.float64), 0)
 
 
 def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
@@ -68,6 +69,10 @@ def _load(function: Callable[..., Any], signature: Signature, reorder_sums: bool
             cache.save(name, code)
     types: list[Any] = []
     for dtype, dimensions in signature:
-        number = ctypes.c_double if dtype.kind == "f" else ctypes.c_int64
-        types += [ctypes.c_void_p, *[ctypes.c_int64] * dimensions] if dimensions else [number]
+        if dimensions:
+            types += [ctypes.c_void_p, *[ctypes.c_int64] * dimensions]
+        elif dtype.kind == "f":
+            types.append(ctypes.c_double)
+        else:
+            types.append(ctypes.c_int64)
     return ctypes.CFUNCTYPE(ctypes.c_int64, *types)(machine.address(code, name))

@@ -13,6 +13,7 @@ _CHECKSUM_BYTES = 32
 
 
 def load(name: str) -> bytes | None:
+    """The cached machine code of a kernel. None if there is no sound copy."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             stored = (folder / f"{name}.kernel").read_bytes()

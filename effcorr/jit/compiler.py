@@ -15,7 +15,8 @@ from effcorr.jit import Signature, machine
 def _compiling() -> Iterator[None]:
     """NUMBA_DISABLE_JIT is meant for the user's own code. A kernel is called as machine code, so it is compiled."""
     settings: Any = numba.config
-    disabled, settings.DISABLE_JIT = settings.DISABLE_JIT, 0
+    disabled = settings.DISABLE_JIT
+    settings.DISABLE_JIT = 0
     try:
         yield
     finally:
@@ -30,13 +31,20 @@ def compiled(function: Callable[..., Any], signature: Signature, reorder_sums: b
         "boundscheck": False,
         "fastmath": {"reassoc", "contract"} if reorder_sums else False,
     }
-    parameters, types, arguments = [], [], []
+    parameters = []
+    types = []
+    arguments = []
     for place, (dtype, dimensions) in enumerate(signature):
-        name, number = f"a{place}", numba.from_dtype(dtype)
+        name = f"a{place}"
+        number = numba.from_dtype(dtype)
         shape = [f"{name}_{axis}" for axis in range(dimensions)]
         parameters += [name, *shape]
-        types += [numba.types.CPointer(number), *[numba.int64] * dimensions] if dimensions else [number]
-        arguments.append(f"carray({name}, ({', '.join(shape)},))" if dimensions else name)
+        if dimensions:
+            types += [numba.types.CPointer(number), *[numba.int64] * dimensions]
+            arguments.append(f"carray({name}, ({', '.join(shape)},))")
+        else:
+            types.append(number)
+            arguments.append(name)
     call = f"function({', '.join(arguments)})"
     body = (
         f"{call}; return 0"

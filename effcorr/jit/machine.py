@@ -23,14 +23,20 @@ def identity() -> tuple[str, str, str, str]:
 
 
 def target() -> Any:
+    """LLVM's target machine for this processor."""
     triple, processor, features, _ = identity()
-    relocation = "static" if triple.startswith("x86") else "pic" if triple.startswith("p") else "default"
+    relocation = "default"
+    if triple.startswith("x86"):
+        relocation = "static"
+    elif triple.startswith("p"):
+        relocation = "pic"
     return binding.Target.from_triple(triple).create_target_machine(
         processor, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
     )
 
 
 def address(code: bytes, symbol: str) -> int:
+    """Load machine code for the life of the process, and give the address of a function in it."""
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -18,9 +18,13 @@ _FILE_LIST = "the list of input files, or the size of one"
 
 
 class Checkpoint:
+    """The file in which a job saves its progress, and from which it resumes."""
+
     def __init__(self, path: Path, interval: float, job: Job, max_events: int | None) -> None:
         check_writable(path)
-        self.path, self._interval, self._job = path, interval, job
+        self.path = path
+        self._interval = interval
+        self._job = job
         self._saved_at = time.monotonic()
         self._asked = {
             _FILE_LIST: digest([(lasting_name(str(file)), file.size) for file in job.files]),
@@ -31,9 +35,11 @@ class Checkpoint:
 
     @property
     def is_due(self) -> bool:
+        """Whether the interval has passed since the last save."""
         return time.monotonic() - self._saved_at >= self._interval
 
     def save(self, state: State, finished: bool = False) -> None:
+        """Replace the file. An unfinished state is marked as stopped early."""
         coverage = replace(state.coverage, stopped_early=state.coverage.stopped_early or not finished)
         write_files({self.path: state_bytes(replace(state, coverage=coverage, job=self._asked))})
         self._saved_at = time.monotonic()
@@ -75,7 +81,8 @@ class Checkpoint:
             name = str(portion.file)
             try:
                 with EventSource(portion.file, self._job.reader.input) as source:
-                    identity, (first, last) = source.identity, portion.span(source.entries)
+                    identity = source.identity
+                    first, last = portion.span(source.entries)
             except BadFileError as error:
                 faults.setdefault(lasting_name(name), str(error).rstrip("."))
                 continue

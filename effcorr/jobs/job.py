@@ -36,16 +36,20 @@ class Reader:
 
     @contextlib.contextmanager
     def open(self, file: InputFile) -> Iterator[EventSource]:
+        """The file, checked to have the branches and types that the analysis reads."""
         with EventSource(file, self.input) as source:
             source.check_types(self.analysis.types)
             yield source
 
     def chunks(self, source: EventSource, start: int, stop: int) -> Iterator[Chunk]:
+        """The columns that the analysis reads, for the events that begin in the entries [start, stop)."""
         return source.chunks(list(self.analysis.types), start, stop, self.limits)
 
 
 @dataclass(frozen=True)
 class Job:
+    """An analysis, and its share of the input files."""
+
     config: Config
     reader: Reader
     #: the whole list, of which `portions` is this job's share
@@ -55,6 +59,7 @@ class Job:
 
     @property
     def analysis(self) -> Analysis:
+        """What is done with each chunk."""
         return self.reader.analysis
 
     def named_files(self) -> Iterator[Path]:
@@ -99,13 +104,19 @@ def prepare_job(
 ) -> Job:
     """`files`, relative to the working folder, replace input.files."""
     settings = config.settings.input
-    names, folder = (settings.files, config.folder) if files is None else (files, Path())
+    names: Sequence[str] = settings.files
+    folder = config.folder
+    if files is not None:
+        names = files
+        folder = Path()
     if not names:
         raise ConfigError(f"{config.locate('input')}: there are no input files. Set input.files, or name some files.")
     try:
         listed = input_files(names, folder, settings.tree)
     except ConfigError as error:
-        raise ConfigError(f"{config.locate('input', 'files')}: {error}" if files is None else str(error)) from error
+        if files is not None:
+            raise ConfigError(str(error)) from error
+        raise ConfigError(f"{config.locate('input', 'files')}: {error}") from error
     if files is not None:  # the result lists what was read
         config = replace(config, data=config.overridden({"input.files": None}).data)
     portions = share_of(listed, *(shard or (0, 1)))
@@ -115,7 +126,9 @@ def prepare_job(
         @functools.cache
         def first_source() -> EventSource:
             # Shards that skip files must agree on which file the others have to resemble.
-            candidates = listed if skip_bad_files else [portion.file for portion in portions] + listed
+            candidates = listed
+            if not skip_bad_files:
+                candidates = [portion.file for portion in portions] + listed
             return stack.enter_context(_first_with_entries(dict.fromkeys(candidates), config, skip_bad_files))
 
         def branches() -> list[str]:
@@ -153,5 +166,7 @@ def _types(source: EventSource, analysis: Analysis, config: Config) -> dict[str,
         return {name: source.layouts[0].column_type(name) for name in analysis.branches}
     except BranchError as error:
         close = difflib.get_close_matches(error.name, set(config.settings.define) - {error.name}, n=1, cutoff=0.7)
-        hint = f' There is a definition "{close[0]}".' if close else ""
+        hint = ""
+        if close:
+            hint = f' There is a definition "{close[0]}".'
         raise ConfigError(f"{analysis.branches.get(error.name) or config.locate('input')}: {error}{hint}") from error

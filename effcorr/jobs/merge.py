@@ -47,11 +47,13 @@ def merge_and_write(
 
 
 def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = None) -> State:
+    """The sum of the saved states. Raises DataError if they overlap, or belong to different analyses."""
     total: State | None = None
     for path in paths:
         state = read_state(path)
         if total is None:
-            first, stored = path, state.description.config
+            first = path
+            stored = state.description.config
             total = replace(state, description=_overridden(state, overrides or {}, path), job={})
             continue
         try:
@@ -78,6 +80,7 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
 
 
 def require_complete(state: State) -> None:
+    """Raise DataError if a part of the input is missing from the state."""
     missing = state.coverage.missing()
     if missing:
         raise DataError(

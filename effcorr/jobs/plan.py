@@ -23,7 +23,9 @@ class _Planner:
     """Small files go together unopened. A file is opened only if it has to be cut, and only when its turn comes."""
 
     def __init__(self, job: Job, workers: int, done: dict[str, FileCoverage]) -> None:
-        self._job, self._workers, self._done = job, workers, done
+        self._job = job
+        self._workers = workers
+        self._done = done
         weight_of = dict(zip(job.files, file_weights(job.files), strict=True))
         weights = [float(weight_of[portion.file] * (portion.high - portion.low)) for portion in job.portions]
         total = sum(weights)
@@ -60,7 +62,9 @@ class _Planner:
         file = portion.file
         try:
             with self._job.reader.open(file) as source:
-                entries, edges, held = source.entries, source.cluster_edges(), self._done.get(source.identity)
+                entries = source.entries
+                edges = source.cluster_edges()
+                held = self._done.get(source.identity)
         except BadFileError:
             entries = 0  # the task meets the same fault, and deals with it
         if not entries:
@@ -76,7 +80,8 @@ class _Planner:
             while low < end:
                 high = _cut(low, end, self._wanted_share() / per_entry, edges)
                 pieces.append(Piece(file, per_entry * (high - low), (low, high)))
-                self._left, low = self._left - pieces[-1].share, high
+                self._left -= pieces[-1].share
+                low = high
         if self._job.reader.skip_bad_files and pieces:
             # Every shard that shares a file must come to the same verdict on it.
             others = [(low, high) for low, high in ((0, start), (stop, entries)) if low < high]
@@ -91,4 +96,6 @@ def _cut(start: int, stop: int, length: float, edges: list[int]) -> int:
     wanted = start + math.ceil(length)
     after = bisect.bisect(edges, wanted)
     nearest = min(edges[max(after - 1, 0) : after + 1], key=lambda edge: abs(edge - wanted))
-    return nearest if abs(nearest - wanted) <= length / 2 and start < nearest <= stop else wanted
+    if abs(nearest - wanted) <= length / 2 and start < nearest <= stop:
+        return nearest
+    return wanted

@@ -27,6 +27,8 @@ Progress = Callable[[float, int], None]
 
 @dataclass(frozen=True)
 class Options:
+    """Where a job runs, when it stops, and where it saves its progress. The interval is in seconds."""
+
     workers: int = 1
     scheduler: str | None = None
     max_events: int | None = None
@@ -39,6 +41,7 @@ def ignore_progress(fraction: float, events: int) -> None:
 
 
 def run_job(job: Job, options: Options, progress: Progress = ignore_progress) -> State:
+    """Read the job's events, and give their sums. SIGINT and SIGTERM raise InterruptedRunError."""
     return _Run(job, options, progress).finish()
 
 
@@ -46,7 +49,9 @@ class _Run:
     def __init__(self, job: Job, options: Options, progress: Progress) -> None:
         if options.scheduler and options.workers > 1:
             raise ConfigError("give -j or --scheduler, not both.")
-        self.job, self.options, self.progress = job, options, progress
+        self.job = job
+        self.options = options
+        self.progress = progress
         self.checkpoint = options.checkpoint and Checkpoint(
             options.checkpoint, options.checkpoint_interval, job, options.max_events
         )
@@ -78,11 +83,13 @@ class _Run:
         staged: State | None = None
         with contextlib.closing(self._results()) as results:
             for task, state in results:
-                self.share, self.events = self.share + task.share, self.events + state.events_read
+                self.share += task.share
+                self.events += state.events_read
                 if staged:
                     staged.add(state)
                     if staged.coverage.skipped:
-                        skipped, staged = staged.coverage.skipped, self.job.analysis.empty_state()
+                        skipped = staged.coverage.skipped
+                        staged = self.job.analysis.empty_state()
                         staged.coverage.skipped = skipped
                     state = staged
                 staged = state if task.continues and self.job.reader.skip_bad_files else None
@@ -105,7 +112,9 @@ class _Run:
         if executor is None:
             for task in tasks:
                 limit = self.options.max_events
-                left = None if limit is None else limit - self.resumed_events - self.events
+                left = None
+                if limit is not None:
+                    left = limit - self.resumed_events - self.events
                 yield task, do_task(self.job.reader, task, self._look_around, left)
         else:
             with contextlib.closing(executor):
@@ -122,7 +131,9 @@ class _Run:
     def _look_around(self, running: State | None = None, share: float = 0.0) -> None:
         """Report, save and stop as needed. `running` is the state of a task that is under way in this process."""
         events = self.events + (running.events_read if running else 0)
-        by_limit = (self.resumed_events + events) / self.options.max_events if self.options.max_events else 0
+        by_limit = 0.0
+        if self.options.max_events:
+            by_limit = (self.resumed_events + events) / self.options.max_events
         self.progress(min(1.0, max(self.share + share, by_limit)), events)
         if self.checkpoint and (self.signal_number or self.checkpoint.is_due):
             snapshot = self.total

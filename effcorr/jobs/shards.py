@@ -18,16 +18,20 @@ class Portion:
 
     @property
     def is_whole(self) -> bool:
+        """Whether it is all of the file."""
         return self.high - self.low == 1
 
     def span(self, entries: int) -> tuple[int, int]:
+        """Its entries [start, stop) in a file of this many."""
         return int(self.low * entries), int(self.high * entries)
 
 
 def file_weights(files: Sequence[InputFile]) -> list[int]:
     """Sizes in bytes, which tell the work in a file without opening it. URLs count as the average file."""
     sizes = [file.size for file in files if file.size is not None]
-    average = sum(sizes) // len(sizes) if sizes else 1
+    average = 1
+    if sizes:
+        average = sum(sizes) // len(sizes)
     return [max(1, average if file.size is None else file.size) for file in files]
 
 

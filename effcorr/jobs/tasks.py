@@ -15,6 +15,8 @@ from effcorr.sums.state import State
 
 @dataclass(frozen=True)
 class Piece:
+    """A file, or a range of its entries."""
+
     file: InputFile
     #: its share of the job, for showing progress
     share: float
@@ -26,12 +28,15 @@ class Piece:
 
 @dataclass(frozen=True)
 class Task:
+    """What one worker reads in one go."""
+
     pieces: tuple[Piece, ...]
     #: whether the next task goes on with the same file
     continues: bool = False
 
     @property
     def share(self) -> float:
+        """Its share of the job."""
         return sum(piece.share for piece in self.pieces)
 
 
@@ -40,9 +45,11 @@ Watcher = Callable[[State, float], None]
 
 
 def do_task(reader: Reader, task: Task, watch: Watcher | None = None, max_events: int | None = None) -> State:
+    """The sums of a task's events, or of the first `max_events` of them."""
     skipped: dict[str, str] = {}
     while True:
-        state, done = reader.analysis.empty_state(), 0.0
+        state = reader.analysis.empty_state()
+        done = 0.0
         for piece in (piece for piece in task.pieces if str(piece.file) not in skipped):
             read_before = state.events_read, len(state.coverage.files)
             try:
@@ -93,5 +100,7 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
 
 def misread_branches(source: EventSource, names: Iterable[str]) -> set[str]:
     """Those of the branches that effcorr 0.1.0 read wrongly in this file, each with the fault."""
-    fields = [layout.field(name) for layout in source.layouts[:1] for name in names] if source.entries else []
+    fields = []
+    if source.entries:
+        fields = [layout.field(name) for layout in source.layouts[:1] for name in names]
     return {f'the branch "{field.name}": {field.misread_before}' for field in fields if field.misread_before}

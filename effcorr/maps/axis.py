@@ -29,23 +29,32 @@ class Axis:
 
     @cached_property
     def bins(self) -> Bins:
+        """Finds the bin of a value."""
         return Bins(self.edges)
 
     @cached_property
     def centres(self) -> Array:
-        return (self.edges[1:] + self.edges[:-1]) / 2 if self.points is None else self.points
+        """Where the values lie for interpolation."""
+        if self.points is None:
+            return (self.edges[1:] + self.edges[:-1]) / 2
+        return self.points
 
     @cached_property
     def between_centres(self) -> Bins:
+        """Finds the two centres that a value lies between."""
         return Bins(self.centres)
 
     @property
     def extent(self) -> str:
+        """The range in words."""
         return f"{self.edges[0]:g} to {self.edges[-1]:g}"
 
     @property
     def fingerprinted_edges(self) -> Array:
-        return self.edges if self.rounded_edges is None else self.rounded_edges
+        """The edges that stand for the axis in saved states."""
+        if self.rounded_edges is None:
+            return self.edges
+        return self.rounded_edges
 
     def rounding_matters(self, values: Array) -> bool:
         """Whether one of the values lies between an edge and its rounded form, and so changed bins since 0.1.0."""
@@ -64,6 +73,7 @@ class Axis:
         return _slivers_between(_next_single(self.edges), _next_single(self.fingerprinted_edges))
 
     def outside(self, values: Array) -> Array | None:
+        """Which values are beyond the outer edges. None if none is."""
         low, high = self.edges[0], self.edges[-1]
         if not len(values) or (low <= float(values.min()) and float(values.max()) <= high):
             return None
@@ -89,6 +99,7 @@ def _next_single(edges: Array) -> Array:
 
 
 def checked_edges(edges: Sequence[float] | Array, where: str) -> Array:
+    """The edges as floats. Raises ConfigError unless there are two or more, and they rise."""
     array = np.asarray(edges, float)
     if len(array) < 2:
         raise ConfigError(f"{where}: an axis needs at least two edges.")

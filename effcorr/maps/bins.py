@@ -20,12 +20,15 @@ class Bins:
     def __init__(self, edges: Array) -> None:
         self.edges = np.ascontiguousarray(edges, float)
         finite = self.edges[np.isfinite(self.edges)]
-        self._origin, self._scale, slots = float(finite[0]) if len(finite) else 0.0, 0.0, 1
+        self._origin = float(finite[0]) if len(finite) else 0.0
+        self._scale = 0.0
+        slots = 1
         self._even_scale = 0.0
         if len(finite) > 1:
             span = float(finite[-1] - finite[0])
             slots = math.ceil(min(2 * span / np.diff(finite).min(), max(_MAX_GUESSES, 4 * len(finite))))
-            self._scale, scale = slots / span, (len(self.edges) - 1) / span
+            self._scale = slots / span
+            scale = (len(self.edges) - 1) / span
             if (abs((self.edges - self._origin) * scale - np.arange(len(self.edges))) < _EVEN_TOLERANCE).all():
                 self._even_scale = scale
         # For each even slot, a bin that is at or just below that of any value in it.

@@ -18,6 +18,7 @@ MAX_CELLS = 20_000_000
 
 
 def check_size(name: str, shape: Sequence[int]) -> None:
+    """Raise ConfigError if a grid of this shape has too many cells."""
     if math.prod(shape) > MAX_CELLS:
         raise ConfigError(f"{name} has {math.prod(shape):,} cells, above the limit of {MAX_CELLS:,}.")
 
@@ -47,8 +48,11 @@ class Grid:
 
     @cached_property
     def typical(self) -> float:
+        """The median of the positive cells, or 0 if there is none."""
         positive = self.values[self.values > 0]
-        return float(np.median(positive)) if len(positive) else 0.0
+        if not len(positive):
+            return 0.0
+        return float(np.median(positive))
 
     @cached_property
     def _flat(self) -> Array:
@@ -60,7 +64,8 @@ class Grid:
         Interpolation is linear between centres and flat beyond the outer ones. A neighbour that is NaN, negative or
         (unless `zero_is_value`) zero has no data, so the result is that neighbour's value and not a mixture with it.
         """
-        places, blends = [], []
+        places = []
+        blends = []
         for number, (axis, values) in enumerate(zip(self.axes, coordinates, strict=True)):
             if interpolated and interpolated[number] and len(axis.centres) > 1:
                 lower = axis.between_centres.find(values).astype(np.intp)
@@ -87,11 +92,13 @@ class Grid:
         return mixed
 
     def divided_by(self, other: Grid) -> Grid:
+        """The ratio cell by cell, with NaN where `other` is not positive. The bins must agree."""
         for mine, theirs in itertools.zip_longest(self.axes, other.axes):
             same_count = mine and theirs and len(mine.edges) == len(theirs.edges)
             if not (same_count and np.allclose(mine.edges, theirs.edges, rtol=1e-7, atol=1e-12)):
                 raise ConfigError(f"{self.name} and {other.name} have different bins, so they cannot be divided.")
         with np.errstate(all="ignore"):
             ratio = np.where(other.values > 0, self.values / other.values, np.nan)
-        warnings, misread = self.warnings + other.warnings, self.misread_before or other.misread_before
+        warnings = self.warnings + other.warnings
+        misread = self.misread_before or other.misread_before
         return Grid(f"{self.name} / {other.name}", self.axes, ratio, self.needs_interpolation, warnings, misread)

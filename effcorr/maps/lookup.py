@@ -19,4 +19,6 @@ def outside_of(map_: Map, coordinates: Sequence[Array]) -> Array | None:
     if isinstance(map_, Curve) and map_.beyond_inner_bins and len(coordinates[0]):
         masks.append(map_.beyond_inner_bins(*map_.nearest_inside(coordinates)) != 0)
     found = [mask for mask in masks if mask is not None and mask.any()]
-    return np.logical_or.reduce(found) if found else None
+    if not found:
+        return None
+    return np.logical_or.reduce(found)

@@ -79,16 +79,20 @@ def _files_behind(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
 
 
 def has_ending(path: Path) -> bool:
+    """Whether the name ends in .json, .csv or .state."""
     return path.suffix.lower() in _ENDINGS
 
 
 def is_state(path: Path) -> bool:
+    """Whether the name ends in .state."""
     return path.suffix.lower() == ".state"
 
 
 def result_text(result: Result, form: str) -> str:
     """`form` is csv or json."""
-    return result.to_csv() if form == "csv" else result.to_json()
+    if form == "csv":
+        return result.to_csv()
+    return result.to_json()
 
 
 def write_outputs(outputs: Outputs, outcome: Outcome) -> None:

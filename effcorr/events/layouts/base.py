@@ -33,7 +33,8 @@ class Layout(ABC):
     """The tables of one folder. `first_entry` is the file-wide number of its entry 0."""
 
     def __init__(self, tables: Sequence[Table], first_entry: int) -> None:
-        self.tables, self.first_entry = list(tables), first_entry
+        self.tables = list(tables)
+        self.first_entry = first_entry
         self._fields: dict[str, Field] = {}
         for friend in tables[1:]:
             if friend.entries != tables[0].entries:
@@ -45,6 +46,7 @@ class Layout(ABC):
         self.main = tables[0]
 
     def field(self, name: str) -> Field:
+        """The one field of that name among the tables. Raises BranchError otherwise."""
         if name not in self._fields:
             self._fields[name] = self._find(name)
         return self._fields[name]
@@ -71,6 +73,7 @@ class Layout(ABC):
         return fields[0]
 
     def flat_field(self, name: str) -> Field:
+        """Like `field`, where each row must hold one value."""
         field = self.field(name)
         if field.type.per_track:
             raise MissingBranchError(
@@ -83,7 +86,8 @@ class Layout(ABC):
         """Raise unless the branches that the layout itself needs are there."""
 
     @abstractmethod
-    def column_type(self, name: str) -> ColumnType: ...
+    def column_type(self, name: str) -> ColumnType:
+        """The type that the name has in this layout's chunks."""
 
     @abstractmethod
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:

@@ -24,7 +24,8 @@ class IndexedTracks(Layout):
 
     def __init__(self, tables: Sequence[Table], first_entry: int, events: Table, index: str) -> None:
         super().__init__(tables, first_entry)
-        self.main, self._index = events, index
+        self.main = events
+        self._index = index
         self.tables.append(events)
 
     def check(self) -> None:
@@ -70,7 +71,9 @@ class IndexedTracks(Layout):
                 f"{field.table.origin}, entry {beyond.argmax()}: the index {self._index} is "
                 f"{index[beyond.argmax()]}, but {self.main.path} has only {self.main.entries} entries."
             )
-        return index if index.dtype.kind == "i" else index.astype(np.int64)
+        if index.dtype.kind == "i":
+            return index
+        return index.astype(np.int64)
 
 
 def _portions(offsets: Array, start: int, stop: int, events: int, values: int) -> Iterator[tuple[int, int]]:
@@ -85,11 +88,14 @@ def _gather(fields: dict[str, Field], index: Array, low: int, high: int) -> dict
     """The tracks of the events [low, high), event by event."""
     wanted = (index >= low) & (index < high)
     rows = np.flatnonzero(wanted)
+    if not len(rows):
+        return {name: np.zeros(0, field.type.dtype) for name, field in fields.items()}
     order = np.argsort(index[rows], kind="stable")
     gathered = {}
     for name, field in fields.items():
-        parts, row = [np.zeros(0, field.type.dtype)], int(rows[0]) if len(rows) else 0
-        for piece in field.pieces(row, int(rows[-1]) + 1) if len(rows) else ():
+        parts = [np.zeros(0, field.type.dtype)]
+        row = int(rows[0])
+        for piece in field.pieces(row, int(rows[-1]) + 1):
             parts.append(piece.values[wanted[row : row + len(piece)]])
             row += len(piece)
         gathered[name] = np.concatenate(parts)[order]

@@ -22,7 +22,8 @@ class RowPerTrack(Layout):
 
     def __init__(self, tables: Sequence[Table], first_entry: int, ids: Sequence[str], ids_repeat: bool) -> None:
         super().__init__(tables, first_entry)
-        self._ids, self._ids_repeat = ids, ids_repeat
+        self._ids = ids
+        self._ids_repeat = ids_repeat
 
     def check(self) -> None:
         for name in self._ids:
@@ -52,7 +53,9 @@ class RowPerTrack(Layout):
         fields = {name: self.flat_field(name) for name in (*names, *self._ids)}
         held: dict[str, Column] = {}
         for _, after, fresh in read_rows(fields, start, self.main.entries, rows, rows):
-            columns = {name: Column.join([held[name], column]) for name, column in fresh.items()} if held else fresh
+            columns = fresh
+            if held:
+                columns = {name: Column.join([held[name], column]) for name, column in fresh.items()}
             begins = np.zeros(after - start, bool)
             begins[0] = True
             for name in self._ids:

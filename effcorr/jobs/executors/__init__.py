@@ -17,18 +17,22 @@ POLL_SECONDS = 0.1
 
 
 class Executor(Protocol):
+    """Runs tasks outside this process."""
+
     #: the number of workers to plan for
     workers: int
 
     def window(self) -> int:
         """How many tasks should be out at a time."""
 
-    def submit(self, task: Task) -> Any: ...
+    def submit(self, task: Task) -> Any:
+        """Queue a task, and give the ticket for its result."""
 
     def result(self, ticket: Any, task: Task) -> State | None:
         """Wait briefly. None if the task is not finished."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Let go of the workers."""
 
 
 def in_order(executor: Executor, tasks: Iterable[Task], poll: Callable[[], None]) -> Iterator[tuple[Task, State]]:
@@ -47,5 +51,6 @@ def in_order(executor: Executor, tasks: Iterable[Task], poll: Callable[[], None]
 
 
 def kills_workers(task: Task) -> DataError:
+    """The error for a task that no worker survives."""
     files = listing((piece.file for piece in task.pieces), 3)
     return DataError(f"workers died again and again while reading {files}. Are they running out of memory?")

@@ -23,6 +23,8 @@ def _unpack_reader(version: str, pickled: bytes) -> Reader:
 
 
 class DaskWorkers:
+    """An Executor on a dask.distributed cluster."""
+
     workers = 32  # fixed, so that the result does not depend on the size of the cluster
 
     def __init__(self, reader: Reader, address: str) -> None:
@@ -34,12 +36,14 @@ class DaskWorkers:
             raise ConfigError(f"cannot reach a Dask scheduler at {address}: {reason(error)}.") from error
         # The analysis travels with its maps, as a task: scattered data would be lost with the workers that held it.
         self._reader = self._client.submit(_unpack_reader, __version__, pickle.dumps(reader), pure=False)
-        self._threads, self._counted_at = 0, 0.0
+        self._threads = 0
+        self._counted_at = 0.0
 
     def window(self) -> int:
         if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:  # a batch cluster grows while it runs
             with self._reporting():
-                self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+                self._threads = sum(self._client.nthreads().values())
+                self._counted_at = time.monotonic()
         return max(8, 3 * self._threads)
 
     def submit(self, task: Task) -> Any:

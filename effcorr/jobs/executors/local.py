@@ -46,8 +46,11 @@ class _Worker:
 
 
 class LocalWorkers:
+    """An Executor of processes on this machine."""
+
     def __init__(self, reader: Reader, workers: int, remote_files: bool) -> None:
-        self.workers, self._reader = workers, reader
+        self.workers = workers
+        self._reader = reader
         # Forking saves each worker a second of imports, but is unsafe beside threads such as XRootD's.
         alone = sys.platform == "linux" and threading.active_count() == 1 and not remote_files
         self._context: Any = multiprocessing.get_context("fork" if alone else "spawn")
@@ -97,7 +100,8 @@ class LocalWorkers:
         return self._running[-1]
 
     def _collect(self, worker: _Worker) -> None:
-        ticket, worker.ticket = worker.ticket, None
+        ticket = worker.ticket
+        worker.ticket = None
         assert ticket is not None
         try:
             ticket.outcome = worker.pipe.recv()

@@ -43,6 +43,8 @@ _DIVISION_OF_LITERALS = re.compile(r"(?<![\w.])\d+\s*/\s*\d+(?![\w.])")
 
 
 class FirstReading(NamedTuple):
+    """A term as effcorr 0.1.0 read it."""
+
     key: str
     #: without a dimension if constant
     values: Array
@@ -85,7 +87,9 @@ def _read_operation(term: Operation, x: Array) -> FirstReading:
         sides, symbols = _chain(term, list(COMPARISONS))
         pairs = itertools.pairwise(_read(side, x) for side in sides)
         links = [_apply(symbol, pair) for symbol, pair in zip(symbols, pairs, strict=True)]
-        return links[0] if len(links) == 1 else _apply("and", links)
+        if len(links) == 1:
+            return links[0]
+        return _apply("and", links)
     if term.symbol in ("&&", "||"):
         sides, _ = _chain(term, [term.symbol])
         return _apply(term.symbol, [_read(side, x) for side in sides])

@@ -11,6 +11,8 @@ from effcorr.maps.formulas.syntax import CType
 
 
 class CFunction(NamedTuple):
+    """A function that formulas may call, with the fewest and the most arguments that it takes."""
+
     compute: Callable[..., Any]
     fewest: int = 1
     most: int = 1

@@ -116,7 +116,9 @@ def bigaussian(
 
 def chebyshev(x: Any, *coefficients: Any) -> Any:
     """The series of Chebyshev polynomials of the first kind."""
-    total, current, previous = 0.0, 1.0, x
+    total = 0.0
+    current = 1.0
+    previous = x
     for coefficient in coefficients:
         total = total + coefficient * current
         current, previous = 2 * x * current - previous, current

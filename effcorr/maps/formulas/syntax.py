@@ -33,11 +33,15 @@ class Literal:
 
 @dataclass(frozen=True)
 class Variable:
+    """The coordinate along one axis."""
+
     axis: int
 
 
 @dataclass(frozen=True)
 class Operation:
+    """An operator and its operands."""
+
     symbol: str
     operands: tuple[Term, ...]
     bracketed: bool = False
@@ -45,6 +49,8 @@ class Operation:
 
 @dataclass(frozen=True)
 class Call:
+    """A function and its arguments."""
+
     name: str
     arguments: tuple[Term, ...]
 

@@ -10,7 +10,9 @@ def choose(file: object, name: str | None, names: Collection[str]) -> str:
     if name is None:
         if len(names) == 1:
             return next(iter(names))
-        held = f"several maps: {listing(names)}. Name one, as in {file}:{next(iter(names))}" if names else "no map"
+        held = "no map"
+        if names:
+            held = f"several maps: {listing(names)}. Name one, as in {file}:{next(iter(names))}"
         raise ConfigError(f"{file} holds {held}.")
     if name not in names:
         raise ConfigError(f'{file} has no map "{name}".{suggest(name, names)}')

@@ -87,7 +87,8 @@ def _check_fixed_keys(label: str, tree: nodes.Content, fixed: Mapping[str, Any])
         if not (nodes.is_kind(node, "category") and node["input"] in fixed):
             is_certain = False
             continue
-        options, key = nodes.options_of(node), str(fixed[node["input"]])
+        options = nodes.options_of(node)
+        key = str(fixed[node["input"]])
         if key in options:
             continue
         if node.get("default") is not None:

@@ -94,7 +94,9 @@ def formula_curve(label: str, axes: list[Axis], text: str, parameters: dict[str,
     points = [_trial_points(axis, formula) for axis in axes]
     values = formula(*np.broadcast_arrays(*np.ix_(*points)))
     content = digest("TFormula", text, sorted(parameters.items()))
-    earlier = first_reading(text, formula.parsed(), points[0]) if len(axes) == 1 else None
+    earlier = None
+    if len(axes) == 1:
+        earlier = first_reading(text, formula.parsed(), points[0])
     misread = None
     if earlier and np.allclose(earlier.values, values, rtol=1e-12, atol=0, equal_nan=True):
         content = f"<{earlier.key}>"

@@ -87,7 +87,8 @@ def _require_settled_ranges(label: str, stored_axes: list[Any], buffered: Array)
 
 
 def _global_bins(stored_axes: list[Any], axes: list[Axis], buffered: Array) -> Array:
-    cells, stride = np.zeros(len(buffered), np.intp), 1
+    cells = np.zeros(len(buffered), np.intp)
+    stride = 1
     for stored, axis, values in zip(stored_axes, axes, buffered.T[1:], strict=False):
         *lows, end = axis.edges
         if not len(stored.member("fXbins")):  # the overflow may begin a last digit below fXmax
@@ -117,8 +118,10 @@ def _means(profile: Any, contents: Array, cells: Array, buffered: Array) -> Arra
     low, high = profile.member(f"f{letter}min"), profile.member(f"f{letter}max")
     if low != high:  # a profile with limits ignores values beyond them
         accepted = (low <= buffered[:, -1]) & (buffered[:, -1] <= high)
-        cells, buffered = cells[accepted], buffered[accepted]
-    sums, entries = contents.astype(float), np.array(profile.member("fBinEntries"), float)
+        cells = cells[accepted]
+        buffered = buffered[accepted]
+    sums = contents.astype(float)
+    entries = np.array(profile.member("fBinEntries"), float)
     np.add.at(sums, cells, buffered[:, 0] * buffered[:, -1])
     np.add.at(entries, cells, buffered[:, 0])
     return np.divide(sums, entries, out=np.full_like(sums, np.nan), where=entries != 0)

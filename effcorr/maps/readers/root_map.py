@@ -25,7 +25,8 @@ def read_root_map(file: RootFile, name: str | None, estimate: str | None = None)
     path = (name or "").strip("/").partition(";")[0]
     if path not in classes:
         name = path = choose(file.location, name, [key for key, kind in classes.items() if MAP_CLASSES.fullmatch(kind)])
-    label, kind = f"{file.location}:{name}", classes[path]
+    label = f"{file.location}:{name}"
+    kind = classes[path]
     if not MAP_CLASSES.fullmatch(kind):
         raise ConfigError(
             f"{label} is a {kind}. A map can be a TH1, TH2, TH3, TProfile, TEfficiency, TGraph, TF1 or TF2."
@@ -38,7 +39,9 @@ def read_root_map(file: RootFile, name: str | None, estimate: str | None = None)
     with reading(label):
         if kind == "TEfficiency":
             return read_tefficiency(label, stored, estimate)
-        return _graph(label, stored) if kind.startswith("TGraph") else read_histogram(label, stored)
+        if kind.startswith("TGraph"):
+            return _graph(label, stored)
+        return read_histogram(label, stored)
 
 
 def _graph(label: str, stored: Any) -> Grid:
@@ -47,13 +50,16 @@ def _graph(label: str, stored: Any) -> Grid:
 
     def member(*names: str) -> Array:
         found = next((name for name in names if stored.has_member(name)), None)
-        return np.asarray(stored.member(found), float)[order] if found else np.zeros(len(order))
+        if found:
+            return np.asarray(stored.member(found), float)[order]
+        return np.zeros(len(order))
 
     x, y = member("fX"), member("fY")
     if not len(x) or (np.diff(x) <= 0).any():
         raise ConfigError(f"{label}: a graph needs points, and only one at each x.")
     lows, highs = x - member("fEXlow", "fEX"), x + member("fEXhigh", "fEX")
-    gaps, tolerance = lows[1:] - highs[:-1], 1e-5 * (highs - lows)[1:]
+    gaps = lows[1:] - highs[:-1]
+    tolerance = 1e-5 * (highs - lows)[1:]
     if (highs <= lows).any() or (gaps < -tolerance).any():
         edges = np.concatenate([lows[:1], (x[1:] + x[:-1]) / 2, highs[-1:]])
         return Grid(label, [Axis(checked_edges(edges, label), points=x)], y, needs_interpolation=True)

@@ -77,7 +77,8 @@ def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
     for place, name in enumerate(names):
         match = len(name) < 200 and _EDGE_COLUMN.fullmatch(name)
         if match:
-            axis, side = match["axis"] or match["axis2"], (match["side"] or match["side2"]).lower()
+            axis = match["axis"] or match["axis2"]
+            side = (match["side"] or match["side2"]).lower()
             found.setdefault(axis.lower(), (axis, {}))[1].setdefault(_SIDES[side], place)
             if len(side) == 2 and len(name) == len(axis) + 2:  # phi is no high edge of p, unless there is a plo
                 unsure.add(axis.lower())
@@ -90,7 +91,8 @@ def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
 
 def _as_header(line: str) -> _Header | None:
     for delimiter in _DELIMITERS:
-        names, written = _split(_UNIT.sub("", line), delimiter), _split(line, delimiter)
+        names = _split(_UNIT.sub("", line), delimiter)
+        written = _split(line, delimiter)
         if len(written) == len(names):  # what is in brackets may be all that tells two columns apart
             names = [full if names.count(name) > 1 else name for name, full in zip(names, written, strict=True)]
         edges = _edge_columns(names)
@@ -106,7 +108,8 @@ def _has_numbers(line: str, delimiter: str | None, columns: tuple[int, int]) -> 
 
 def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[_Header, list[Line]]:
     """The last line that names edges before the numbers begin. Titles above it are passed over."""
-    header, first_row = None, 0
+    header = None
+    first_row = 0
     for place, (_, line) in enumerate(lines[:200]):
         if header and _has_numbers(line, header.delimiter, next(iter(header.edges.values()))):
             break
@@ -119,7 +122,8 @@ def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[
             break
         found = _as_header(line.lstrip(" #"))
         if found:
-            header, first_row = found, place + 1
+            header = found
+            first_row = place + 1
     if header is None:
         raise ConfigError(
             f"{path}: found no header with a low and a high edge for each axis, such as "
@@ -231,7 +235,8 @@ def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: li
     axes = [Axis(np.union1d(low, high), axis) for axis, low, high in zip(axis_names, lows.T, highs.T, strict=True)]
     shape = [len(axis.edges) - 1 for axis in axes]
     check_size(name, shape)
-    values, filled_by = np.full(shape, np.nan), np.zeros(shape, np.int32)
+    values = np.full(shape, np.nan)
+    filled_by = np.zeros(shape, np.int32)
     starts, stops = (
         np.transpose([np.searchsorted(axis.edges, side) for axis, side in zip(axes, sides.T, strict=True)]).tolist()
         for sides in (lows, highs)
@@ -241,5 +246,6 @@ def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: li
         earlier = filled_by[cells].max()
         if earlier:
             raise ConfigError(f"{name}, line {number}: this cell overlaps that of line {earlier}.")
-        values[cells], filled_by[cells] = value, number
+        values[cells] = value
+        filled_by[cells] = number
     return Grid(name, axes, values)

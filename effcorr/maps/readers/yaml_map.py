@@ -33,10 +33,13 @@ def yaml_map_names(document: Document) -> list[str | None]:
     if not isinstance(document.data, dict):
         raise ConfigError(f'{document.name} is no map: it needs the keys "axes" and "values".')
     single = any(key.lower() in ("axes", "values") and isinstance(item, list) for key, item in document.data.items())
-    return [None] if single else list(document.data)
+    if single:
+        return [None]
+    return list(document.data)
 
 
 def read_yaml_map(document: Document, name: str | None) -> Grid:
+    """The map of that name in a YAML file. The name may be left out if there is one map."""
     path: KeyPath = ()
     if yaml_map_names(document) != [None]:
         name = choose(document.name, name, document.data)

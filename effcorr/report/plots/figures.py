@@ -71,7 +71,8 @@ def rendered(draw: Callable[[], Figure], paths: Sequence[Path], pipe_form: str |
         matplotlib.rcParams["font.family"] = ["TeX Gyre Heros", "DejaVu Sans"]
         figure = draw()
         for path in paths:
-            buffer, ending = io.BytesIO(), path.suffix.lower()
+            buffer = io.BytesIO()
+            ending = path.suffix.lower()
             if ending not in _NO_TIME_STAMP:
                 ending = f".{pipe_form}"
             try:
@@ -82,10 +83,17 @@ def rendered(draw: Callable[[], Figure], paths: Sequence[Path], pipe_form: str |
     return contents
 
 
+def _columns_for(count: int) -> int:
+    if count <= 3:
+        return count
+    return {4: 2, 5: 3, 6: 3, 9: 3}.get(count, 4)
+
+
 def panels(count: int, columns: int | None = None, size: tuple[float, float] = (3.9, 3.2)) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, each of `size` inches."""
     if count > MAX_PANELS:
         raise ConfigError(f"{count} panels are above the limit of {MAX_PANELS} for one figure.")
-    columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4)
+    columns = columns or _columns_for(count)
     rows = math.ceil(count / columns)
     figure = Figure((max(size[0] * columns, 7.5), max(size[1] * rows + 1.3, 5.5)), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
@@ -94,11 +102,16 @@ def panels(count: int, columns: int | None = None, size: tuple[float, float] = (
 def plain(name: str) -> str:
     """A user's name, which matplotlib must take neither for mathematics nor for a hidden legend entry."""
     text = printable(name).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
+    if text.startswith("_"):
+        return f" {text}"
+    return text
 
 
 def quantity_label(quantity: str, with_alias: bool = True) -> str:
-    return f"${symbol(quantity, with_alias)}$" if symbol(quantity) else plain(quantity)
+    """The quantity's symbol as mathematics, or else its name."""
+    if symbol(quantity):
+        return f"${symbol(quantity, with_alias)}$"
+    return plain(quantity)
 
 
 def category_ticks(axes: Axes, labels: Sequence[str], room: int = 26) -> None:
@@ -111,6 +124,7 @@ def category_ticks(axes: Axes, labels: Sequence[str], room: int = 26) -> None:
 
 
 def finish(figure: Figure, title: str, legend: dict[str, Any]) -> Figure:
+    """Add the title and the legend."""
     figure.suptitle(title, wrap=True)
     if legend:
         columns = max(1, int(figure.get_figwidth() / (0.11 * max(map(len, legend)) + 0.8)))

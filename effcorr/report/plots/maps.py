@@ -49,9 +49,13 @@ def _edges(axis: Axis, smooth: bool) -> np.ndarray:
     """With an open-ended bin drawn as wide as an average one."""
     finite = axis.edges[np.isfinite(axis.edges)]
     low, high = (finite[0], finite[-1]) if len(finite) else (0.0, 0.0)
-    width = (high - low) / (len(finite) - 1) if len(finite) > 1 else 1.0
+    width = 1.0
+    if len(finite) > 1:
+        width = (high - low) / (len(finite) - 1)
     edges = np.clip(axis.edges, low - width, high + width)
-    return np.linspace(edges[0], edges[-1], _CURVE_POINTS) if smooth else edges
+    if smooth:
+        return np.linspace(edges[0], edges[-1], _CURVE_POINTS)
+    return edges
 
 
 def _draw(axes: Axes, map_: Map, names: list[str], factor: MapFactor) -> str:

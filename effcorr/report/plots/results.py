@@ -21,13 +21,15 @@ _BOX_ALPHA = 0.3
 
 
 def values_figure(view: View, uncorrected: bool = True, baseline: bool | None = None) -> Figure:
+    """A panel for each quantity. With `baseline` None, the observable's weights decide whether it is drawn."""
     figure, grid = panels(len(view.quantities))
     step = _step(view)
     slot = step * min(0.2, 0.7 / len(view.series))
     legend: dict[str, Any] = {}
     extras: dict[str, Any] = {}
     for number, series in enumerate(view.series):
-        colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
+        colour = COLOURS[number % len(COLOURS)]
+        marker = MARKERS[number % len(MARKERS)]
         neutral = colour if len(view.series) == 1 else "0.35"
         name = _baseline_name(series, view.observable, baseline)
         for axes, quantity in zip(grid, view.quantities, strict=True):
@@ -73,6 +75,7 @@ def values_figure(view: View, uncorrected: bool = True, baseline: bool | None = 
 
 
 def systematics_figure(view: View) -> Figure:
+    """Each source's part in the systematic error, for a view of one series."""
     if len(view.series) > 1:
         raise ConfigError("a systematic breakdown shows one centrality class against a scan, or one scan point.")
     series = view.series[0]
@@ -141,11 +144,17 @@ def _baseline_name(series: Series, observable: str, wanted: bool | None) -> str 
         return "Poisson"
     config = series.result.config
     if wanted or not config:
-        return "Skellam" if wanted else None
+        if wanted:
+            return "Skellam"
+        return None
     settings = Config(config, "the result's config").settings
-    weights = settings.observables[observable].weights if observable in settings.observables else {}
+    weights = {}
+    if observable in settings.observables:
+        weights = settings.observables[observable].weights
     nested = any(settings.species[name].within in weights for name in weights)
-    return "Skellam" if not nested and set(weights.values()) <= {"1", "-1", "1.0", "-1.0"} else None
+    if not nested and set(weights.values()) <= {"1", "-1", "1.0", "-1.0"}:
+        return "Skellam"
+    return None
 
 
 def _baseline(series: Series, quantity: str, place: str) -> float:
@@ -156,10 +165,16 @@ def _baseline(series: Series, quantity: str, place: str) -> float:
         if match and match[1] == "K" and match[2] != "1":
             return 0.0
         row = series.rows.get("C1" if match and int(match[2]) % 2 else "Ntot", {}).get(place)
-        return row.value if row and row.value is not None and (match or name == "Ntot") else np.nan
+        if row and row.value is not None and (match or name == "Ntot"):
+            return row.value
+        return np.nan
 
     with np.errstate(all="ignore"):
         if quantity in ("skewness", "kurtosis"):
-            return np.divide(of("C3"), np.power(of("C2"), 1.5)) if quantity == "skewness" else np.divide(1, of("C2"))
+            if quantity == "skewness":
+                return np.divide(of("C3"), np.power(of("C2"), 1.5))
+            return np.divide(1, of("C2"))
         top, _, bottom = quantity.partition("/")
-        return np.divide(of(top), of(bottom)) if bottom else of(top)
+        if bottom:
+            return np.divide(of(top), of(bottom))
+        return of(top)

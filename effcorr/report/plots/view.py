@@ -14,6 +14,8 @@ _RATIOS = ("C2/C1", "C3/C2", "C4/C2", "C5/C1", "C6/C2", "C2/Ntot", "C1_1/C2_0", 
 
 @dataclass(frozen=True)
 class Series:
+    """The points of one legend entry."""
+
     label: str
     result: Result
     #: by quantity, and by place along the x axis
@@ -22,6 +24,8 @@ class Series:
 
 @dataclass(frozen=True)
 class View:
+    """What a figure shows, picked from the rows of results."""
+
     observable: str
     quantities: list[str]
     series: list[Series]
@@ -43,6 +47,7 @@ def choose_view(
     title: str | None = None,
     xlabel: str | None = None,
 ) -> View:
+    """Pick the rows to draw from labelled results. Raises ConfigError for a name that they lack."""
     rows = [row for _, result in results for row in result.nominal().rows]
     observable = _chosen("observable", [observable] if observable else [], rows)[0]
     rows = [row for row in rows if row.observable == observable]
@@ -54,12 +59,17 @@ def choose_view(
     wanted = {"centrality": classes, "scan": points}
     names = _chosen(along, wanted[along], rows)
 
-    series, notes = [], []
+    series = []
+    notes = []
     for label, result in results:
         own = result.select(observable=observable, variation="nominal")
         # By default the first class, which is the most central, or the last scan point, which is the widest.
-        groups = _chosen(across, wanted[across], rows) if wanted[across] else _chosen(across, (), own)
-        groups = groups if wanted[across] else groups[:1] if across == "centrality" else groups[-1:]
+        if wanted[across]:
+            groups = _chosen(across, wanted[across], rows)
+        elif across == "centrality":
+            groups = _chosen(across, (), own)[:1]
+        else:
+            groups = _chosen(across, (), own)[-1:]
         for group in groups:
             table: dict[str, dict[str, Row]] = {}
             for row in (row for row in own if (getattr(row, across) or "") == group and getattr(row, along) in names):
@@ -71,11 +81,19 @@ def choose_view(
             notes.append(f"{label} is a partial result.")
 
     shared = {group for _, group, _, _ in series}
-    common = shared.pop() if len(shared) == 1 else None
+    common = None
+    if len(shared) == 1:
+        common = shared.pop()
     numbers = []
     if along == "scan":
         numbers = list(filter(None, map(scan_number, names)))
     numeric = len(numbers) == len(names) and len({name for name, _ in numbers}) == 1
+    if numeric:
+        axis_name = _axis_name(numbers[0][0])
+    elif along == "centrality":
+        axis_name = "Centrality"
+    else:
+        axis_name = "Scan point"
     heading = [observable, common, "partial sample" if notes else None]
     return View(
         observable,
@@ -87,7 +105,7 @@ def choose_view(
         {name: numbers[place][1] if numeric else place for place, name in enumerate(names)},
         numeric,
         title or plain(", ".join(filter(None, heading))),
-        xlabel or (_axis_name(numbers[0][0]) if numeric else "Centrality" if along == "centrality" else "Scan point"),
+        xlabel or axis_name,
         notes,
     )
 
@@ -109,7 +127,9 @@ def _default_quantities(known: list[str]) -> list[str]:
 def _group_name(field: str, name: str) -> str:
     if field == "scan":
         return name.replace("define.", "")
-    return "" if name == "all" else f"centrality {name}"
+    if name == "all":
+        return ""
+    return f"centrality {name}"
 
 
 def _axis_name(name: str) -> str:
