@@ -13,7 +13,7 @@ from effcorr.events.chunk import ColumnType
 from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation, descendants
-from effcorr.maps.grid import Map
+from effcorr.maps.lookup import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import EventChoice
 from effcorr.sums.findings import Findings

@@ -5,7 +5,7 @@ import datetime
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from effcorr.errors import OutputError, reason
 from effcorr.files.names import without_secrets
@@ -39,6 +39,17 @@ def tell(kind: str | None, message: str) -> None:
             print(text, file=sys.stderr, flush=True)
 
 
+def warn(*warnings: str) -> None:
+    """Write each warning to stderr."""
+    for warning in warnings:
+        tell("warning", warning)
+
+
+def tell_written(paths: Iterable[object]) -> None:
+    """Name the files that a command has written."""
+    tell(None, f"wrote {', '.join(map(str, paths))}")
+
+
 @contextlib.contextmanager
 def showing_progress(quiet: bool) -> Iterator[Callable[[float, int], None]]:
     """Gives a function to call with the fraction done and the events read: a bar on a terminal, lines in a log."""
@@ -65,13 +76,15 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[float, int], None]]:
 
 class _Meter:
     def __init__(self, interval: float, display: Callable[[float, str], None]) -> None:
-        self._interval, self._display = interval, display
+        self._interval = interval
+        self._display = display
         self._started = self._shown = time.monotonic()
         self._events = 0
         self._first: tuple[float, float] | None = None
 
     def __call__(self, fraction: float, events: int) -> None:
-        self._events, now = events, time.monotonic()
+        self._events = events
+        now = time.monotonic()
         self._first = self._first or (now, fraction)  # a resumed job does not start at zero
         if now - self._shown >= self._interval:
             self.show(fraction)

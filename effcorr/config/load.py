@@ -20,6 +20,8 @@ from effcorr.files.yaml import Document, KeyPath, format_path, read_yaml
 
 # Setting one of these replaces the other.
 _RIVALS = {"classes": "percentiles", "percentiles": "classes"}
+# Steps that a short form leaves out: the place in a list of one, and the "weights" of an observable.
+_IMPLIED_STEPS = (0, "weights")
 
 
 @dataclass
@@ -34,40 +36,53 @@ class Config(Document):
 
     @cached_property
     def settings(self) -> Settings:
+        """The validated values. Raises ConfigError for the first that is wrong."""
         return validate(Settings, self.data, self)
 
     def locate(self, *path: str | int) -> str:
+        """For messages: the file and line of a key, or the override that set it."""
         written = self._as_written(path)
         origin = next((text for key, text in reversed(self.origins.items()) if written[: len(key)] == key), None)
         if origin is None:
             return super().locate(*written)
-        return origin if format_path(written) in origin else f"{origin}, {format_path(written)}"
+        if format_path(written) in origin:
+            return origin
+        return f"{origin}, {format_path(written)}"
 
     def _as_written(self, path: KeyPath) -> KeyPath:
         """The path without the steps that only the spelled-out form of a value has."""
-        node, written = self.data, []
+        node = self.data
+        written = []
         for step in path:
             if isinstance(node, dict):
-                step = step if step in node else next((key for key in node if key.lower() == step), step)
-            if step in node if isinstance(node, dict) else isinstance(node, list) and step in range(len(node)):
+                key = _key_as_written(node, step)
+                if key in node:
+                    written.append(key)
+                    node = node[key]
+                elif key not in _IMPLIED_STEPS:
+                    written.append(key)  # a missing key, which the message has to name
+            elif isinstance(node, list) and isinstance(step, int) and 0 <= step < len(node):
                 written.append(step)
                 node = node[step]
-            elif isinstance(node, dict) and step not in (0, "weights"):
-                written.append(step)
         return tuple(written)
 
     def overridden(self, overrides: Mapping[str, Any], origin: str | None = None) -> Config:
-        data, origins, created = copy.deepcopy(self.data), dict(self.origins), set(self.created)
+        """A copy with these values, by key path. Messages name `origin` as their source, or else --set."""
+        data = copy.deepcopy(self.data)
+        origins = dict(self.origins)
+        created = set(self.created)
         for key, value in overrides.items():
             source = origin or f"--set {key}"
             path, is_new = apply_override(data, key, value, source)
             origins[path] = source
             if value is not None and len(path) == 2 and path[0] == "centrality" and path[1] in _RIVALS:
                 data["centrality"].pop(_RIVALS[path[1]], None)
-            created |= {path} if is_new and value is not None else set()
+            if is_new and value is not None:
+                created.add(path)
         return Config(data, self.name, self.lines, self.folder, origins, frozenset(created))
 
     def output_paths(self) -> list[Path]:
+        """The files of the `output` key, without stdout."""
         return [self.folder / os.path.expanduser(name) for name in self.settings.output if name != "-"]
 
     def resolved(self) -> dict[str, Any]:
@@ -82,12 +97,21 @@ class Config(Document):
         return values_without_secrets(_json_values(data))
 
 
+def _key_as_written(node: dict[Any, Any], step: str | int) -> str | int:
+    """Keys may be written in any case."""
+    if step in node:
+        return step
+    return next((key for key in node if key.lower() == step), step)
+
+
 def _json_values(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _json_values(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_json_values(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value
 
 
 def load_config(
@@ -114,4 +138,6 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value

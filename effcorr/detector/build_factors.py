@@ -10,7 +10,9 @@ from effcorr.detector.factors import Factor, MapFactor, ValueFactor
 from effcorr.errors import ConfigError, listing
 from effcorr.expressions.resolver import Resolver
 from effcorr.files.yaml import KeyPath
-from effcorr.maps.grid import Axis, Grid, Map
+from effcorr.maps.axis import Axis
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map
 from effcorr.maps.readers import MapReader
 
 MAX_PICKED_MAPS = 10_000

@@ -11,7 +11,9 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
-from effcorr.maps.grid import Curve, Grid, Map, outside_of
+from effcorr.maps.curve import Curve
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map, outside_of
 from effcorr.selection.tracks import Tracks
 
 

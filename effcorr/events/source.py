@@ -14,7 +14,10 @@ from effcorr.errors import BadFileError, ConfigError, listing, suggest
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile
 from effcorr.events.formats import TABLE_CLASSES, open_table
-from effcorr.events.layouts import EntryPerEvent, IndexedTracks, Layout, RowPerTrack
+from effcorr.events.layouts.base import Layout
+from effcorr.events.layouts.entry_per_event import EntryPerEvent
+from effcorr.events.layouts.indexed_tracks import IndexedTracks
+from effcorr.events.layouts.row_per_track import RowPerTrack
 from effcorr.events.rows import Limits
 from effcorr.events.table import Table
 from effcorr.files.names import split_object
@@ -61,24 +64,31 @@ class EventSource:
 
     def check_types(self, expected: dict[str, ColumnType]) -> None:
         """Raise unless the branches are there, with the types that they have in the first file."""
-        for layout in self.layouts if self.entries else ():
+        if not self.entries:
+            return
+        for layout in self.layouts:
             layout.check()
             for name, kind in expected.items():
-                if (found := layout.column_type(name)) != kind:
+                found = layout.column_type(name)
+                if found != kind:
                     raise BadFileError(
                         f'{layout.main.origin}: the branch "{name}" has the type {found}, but {kind} in the first file.'
                     )
 
     def cluster_edges(self) -> list[int]:
+        """The file-wide entries at which the file is cheap to cut."""
         return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges()]
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
+        """The events that begin in the file-wide entries [start, stop)."""
         filled = [layout for layout in self.layouts if layout.main.entries]
         for layout in filled:
             low, high = max(start - layout.first_entry, 0), min(stop - layout.first_entry, layout.main.entries)
             # Tracks of no event are counted with their folder's first event, or the file's if the folder has none.
             carried = [layout, *(each for each in self.layouts if layout is filled[0] and not each.main.entries)]
-            for chunk in layout.chunks(names, low, high, limits) if low < high else ():
+            if low >= high:
+                continue
+            for chunk in layout.chunks(names, low, high, limits):
                 is_first = chunk.entries[0] == layout.first_entry
                 unassigned = sum(each.unassigned() for each in carried) if is_first else 0
                 yield replace(chunk, unassigned=unassigned, salt=self.salt)
@@ -97,7 +107,8 @@ class EventSource:
             raise ConfigError(f'input.tree: "{pattern}" matches several trees of one folder in {self.location}.')
         wanted, name = posixpath.split(pattern.strip("/"))
         for path in self._trees:
-            if (folder := posixpath.dirname(path)) not in folders and _matches(folder, wanted) and folder:
+            folder = posixpath.dirname(path)
+            if folder not in folders and _matches(folder, wanted) and folder:
                 raise BadFileError(f'{self.location}:{path} has no tree "{name}" beside it, though its folder matches.')
         return paths
 

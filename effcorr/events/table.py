@@ -45,7 +45,9 @@ class Table(ABC):
     """`branches` holds whatever a subclass reads numbers from, by its full path."""
 
     def __init__(self, file: RootFile, path: str, entries: int, branches: dict[str, Any]) -> None:
-        self.file, self.path, self.origin = file, path, f"{file.location}:{path}"
+        self.file = file
+        self.path = path
+        self.origin = f"{file.location}:{path}"
         self.name = path.rpartition("/")[2].partition(";")[0]
         self.entries = entries
         if not branches:
@@ -76,7 +78,8 @@ class Table(ABC):
         """None if the table has no such branch. Raises MemberError if it has, and the name gives no numbers."""
         ends = [len(name), *(match.start() for match in reversed(list(re.finditer(r"[.\[]", name))))]
         for end in ends:
-            if paths := self._paths_by_name.get(name[:end]):
+            paths = self._paths_by_name.get(name[:end])
+            if paths:
                 paths = [path for path in paths if _without_sizes(path) == name[:end]] or paths
                 if len(paths) > 1:
                     raise MemberError(f"several branches have that name: {listing(map(_dotted, paths))}.")
@@ -98,6 +101,7 @@ class Table(ABC):
 
 
 def describe_members(name: str, array: Any) -> Iterator[tuple[str, ColumnType | str]]:
+    """The name of each member within an array, with its type or the reason why it has none."""
     sizes, _ = dimensions(array)
     if len(sizes) > 1:
         yield from describe_members(f"{name}[0]", follow(array, (0,)))

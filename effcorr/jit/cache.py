@@ -13,6 +13,7 @@ _CHECKSUM_BYTES = 32
 
 
 def load(name: str) -> bytes | None:
+    """The cached machine code of a kernel. None if there is no sound copy."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             stored = (folder / f"{name}.kernel").read_bytes()
@@ -31,7 +32,8 @@ def save(name: str, code: bytes) -> None:
 
 
 def _folders() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen:
         yield Path(chosen) / "effcorr"
     else:
         yield Path(__file__).parent / "__pycache__"

@@ -5,11 +5,9 @@ from __future__ import annotations
 import contextlib
 import difflib
 import functools
-import itertools
 import posixpath
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from pathlib import Path
 
 from effcorr.analysis.bind import bind_types
@@ -22,25 +20,10 @@ from effcorr.config.schema import InputSettings
 from effcorr.errors import BadFileError, ConfigError, DataError
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile, input_files, same_file_message
-from effcorr.events.layouts import BranchError
+from effcorr.events.layouts.base import BranchError
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource, SeveralTreesError
-
-
-@dataclass(frozen=True)
-class Portion:
-    """The part of a file between two fractions of its entries."""
-
-    file: InputFile
-    low: Fraction = Fraction(0)
-    high: Fraction = Fraction(1)
-
-    @property
-    def is_whole(self) -> bool:
-        return self.high - self.low == 1
-
-    def span(self, entries: int) -> tuple[int, int]:
-        return int(self.low * entries), int(self.high * entries)
+from effcorr.jobs.shards import Portion, share_of
 
 
 @dataclass(frozen=True)
@@ -54,16 +37,20 @@ class Reader:
 
     @contextlib.contextmanager
     def open(self, file: InputFile) -> Iterator[EventSource]:
+        """The file, checked to have the branches and types that the analysis reads."""
         with EventSource(file, self.input) as source:
             source.check_types(self.analysis.types)
             yield source
 
     def chunks(self, source: EventSource, start: int, stop: int) -> Iterator[Chunk]:
+        """The columns that the analysis reads, for the events that begin in the entries [start, stop)."""
         return source.chunks(list(self.analysis.types), start, stop, self.limits)
 
 
 @dataclass(frozen=True)
 class Job:
+    """An analysis, and its share of the input files."""
+
     config: Config
     reader: Reader
     #: the whole list, of which `portions` is this job's share
@@ -73,6 +60,7 @@ class Job:
 
     @property
     def analysis(self) -> Analysis:
+        """What is done with each chunk."""
         return self.reader.analysis
 
     def named_files(self) -> Iterator[Path]:
@@ -117,13 +105,19 @@ def prepare_job(
 ) -> Job:
     """`files`, relative to the working folder, replace input.files."""
     settings = config.settings.input
-    names, folder = (settings.files, config.folder) if files is None else (files, Path())
+    names: Sequence[str] = settings.files
+    folder = config.folder
+    if files is not None:
+        names = files
+        folder = Path()
     if not names:
         raise ConfigError(f"{config.locate('input')}: there are no input files. Set input.files, or name some files.")
     try:
         listed = input_files(names, folder, settings.tree)
     except ConfigError as error:
-        raise ConfigError(f"{config.locate('input', 'files')}: {error}" if files is None else str(error)) from error
+        if files is not None:
+            raise ConfigError(str(error)) from error
+        raise ConfigError(f"{config.locate('input', 'files')}: {error}") from error
     if files is not None:  # the result lists what was read
         config = replace(config, data=config.overridden({"input.files": None}).data)
     portions = share_of(listed, *(shard or (0, 1)))
@@ -133,7 +127,9 @@ def prepare_job(
         @functools.cache
         def first_source() -> EventSource:
             # Shards that skip files must agree on which file the others have to resemble.
-            candidates = listed if skip_bad_files else [portion.file for portion in portions] + listed
+            candidates = listed
+            if not skip_bad_files:
+                candidates = [portion.file for portion in portions] + listed
             return stack.enter_context(_first_with_entries(dict.fromkeys(candidates), config, skip_bad_files))
 
         def branches() -> list[str]:
@@ -171,23 +167,7 @@ def _types(source: EventSource, analysis: Analysis, config: Config) -> dict[str,
         return {name: source.layouts[0].column_type(name) for name in analysis.branches}
     except BranchError as error:
         close = difflib.get_close_matches(error.name, set(config.settings.define) - {error.name}, n=1, cutoff=0.7)
-        hint = f' There is a definition "{close[0]}".' if close else ""
+        hint = ""
+        if close:
+            hint = f' There is a definition "{close[0]}".'
         raise ConfigError(f"{analysis.branches.get(error.name) or config.locate('input')}: {error}{hint}") from error
-
-
-def file_weights(files: Sequence[InputFile]) -> list[int]:
-    """Sizes in bytes, which tell the work in a file without opening it. URLs count as the average file."""
-    sizes = [file.size for file in files if file.size is not None]
-    average = sum(sizes) // len(sizes) if sizes else 1
-    return [max(1, average if file.size is None else file.size) for file in files]
-
-
-def share_of(files: Sequence[InputFile], index: int, count: int) -> list[Portion]:
-    """Lay the files end to end by size, and take the index-th of `count` equal lengths."""
-    weights = file_weights(files)
-    low, high = (Fraction(sum(weights) * edge, count) for edge in (index, index + 1))
-    return [
-        Portion(file, max(Fraction(0), (low - start) / weight), min(Fraction(1), (high - start) / weight))
-        for file, weight, start in zip(files, weights, itertools.accumulate(weights, initial=0), strict=False)
-        if start < high and low < start + weight
-    ]

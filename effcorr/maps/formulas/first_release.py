@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array, digest
-from effcorr.maps.formulas.evaluation import ARITHMETIC, COMPARISONS, WHOLE_ARITHMETIC
+from effcorr.maps.formulas.arithmetic import ARITHMETIC, COMPARISONS, WHOLE_ARITHMETIC
+from effcorr.maps.formulas.grammar import NAMED_CONSTANTS, Call, Literal, Operator, Term, Variable
 from effcorr.maps.formulas.shapes import erf
-from effcorr.maps.formulas.syntax import NAMED_CONSTANTS, Call, Literal, Operation, Term, Variable
 
 _ANGULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _PLAIN = ("sqrt", "cbrt", "exp", "log", "log2", "log10", "floor", "ceil", "abs", "isnan", "isfinite", "hypot")
@@ -43,6 +43,8 @@ _DIVISION_OF_LITERALS = re.compile(r"(?<![\w.])\d+\s*/\s*\d+(?![\w.])")
 
 
 class FirstReading(NamedTuple):
+    """A term as effcorr 0.1.0 read it."""
+
     key: str
     #: without a dimension if constant
     values: Array
@@ -80,12 +82,14 @@ def _read(term: Term, x: Array) -> FirstReading:
     return _read_operation(term, x)
 
 
-def _read_operation(term: Operation, x: Array) -> FirstReading:
+def _read_operation(term: Operator, x: Array) -> FirstReading:
     if term.symbol in COMPARISONS:  # a < b < c was a < b and b < c
         sides, symbols = _chain(term, list(COMPARISONS))
         pairs = itertools.pairwise(_read(side, x) for side in sides)
         links = [_apply(symbol, pair) for symbol, pair in zip(symbols, pairs, strict=True)]
-        return links[0] if len(links) == 1 else _apply("and", links)
+        if len(links) == 1:
+            return links[0]
+        return _apply("and", links)
     if term.symbol in ("&&", "||"):
         sides, _ = _chain(term, [term.symbol])
         return _apply(term.symbol, [_read(side, x) for side in sides])
@@ -100,14 +104,14 @@ def _read_operation(term: Operation, x: Array) -> FirstReading:
 
 
 def _is_open(term: Term, symbols: Sequence[str]) -> bool:
-    return isinstance(term, Operation) and term.symbol in symbols and not term.bracketed
+    return isinstance(term, Operator) and term.symbol in symbols and not term.bracketed
 
 
-def _chain(term: Operation, among: Sequence[str]) -> tuple[list[Term], list[str]]:
+def _chain(term: Operator, among: Sequence[str]) -> tuple[list[Term], list[str]]:
     """The sides of a run of operators without brackets, and the operators between them."""
 
     def parts(side: Term) -> tuple[list[Term], list[str]]:
-        if isinstance(side, Operation) and _is_open(side, among):
+        if isinstance(side, Operator) and _is_open(side, among):
             return _chain(side, among)
         return [side], []
 

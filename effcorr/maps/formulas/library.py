@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcorr.maps.formulas import shapes
-from effcorr.maps.formulas.syntax import CType
+from effcorr.maps.formulas.grammar import CType
 
 
 class CFunction(NamedTuple):
+    """A function that formulas may call, with the fewest and the most arguments that it takes."""
+
     compute: Callable[..., Any]
     fewest: int = 1
     most: int = 1

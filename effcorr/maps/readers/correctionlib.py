@@ -10,7 +10,10 @@ import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.errors import ConfigError, DataError, import_extra, reason, suggest
-from effcorr.maps.grid import Axis, Curve, Grid, Map, check_size, checked_edges, tidy_edges
+from effcorr.maps.axis import Axis, checked_edges, tidy_edges
+from effcorr.maps.curve import Curve
+from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.lookup import Map
 from effcorr.maps.readers import correction_nodes as nodes
 from effcorr.maps.readers.choose import choose
 
@@ -84,7 +87,8 @@ def _check_fixed_keys(label: str, tree: nodes.Content, fixed: Mapping[str, Any])
         if not (nodes.is_kind(node, "category") and node["input"] in fixed):
             is_certain = False
             continue
-        options, key = nodes.options_of(node), str(fixed[node["input"]])
+        options = nodes.options_of(node)
+        key = str(fixed[node["input"]])
         if key in options:
             continue
         if node.get("default") is not None:

@@ -11,10 +11,11 @@ import numpy as np
 from effcorr.arrays import Array, digest
 from effcorr.errors import ConfigError, EffcorrError, reason
 from effcorr.files.root import RootFile
-from effcorr.maps.formulas.evaluation import evaluate_formula
+from effcorr.maps.axis import Axis, checked_edges
+from effcorr.maps.curve import Curve
+from effcorr.maps.formulas.arithmetic import evaluate_formula
 from effcorr.maps.formulas.first_release import first_reading
-from effcorr.maps.formulas.syntax import Term, UnsupportedFormulaError, parse_formula
-from effcorr.maps.grid import Axis, Curve, checked_edges
+from effcorr.maps.formulas.grammar import Term, UnsupportedFormulaError, parse_formula
 
 _REMEDY = (
     "In ROOT, write its histogram (SetNpx, then GetHistogram) and use that as the map. "
@@ -93,7 +94,9 @@ def formula_curve(label: str, axes: list[Axis], text: str, parameters: dict[str,
     points = [_trial_points(axis, formula) for axis in axes]
     values = formula(*np.broadcast_arrays(*np.ix_(*points)))
     content = digest("TFormula", text, sorted(parameters.items()))
-    earlier = first_reading(text, formula.parsed(), points[0]) if len(axes) == 1 else None
+    earlier = None
+    if len(axes) == 1:
+        earlier = first_reading(text, formula.parsed(), points[0])
     misread = None
     if earlier and np.allclose(earlier.values, values, rtol=1e-12, atol=0, equal_nan=True):
         content = f"<{earlier.key}>"

@@ -10,7 +10,8 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
-from effcorr.maps.grid import Axis, Grid, check_size
+from effcorr.maps.axis import Axis
+from effcorr.maps.grid import Grid, check_size
 
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}
 _SIDE = "|".join(_SIDES)
@@ -74,8 +75,10 @@ def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
     found: dict[str, tuple[str, dict[int, int]]] = {}
     unsure = set()
     for place, name in enumerate(names):
-        if len(name) < 200 and (match := _EDGE_COLUMN.fullmatch(name)):
-            axis, side = match["axis"] or match["axis2"], (match["side"] or match["side2"]).lower()
+        match = len(name) < 200 and _EDGE_COLUMN.fullmatch(name)
+        if match:
+            axis = match["axis"] or match["axis2"]
+            side = (match["side"] or match["side2"]).lower()
             found.setdefault(axis.lower(), (axis, {}))[1].setdefault(_SIDES[side], place)
             if len(side) == 2 and len(name) == len(axis) + 2:  # phi is no high edge of p, unless there is a plo
                 unsure.add(axis.lower())
@@ -88,7 +91,8 @@ def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
 
 def _as_header(line: str) -> _Header | None:
     for delimiter in _DELIMITERS:
-        names, written = _split(_UNIT.sub("", line), delimiter), _split(line, delimiter)
+        names = _split(_UNIT.sub("", line), delimiter)
+        written = _split(line, delimiter)
         if len(written) == len(names):  # what is in brackets may be all that tells two columns apart
             names = [full if names.count(name) > 1 else name for name, full in zip(names, written, strict=True)]
         edges = _edge_columns(names)
@@ -104,18 +108,22 @@ def _has_numbers(line: str, delimiter: str | None, columns: tuple[int, int]) -> 
 
 def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[_Header, list[Line]]:
     """The last line that names edges before the numbers begin. Titles above it are passed over."""
-    header, first_row = None, 0
+    header = None
+    first_row = 0
     for place, (_, line) in enumerate(lines[:200]):
         if header and _has_numbers(line, header.delimiter, next(iter(header.edges.values()))):
             break
-        if delimiters := [delimiter for delimiter in _DELIMITERS if _has_numbers(line, delimiter, (0, 1))]:
+        delimiters = [delimiter for delimiter in _DELIMITERS if _has_numbers(line, delimiter, (0, 1))]
+        if delimiters:
             if header is None and axis_count:
                 names = [f"column {n + 1}" for n in range(2 * axis_count)] + ["value"]
                 edges = {f"axis {n}": (2 * n, 2 * n + 1) for n in range(axis_count)}
                 return _Header(delimiters[0], names, edges, named=False), lines[place:]
             break
-        if found := _as_header(line.lstrip(" #")):
-            header, first_row = found, place + 1
+        found = _as_header(line.lstrip(" #"))
+        if found:
+            header = found
+            first_row = place + 1
     if header is None:
         raise ConfigError(
             f"{path}: found no header with a low and a high edge for each axis, such as "
@@ -123,7 +131,8 @@ def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[
         )
     where = f"{path}, line {lines[first_row - 1][0]}"
     lowered = [name.lower() for name in header.names if name]
-    if repeated := [name for name in lowered if lowered.count(name) > 1]:
+    repeated = [name for name in lowered if lowered.count(name) > 1]
+    if repeated:
         raise ConfigError(f'{where}: the column "{repeated[0]}" is there twice.')
     for axis, columns in header.edges.items():
         if min(columns) < 0:
@@ -191,16 +200,21 @@ def _numbers(path: str, header: _Header, lines: list[Line], columns: list[int]) 
         fewest = len(header.names) if header.delimiter is None else max(columns) + 1
         named = max(place for place, name in enumerate(header.names) if name) + 1
         if len(cells) < fewest or any(cells[named:]):
-            hint = " With decimal commas, separate the columns by semicolons." * any(cells[named:])
+            hint = ""
+            if any(cells[named:]):
+                hint = " With decimal commas, separate the columns by semicolons."
             raise ConfigError(f"{where}: {len(cells)} values under {named} columns.{hint}")
         for place, column in enumerate(columns):
-            cell = cells[column] or "nan" * (column == columns[-1])  # as pandas writes NaN
+            cell = cells[column]
+            if not cell and column == columns[-1]:
+                cell = "nan"  # pandas writes NaN as nothing
             if cell.endswith("%"):
                 raise ConfigError(f'{where}: "{cell}" is in percent. Give fractions, such as 0.81.')
             if not _NUMBER.fullmatch(cell):
                 raise ConfigError(f'{where}: "{cell:.60}" under {header.names[column]} is not a number.')
             plain = cell.replace(",", ".") if cell[-1] in "0123456789.," else cell.replace(".", "")
-            if mark := next((mark for mark in ".," if mark in cell and "." in plain), None):
+            mark = next((mark for mark in ".," if mark in cell and "." in plain), None)
+            if mark:
                 marks.setdefault(mark, number)
             if len(marks) > 1:
                 raise ConfigError(
@@ -215,19 +229,23 @@ def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: li
     """Rows may be binned differently from each other. A place that no row covers is NaN."""
     edges = np.array([float(f"{edge:.13g}") for edge in rows[:, :-1].ravel().tolist()]).reshape(len(rows), -1)
     lows, highs = edges[:, ::2], edges[:, 1::2]  # so that 0.6000000000000001 meets 0.6
-    if not (rising := (lows < highs).all(axis=1)).all():
+    rising = (lows < highs).all(axis=1)
+    if not rising.all():
         raise ConfigError(f"{name}, line {line_numbers[rising.argmin()]}: a low edge is not below its high edge.")
     axes = [Axis(np.union1d(low, high), axis) for axis, low, high in zip(axis_names, lows.T, highs.T, strict=True)]
     shape = [len(axis.edges) - 1 for axis in axes]
     check_size(name, shape)
-    values, filled_by = np.full(shape, np.nan), np.zeros(shape, np.int32)
+    values = np.full(shape, np.nan)
+    filled_by = np.zeros(shape, np.int32)
     starts, stops = (
         np.transpose([np.searchsorted(axis.edges, side) for axis, side in zip(axes, sides.T, strict=True)]).tolist()
         for sides in (lows, highs)
     )
     for start, stop, value, number in zip(starts, stops, rows[:, -1], line_numbers, strict=True):
         cells = tuple(map(slice, start, stop))
-        if earlier := filled_by[cells].max():
+        earlier = filled_by[cells].max()
+        if earlier:
             raise ConfigError(f"{name}, line {number}: this cell overlaps that of line {earlier}.")
-        values[cells], filled_by[cells] = value, number
+        values[cells] = value
+        filled_by[cells] = number
     return Grid(name, axes, values)

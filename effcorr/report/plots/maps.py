@@ -11,7 +11,9 @@ from effcorr.analysis.build import build_analysis
 from effcorr.config import Config
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
-from effcorr.maps.grid import Axis, Grid, Map
+from effcorr.maps.axis import Axis
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, panels, plain
 
 _NAMES = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
@@ -34,22 +36,26 @@ def maps_figure(config: Config, title: str | None = None) -> Figure:
         cut = _draw(axes, map_, names, factor)
         short = " / ".join(Path(part).name for part in map_.name.split(" / "))
         axes.set_title(plain("\n".join(filter(None, (", ".join(users), short, cut)))))
-    more = f" (the first {MAX_PANELS} of {len(shown)})" * (len(shown) > MAX_PANELS)
-    empty = any(
-        isinstance(map_, Grid) and map_.axes[1:] and not (map_.values > 0).all() for map_, _, _ in shown.values()
-    )
-    return finish(
-        figure, title or plain(f"Maps of {Path(config.name).name}{more}{'; grey cells are empty' * empty}"), {}
-    )
+    heading = f"Maps of {Path(config.name).name}"
+    if len(shown) > MAX_PANELS:
+        heading += f" (the first {MAX_PANELS} of {len(shown)})"
+    grids = [map_ for map_, _, _ in shown.values() if isinstance(map_, Grid)]
+    if any(len(grid.axes) > 1 and not (grid.values > 0).all() for grid in grids):
+        heading += "; grey cells are empty"
+    return finish(figure, title or plain(heading), {})
 
 
 def _edges(axis: Axis, smooth: bool) -> np.ndarray:
     """With an open-ended bin drawn as wide as an average one."""
     finite = axis.edges[np.isfinite(axis.edges)]
     low, high = (finite[0], finite[-1]) if len(finite) else (0.0, 0.0)
-    width = (high - low) / (len(finite) - 1) if len(finite) > 1 else 1.0
+    width = 1.0
+    if len(finite) > 1:
+        width = (high - low) / (len(finite) - 1)
     edges = np.clip(axis.edges, low - width, high + width)
-    return np.linspace(edges[0], edges[-1], _CURVE_POINTS) if smooth else edges
+    if smooth:
+        return np.linspace(edges[0], edges[-1], _CURVE_POINTS)
+    return edges
 
 
 def _draw(axes: Axes, map_: Map, names: list[str], factor: MapFactor) -> str:

@@ -33,11 +33,15 @@ class Literal:
 
 @dataclass(frozen=True)
 class Variable:
+    """The coordinate along one axis."""
+
     axis: int
 
 
 @dataclass(frozen=True)
-class Operation:
+class Operator:
+    """An operator and its operands."""
+
     symbol: str
     operands: tuple[Term, ...]
     bracketed: bool = False
@@ -45,11 +49,13 @@ class Operation:
 
 @dataclass(frozen=True)
 class Call:
+    """A function and its arguments."""
+
     name: str
     arguments: tuple[Term, ...]
 
 
-Term = Literal | Variable | Operation | Call
+Term = Literal | Variable | Operator | Call
 
 NAMED_CONSTANTS = {
     "pi": (math.pi, CType.DOUBLE),
@@ -128,13 +134,13 @@ class _FormulaParser:
             return condition
         if_true = self.conditional()
         self.expect(":")
-        return Operation("?:", (condition, if_true, self.conditional()))
+        return Operator("?:", (condition, if_true, self.conditional()))
 
     def _binary(self, above: int) -> Term:
         left = self._operand()
         while _PRECEDENCE.get(self._ahead[-1], 0) > above:
             symbol = self._ahead.pop()
-            left = Operation(symbol, (left, self._binary(_PRECEDENCE[symbol])))
+            left = Operator(symbol, (left, self._binary(_PRECEDENCE[symbol])))
         return left
 
     def _operand(self) -> Term:
@@ -142,7 +148,7 @@ class _FormulaParser:
             raise self._unexpected()
         token = self._ahead.pop()
         if token in ("-", "+", "!"):
-            return Operation(token, (self._operand(),))
+            return Operator(token, (self._operand(),))
         if token == "(":
             return self._rest_of_brackets()
         if token[0] == "[":
@@ -160,7 +166,7 @@ class _FormulaParser:
     def _rest_of_brackets(self) -> Term:
         inner = self.conditional()
         self.expect(")")
-        if isinstance(inner, Operation):
+        if isinstance(inner, Operator):
             return replace(inner, bracketed=True)
         return inner
 
