@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from effcorr.config import Config
-from effcorr.config.species import FactorSettings
+from effcorr.config.particles import FactorSettings
 from effcorr.detector.build_factors import build_factor
 from effcorr.detector.factors import ValueFactor
 from effcorr.detector.products import Product, Role

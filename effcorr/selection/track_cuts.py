@@ -14,9 +14,9 @@ from effcorr.expressions.functions import truth
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection
 from effcorr.expressions.values import require_finite
+from effcorr.selection.compress import rows_of_events
 from effcorr.selection.cutflow import TrackCounts
 from effcorr.selection.events import PassedEvents, finite_per_event
-from effcorr.selection.masks import rows_of_events
 from effcorr.selection.tracks import Tracks
 
 

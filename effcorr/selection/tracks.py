@@ -14,7 +14,7 @@ from effcorr.expressions.expression import Expression
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection
 from effcorr.expressions.values import Value, require_finite
-from effcorr.selection.masks import places_by_event
+from effcorr.selection.compress import places_by_event
 
 
 @dataclass(frozen=True, eq=False)
