@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
-from effcorr.config.particles import Policy
 from effcorr.config.schema import InputSettings
+from effcorr.config.species_keys import Policy
 from effcorr.detector.factors import Factor, ValueFactor
 from effcorr.detector.products import Product
 from effcorr.detector.responses.binomial import Binomial

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from effcorr.config.centrality import CentralitySettings
-from effcorr.config.particles import Policy
+from effcorr.config.species_keys import Policy
 from effcorr.detector.factors import MapFactor
 from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType

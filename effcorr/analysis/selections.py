@@ -36,7 +36,8 @@ class Selection:
 
     def detect(self, tracks: Mapping[str, Tracks] | None = None) -> dict[str, DetectedTracks]:
         """The efficiencies of the selected tracks, or of other `tracks` in their place."""
-        tracks = tracks or self.tracks
+        if tracks is None:
+            tracks = self.tracks
         policy, unclassified = self.variant.policy, self._unclassified_events()
         detected: dict[str, DetectedTracks] = {}
         for name, species in self.variant.species.items():

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from effcorr.config.particles import Range
 from effcorr.config.section import Choice, ExpressionText, Real, Section, Whole, invalid
+from effcorr.config.species_keys import Range
 
 
 class CentralitySettings(Section):

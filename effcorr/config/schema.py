@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from effcorr.config.centrality import CentralitySettings
-from effcorr.config.particles import Policy, SpeciesSettings
 from effcorr.config.section import Choice, Cuts, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
+from effcorr.config.species_keys import Policy, SpeciesSettings
 from effcorr.errors import suggest
 from effcorr.maths.series import MAX_ORDER
 

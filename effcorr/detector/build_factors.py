@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from effcorr.config.particles import FactorSettings, Pick
+from effcorr.config.species_keys import FactorSettings, Pick
 from effcorr.detector.factors import Factor, MapFactor, ValueFactor
 from effcorr.errors import ConfigError, listing
 from effcorr.expressions.resolver import Resolver

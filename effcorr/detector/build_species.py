@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from effcorr.config import Config
-from effcorr.config.particles import FactorSettings
+from effcorr.config.species_keys import FactorSettings
 from effcorr.detector.build_factors import build_factor
 from effcorr.detector.factors import ValueFactor
 from effcorr.detector.products import Product, Role
@@ -72,8 +72,9 @@ def _named_response(name: str, resolver: Resolver) -> Response[Any]:
         return Binomial(name)
     if settings.xi is not None:
         return _given_cumulants(name, settings.xi, resolver)
-    if settings.split is None:
+    if settings.poisson:
         return Poisson(name)
+    assert settings.split is not None, "every kind of response has its branch here"
     split = resolver.expression(settings.split, "species", name, "response", "split")
     if split.constant is not None and not 0 <= split.constant <= 1:
         raise ConfigError(f"{split.location}: {split.constant:g} is no probability.")

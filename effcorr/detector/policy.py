@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from effcorr.arrays import Array
-from effcorr.config.particles import Policy
+from effcorr.config.species_keys import Policy
 from effcorr.errors import DataError
 from effcorr.expressions.values import any_of
 from effcorr.selection.cutflow import Treatment

@@ -91,10 +91,10 @@ def starting_config(name: str) -> str:
         define = {}
         if has_tracks:
             define = _definitions(roles, guess)
-        anchor = next(iter(roles.values()), names[0])
-        if guess.types[anchor].fixed:
+        track_branch = next(iter(roles.values()), names[0])
+        if guess.types[track_branch].fixed:
             guess.cuts += [f"track_index < {_quoted(count)}" for count in guess.matching(_TRACK_COUNT)[:1]]
-        species, observable = _track_species(define, anchor) if has_tracks else _count_species(guess)
+        species, observable = _track_species(define, track_branch) if has_tracks else _count_species(guess)
     return _TEMPLATE.format(
         files=_file_list(location),
         input="\n".join(f"  {line}" for line in (f"tree: {json.dumps(guess.tree)}", *guess.layout)),
@@ -205,7 +205,7 @@ def _definitions(roles: dict[str, str], guess: _Guess) -> dict[str, str]:
     return define
 
 
-def _track_species(define: dict[str, str], anchor: str) -> tuple[list[tuple[str, str, str]], str]:
+def _track_species(define: dict[str, str], track_branch: str) -> tuple[list[tuple[str, str, str]], str]:
     if "charge" in define:
         return [
             ("positive", "select", "charge > 0"),
@@ -217,7 +217,7 @@ def _track_species(define: dict[str, str], anchor: str) -> tuple[list[tuple[str,
             ("antiproton", "select", "pdg == -2212"),
         ], "net_proton: {proton: 1, antiproton: -1}"
     return [
-        ("track", "select", f"isfinite({_quoted(anchor)})")
+        ("track", "select", f"isfinite({_quoted(track_branch)})")
     ], "tracks: {track: 1}    # no charge or PDG code was found"
 
 

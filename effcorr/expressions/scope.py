@@ -57,7 +57,7 @@ def once_per_chunk(
 ) -> Callable[Concatenate[ChunkScope, Arguments], Computed]:
     """Keep a function's result in the scope that is its first argument. Callers must not change the result.
 
-    The other arguments are the key, so nothing that the result depends on can be left out of it. Expressions and
+    The other arguments are the key, so no number can depend on something outside it. Expressions and
     parts of an analysis count by their content, and the results of other such functions by their identity.
     """
 

@@ -13,6 +13,7 @@ from effcorr.detector.responses.particles import Particles
 @dataclass(frozen=True, eq=False)
 class Binomial(Response[TrackParameters]):
     has_plain_losses = True
+    can_be_simulated = True
 
     def parameters(
         self, efficiency: Product, screening: Screening, outer: Mapping[str, OuterSpecies]

@@ -24,6 +24,8 @@ class ConfusionParameters(TrackParameters):
 
 @dataclass(frozen=True, eq=False)
 class Confusion(Response[ConfusionParameters]):
+    can_be_simulated = True
+
     #: probabilities[selected as][true species], for each species of the group
     probabilities: dict[str, dict[str, Product]]
 

@@ -23,7 +23,6 @@ EFFICIENCY = "the efficiency"
 @dataclass(frozen=True, eq=False)
 class GivenCumulants(Response[TrackParameters]):
     efficiency_is_mean = True
-    can_be_simulated = False
 
     xi: tuple[Expression, ...]
 

@@ -48,8 +48,8 @@ class Response(Part, ABC, Generic[Parameters]):
     has_plain_losses: ClassVar[bool] = False
     #: whether the efficiency is a mean number of tracks, which may exceed 1
     efficiency_is_mean: ClassVar[bool] = False
-    #: whether the model says enough for tracks to be drawn from it
-    can_be_simulated: ClassVar[bool] = True
+    #: whether `chances`, `largest_scale` and `draw` describe it
+    can_be_simulated: ClassVar[bool] = False
 
     species: str
 

@@ -23,6 +23,7 @@ class NestedParameters(TrackParameters):
 @dataclass(frozen=True, eq=False)
 class Nested(Response[NestedParameters]):
     has_plain_losses = True
+    can_be_simulated = True
 
     #: the species that this one lies within, outermost first
     ancestors: tuple[str, ...]

@@ -17,6 +17,7 @@ from effcorr.maths.response import response_cgf
 @dataclass(frozen=True, eq=False)
 class Poisson(Response[TrackParameters]):
     efficiency_is_mean = True
+    can_be_simulated = True
 
     def parameters(
         self, efficiency: Product, screening: Screening, outer: Mapping[str, OuterSpecies]

@@ -21,6 +21,8 @@ class SplittingParameters(TrackParameters):
 
 @dataclass(frozen=True, eq=False)
 class Splitting(Response[SplittingParameters]):
+    can_be_simulated = True
+
     probability: Expression
 
     def parameters(
