@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Column:
 
     values: Array
     offsets: Array | None = None
+    #: for an array in each row: a column with the number of values in each row
+    sizes: Column | None = None
 
     def __len__(self) -> int:
         if self.offsets is None:
@@ -71,6 +73,10 @@ class ColumnType:
     per_track: bool = False
     #: the length of a fixed-size array
     fixed: int | None = None
+    #: whether each row holds an array. The column then has all their elements, and its `sizes`.
+    nested: bool = False
+    #: the name of the collection whose rows it follows, if the file says so
+    collection: str | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         return self.dtype + (f"[{self.fixed or ''}]" if self.per_track else "")
