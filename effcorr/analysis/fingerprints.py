@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
-from effcorr.config.schema import InputSettings
+from effcorr.config.input_keys import EventTable, Friend, InputSettings
 from effcorr.config.species_keys import Policy
 from effcorr.detector.factors import Factor, ValueFactor
 from effcorr.detector.products import Product
@@ -159,10 +159,29 @@ def variant_signature(variant: Variant) -> dict[str, str]:
     return {key: digest(part) for key, part in parts.items()}
 
 
+def _friends(friends: list[Friend]) -> list[object]:
+    """Without the names of files, which differ between the jobs of one analysis."""
+    return [{"tree": friend.tree, "files": True} if friend.files else friend.tree for friend in friends]
+
+
+def _event_table(table: EventTable) -> dict[str, object]:
+    keys = {"tree": table.tree, "index": table.index, "match": table.match, "friends": _friends(table.friends)}
+    return {key: value for key, value in keys.items() if value}
+
+
+def _layout(settings: InputSettings) -> dict[str, object]:
+    events = settings.events and _event_table(settings.events)
+    layout: dict[str, object] = {"friends": _friends(settings.friends), "events": events, "event_id": settings.event_id}
+    if settings.related:
+        layout["related"] = sorted((alias, each.tree, each.row, each.match) for alias, each in settings.related.items())
+    if settings.one_per_event:
+        layout["one_per_event"] = sorted(settings.one_per_event)
+    return layout
+
+
 def analysis_signature(settings: InputSettings, variants: list[Variant]) -> dict[str, str]:
     """`variant_signature` of every variant, and the layout of the input."""
-    events = settings.events and {"tree": settings.events.tree, "index": settings.events.index}
-    layout = {"friends": settings.friends, "events": events, "event_id": settings.event_id}
+    layout = _layout(settings)
     signature = {"input (its layout)": repr(layout), "scan or systematics": repr([each.label for each in variants])}
     for variant in variants:
         suffix = f" of {variant.label}" if variant.label else ""

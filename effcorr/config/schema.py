@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from effcorr.config.centrality import CentralitySettings
+from effcorr.config.input_keys import InputSettings
 from effcorr.config.section import Choice, Cuts, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
 from effcorr.config.species_keys import Policy, SpeciesSettings
 from effcorr.errors import suggest
@@ -16,34 +17,6 @@ NO_UNBIASED_WITH_WEIGHTS = (
     "there is no unbiased estimator for weighted events, since it needs every event to be an equal draw from one "
     "distribution. Use estimator: sample, or no weight."
 )
-
-
-class EventTable(Section):
-    """`input.events`: the tree of events, and the tracks' branch that points into it."""
-
-    tree: str
-    index: str
-
-
-class InputSettings(Section):
-    """The `input` section."""
-
-    files: OneOrMore[str] = Field(default_factory=list)
-    tree: Text | None = None
-    friends: OneOrMore[str] = Field(default_factory=list)
-    events: EventTable | None = None
-    event_id: OneOrMore[str] = Field(default_factory=list)
-    repeated_ids: Choice[Literal["error", "separate"]] = "error"
-    timeout: Real = Field(default=60.0, gt=0, le=65535)
-    retries: Whole = Field(default=3, ge=0, le=100)
-
-    @model_validator(mode="after")
-    def _one_layout(self) -> Self:
-        if self.events and self.event_id:
-            raise invalid('"events" and "event_id" describe different layouts. Give one of them.')
-        if self.events and not self.tree:
-            raise invalid('with "events", "tree" must name the table of tracks.')
-        return self
 
 
 class Select(Section):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from effcorr.arrays import digest
-from effcorr.config.schema import InputSettings
+from effcorr.config.input_keys import InputSettings
 from effcorr.errors import BadFileError, ConfigError, listing, suggest
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile
@@ -131,7 +131,7 @@ class EventSource:
 
     def _layout(self, path: str) -> Layout:
         settings = self._settings
-        tables = [open_table(self._root, path), *(self._beside(path, friend) for friend in settings.friends)]
+        tables = [open_table(self._root, path), *(self._beside(path, friend.tree) for friend in settings.friends)]
         if settings.events:
             return IndexedTracks(tables, self.entries, self._beside(path, settings.events.tree), settings.events.index)
         if settings.event_id:

@@ -15,8 +15,8 @@ from effcorr.analysis.build import build_analysis
 from effcorr.analysis.model import Analysis
 from effcorr.arrays import digest
 from effcorr.config import Config
+from effcorr.config.input_keys import InputSettings
 from effcorr.config.named_files import files_named_by
-from effcorr.config.schema import InputSettings
 from effcorr.errors import BadFileError, ConfigError, DataError
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile, input_files, same_file_message
