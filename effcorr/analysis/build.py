@@ -56,7 +56,7 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
 def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool) -> Variant:
     settings = resolver.config.settings
     events = _event_choice(resolver)
-    cuts = tuple(resolver.expression(text, "select", "tracks", n) for n, text in enumerate(settings.select.tracks))
+    cuts = tuple(resolver.expression(cut.text, "select", "tracks", cut.key) for cut in settings.select.tracks)
     species = build_species(resolver, reader)
     measurements = [_measurement(name, [name], settings.order, resolver, species) for name in settings.observables]
     for name, mixed in settings.mixed.items():
@@ -79,7 +79,7 @@ def _event_choice(resolver: Resolver) -> EventChoice:
         raise ConfigError(f"{weight.location}: {NO_UNBIASED_WITH_WEIGHTS}")
     centrality, resampled = settings.centrality, settings.errors != "delta"
     return EventChoice(
-        tuple(resolver.expression(text, "select", "events", n) for n, text in enumerate(settings.select.events)),
+        tuple(resolver.expression(cut.text, "select", "events", cut.key) for cut in settings.select.events),
         weight,
         resolver.expression(centrality.by, "centrality", "by") if centrality else None,
         centrality.bin_width if centrality else 1.0,

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from effcorr.config.cuts import NEW_CUT, holds_cuts
+from effcorr.config.definitions import defined_name, same_definition
 from effcorr.config.section import Section
 from effcorr.errors import ConfigError, suggest
 from effcorr.files.yaml import KeyPath, format_path, parse_yaml
@@ -71,6 +73,10 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
 
 def _opened(node: Any, part: str, path: KeyPath) -> Any:
     """Spell out a short form that `part` reaches into: a lone item for a list, a lone rule, or bare weights."""
+    if holds_cuts(path) and isinstance(node, dict) and node:
+        return node
+    if holds_cuts(path) and node == [] and part.startswith(NEW_CUT):
+        return {}
     if part.isdigit() and not isinstance(node, list) and path[-1] not in _NAMED and len(path) > 1:
         if node != {}:
             return [node]
@@ -84,6 +90,8 @@ def _opened(node: Any, part: str, path: KeyPath) -> Any:
 
 
 def _next_step(node: Any, parts: list[str], path: KeyPath, origin: str) -> tuple[str | int, list[str]]:
+    if holds_cuts(path) and (isinstance(node, dict) or not parts[0].isdigit()):
+        return _cut_name(node, ".".join(parts), path, origin), []
     if isinstance(node, list):
         if not parts[0].isdigit() or int(parts[0]) > len(node):
             raise ConfigError(
@@ -96,8 +104,37 @@ def _next_step(node: Any, parts: list[str], path: KeyPath, origin: str) -> tuple
         name = ".".join(parts[:length])
         if name in node:
             return name, parts[length:]
-    if path == ("scan",) or (path == ("define",) and parts[0] not in node):
+    if [str(step).lower() for step in path] == ["define"]:
+        return _definition_key(node, ".".join(parts)), []
+    if path == ("scan",):
         return ".".join(parts), []
     if not path or (path[-1] not in _NAMED and path[0] != "observables"):
         return next((name for name in node if name.lower() == parts[0].lower()), parts[0]), parts[1:]
     return parts[0], parts[1:]
+
+
+def _cut_name(cuts: Any, written: str, path: KeyPath, origin: str) -> str:
+    """Adding a cut has to be asked for, or a misspelt name would leave the old cut in force beside the new one."""
+    where = format_path(path)
+    if not isinstance(cuts, dict):
+        raise ConfigError(f'{origin}: the cuts of {where} have no names, so there is no "{written}". Use {where}[0].')
+    name = written.removeprefix(NEW_CUT)
+    is_added = name != written
+    if is_added and name in cuts:
+        raise ConfigError(f'{origin}: {where} already has a cut "{name}". To replace it, leave out the {NEW_CUT}.')
+    if not is_added and name not in cuts:
+        raise ConfigError(
+            f'{origin}: {where} has no cut "{name}".{suggest(name, cuts)} To add one, write {where}.{NEW_CUT}{name}.'
+        )
+    return name
+
+
+def _definition_key(definitions: dict[str, Any], key: str) -> str:
+    """A name alone keeps the arguments that its definition has. A key with arguments takes the old key's place."""
+    old = same_definition(key, definitions)
+    if old is None:
+        return key
+    if key == defined_name(key):
+        return old
+    definitions[key] = definitions.pop(old)
+    return key

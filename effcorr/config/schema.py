@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from effcorr.config.centrality import CentralitySettings
+from effcorr.config.cuts import Cuts
 from effcorr.config.input_keys import InputSettings
-from effcorr.config.section import Choice, Cuts, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
+from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
 from effcorr.config.species_keys import Policy, SpeciesSettings
 from effcorr.errors import suggest
 from effcorr.maths.series import MAX_ORDER

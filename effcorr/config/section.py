@@ -1,9 +1,8 @@
 """The base of every config section, the value types they share, and readable validation errors."""
 
-import re
 from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
 from effcorr.errors import ConfigError, suggest
@@ -25,13 +24,15 @@ def as_list(value: Any) -> Any:
     return [value]
 
 
-def _expression(value: Any) -> Any:
+def expression_text(value: Any, *path: str | int) -> str:
+    """A YAML value as the text of an expression. `path` is where it stands in the value being validated."""
     if value is None or (isinstance(value, str) and not value.strip()):
-        raise invalid("the expression is empty.")
+        raise invalid("the expression is empty.", *path)
     if isinstance(value, bool | int | float):
         return str(value).lower()
     if not isinstance(value, str):
-        raise invalid(f"expected an expression, not {value!r}. Quote an expression that holds a colon or brackets.")
+        message = f"expected an expression, not {value!r}. Quote an expression that holds a colon or brackets."
+        raise invalid(message, *path)
     return value
 
 
@@ -47,21 +48,11 @@ def _text(value: Any) -> Any:
     return value
 
 
-ExpressionText = Annotated[str, BeforeValidator(_expression)]
+ExpressionText = Annotated[str, BeforeValidator(lambda value: expression_text(value))]
 Text = Annotated[str, BeforeValidator(_text)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Real = Annotated[float, BeforeValidator(_not_boolean)]
 OneOrMore = Annotated[list[T], BeforeValidator(as_list)]
-
-
-def _no_bare_number(cuts: list[str]) -> list[str]:
-    for place, cut in enumerate(cuts if len(cuts) > 1 else ()):
-        if re.match(r"-?\d+\s*($|and\b|or\b|&&|\|\|)", cut):
-            raise invalid(f'"{cut}" is no cut. Write decimals with a point: YAML splits [...] at each comma.', place)
-    return cuts
-
-
-Cuts = Annotated[OneOrMore[ExpressionText], AfterValidator(_no_bare_number)]
 Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
 
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from effcorr.config.section import Choice, Cuts, ExpressionText, OneOrMore, Real, Section, Text, invalid
+from effcorr.config.cuts import Cuts
+from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, invalid
 
 
 def _disjoint_ranges(ranges: dict[str, list[float]]) -> dict[str, list[float]]:

@@ -38,7 +38,7 @@ def _species(name: str, resolver: Resolver, reader: MapReader) -> Species:
     config = resolver.config
     settings = config.settings.species[name]
     path = ("species", name)
-    select = tuple(resolver.expression(text, *path, "select", place) for place, text in enumerate(settings.select))
+    select = tuple(resolver.expression(cut.text, *path, "select", cut.key) for cut in settings.select)
     response = _named_response(name, resolver)
 
     def product(factors: list[FactorSettings], role: Role, *other: str) -> Product:

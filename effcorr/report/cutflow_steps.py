@@ -41,7 +41,7 @@ def require_events(state: State, estimates: list[VariantEstimates]) -> None:
 def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     counts, centrality = estimates.cutflow.events, estimates.settings.centrality
     steps = [("read", counts.read)]
-    steps += [(cut, counts.after_cut[place]) for place, cut in enumerate(estimates.settings.select.events)]
+    steps += [(cut.label, counts.after_cut[place]) for place, cut in enumerate(estimates.settings.select.events)]
     if estimates.reference.weighted:
         steps.append(("weight is not zero", counts.with_weight))
     if centrality:
@@ -60,7 +60,7 @@ def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
         if settings.input.events:
             steps.append(("assigned to an event", tracks.read))
         steps.append(("in events that pass the event cuts", tracks.in_events))
-        steps += [(cut, tracks.after_cut[place]) for place, cut in enumerate(settings.select.tracks)]
+        steps += [(cut.label, tracks.after_cut[place]) for place, cut in enumerate(settings.select.tracks)]
     for name, counts in species.items():
         steps.append((name, counts.selected))
         for drop, left in tracks_after_drops(counts).items():

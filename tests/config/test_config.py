@@ -106,7 +106,7 @@ def test_overrides():
             ]
         ),
     ).settings
-    assert settings.select.tracks == ["pt > 1", "dca < dca_max", "!(eta > 0)"]
+    assert [cut.text for cut in settings.select.tracks] == ["pt > 1", "dca < dca_max", "!(eta > 0)"]
     assert [[factor.value for factor in species.efficiency] for species in settings.species.values()] == [
         ["0.8", "0.5"],
         ["0.9"],
