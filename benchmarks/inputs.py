@@ -91,13 +91,21 @@ def write_configs():
         )
 
 
+def root_folder(environment):
+    return next(Path(environment).resolve().glob("lib/*/site-packages/ROOT"))
+
+
+def compile_against_root(source, program, environment):
+    root = root_folder(environment)
+    libraries = [f"-l{name}" for name in ("Core", "RIO", "Hist", "Tree", "MathCore", "Matrix")]
+    search = [f"-I{root}/include", f"-L{root}/lib", f"-Wl,-rpath,{root}/lib,-rpath-link,{root}/lib:{root}/../root.libs"]
+    call("g++", "-O2", "-std=c++17", "-pthread", source, "-o", program, *search, *libraries)
+
+
 def build_baseline():
     call(sys.executable, "-m", "venv", "root-env")
     call("root-env/bin/pip", "install", "--quiet", "--only-binary", ":all:", ROOT_WHEEL)
-    root = next(Path("root-env").resolve().glob("lib/*/site-packages/ROOT"))
-    libraries = [f"-l{name}" for name in ("Core", "RIO", "Hist", "Tree", "MathCore", "Matrix")]
-    search = [f"-I{root}/include", f"-L{root}/lib", f"-Wl,-rpath,{root}/lib,-rpath-link,{root}/lib:{root}/../root.libs"]
-    call("g++", "-O2", "-std=c++17", "-pthread", HERE / "workloads.cxx", "-o", "workloads", *search, *libraries)
+    compile_against_root(HERE / "workloads.cxx", "workloads", "root-env")
 
 
 def prepare():
@@ -106,7 +114,7 @@ def prepare():
     call("env/bin/pip", "install", "--quiet", HERE.parent)
     if not Path("workloads").exists():
         build_baseline()
-    os.environ["ROOTSYS"] = str(next(Path("root-env").resolve().glob("lib/*/site-packages/ROOT")))
+    os.environ["ROOTSYS"] = str(root_folder("root-env"))
     Path("small").mkdir(exist_ok=True)
     commands = {f"{name}.root": ["write", *shape, 1] for name, shape in WORKLOADS.items()}
     commands |= {"ten_times.root": ["repeat", "net_proton.root", 10], "small/0.root": ["write", 100, 70, 0.8, 2]}

@@ -6,49 +6,18 @@ Whole processes are timed in turn, and each figure is the median over the rounds
 import os
 import shutil
 import statistics
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import inputs
+import star
+from timing import ROUNDS, TABLE_HEAD, in_turn, measure, report
 
-ROUNDS = int(os.environ.get("ROUNDS", 5))
 EFFCORR = "env/bin/effcorr"
-
-
-def measure(command, environment=None):
-    """Seconds, and the peak resident MB of the largest process."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=os.environ | (environment or {})
-    )
-    error = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(command[:5])} failed: {error.decode()}")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
 
 
 def run(config, *options):
     return [EFFCORR, "run", f"{config}.yaml", "-o", "result.json", *options]
-
-
-def in_turn(*commands, rounds=ROUNDS):
-    """For each command: median seconds, median ratio to the first command, and peak MB."""
-    table = [[measure(command) for command in commands] for _ in range(rounds)]
-    return [
-        (
-            statistics.median(row[n][0] for row in table),
-            statistics.median(row[n][0] / row[0][0] for row in table),
-            max(row[n][1] for row in table),
-        )
-        for n in range(len(commands))
-    ]
-
-
-def report(what, measured, target):
-    print(f"| {what} | {measured} | {target} |", flush=True)
 
 
 def against_root():
@@ -58,6 +27,11 @@ def against_root():
         report(f"`{name}`, one core", f"{one[1]:.2f}x the ROOT loop ({one[0]:.1f} s against {bare[0]:.1f} s)", "1.0x")
         report(f"`{name}`, `-j 2`", f"{two[1]:.2f}x ({two[0]:.1f} s)", "0.65x")
         report(f"`{name}`, memory", f"{one[2]:.0f} MB; {two[2]:.0f} MB a process with `-j 2`", "500 MB")
+
+
+def picodst():
+    star.prepare(Path("star"), Path("root-env"))
+    star.benchmark(Path("star"), Path(EFFCORR))
 
 
 def maps():
@@ -118,7 +92,8 @@ def cells():
 
 
 PARTS = {
-    part.__name__: part for part in (against_root, maps, memory, start_up, variations, small_files, merging, cells)
+    part.__name__: part
+    for part in (against_root, picodst, maps, memory, start_up, variations, small_files, merging, cells)
 }
 
 if __name__ == "__main__":
@@ -126,6 +101,6 @@ if __name__ == "__main__":
     os.chdir(sys.argv[1])
     inputs.prepare()
     measure(run("net_proton"))  # compiles the kernels
-    print("| | measured | target, at most |\n|---|---|---|")
+    print(TABLE_HEAD)
     for name in sys.argv[2:] or PARTS:
         PARTS[name]()
