@@ -30,11 +30,18 @@ class Column:
         offsets = self.offsets
         if self.values.ndim != 1 or self.values.dtype != kind.dtype or kind.per_track != (offsets is not None):
             raise ValueError(f"its values are not of the type {kind}")
+        if kind.nested != (self.sizes is not None):
+            raise ValueError(f"its values are not of the type {kind}")
         if offsets is None:
             return
         spans_values = len(offsets) > 0 and offsets[0] == 0 and offsets[-1] == len(self.values)
         if not spans_values or offsets.dtype != np.int64 or (offsets[1:] < offsets[:-1]).any():
             raise ValueError("the sizes of its entries do not fit its values")
+        if self.sizes is not None:
+            self.sizes.check(ColumnType("int64", per_track=True))
+            row_starts = offsets_of(self.sizes.values)
+            if (self.sizes.values < 0).any() or not np.array_equal(row_starts[self.sizes.offsets], offsets):
+                raise ValueError("the sizes of its rows do not fit its values")
 
     def part(self, start: int, stop: int) -> Column:
         """The events [start, stop)."""
@@ -43,7 +50,10 @@ class Column:
         if self.offsets is None:
             return Column(self.values[start:stop])
         offsets = self.offsets[start : stop + 1]
-        return Column(self.values[offsets[0] : offsets[-1]], offsets - offsets[0])
+        sizes = None
+        if self.sizes is not None:
+            sizes = self.sizes.part(start, stop)
+        return Column(self.values[offsets[0] : offsets[-1]], offsets - offsets[0], sizes)
 
     @staticmethod
     def join(parts: Sequence[Column]) -> Column:
@@ -55,7 +65,26 @@ class Column:
             return Column(values)
         bases = itertools.accumulate((len(part.values) for part in parts), initial=0)
         ends = [part.offsets[1:] + base for part, base in zip(parts, bases, strict=False) if part.offsets is not None]
-        return Column(values, np.concatenate([np.zeros(1, np.int64), *ends]))
+        sizes = None
+        if parts[0].sizes is not None:
+            sizes = Column.join([part.sizes for part in parts if part.sizes is not None])
+        return Column(values, np.concatenate([np.zeros(1, np.int64), *ends]), sizes)
+
+    @staticmethod
+    def nested(values: Array, rows: Array, elements: Array) -> Column:
+        """An array in each row, from the offsets of each entry's `rows` and of each row's `elements`."""
+        return Column(values, elements[rows], Column(np.diff(elements), rows))
+
+    @staticmethod
+    def empty(kind: ColumnType) -> Column:
+        """A column of that type with no entries."""
+        values = np.zeros(0, kind.dtype)
+        offsets = np.zeros(1, np.int64)
+        if kind.nested:
+            return Column.nested(values, offsets, offsets)
+        if kind.per_track:
+            return Column(values, offsets)
+        return Column(values)
 
 
 def offsets_of(counts: Array) -> Array:
@@ -77,9 +106,16 @@ class ColumnType:
     nested: bool = False
     #: the name of the collection whose rows it follows, if the file says so
     collection: str | None = field(default=None, compare=False)
+    #: the length of the array in each row, if that is fixed
+    fixed_in_row: int | None = None
 
     def __str__(self) -> str:
-        return self.dtype + (f"[{self.fixed or ''}]" if self.per_track else "")
+        text = self.dtype
+        if self.per_track:
+            text += f"[{self.fixed or ''}]"
+        if self.nested:
+            text += f"[{self.fixed_in_row or ''}]"
+        return text
 
 
 @dataclass(frozen=True)
@@ -121,8 +157,5 @@ class Chunk:
     @staticmethod
     def empty(types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Chunk:
         """A chunk with these columns and no event."""
-        columns = {
-            name: Column(np.zeros(0, kind.dtype), np.zeros(1, np.int64) if kind.per_track else None)
-            for name, kind in types.items()
-        }
+        columns = {name: Column.empty(kind) for name, kind in types.items()}
         return Chunk(columns, np.zeros(0, np.int64), 0, rows_are_tracks=rows_are_tracks)

@@ -1,15 +1,22 @@
 """From the awkward array of a branch to the Column that a name such as `p4.fP.fX` or `fP[0]` means."""
 
+import math
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
+from effcorr.arrays import Array
 from effcorr.errors import listing, suggest
 from effcorr.events.chunk import Column, ColumnType, offsets_of
 
-Step = str | int
+#: a member's name, an index, or ALL
+Step = str | int | slice
+#: the step `[:]`. A name that has it gives one index to each dimension, from the outermost inwards.
+ALL = slice(None)
 
 
 class MemberError(Exception):
@@ -22,10 +29,37 @@ class NoNumbersError(MemberError):
 
 def split_steps(text: str) -> tuple[Step, ...]:
     """
-    >>> split_steps(".fP[2].fX")
-    ('fP', 2, 'fX')
+    >>> split_steps(".fP[2].fX[:]")
+    ('fP', 2, 'fX', slice(None, None, None))
     """
-    return tuple(int(index) if index else name for name, index in re.findall(r"\.([^.\[]+)|\[(\d+)\]", text))
+    steps: list[Step] = []
+    for name, index in re.findall(r"\.([^.\[]+)|\[(\d+|:)\]", text):
+        if index == ":":
+            steps.append(ALL)
+        elif index:
+            steps.append(int(index))
+        else:
+            steps.append(name)
+    return tuple(steps)
+
+
+def without_indices(name: str) -> str:
+    """
+    >>> without_indices("hits[2].x[:]")
+    'hits.x'
+    """
+    return re.sub(r"\[[^\]]*\]", "", name)
+
+
+def indices_among(steps: Sequence[Step]) -> list[int | slice]:
+    """The steps that are no member's name."""
+    return [step for step in steps if not isinstance(step, str)]
+
+
+def picks_by_axis(steps: Sequence[Step]) -> list[tuple[int, int]]:
+    """For steps with ALL: each axis, from 1, with its index. The innermost is first, so no pick moves the next axis."""
+    numbered = enumerate(indices_among(steps), 1)
+    return [(axis, index) for axis, index in numbered if isinstance(index, int)][::-1]
 
 
 def dimensions(array: Any) -> tuple[list[int | None], Any]:
@@ -43,23 +77,59 @@ def dimensions(array: Any) -> tuple[list[int | None], Any]:
 
 def follow(array: Any, steps: tuple[Step, ...]) -> Any:
     """The part of an array that these member names and indices lead to."""
+    if ALL in steps:
+        return _follow_by_axis(array, steps)
     for step in steps:
-        if isinstance(step, str):
-            if step not in array.fields:
-                raise NoNumbersError(f'it has no member "{step}".{suggest(step, array.fields)}')
+        if isinstance(step, int):
+            array = _pick(array, _implied_axis(array), step)
+        elif step in array.fields:
             array = array[step]
-            continue
+        else:
+            raise NoNumbersError(f'it has no member "{step}".{suggest(str(step), array.fields)}')
+    return array
+
+
+def _keeps_rows(array: Any, steps: tuple[Step, ...]) -> bool:
+    """Whether the steps leave the outermost dimension whole."""
+    if ALL in steps:
+        return indices_among(steps)[0] == ALL
+    places = [place for place, step in enumerate(steps) if isinstance(step, int)]
+    return all(_implied_axis(follow(array, steps[:place])) > 1 for place in places)
+
+
+def _implied_axis(array: Any) -> int:
+    """In a collection of tracks, an index belongs to the track's own array."""
+    sizes, _ = dimensions(array)
+    if not sizes:
+        raise NoNumbersError("it is not an array.")
+    if len(sizes) > 1 and sizes[0] is None:
+        return 2
+    return 1
+
+
+def _pick(array: Any, axis: int, index: int) -> Any:
+    size = dimensions(array)[0][axis - 1]
+    if size is None:
+        array = ak.pad_none(array, index + 1, axis=axis)
+    elif index >= size:
+        raise NoNumbersError(f"it has {size} elements, counted from 0.")
+    return array[(ALL,) * axis + (index,)]
+
+
+def _follow_by_axis(array: Any, steps: tuple[Step, ...]) -> Any:
+    array = follow(array, tuple(step for step in steps if isinstance(step, str)))
+    depth = len(dimensions(array)[0])
+    if not depth:
+        raise NoNumbersError("it is not an array.")
+    given = len(indices_among(steps))
+    if given != depth:
+        raise NoNumbersError(f"a name with [:] needs one index for each dimension, which is {depth} here, not {given}.")
+    for axis, index in picks_by_axis(steps):
         sizes, _ = dimensions(array)
-        if not sizes:
-            raise NoNumbersError("it is not an array.")
-        # In a collection of tracks the index belongs to the track's own array.
-        axis = 2 if len(sizes) > 1 and sizes[0] is None else 1
-        size = sizes[axis - 1]
-        if size is None:
-            array = ak.pad_none(array, step + 1, axis=axis)
-        elif step >= size:
-            raise NoNumbersError(f"it has {size} elements, counted from 0.")
-        array = array[(slice(None),) * axis + (step,)]
+        if sizes[axis - 1] is None and axis < len(sizes):  # an inner array that is not there counts as empty
+            array = ak.flatten(array[(ALL,) * axis + (slice(index, index + 1),)], axis=axis + 1)
+        else:
+            array = _pick(array, axis, index)
     return array
 
 
@@ -70,18 +140,41 @@ def column_type(array: Any) -> ColumnType:
         raise NoNumbersError(f"it is an object. Name one of its members: {listing(array.fields)}.")
     if not isinstance(element, ak.types.NumpyType) or np.dtype(element.primitive).kind not in "biuf":
         raise NoNumbersError(f"it holds {element}, not numbers.")
-    if len(sizes) > 1:
-        raise NoNumbersError("it holds an array for each track. Pick an element, as in name[0].")
     dtype = "float64" if "?" in str(array.type) or "option" in str(array.type) else element.primitive
+    if len(sizes) > 1:
+        in_row = math.prod(size or 0 for size in sizes[1:])
+        return ColumnType(dtype, True, sizes[0], nested=True, fixed_in_row=in_row or None)
     return ColumnType(dtype, bool(sizes), sizes[0] if sizes else None)
 
 
+def type_within(array: Any, steps: tuple[Step, ...], collection: str | None) -> ColumnType:
+    """The type of what the steps lead to, in an array whose outermost dimension is the rows of `collection`."""
+    kind = column_type(follow(array, steps))
+    if kind.per_track and _keeps_rows(array, steps):
+        return replace(kind, collection=collection)
+    return kind
+
+
 def to_column(array: Any, kind: ColumnType) -> Column:
-    """A missing value becomes NaN."""
-    offsets = None
-    if kind.per_track:
-        array = ak.fill_none(array, [], axis=0)
-        offsets = offsets_of(ak.to_numpy(ak.num(array, axis=1)))
-        array = ak.flatten(array, axis=1)
+    """A missing value becomes NaN. The dimensions of a row's array are run together."""
+    if not kind.per_track:
+        return Column(_values(array, kind))
+    rows, array = _unlisted(array)
+    if not kind.nested:
+        return Column(_values(array, kind), rows)
+    elements, array = _unlisted(array)
+    while array.ndim > 1:
+        inner, array = _unlisted(array)
+        elements = inner[elements]
+    return Column.nested(_values(array, kind), rows, elements)
+
+
+def _unlisted(lists: Any) -> tuple[Array, Any]:
+    """The offsets of the lists, and their items end to end. A missing list is empty."""
+    counts = ak.fill_none(ak.num(lists, axis=1), 0)
+    return offsets_of(ak.to_numpy(counts)), ak.flatten(lists, axis=1)
+
+
+def _values(array: Any, kind: ColumnType) -> Array:
     values = ak.to_numpy(array).astype(kind.dtype, copy=False)
-    return Column(np.ascontiguousarray(np.ma.filled(values, np.nan) if np.ma.isMA(values) else values), offsets)
+    return np.ascontiguousarray(np.ma.filled(values, np.nan) if np.ma.isMA(values) else values)

@@ -80,12 +80,24 @@ class FieldTree:
             if each is lineage[-1]:
                 levels.append(self._leaf(each, per_entry))
             elif record.struct_role == Role.COLLECTION:
-                # The alias is how uproot marks an optional record that it writes.
-                is_optional = record.type_name.startswith("std::optional") or record.type_alias == "std::optional<>"
                 columns = self._readable_columns(each, per_entry)
-                levels.append(Level("optional" if is_optional else "list", columns, per_entry=per_entry))
+                levels.append(Level("optional" if _is_optional(record) else "list", columns, per_entry=per_entry))
                 per_entry = None
         return tuple(levels)
+
+    def collection(self, field: Any, steps: tuple[Step, ...]) -> str | None:
+        """The name of the outermost array on the way to a member that `levels` accepts, if it holds objects."""
+        for step in steps:
+            if isinstance(step, str):
+                field = self.members(field)[step]
+        names = []
+        for each in self._lineage(field):
+            if not each.is_anonymous:
+                names.append(each.name)
+            is_list = each.record.struct_role == Role.COLLECTION and not _is_optional(each.record)
+            if is_list or each.record.repetition:
+                return ".".join(names) if self.members(each) else None
+        return None
 
     def _lineage(self, field: Any) -> list[Any]:
         """From the top-level field, through this one, to the innermost one."""
@@ -116,6 +128,11 @@ class FieldTree:
         if per_entry is None and len(columns) == 1 and columns[0].first_element_index:
             raise MemberError(f"a member that was added late to the items of a collection is not supported. {_REMEDY}")
         return tuple(columns)
+
+
+def _is_optional(record: Any) -> bool:
+    # The alias is how uproot marks an optional record that it writes.
+    return bool(record.type_name.startswith("std::optional") or record.type_alias == "std::optional<>")
 
 
 def _check_role(record: Any) -> None:

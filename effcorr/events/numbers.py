@@ -34,12 +34,36 @@ class Lists(NamedTuple):
             picked[present] = self.values[offsets[:-1][present] + index]
         return Lists(picked, self.offsets[:-1])
 
+    def pick_along(self, axis: int, index: int) -> "Lists":
+        """One item of the dimension `axis`, counted from 1. A missing array is empty, and a missing number NaN."""
+        depth = len(self.offsets)
+        if axis > depth:
+            return Lists(self.values.take(index, axis - depth), self.offsets)
+        if axis == depth and self.values.ndim == 1:
+            return self.pick(index)
+        # Only the outermost list can hold further arrays.
+        present = np.diff(self.offsets[0]) > index
+        rows = self.offsets[0][:-1][present] + index
+        if depth == 1:
+            arrays = self.values[rows].reshape(-1, *self.values.shape[2:])
+            return Lists(arrays, (offsets_of(present * self.values.shape[1]),))
+        starts = self.offsets[1][rows]
+        sizes = np.zeros(len(present), np.int64)
+        sizes[present] = self.offsets[1][rows + 1] - starts
+        return Lists(_gather(self.values, starts, sizes[present]), (offsets_of(sizes),))
+
     def column(self) -> Column:
-        """For at most one level, of either kind."""
+        """The dimensions of a row's array are run together."""
         values = np.ascontiguousarray(self.values)
-        if values.ndim > 1:
-            return Column(values.ravel(), np.arange(len(values) + 1) * values.shape[1])
-        return Column(values, *self.offsets)
+        levels = list(self.offsets)
+        for axis in range(1, values.ndim):
+            levels.append(np.arange(math.prod(values.shape[:axis]) + 1) * values.shape[axis])
+        if len(levels) < 2:
+            return Column(values.ravel(), *levels)
+        rows, elements, *deeper = levels
+        for inner in deeper:
+            elements = inner[elements]
+        return Column.nested(values.ravel(), rows, elements)
 
 
 def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, counts: Counts) -> Lists:

@@ -12,7 +12,7 @@ from effcorr.errors import reason
 from effcorr.events.baskets import Basket
 from effcorr.events.coding import Scaled, Truncated, coding_of
 from effcorr.events.leaves import MEMBER_KINDS, in_collection, number_kind, streamer_element, unwrap
-from effcorr.events.members import MemberError, Step, dimensions, follow
+from effcorr.events.members import ALL, MemberError, Step, dimensions, follow
 
 REMEDY = "Write the branch with split level 99, or copy the numbers to plain branches with RDataFrame's Snapshot."
 #: these write themselves, so a container holds them one after the other, and not member by member
@@ -44,6 +44,8 @@ def empty_objects(branch: Any, steps: Sequence[Step], first_basket: Basket | Non
 
 def check_indices(array: Any, steps: tuple[Step, ...]) -> None:
     """uproot flattens a member of several dimensions, where a second index would pick a track or nothing."""
+    if ALL in steps:  # the indices are counted against the dimensions
+        return
     for place in range(1, len(steps) - 1):
         if isinstance(steps[place - 1], str) and isinstance(steps[place], int) and isinstance(steps[place + 1], int):
             sizes, _ = dimensions(follow(array, steps[:place]))

@@ -9,7 +9,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.events.chunk import Column, ColumnType
-from effcorr.events.members import Step, column_type, follow, to_column
+from effcorr.events.members import Step, follow, split_steps, to_column, type_within
 from effcorr.events.nesting import FieldTree, Level
 from effcorr.events.pages import CHAR, ENCODINGS, PageReader, record_size, stored_pages
 from effcorr.events.table import Field, Table, describe_members
@@ -46,12 +46,14 @@ class RNTupleTable(Table):
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         levels = self._tree.levels(branch, steps)
-        kind = column_type(follow(self._empty_array(levels), steps))
+        kind = type_within(self._empty_array(levels), steps, self._tree.collection(branch, steps))
         return Field(self, name, levels, steps, kind, self._misread_before(levels))
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
-        if not self._tree.members(branch):  # an object's members are listed in their own right
-            yield from describe_members(name, self._empty_array(self._tree.levels(branch, ())))
+        if self._tree.members(branch):  # an object's members are listed in their own right
+            return
+        for member, _ in describe_members(name, self._empty_array(self._tree.levels(branch, ()))):
+            yield member, self._field(member, branch, split_steps(member.removeprefix(name))).type
 
     def _clusters(self) -> list[tuple[Any, Any]]:
         """Each cluster's summary, and its pages by column."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from effcorr.arrays import Array
 from effcorr.events.chunk import Column
 from effcorr.events.table import Field
 
@@ -43,11 +44,12 @@ class _Stream:
             skip = 0
             if not place:
                 skip = self._used
-            if piece.offsets is not None:
-                if piece.offsets[-1] - piece.offsets[skip] > values:
-                    fitting = int(np.searchsorted(piece.offsets, piece.offsets[skip] + values, side="right")) - 1
+            offsets = _memory_offsets(piece)
+            if offsets is not None:
+                if offsets[-1] - offsets[skip] > values:
+                    fitting = int(np.searchsorted(offsets, offsets[skip] + values, side="right")) - 1
                     return min(entries, max(1, found + fitting - skip))
-                values -= int(piece.offsets[-1] - piece.offsets[skip])
+                values -= int(offsets[-1] - offsets[skip])
             found += len(piece) - skip
             place += 1
         return entries
@@ -64,6 +66,13 @@ class _Stream:
                 self._held = self._held[1:]
                 self._used = 0
         return Column.join(parts)
+
+
+def _memory_offsets(column: Column) -> Array | None:
+    """How many numbers are held before each entry. The size of each row's array is one of them."""
+    if column.offsets is None or column.sizes is None or column.sizes.offsets is None:
+        return column.offsets
+    return column.offsets + column.sizes.offsets
 
 
 def read_rows(

@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from effcorr.errors import BadFileError, listing
 from effcorr.events.chunk import Column, ColumnType
-from effcorr.events.members import MemberError, Step, column_type, dimensions, follow, split_steps
+from effcorr.events.members import (
+    ALL,
+    MemberError,
+    Step,
+    column_type,
+    dimensions,
+    follow,
+    indices_among,
+    split_steps,
+    without_indices,
+)
 from effcorr.files.root import RootFile, reading
+
+#: of an array whose nested forms are offered
+_MOST_DIMENSIONS = 4
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,8 @@ class Field:
     type: ColumnType
     #: what effcorr 0.1.0 read wrongly here, if anything. Its states must not be mixed with ours then.
     misread_before: str | None = None
+    #: the name with the branch's whole path, which is the same however the config abbreviates it
+    full_name: str = ""
 
     def pieces(self, start: int, stop: int) -> Iterator[Column]:
         """Consecutive columns that cover the entries [start, stop)."""
@@ -76,20 +92,37 @@ class Table(ABC):
 
     def field(self, name: str) -> Field | None:
         """None if the table has no such branch. Raises MemberError if it has, and the name gives no numbers."""
+        return self._find(name, self._paths_by_name)
+
+    def member(self, name: str) -> Field | None:
+        """Like `field`, for a name without its leading parts: `pt` for `Track.pt`."""
+        return self._find(name, self._paths_by_ending)
+
+    @functools.cached_property
+    def _paths_by_ending(self) -> dict[str, list[str]]:
+        paths: dict[str, list[str]] = {}
+        for path in self._branches:
+            parts = dotted(path).split(".")
+            for first in range(1, len(parts)):
+                paths.setdefault(".".join(parts[first:]), []).append(path)
+        return paths
+
+    def _find(self, name: str, paths_by_name: dict[str, list[str]]) -> Field | None:
         ends = [len(name), *(match.start() for match in reversed(list(re.finditer(r"[.\[]", name))))]
         for end in ends:
-            paths = self._paths_by_name.get(name[:end])
+            paths = paths_by_name.get(name[:end])
             if paths:
-                paths = [path for path in paths if _without_sizes(path) == name[:end]] or paths
+                paths = [path for path in paths if without_indices(path) == name[:end]] or paths
                 if len(paths) > 1:
-                    raise MemberError(f"several branches have that name: {listing(map(_dotted, paths))}.")
-                return self._field(name, self._branches[paths[0]], split_steps(name[end:]))
+                    raise MemberError(f"several branches have that name: {listing(map(dotted, paths))}.")
+                field = self._field(name, self._branches[paths[0]], split_steps(name[end:]))
+                return _with_full_name(field, dotted(paths[0]) + name[end:])
         return None
 
     def names(self) -> list[str]:
         """Each branch under its shortest unique name."""
         unique = ([n for n in _names_of(path) if self._paths_by_name[n] == [path]] for path in self._branches)
-        return [min(names, key=len, default=_dotted(path)) for names, path in zip(unique, self._branches, strict=True)]
+        return [min(names, key=len, default=dotted(path)) for names, path in zip(unique, self._branches, strict=True)]
 
     def describe(self) -> Iterator[tuple[str, ColumnType | str]]:
         """Every name that gives numbers, with its type, and for any other branch the reason why not."""
@@ -98,6 +131,34 @@ class Table(ABC):
                 yield from self._describe(name, branch)
             except MemberError as error:
                 yield name, str(error)
+
+    def offers(self) -> Iterator[tuple[str, ColumnType | str]]:
+        """`describe`, with the further ways to name each nested array."""
+        for name, kind in self.describe():
+            yield name, kind
+            if "[0]" in name:
+                yield from self._nested_forms(without_indices(name))
+
+    def _nested_forms(self, name: str) -> Iterator[tuple[str, ColumnType]]:
+        forms = [name]
+        for further in range(1, _MOST_DIMENSIONS):
+            firsts = "[0]" * further
+            forms += [f"{name}[:]{firsts}", f"{name}{firsts}[:]"]
+        for form in forms:
+            try:
+                field = self.field(form)
+            except MemberError:
+                continue  # it has another number of dimensions
+            if field:
+                yield form, field.type
+
+
+def _with_full_name(field: Field, full_name: str) -> Field:
+    """One inner array of a nested one is a collection of its own."""
+    kind = field.type
+    if ALL in field.steps and indices_among(field.steps)[0] != ALL:
+        kind = replace(kind, collection=full_name)
+    return replace(field, type=kind, full_name=full_name)
 
 
 def describe_members(name: str, array: Any) -> Iterator[tuple[str, ColumnType | str]]:
@@ -116,13 +177,9 @@ def describe_members(name: str, array: Any) -> Iterator[tuple[str, ColumnType | 
             yield name, str(error)
 
 
-def _without_sizes(path: str) -> str:
-    return re.sub(r"\[[^\]]*\]", "", path)
-
-
-def _dotted(path: str) -> str:
+def dotted(path: str) -> str:
     """event/fParticles/fParticles.fPx as event.fParticles.fPx"""
-    parts = [part.rstrip(".") for part in _without_sizes(path).split("/")]
+    parts = [part.rstrip(".") for part in without_indices(path).split("/")]
     kept = [part for part, inner in itertools.pairwise([*parts, ""]) if not inner.startswith(f"{part}.")]
     return ".".join(kept)
 
@@ -130,7 +187,7 @@ def _dotted(path: str) -> str:
 def _names_of(path: str) -> list[str]:
     """The ways to name a branch: by its path or any tail of it, or by its top branch and its own name."""
     parts = path.split("/")
-    names = [_dotted("/".join(parts[first:])) for first in range(len(parts))]
+    names = [dotted("/".join(parts[first:])) for first in range(len(parts))]
     return list(
-        dict.fromkeys([*names, _dotted(f"{parts[0]}/{parts[-1]}") if parts[1:] else names[0], _without_sizes(path)])
+        dict.fromkeys([*names, dotted(f"{parts[0]}/{parts[-1]}") if parts[1:] else names[0], without_indices(path)])
     )

@@ -15,11 +15,23 @@ from effcorr.events.baskets import Basket, read_basket
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.coding import coding_of
 from effcorr.events.leaves import Leaf, has_offset_map, in_collection, leaves_of
-from effcorr.events.members import MemberError, NoNumbersError, Step, column_type, follow, split_steps, to_column
+from effcorr.events.members import (
+    ALL,
+    MemberError,
+    NoNumbersError,
+    Step,
+    column_type,
+    dimensions,
+    follow,
+    picks_by_axis,
+    split_steps,
+    to_column,
+    type_within,
+)
 from effcorr.events.misread import member_misread_before, misread_before
-from effcorr.events.numbers import read_leaf
+from effcorr.events.numbers import Lists, read_leaf
 from effcorr.events.objects import check_indices, empty_objects, read_objects
-from effcorr.events.table import Field, Table, describe_members
+from effcorr.events.table import Field, Table, describe_members, dotted
 from effcorr.files.root import RootFile, reading
 
 _GROUP_BYTES = 2 << 20
@@ -49,13 +61,11 @@ class TTreeTable(Table):
     def _numbers(
         self, branch: Any, leaves: list[Leaf], steps: Sequence[Step], start: int, stop: int
     ) -> Iterator[Column]:
-        leaf, indices = _chosen(leaves, steps)
+        leaf = _chosen(leaves, steps)
         for number, first, last in _baskets_between(branch, start, stop):
             counts = functools.partial(self._counts, start=first, stop=last)
             lists = read_leaf(read_basket(self.file, branch, number, last - first), leaves, leaf, counts)
-            for index in indices:
-                lists = lists.pick(index)
-            yield _trimmed(lists.column(), first, last, start, stop)
+            yield _trimmed(_picked(lists, steps).column(), first, last, start, stop)
 
     def _counts(self, counter: Any, start: int, stop: int) -> Array:
         """The values of one of uproot's leaves, which counts the items of another."""
@@ -88,33 +98,37 @@ class TTreeTable(Table):
         leaves = _leaves(branch, steps)
         if not leaves:
             return self._member_field(name, branch, steps)
-        leaf = leaves[0]
         if len(leaves) > 1:
-            return Field(self, name, branch, steps, column_type(follow(_empty_leaves(leaves), steps)))
-        if leaf.coding and not (steps or leaf.shape) and leaf.depth < 2:
-            kind = ColumnType(leaf.coding.wanted.name, bool(leaf.depth))  # a short cut, for thousands of small files
+            array = _empty_leaves(leaves)
+            column_type(follow(array, steps))  # raises unless the steps name one leaf
+            kind = type_within(array, steps, _collection_of_leaf(branch, _chosen(leaves, steps)))
+            return Field(self, name, branch, steps, kind)
+        leaf = leaves[0]
+        collection = _collection_of_leaf(branch, leaf)
+        if leaf.coding and not (steps or leaf.shape) and leaf.depth < 2:  # a short cut, for thousands of small files
+            kind = ColumnType(leaf.coding.wanted.name, bool(leaf.depth), collection=collection)
         else:
-            kind = column_type(follow(leaf.empty_array(), steps))
+            kind = type_within(leaf.empty_array(), steps, collection)
         return Field(self, name, branch, steps, kind, misread_before(branch, leaf))
 
     def _member_field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         basket = self._first_basket(branch)
         array = empty_objects(branch, steps, basket)
         check_indices(array, steps)
-        kind = column_type(follow(array, steps))
+        kind = type_within(array, steps, _collection_of_objects(branch, array, steps))
         return Field(self, name, branch, steps, kind, member_misread_before(branch, steps, basket))
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
         self._check_filled(branch)
         leaves = leaves_of(branch)
         array = _empty_leaves(leaves) if leaves else empty_objects(branch, (), self._first_basket(branch))
-        for member, kind in describe_members(name, array):
+        for member, _ in describe_members(name, array):
             try:
-                self._field(member, branch, split_steps(member.removeprefix(name)))
+                field = self._field(member, branch, split_steps(member.removeprefix(name)))
             except MemberError as error:
                 yield member, str(error)
             else:
-                yield member, kind
+                yield member, field.type
 
     def _first_basket(self, branch: Any) -> Basket | None:
         with reading(f'{self.origin}, branch "{branch.name}",'):
@@ -137,7 +151,7 @@ class TTreeTable(Table):
 def _leaves(branch: Any, steps: Sequence[Step]) -> list[Leaf]:
     """In a collection, a single index into a member of several dimensions counts through all its elements."""
     leaves = leaves_of(branch)
-    if leaves and len(steps) == 1 and len(leaves[0].shape) > 1 and in_collection(branch):
+    if leaves and len(steps) == 1 and ALL not in steps and len(leaves[0].shape) > 1 and in_collection(branch):
         return [replace(leaves[0], shape=(math.prod(leaves[0].shape),))]
     return leaves
 
@@ -149,13 +163,54 @@ def _empty_leaves(leaves: list[Leaf]) -> Any:
     return ak.zip({leaf.name: leaf.empty_array() for leaf in leaves}, depth_limit=1)
 
 
-def _chosen(leaves: list[Leaf], steps: Sequence[Step]) -> tuple[Leaf, list[int]]:
-    """The leaf that the steps lead to, and the indices into it."""
-    indices = [step for step in steps if isinstance(step, int)]
+def _chosen(leaves: list[Leaf], steps: Sequence[Step]) -> Leaf:
+    """The leaf that the steps lead to."""
     if len(leaves) == 1:
-        return leaves[0], indices
+        return leaves[0]
     (name,) = (step for step in steps if isinstance(step, str))
-    return next(leaf for leaf in leaves if leaf.name == name), indices
+    return next(leaf for leaf in leaves if leaf.name == name)
+
+
+def _picked(lists: Lists, steps: Sequence[Step]) -> Lists:
+    """What the indices among the steps leave."""
+    if ALL in steps:
+        for axis, index in picks_by_axis(steps):
+            lists = lists.pick_along(axis, index)
+        return lists
+    for step in steps:
+        if isinstance(step, int):
+            lists = lists.pick(step)
+    return lists
+
+
+def _collection_of_leaf(branch: Any, leaf: Leaf) -> str | None:
+    """The split collection that the branch is a member of, or else the counter of a C array."""
+    if in_collection(branch):
+        while in_collection(branch):
+            branch = branch.parent
+        return _dotted_name(branch)
+    if leaf.counter is not None:
+        return str(leaf.counter.member("fName"))
+    return None
+
+
+def _collection_of_objects(branch: Any, array: Any, steps: Sequence[Step]) -> str | None:
+    """The outermost array of objects on the way to a member."""
+    name = _dotted_name(branch)
+    for member in (step for step in steps if isinstance(step, str)):
+        if dimensions(array)[0]:
+            return name
+        array = follow(array, (member,))
+        name += f".{member}"
+    return None
+
+
+def _dotted_name(branch: Any) -> str:
+    path = branch.name
+    while not branch.top_level:
+        branch = branch.parent
+        path = f"{branch.name}/{path}"
+    return dotted(path)
 
 
 def _baskets_between(branch: Any, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
