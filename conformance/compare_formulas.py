@@ -11,6 +11,7 @@ from conformance.outcome import Outcome
 from effcorr.errors import ConfigError
 from effcorr.files.root import RootFile
 from effcorr.maps.readers.root_map import read_root_map
+from effcorr.maps.readers.root_objects import RootObjects
 
 
 def outcomes(folder: Path) -> Iterator[Outcome]:
@@ -21,7 +22,7 @@ def outcomes(folder: Path) -> Iterator[Outcome]:
         for case in expected["cases"]:
             group, text = case["group"], case["text"]
             try:
-                curve = read_root_map(file, case["name"])
+                curve = read_root_map(RootObjects(file), case["name"])
                 values = curve.at(coordinates[: len(curve.axes)])
             except ConfigError as error:
                 verdict = "refused" if "not supported" in str(error) else "differs"

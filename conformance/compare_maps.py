@@ -13,6 +13,7 @@ from effcorr.errors import BadFileError, EffcorrError
 from effcorr.files.root import RootFile
 from effcorr.maps.lookup import Map, outside_of
 from effcorr.maps.readers.root_map import read_root_map
+from effcorr.maps.readers.root_objects import RootObjects
 
 #: for the few operations of a mean or an interpolation. The values of neighbouring bins are much further apart.
 _ROUNDING = 1e-14
@@ -22,14 +23,15 @@ def outcomes(folder: Path) -> Iterator[Outcome]:
     """One for each map."""
     cases = json.loads(gzip.decompress((folder / "maps.json.gz").read_bytes()))
     with RootFile(str(folder / "maps.root")) as file:
+        objects = RootObjects(file)
         for case in cases:
-            yield _compare(file, case)
+            yield _compare(objects, case)
 
 
-def _compare(file: RootFile, case: dict[str, Any]) -> Outcome:
+def _compare(objects: RootObjects, case: dict[str, Any]) -> Outcome:
     group, name = case["group"], case["name"]
     try:
-        map_ = read_root_map(file, name, "root" if name.startswith("TEfficiency") else None)
+        map_ = read_root_map(objects, name, "root" if name.startswith("TEfficiency") else None)
     except BadFileError as error:  # a sound file is never called damaged
         return Outcome(group, name, "differs", str(error))
     except EffcorrError as error:

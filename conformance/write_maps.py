@@ -32,6 +32,8 @@ EVEN: list[Binning] = [(3, 0.1, 0.4), (2, -0.7, 0.7), (2, -30.0, 30.0)]
 UNEVEN: list[Binning] = [BINNINGS["uneven"], np.array([-0.9, 0.1, 0.3], np.float32).astype(float), np.cumsum([0.1] * 3)]
 RNG = np.random.default_rng(12)
 NUMBERS = itertools.count()
+#: objects that own others, and so must outlive them
+KEPT: list[Any] = []
 
 
 def book(kind: str, name: str, binnings: list[Binning], *more: float) -> Any:
@@ -154,6 +156,85 @@ def graphs() -> Iterator[Case]:
         yield "Graphs, interpolated", graph
 
 
+def many_axes(compact: bool) -> Iterator[Case]:
+    """With its two outer bins, an axis of 2, 6 or 14 bins is just where THnSparse needs another bit."""
+    shapes = {
+        "one": [BINNINGS["tenths"]],
+        "mixed": [EVEN[0], UNEVEN[1], (6, -0.3, 0.3), (14, 0.0, 7.0), (1, 0.0, 1.0)],
+        "wide": [(2, 0.0, 1.0), *[(1, 0.0, 1.0)] * 31, (5, 0.0, 1.0)],  # a cell's place takes over 64 bits
+        "empty": EVEN,
+    }
+    for family, storage, (shape, binnings) in itertools.product(("THn", "THnSparse"), "CSILFD", shapes.items()):
+        is_left_out = compact and storage != "F" and shape != "one"
+        if is_left_out or (family, shape) == ("THn", "wide"):
+            continue
+        edges = list(map(edges_of, binnings))
+        counts = np.array([len(each) - 1 for each in edges], np.int32)
+        lows, highs = (np.array([each[end] for each in edges]) for end in (0, -1))
+        chunk_size = [16] if family == "THnSparse" else []
+        name = f"{family}{storage}_{shape}_{next(NUMBERS)}"
+        histogram = getattr(ROOT, family + storage)(name, "", len(edges), counts, lows, highs, *chunk_size)
+        for number, binning in enumerate(binnings):
+            if not isinstance(binning, tuple):
+                histogram.SetBinEdges(number, binning)
+        if shape == "wide":
+            points = RNG.uniform(0, 1, (12, len(edges))).tolist()
+        else:
+            points = entries(binnings, 0 if shape == "empty" else 60 * len(edges) ** 2)
+        for point in points:
+            histogram.Fill(np.array(point), RNG.uniform(1, 3))
+        yield "THn and THnSparse of each storage type", histogram
+
+
+def write_holders(file: Any) -> dict[str, str]:
+    """Writes lists and fitted objects. Returns the row of the table for the path of each map in them."""
+    paths = []
+    for outer_kind, inner_kind in itertools.product(("TList", "THashList", "TObjArray"), repeat=2):
+        outer, inner = getattr(ROOT, outer_kind)(), getattr(ROOT, inner_kind)()
+        inner.SetName("inner")
+        direct, deep = (
+            numbered(book("TH2F", "listed", EVEN[:2])),
+            filled(book("TH1D", "listed", UNEVEN[:1]), UNEVEN[:1]),
+        )
+        note = ROOT.TObjString("no map")
+        if inner_kind == "TObjArray":
+            inner.AddAt(deep, 2)  # after empty places
+        else:
+            inner.Add(deep)
+        for member in (note, direct, inner):
+            outer.Add(member)
+        key = f"{outer_kind}_of_{inner_kind}"
+        file.WriteTObject(outer, key)
+        paths += [f"{key}/{direct.GetName()}", f"{key}/inner/{deep.GetName()}"]
+        outer.Clear("nodelete")
+        inner.Clear("nodelete")
+    groups = dict.fromkeys(paths, "In a TList, THashList or TObjArray, also nested")
+
+    histogram = filled(book("TH1D", "fitted", [BINNINGS["tenths"]]), [BINNINGS["tenths"]], 500)
+    graph = ROOT.TGraph(5, np.linspace(0.2, 2, 5), RNG.uniform(0.2, 1, 5))
+    graph.SetName("TGraph_fitted")
+    fitted = ROOT.TList()
+    for each in (histogram, graph):
+        each.Fit("pol2", "Q0")
+        each.Fit("expo", "Q0+")
+        fitted.Add(each)
+        file.WriteTObject(each)
+        for start, fit in itertools.product(("", "fitted/"), ("pol2", "expo")):
+            groups[f"{start}{each.GetName()}/{fit}"] = "Among the fits of a histogram or graph"
+    file.WriteTObject(fitted, "fitted")
+    fitted.Clear("nodelete")
+    return groups
+
+
+def found_at(file: Any, path: str) -> Any:
+    key, *names = path.split("/")
+    found = file.Get(key)
+    KEPT.append(found)
+    for name in names:
+        found = found.FindObject(name)
+    return found
+
+
 def probes(axis: Any) -> np.ndarray:
     """Each edge, its decimal and Float_t forms, the neighbours of these, and the centres; all within the axis."""
     edges = np.array([axis.GetBinLowEdge(place) for place in range(1, axis.GetNbins() + 2)])
@@ -164,18 +245,29 @@ def probes(axis: Any) -> np.ndarray:
     return values[[1 <= axis.FindFixBin(value) <= axis.GetNbins() for value in values.tolist()]]
 
 
+def probe_points(axes: list[Any]) -> list[list[float]]:
+    columns = [probes(axis) for axis in axes]
+    count = max(map(len, columns)) * len(columns)
+    return np.transpose([RNG.permutation(np.resize(column, count)) for column in columns]).tolist()
+
+
 def looked_up(stored: Any) -> dict[str, Any]:
     """Points, ROOT's value at each, and whether its cell is without entries."""
     if stored.InheritsFrom("TGraph"):
         points = [[x] for x in np.linspace(0.25, 0.65, 17).tolist()]
         return {"points": points, "values": [stored.Eval(x) for (x,) in points], "empty": [False] * len(points)}
+    if stored.InheritsFrom("TF1"):
+        points = [[x] for x in np.linspace(0.25, 1.75, 13).tolist()]
+        return {"points": points, "values": [stored.Eval(x) for (x,) in points], "empty": [False] * len(points)}
+    if stored.InheritsFrom("THnBase"):
+        points = probe_points([stored.GetAxis(number) for number in range(stored.GetNdimensions())])[:120]
+        values = [stored.GetBinContent(stored.GetBin(np.array(point))) for point in points]
+        return {"points": points, "values": values, "empty": [False] * len(points)}
     is_efficiency = stored.InheritsFrom("TEfficiency")
     histogram = stored.GetTotalHistogram() if is_efficiency else stored
     histogram.GetBinContent(0)  # empties the buffer, which may set the axes
     axes = [histogram.GetXaxis(), histogram.GetYaxis(), histogram.GetZaxis()][: histogram.GetDimension()]
-    columns = [probes(axis) for axis in axes]
-    count = max(map(len, columns)) * len(columns)
-    points = np.transpose([RNG.permutation(np.resize(column, count)) for column in columns]).tolist()
+    points = probe_points(axes)
     cells = [histogram.FindFixBin(*point) for point in points]
     if is_efficiency:
         values = [stored.GetEfficiency(cell) for cell in cells]
@@ -192,11 +284,13 @@ def main(folder: Path, compact: bool) -> None:
     path = str(folder / "maps.root")
     groups = {}
     with ROOT.TFile(path, "RECREATE") as file:
-        for group, each in itertools.chain(histograms(compact), buffered(compact), efficiencies(compact), graphs()):
+        kinds = histograms(compact), buffered(compact), efficiencies(compact), graphs(), many_axes(compact)
+        for group, each in itertools.chain(*kinds):
             groups[each.GetName()] = group
             file.WriteTObject(each)
+        groups |= write_holders(file)
     with ROOT.TFile(path) as file:
-        cases = [{"name": name, "group": group} | looked_up(file.Get(name)) for name, group in groups.items()]
+        cases = [{"name": name, "group": group} | looked_up(found_at(file, name)) for name, group in groups.items()]
     (folder / "maps.json.gz").write_bytes(gzip.compress(json.dumps(cases).encode(), mtime=0))
 
 

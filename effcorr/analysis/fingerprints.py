@@ -50,9 +50,9 @@ def _factor(factor: Factor) -> _Text:
         "MapFactor",
         maps=tuple(_Text(map_.fingerprint) for map_ in factor.maps),
         axes=_expressions(factor.axes),
-        interpolated=factor.interpolated,
-        zero_is_value=factor.zero_is_value,
-        picker=factor.picker and _Text(factor.picker.fingerprint),
+        interpolated=factor.map_set.interpolated,
+        zero_is_value=factor.map_set.least == 0,
+        picker=factor.map_set.picker and _Text(factor.map_set.picker.fingerprint),
         pick_by=_expressions(factor.pick_by),
         where=_expression(factor.condition),
     )

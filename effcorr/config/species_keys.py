@@ -1,9 +1,10 @@
 """The sections that describe particles and how the detector sees them."""
 
 import itertools
+import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from effcorr.config.cuts import Cuts
 from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, invalid
@@ -26,18 +27,26 @@ Range = Annotated[list[Real], AfterValidator(_rising_pair)]
 
 
 class Pick(Section):
-    """Chooses among maps by the range that an expression falls in."""
-
-    by: ExpressionText
-    bins: Annotated[dict[str, Range], Field(min_length=1), AfterValidator(_disjoint_ranges)]
-
-
-class FactorSettings(Section):
-    """One factor of an efficiency: a value or a map."""
+    """Chooses among maps by the range that an expression falls in, by its place in a list, or by its value."""
 
     strict_about_blanks = True
 
-    value: ExpressionText | None = None
+    by: ExpressionText
+    bins: Annotated[dict[str, Range], Field(min_length=1), AfterValidator(_disjoint_ranges)] | None = None
+    place_in: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.bins is not None and self.place_in is not None:
+            raise invalid('give either "bins" or "place_in".', "place_in")
+        return self
+
+
+class MapSettings(Section):
+    """The keys that factors and look-ups share."""
+
+    strict_about_blanks = True
+
     map: str | None = None
     divide_by: str | None = None
     axes: OneOrMore[ExpressionText] | None = None
@@ -45,6 +54,27 @@ class FactorSettings(Section):
     pick: dict[str, Pick] = Field(default_factory=dict)
     fixed: dict[str, Any] = Field(default_factory=dict)
     estimate: Choice[Literal["ratio", "root"]] | None = None
+
+
+def _number_or_clamp(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "clamp":
+        return "clamp"
+    if isinstance(value, bool) or not isinstance(value, int | float) or math.isinf(value):
+        raise invalid(f"expected a finite number or clamp, not {value!r}.")
+    return value
+
+
+class LookUpSettings(MapSettings):
+    """An entry of `define` that is a map."""
+
+    map: str
+    outside: Annotated[float | Literal["clamp"], BeforeValidator(_number_or_clamp)] = math.nan
+
+
+class FactorSettings(MapSettings):
+    """One factor of an efficiency: a value or a map."""
+
+    value: ExpressionText | None = None
     where: ExpressionText | None = None
 
     @classmethod

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
-
-import numpy as np
+from dataclasses import dataclass
 
 from effcorr.arrays import Array
 from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.maps.axis import Axis
 from effcorr.maps.curve import Curve
-from effcorr.maps.grid import Grid
-from effcorr.maps.lookup import Map, outside_of
+from effcorr.maps.lookup import Map
+from effcorr.maps.map_set import MapSet, MapValues
+from effcorr.maps.picker import pick_text
 from effcorr.selection.tracks import Tracks
 
 
@@ -26,25 +25,28 @@ class ValueFactor(Part):
 
 @dataclass(frozen=True, eq=False)
 class MapFactor(Part):
-    """One map, or several of which `picker` gives the number as a function of `pick_by`."""
-
-    maps: tuple[Map, ...]
+    map_set: MapSet
     axes: tuple[Expression, ...]
-    interpolated: tuple[bool, ...]
-    zero_is_value: bool
-    picker: Grid | None
     pick_by: tuple[Expression, ...]
     condition: Expression | None
-    name: str = field(repr=False)
+
+    @property
+    def maps(self) -> tuple[Map, ...]:
+        """All that a track may get."""
+        return self.map_set.maps
 
     def describe(self, track: Tracks) -> tuple[str, str]:
         """For one track: its coordinates, and the map that applies with its ranges."""
-        shown = ", ".join(f"{each.text}={track.values(each)[0]:.9g}" for each in (*self.pick_by, *self.axes))
+        by = [track.values(each) for each in self.pick_by]
+        picked = [f"{each.text}={pick_text(values[0])}" for each, values in zip(self.pick_by, by, strict=True)]
+        shown = ", ".join([*picked, *(f"{each.text}={track.values(each)[0]:.9g}" for each in self.axes)])
         number = 0
-        if self.picker is not None:
-            numbers, outside = _picked(self.picker, self.pick_by, track)
-            if outside[0]:
-                return shown, f"the classes of {self.name} ({_ranges(self.pick_by, self.picker)})"
+        picker = self.map_set.picker
+        if picker is not None:
+            numbers, missing = picker.choose(by)
+            if missing[0]:
+                choices = map(_choices, self.pick_by, picker.picks, by)
+                return shown, f"the classes of {self.map_set.name} ({', '.join(choices)})"
             number = numbers[0]
         return shown, f"{self.maps[number].name} ({_ranges(self.axes, self.maps[number])})"
 
@@ -52,47 +54,31 @@ class MapFactor(Part):
 Factor = ValueFactor | MapFactor
 
 
-class MapValues(NamedTuple):
-    #: for each track; from the nearest cell for one that is outside
-    values: Array
-    #: a mask of the tracks outside the map; None if there are none
-    outside: Array | None
-
-
 @once_per_chunk
 def look_up(scope: ChunkScope, factor: MapFactor, tracks: Tracks) -> MapValues:
     """Each track's value in its map."""
     coordinates = [tracks.values(axis) for axis in factor.axes]
-    if factor.picker is None:
-        return _look_up_in(scope, factor, factor.maps[0], coordinates)
-    numbers, outside = _picked(factor.picker, factor.pick_by, tracks)
-    values = np.full(len(tracks), np.nan)
-    order = np.argsort(numbers, kind="stable")
-    bounds = np.searchsorted(numbers[order], np.arange(len(factor.maps) + 1))
-    for number in np.flatnonzero(np.diff(bounds)):
-        places = order[bounds[number] : bounds[number + 1]]
-        found = _look_up_in(scope, factor, factor.maps[number], [each[places] for each in coordinates])
-        values[places] = found.values
-        if found.outside is not None:
-            outside[places] |= found.outside
-    return MapValues(values, outside if outside.any() else None)
+    map_set = factor.map_set
+    numbers = missing = None
+    if map_set.picker is not None:
+        numbers, missing = map_set.picker.choose([tracks.values(each) for each in factor.pick_by])
+    for map_ in map_set.misread_at(coordinates, numbers):
+        scope.remarks.misread_before.add(f"{map_.name}: its edges were rounded, and tracks lie on them")
+    found = map_set.at(coordinates, numbers)
+    if missing is None or not missing.any():
+        return found
+    if found.outside is not None:
+        missing |= found.outside
+    return MapValues(found.values, missing)
 
 
-def _look_up_in(scope: ChunkScope, factor: MapFactor, map_: Map, coordinates: list[Array]) -> MapValues:
-    for axis, values, interpolated in zip(map_.axes, coordinates, factor.interpolated, strict=True):
-        if not interpolated and axis.rounding_matters(values):
-            scope.remarks.misread_before.add(f"{map_.name}: its edges were rounded, and tracks lie on them")
-    return MapValues(map_.at(coordinates, factor.interpolated, factor.zero_is_value), outside_of(map_, coordinates))
-
-
-def _picked(picker: Grid, pick_by: Sequence[Expression], tracks: Tracks) -> tuple[Array, Array]:
-    """The number of each track's map, and which tracks have none."""
-    by = [tracks.values(expression) for expression in pick_by]
-    numbers = picker.at(by).astype(np.int16)
-    beyond = outside_of(picker, by)
-    if beyond is None:
-        return numbers, numbers < 0
-    return numbers, (numbers < 0) | beyond
+def _choices(by: Expression, pick: Axis | Array, values: Array) -> str:
+    """What one pick offers, to a track that has no map."""
+    if isinstance(pick, Axis):
+        return f"{by.text} {pick.extent}"
+    if values[0] in pick:
+        return f"{by.text} = {pick_text(values[0])}"
+    return f"no map for {by.text} = {pick_text(values[0])}"
 
 
 def _ranges(expressions: Sequence[Expression], map_: Map) -> str:

@@ -17,6 +17,7 @@ from effcorr.maps.lookup import Map
 from effcorr.maps.readers import MapReader
 from effcorr.maps.readers.correctionlib import corrections_in
 from effcorr.maps.readers.root_map import MAP_CLASSES, read_root_map
+from effcorr.maps.readers.root_objects import RootObjects
 from effcorr.maps.readers.yaml_map import yaml_map_names
 from effcorr.report.console import format_table
 
@@ -32,7 +33,7 @@ def inspect_file(name: str) -> str:
     with RootFile(location) as file:
         classes = {path: kind for path, kind in file.classnames().items() if only in (None, path)}
         blocks = [_tree(file, pattern, paths) for pattern, paths in tree_patterns(classes).items()]
-        maps = [_root_map(file, path, kind) for path, kind in classes.items() if MAP_CLASSES.fullmatch(kind)]
+        maps = list(_root_maps(RootObjects(file), only))
     if maps:
         blocks.append(format_table(_MAP_HEADER, maps, 4))
     return "\n\n".join(blocks or [f"{printable(name)} holds no tree and no map."]) + "\n"
@@ -51,12 +52,14 @@ def _tree(file: RootFile, pattern: str, paths: list[str]) -> str:
         tables = [open_table(file, path) for path in paths]
     except EffcorrError as error:
         return printable(f"tree {pattern}: {error}")
-    groups: dict[str, list[str]] = {"one value per entry": [], "per track": [], "not usable": []}
-    for name, kind in tables[0].describe():
+    groups: dict[str, list[str]] = {"one value per entry": []}
+    unusable = []
+    for name, kind in tables[0].offers():
         if isinstance(kind, ColumnType):
-            groups["per track" if kind.per_track else "one value per entry"].append(f"{name}:{kind}")
+            groups.setdefault(_group_title(kind), []).append(f"{name}:{kind}")
         else:
-            groups["not usable"].append(name)
+            unusable.append(name)
+    groups["not usable"] = unusable
     folders = ""
     if len(paths) > 1:
         folders = f" in {len(paths)} folders"
@@ -68,9 +71,34 @@ def _tree(file: RootFile, pattern: str, paths: list[str]) -> str:
     return printable("\n".join(lines))
 
 
-def _root_map(file: RootFile, path: str, kind: str) -> tuple[str, ...]:
+def _group_title(kind: ColumnType) -> str:
+    if not kind.per_track:
+        return "one value per entry"
+    if kind.collection is None:
+        return "per track"
+    if kind.collection.endswith("[:]"):
+        return "one inner array, each a collection of its own"
+    return f"per row of the collection {kind.collection}"
+
+
+def _root_maps(objects: RootObjects, only: str | None) -> Iterator[tuple[str, ...]]:
+    for key, own_kind in objects.keys.items():
+        if only and key != only and not only.startswith(f"{key}/"):
+            continue
+        classes = {key: own_kind}
+        try:
+            classes |= objects.classes_inside(key)
+        except EffcorrError as error:
+            if not MAP_CLASSES.fullmatch(own_kind):  # a map's own row tells of it
+                yield key, own_kind, f"not usable: {error!s:.100}", ""
+        for path, kind in classes.items():
+            if MAP_CLASSES.fullmatch(kind) and (not only or f"{path}/".startswith(f"{only}/")):
+                yield _root_map(objects, path, kind)
+
+
+def _root_map(objects: RootObjects, path: str, kind: str) -> tuple[str, ...]:
     try:
-        return path, kind, *_summary(read_root_map(file, path))
+        return path, kind, *_summary(read_root_map(objects, path))
     except EffcorrError as error:
         return path, kind, f"not usable: {error!s:.100}", ""
 
@@ -97,8 +125,8 @@ def _text_maps(location: str, suffix: str) -> Iterator[tuple[str, ...]]:
 
 def _summary(map_: Map) -> tuple[str, str]:
     axes = []
-    for axis, letter in zip(map_.axes, "xyz".ljust(len(map_.axes)), strict=False):
-        text = axis.name or letter
+    for number, axis in enumerate(map_.axes):
+        text = axis.name or "xyz"[number : number + 1] or f"axis {number}"
         if axis.title:
             text += f' "{axis.title}"'
         text += f": {axis.extent}"

@@ -35,7 +35,7 @@ class Curve:
         """Stands for the function and its range in saved states."""
         return digest(self.content, *(axis.edges for axis in self.axes))
 
-    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), zero_is_value: bool = False) -> Array:
+    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), least: float = 0.0) -> Array:
         """Values at the nearest place inside the axes. The other arguments matter only to a Grid."""
         if not len(coordinates[0]):
             return np.zeros(0)

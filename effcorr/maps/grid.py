@@ -15,6 +15,7 @@ from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis
 
 MAX_CELLS = 20_000_000
+ABOVE_ZERO = math.ulp(0.0)
 
 
 def check_size(name: str, shape: Sequence[int]) -> None:
@@ -58,11 +59,11 @@ class Grid:
     def _flat(self) -> Array:
         return np.ascontiguousarray(self.values, float).ravel()
 
-    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), zero_is_value: bool = False) -> Array:
+    def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), least: float = ABOVE_ZERO) -> Array:
         """Values at the nearest place inside the map.
 
-        Interpolation is linear between centres and flat beyond the outer ones. A neighbour that is NaN, negative or
-        (unless `zero_is_value`) zero has no data, so the result is that neighbour's value and not a mixture with it.
+        Interpolation is linear between centres and flat beyond the outer ones. A neighbour that is NaN or below
+        `least` has no data, so the result is that neighbour's value and not a mixture with it.
         """
         places = []
         blends = []
@@ -78,7 +79,7 @@ class Grid:
         for size, place in zip(self.values.shape[1:], places[1:], strict=True):
             cells *= size
             cells += place
-        return self._blend(cells, blends, 0.0 if zero_is_value else math.ulp(0.0))
+        return self._blend(cells, blends, least)
 
     def _blend(self, cells: Array, blends: list[tuple[int, Array]], least: float) -> Array:
         if not blends:

@@ -13,6 +13,7 @@ from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.readers.function import formula_curve
 from effcorr.maps.readers.root_map import read_root_map
+from effcorr.maps.readers.root_objects import RootObjects
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "conformance" / "formulas"
 PARAMETERS = {"p0": 0.75, "p1": -0.5}
@@ -32,7 +33,7 @@ def test_values_are_those_of_root():
 
 def test_parameters_of_one_name_are_refused():
     with RootFile(str(FOLDER / "formulas.root")) as file, pytest.raises(effcorr.ConfigError, match="the same name"):
-        read_root_map(file, "namesakes")
+        read_root_map(RootObjects(file), "namesakes")
 
 
 def test_compiled_code_is_read_from_its_saved_points():

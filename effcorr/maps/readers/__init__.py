@@ -1,7 +1,7 @@
 """Reads a map from any of the supported kinds of file."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,18 @@ from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
 from effcorr.files.yaml import Document, read_yaml
 from effcorr.maps.lookup import Map
-from effcorr.maps.readers.correctionlib import read_correction
+from effcorr.maps.readers.correctionlib import corrections_in, read_correction
 from effcorr.maps.readers.root_map import read_root_map
+from effcorr.maps.readers.root_objects import RootObjects
 from effcorr.maps.readers.text_table import read_table_map
-from effcorr.maps.readers.yaml_map import read_yaml_map
+from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
+from effcorr.maps.templates import Labels, filled, keys_in, matches, matching_files
 
 _ENDINGS = r"(?:root|ya?ml|json|csv|tsv|txt|dat|tab)(?:\.gz)?"
 _YAML_ENDINGS = (".yaml", ".yml")
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".tab")
+#: there may be a file for each of thousands of runs, and a process can open only so many
+_MOST_OPEN_FILES = 32
 
 
 def _ending(location: str) -> str:
@@ -34,10 +38,11 @@ class MapReader(contextlib.ExitStack):
         self._network = network or Network()
         self._folder = folder
         self._maps: dict[tuple[str, str], Map] = {}
-        self._root_files: dict[str, RootFile] = {}
+        self._root_files: dict[str, RootObjects] = {}
         self._documents: dict[str, Document] = {}
         self._texts: dict[str, str] = {}
         self.paths: set[Path] = set()
+        self.callback(self._close_root_files)
 
     def read(
         self, reference: str, fixed: Mapping[str, Any], axis_count: int | None, estimate: str | None = None
@@ -56,29 +61,80 @@ class MapReader(contextlib.ExitStack):
             self._texts[location] = read_text(location, self._network)
         return self._texts[location]
 
-    def _read(self, reference: str, fixed: Mapping[str, Any], axis_count: int | None, estimate: str | None) -> Map:
-        location, name = split_object(reference, _ENDINGS)
+    def find(self, template: str, keys: list[str]) -> list[Labels]:
+        """For each map that exists, the whole numbers that stand in place of the keys in its reference."""
+        location, name = split_object(template, _ENDINGS)
+        files: list[Labels] = [{}]
+        if keys_in(location, keys):
+            if is_url(location):
+                raise ConfigError(
+                    f'the files of {location} cannot be listed. Copy them here, or give "pick" its "bins".'
+                )
+            files = matching_files(location, keys, self._folder)
+        found = []
+        for labels in files:
+            inner = filled(name or "", labels)
+            if not keys_in(inner, keys):
+                found.append(labels)
+                continue
+            try:
+                found += [labels | own for own in self._find_inside(filled(location, labels), inner, keys)]
+            except BadFileError as error:
+                raise ConfigError(str(error)) from error
+        return found
+
+    def _find_inside(self, location: str, template: str, keys: list[str]) -> list[Labels]:
+        location, ending = self._located(location)
+        names: Iterable[str]
+        if ending == ".root":
+            template = template.strip("/")
+            names = self._root_objects(location).paths_like(template, keys)
+        elif ending in _YAML_ENDINGS:
+            names = map(str, yaml_map_names(self._document(location)))
+        elif ending == ".json":
+            names = corrections_in(without_secrets(location), self._text(location))
+        else:
+            raise ConfigError('a pick without "bins" cannot choose among the columns of a table. Make it an axis.')
+        return matches(template, keys, names)
+
+    def _document(self, location: str) -> Document:
+        if location not in self._documents:
+            self._documents[location] = read_yaml(location, self._network)
+        return self._documents[location]
+
+    def _root_objects(self, location: str) -> RootObjects:
+        if location not in self._root_files:
+            if len(self._root_files) == _MOST_OPEN_FILES:
+                self._root_files.pop(next(iter(self._root_files))).file.close()
+            self._root_files[location] = RootObjects(RootFile(location, self._network))
+        return self._root_files[location]
+
+    def _close_root_files(self) -> None:
+        while self._root_files:
+            self._root_files.popitem()[1].file.close()
+
+    def _located(self, location: str) -> tuple[str, str]:
+        """The full path or the URL, and the ending that says what kind of file it is."""
         if is_url(location):
             ending = _ending(location.partition("?")[0])
             if ending not in (*_YAML_ENDINGS, *_TABLE_ENDINGS, ".json"):
                 ending = ".root"
-        else:
-            ending = _ending(location)
-            path = self._folder / Path(location).expanduser()
-            self.paths.add(path)
-            location = str(path)
+            return location, ending
+        path = self._folder / Path(location).expanduser()
+        self.paths.add(path)
+        return str(path), _ending(location)
+
+    def _read(self, reference: str, fixed: Mapping[str, Any], axis_count: int | None, estimate: str | None) -> Map:
+        location, name = split_object(reference, _ENDINGS)
+        location, ending = self._located(location)
         if fixed and ending != ".json":
             raise ConfigError('"fixed" is for the inputs of a correctionlib map.')
         if ending == ".root":
-            if location not in self._root_files:
-                self._root_files[location] = self.enter_context(RootFile(location, self._network))
-            return read_root_map(self._root_files[location], name, estimate)
+            return read_root_map(self._root_objects(location), name, estimate)
         if estimate:
             raise ConfigError('"estimate" is for a TEfficiency in a ROOT file.')
         if ending in _YAML_ENDINGS:
-            if location not in self._documents:
-                self._documents[location] = read_yaml(location, self._network)
-            return read_yaml_map(self._documents[location], name)
+            return read_yaml_map(self._document(location), name)
         if ending == ".json":
             return read_correction(without_secrets(location), self._text(location), name, fixed)
         if ending in _TABLE_ENDINGS:

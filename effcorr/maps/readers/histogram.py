@@ -26,19 +26,24 @@ def read_histogram(label: str, stored: Any) -> Grid:
     buffered = _buffered_entries(stored, dimensions)
     if len(buffered):
         _require_settled_ranges(label, stored_axes, buffered)
-    axes = [_axis(label, axis) for axis in stored_axes]
+    axes = [read_axis(label, axis) for axis in stored_axes]
     cells = _global_bins(stored_axes, axes, buffered)
     contents = np.asarray(stored.base(uproot.models.TArray.Model_TArray)[0])
     if stored.classname.startswith("TProfile"):
         values = _means(stored, contents, cells, buffered)
     else:
         values = _sums(label, contents, cells, buffered[:, 0])
-    misread = None
+    misread = misread_edges(axes)
     if len(buffered):
         misread = "the entries in its fill buffer were left out"
-    elif any(_rounding_moved_an_edge(axis.edges) for axis in axes):
-        misread = "its edges were rounded"
     return Grid(label, axes, inner_cells(values, axes), misread_before=misread)
+
+
+def misread_edges(axes: list[Axis]) -> str | None:
+    """What effcorr 0.1.0 read wrongly in these axes, if anything."""
+    if any(axis.rounded_edges is None and np.isfinite(axis.edges).all() for axis in axes):
+        return "its edges were rounded"
+    return None
 
 
 def inner_cells(by_global_bin: Array, axes: list[Axis]) -> Array:
@@ -47,11 +52,18 @@ def inner_cells(by_global_bin: Array, axes: list[Axis]) -> Array:
     return with_flow[(slice(1, -1),) * len(axes)]
 
 
-def _axis(label: str, stored: Any) -> Axis:
-    edges = np.asarray(stored.member("fXbins"), float)
+def read_axis(label: str, stored: Any) -> Axis:
+    """From a TAxis."""
+    even = stored.member("fNbins"), stored.member("fXmin"), stored.member("fXmax")
+    return histogram_axis(label, str(stored.member("fTitle")), even, np.asarray(stored.member("fXbins"), float))
+
+
+def histogram_axis(label: str, title: str, even: tuple[int, float, float], edges: Array) -> Axis:
+    """`even` is the number of bins and the two limits, which count if there are no `edges`."""
     if not len(edges):  # the same arithmetic as GetBinLowEdge, whose last digit FindBin respects
-        edges = np.linspace(stored.member("fXmin"), stored.member("fXmax"), stored.member("fNbins") + 1)
-    axis = Axis(checked_edges(edges, label), title=str(stored.member("fTitle")))
+        count, low, high = even
+        edges = np.linspace(low, high, count + 1)
+    axis = Axis(checked_edges(edges, label), title=title)
     if np.isfinite(edges).all() and not _rounding_moved_an_edge(edges):
         axis.rounded_edges = tidy_edges(edges)
     return axis

@@ -6,37 +6,55 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import ConfigError
-from effcorr.files.root import RootFile, reading
+from effcorr.errors import ConfigError, listing
+from effcorr.files.root import reading
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.grid import Grid
 from effcorr.maps.lookup import Map
 from effcorr.maps.readers.choose import choose
-from effcorr.maps.readers.function import read_function
+from effcorr.maps.readers.function import function_curve, read_function
 from effcorr.maps.readers.histogram import read_histogram
+from effcorr.maps.readers.plain_histogram import read_plain_histogram
+from effcorr.maps.readers.root_objects import RootObjects
 from effcorr.maps.readers.tefficiency import read_tefficiency
+from effcorr.maps.readers.thn import read_thn
 
-MAP_CLASSES = re.compile(r"TH[123][CSILFD]|TProfile([23]D)?|TEfficiency|TGraph(Errors|AsymmErrors)?|TF[12]")
+MAP_CLASSES = re.compile(
+    r"TH[123][CSILFD]|TProfile([23]D)?|THn(Sparse)?T<.+>|TEfficiency|TGraph(Errors|AsymmErrors)?|TF[12]"
+)
 
 
-def read_root_map(file: RootFile, name: str | None, estimate: str | None = None) -> Map:
+def read_root_map(objects: RootObjects, name: str | None, estimate: str | None = None) -> Map:
     """The object of this name, or the file's only map. `estimate` is for a TEfficiency."""
-    classes = file.classnames()
+    file = objects.file
     path = (name or "").strip("/").partition(";")[0]
-    if path not in classes:
+    kind = objects.class_of(name or "")
+    if kind is None:
+        classes = objects.classes_near(path)
         name = path = choose(file.location, name, [key for key, kind in classes.items() if MAP_CLASSES.fullmatch(kind)])
+        kind = classes[path]
+    name = str(name)
     label = f"{file.location}:{name}"
-    kind = classes[path]
     if not MAP_CLASSES.fullmatch(kind):
-        raise ConfigError(
-            f"{label} is a {kind}. A map can be a TH1, TH2, TH3, TProfile, TEfficiency, TGraph, TF1 or TF2."
-        )
+        advice = "A map can be a TH1, TH2, TH3, THn, THnSparse, TProfile, TEfficiency, TGraph, TF1 or TF2."
+        inside = [key for key, kind in objects.classes_inside(path).items() if MAP_CLASSES.fullmatch(kind)]
+        if inside:
+            advice = f"Name one of the maps in it: {listing(inside)}."
+        raise ConfigError(f"{label} is a {kind}. {advice}")
     if estimate and kind != "TEfficiency":
         raise ConfigError(f'"estimate" is for a TEfficiency, and {label} is a {kind}.')
-    if kind in ("TF1", "TF2"):
-        return read_function(label, file, str(name))
-    stored = file.get(str(name))
+    if objects.is_key(name):
+        if kind in ("TF1", "TF2"):
+            return read_function(label, file, name)
+        plain = read_plain_histogram(label, file, name, kind)
+        if plain:
+            return plain
+    stored = objects.get(name)
     with reading(label):
+        if kind in ("TF1", "TF2"):
+            return function_curve(label, stored)
+        if kind.startswith("THn"):
+            return read_thn(label, stored)
         if kind == "TEfficiency":
             return read_tefficiency(label, stored, estimate)
         if kind.startswith("TGraph"):

@@ -62,12 +62,12 @@ def _draw(axes: Axes, map_: Map, names: list[str], factor: MapFactor) -> str:
     """Returns where further axes were cut."""
     edges = [
         _edges(axis, flag or not isinstance(map_, Grid))
-        for axis, flag in zip(map_.axes, factor.interpolated, strict=True)
+        for axis, flag in zip(map_.axes, factor.map_set.interpolated, strict=True)
     ]
     centres = [(each[1:] + each[:-1]) / 2 for each in edges]
     centres[2:] = [each[len(each) // 2 :][:1] for each in centres[2:]]
     mesh = np.meshgrid(*centres, indexing="ij")
-    values = map_.at([each.ravel() for each in mesh], factor.interpolated, factor.zero_is_value).reshape(
+    values = map_.at([each.ravel() for each in mesh], factor.map_set.interpolated, factor.map_set.least).reshape(
         mesh[0].shape[:2]
     )
     values = np.where(values > 0, values, np.nan)

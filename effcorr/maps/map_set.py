@@ -1,0 +1,134 @@
+"""The maps of one factor or look-up, and the values of many points that each have their own map."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from effcorr.arrays import Array, digest
+from effcorr.maps.axis import Axis
+from effcorr.maps.grid import Grid
+from effcorr.maps.lookup import Map, outside_of
+from effcorr.maps.picker import NO_MAP, Picker
+
+
+class MapValues(NamedTuple):
+    #: for each point; from the nearest cell for one that is outside
+    values: Array
+    #: a mask of the points outside their map; None if there are none
+    outside: Array | None
+
+
+class _Stacks(NamedTuple):
+    """Grids with the same bins are one grid, whose first axis counts them, so that they cost one look-up."""
+
+    #: each is such a grid, or a map that shares its bins with no other
+    maps: list[Map]
+    #: by the number of a map: its stack, and its place on that first axis. The last stack number is for NO_MAP.
+    stack_of: Array
+    layer_of: Array
+
+
+@dataclass(eq=False)
+class MapSet:
+    """One map, or several of which `picker` gives the number."""
+
+    #: as in the config, with its placeholders
+    name: str
+    maps: tuple[Map, ...]
+    picker: Picker | None
+    interpolated: tuple[bool, ...]
+    #: a cell below this has no data, and is not mixed with its neighbours by interpolation
+    least: float
+
+    def __repr__(self) -> str:
+        return self._content
+
+    @cached_property
+    def _content(self) -> str:
+        return digest(self.maps, self.picker and self.picker.fingerprint, self.interpolated, self.least)
+
+    def at(self, coordinates: Sequence[Array], numbers: Array | None = None) -> MapValues:
+        """Each point's value in the map of its number, or in the only map. NaN for NO_MAP."""
+        if numbers is None:
+            return self._in_stack(self.maps[0], coordinates)
+        stacks = self._stacks
+        if len(stacks.maps) == 1 and NO_MAP not in numbers:
+            return self._in_stack(stacks.maps[0], coordinates, numbers)
+        values = np.full(len(numbers), np.nan)
+        outside = np.zeros(len(numbers), bool)
+        for stack, places in self._by_stack(numbers):
+            found = self._in_stack(stack, [each[places] for each in coordinates], stacks.layer_of[numbers[places]])
+            values[places] = found.values
+            if found.outside is not None:
+                outside[places] = found.outside
+        return MapValues(values, outside if outside.any() else None)
+
+    def misread_at(self, coordinates: Sequence[Array], numbers: Array | None = None) -> list[Map]:
+        """The maps in which effcorr 0.1.0, which rounded the edges, put one of these points in another bin."""
+        if numbers is None:
+            return [map_ for map_ in self.maps if self._rounding_matters(map_, coordinates)]
+        stacks = self._stacks.maps
+        if len(stacks) == 1 and not self._rounding_matters(stacks[0], coordinates):
+            return []
+        misread = []
+        for stack, places in self._by_stack(numbers):
+            if not self._rounding_matters(stack, [each[places] for each in coordinates]):
+                continue
+            for number in np.unique(numbers[places]):
+                if self._rounding_matters(stack, [each[numbers == number] for each in coordinates]):
+                    misread.append(self.maps[number])
+        return misread
+
+    def _rounding_matters(self, stack: Map, coordinates: Sequence[Array]) -> bool:
+        axes = zip(stack.axes[-len(coordinates) :], coordinates, self.interpolated, strict=True)
+        return any(axis.rounding_matters(values) for axis, values, interpolated in axes if not interpolated)
+
+    def _by_stack(self, numbers: Array) -> Iterator[tuple[Map, Array]]:
+        """Each stack that is used, with the places of its points."""
+        stacks = self._stacks
+        own = stacks.stack_of[numbers]
+        order = np.argsort(own, kind="stable")
+        bounds = np.searchsorted(own[order], np.arange(len(stacks.maps) + 1))
+        for number in np.flatnonzero(np.diff(bounds)):
+            yield stacks.maps[number], order[bounds[number] : bounds[number + 1]]
+
+    def _in_stack(self, stack: Map, coordinates: Sequence[Array], layers: Array | None = None) -> MapValues:
+        interpolated = self.interpolated
+        if layers is not None and len(stack.axes) > len(coordinates):
+            coordinates = [layers, *coordinates]
+            interpolated = (False, *interpolated)
+        return MapValues(stack.at(coordinates, interpolated, self.least), outside_of(stack, coordinates))
+
+    @cached_property
+    def _stacks(self) -> _Stacks:
+        groups: dict[object, list[int]] = {}
+        for number, map_ in enumerate(self.maps):
+            groups.setdefault(_binning(map_), []).append(number)
+        stack_of = np.full(len(self.maps) + 1, len(groups), np.min_scalar_type(len(groups)))  # small types sort fast
+        layer_of = np.zeros(len(self.maps), np.int32)
+        for stack, numbers in enumerate(groups.values()):
+            stack_of[numbers] = stack
+            layer_of[numbers] = np.arange(len(numbers))
+        stacked = [_stacked([self.maps[number] for number in numbers]) for numbers in groups.values()]
+        return _Stacks(stacked, stack_of, layer_of)
+
+
+def _binning(map_: Map) -> object:
+    """Equal for maps that can be stacked."""
+    if not isinstance(map_, Grid):
+        return object()
+    arrays = [each for axis in map_.axes for each in (axis.edges, axis.points, axis.fingerprinted_edges)]
+    return tuple(each.tobytes() if each is not None else None for each in arrays)
+
+
+def _stacked(maps: list[Map]) -> Map:
+    if len(maps) == 1:
+        return maps[0]
+    layers = Axis(np.arange(len(maps) + 1) - 0.5)
+    values = np.array([map_.values for map_ in maps if isinstance(map_, Grid)], float)
+    return Grid(maps[0].name, [layers, *maps[0].axes], values)

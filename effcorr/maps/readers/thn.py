@@ -1,0 +1,45 @@
+"""Maps from THn and THnSparse, ROOT's histograms of any number of axes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.readers.histogram import read_axis
+
+
+def read_thn(label: str, stored: Any) -> Grid:
+    """What GetBinContent gives, without underflow and overflow. A cell that was never filled is 0."""
+    shape = [axis.member("fNbins") for axis in stored.member("fAxes")]
+    check_size(label, shape)
+    axes = [read_axis(label, axis) for axis in stored.member("fAxes")]
+    if stored.classname.startswith("THnSparse"):
+        return Grid(label, axes, _sparse_cells(stored, shape))
+    return Grid(label, axes, _dense_cells(stored, shape))
+
+
+def _dense_cells(stored: Any, shape: list[int]) -> Array:
+    contents = np.asarray(stored.member("fArray").member("fData"))
+    if not len(contents):  # ROOT makes room at the first entry
+        return np.zeros(shape)
+    with_flow = contents.reshape([size + 2 for size in shape])
+    return with_flow[(slice(1, -1),) * len(shape)].astype(float)
+
+
+def _sparse_cells(stored: Any, shape: list[int]) -> Array:
+    """The bins of a filled cell are packed into bytes from the lowest bit on, with as few bits as each axis needs."""
+    widths = [(size + 2).bit_length() for size in shape]
+    values = np.zeros(shape)
+    for chunk in stored.member("fBinContent"):
+        size = chunk.member("fSingleCoordinateSize")
+        if size != math.ceil(sum(widths) / 8):
+            raise ValueError("the size of its coordinates does not fit its axes")
+        packed = np.asarray(chunk.member("fCoordinates")).view(np.uint8).reshape(-1, size)
+        bits = np.unpackbits(packed, axis=1, count=sum(widths), bitorder="little")
+        by_axis = np.split(bits, np.cumsum(widths)[:-1], axis=1)
+        bins = np.array([own @ (1 << np.arange(own.shape[1])) for own in by_axis]).T - 1
+        inside = ((bins >= 0) & (bins < shape)).all(axis=1)
+        values[tuple(bins[inside].T)] = np.asarray(chunk.member("fContent"))[: len(bins)][inside]
+    return values
