@@ -10,6 +10,9 @@ from pydantic import Field, model_validator
 from effcorr.config.section import Choice, ExpressionText, Real, Section, Whole, invalid
 from effcorr.config.species_keys import Range
 
+#: setting one of these keys replaces the other
+RIVAL_KEYS = {"classes": "percentiles", "percentiles": "classes"}
+
 
 class CentralitySettings(Section):
     """The `centrality` section."""

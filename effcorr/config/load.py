@@ -6,33 +6,38 @@ import copy
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from effcorr.config.centrality import RIVAL_KEYS
+from effcorr.config.includes import INCLUDE, included_documents, is_include, without_include
+from effcorr.config.layers import Layers, Writing
 from effcorr.config.overrides import apply_override
 from effcorr.config.schema import Settings
-from effcorr.config.section import validate
+from effcorr.config.section import as_list, validate
 from effcorr.errors import ConfigError
 from effcorr.files.names import values_without_secrets
 from effcorr.files.yaml import Document, KeyPath, format_path, read_yaml
 
-# Setting one of these replaces the other.
-_RIVALS = {"classes": "percentiles", "percentiles": "classes"}
 # Steps that a short form leaves out: the place in a list of one, and the "weights" of an observable.
 _IMPLIED_STEPS = (0, "weights")
 
 
 @dataclass
 class Config(Document):
-    """`data` is the config as written, with overrides applied. Its paths are relative to `folder`."""
+    """`data` is the config as written, with includes and overrides applied. Its paths are relative to `folder`."""
 
     folder: Path = Path()
     #: the overridden keys, and where each override came from
     origins: dict[KeyPath, str] = field(default_factory=dict)
     #: the keys that an override created
     created: frozenset[KeyPath] = frozenset()
+    #: the files and presets that it includes
+    included: tuple[Document, ...] = ()
+    #: with includes, the file in which each key was written
+    writings: dict[KeyPath, Writing] = field(default_factory=dict)
 
     @cached_property
     def settings(self) -> Settings:
@@ -44,10 +49,17 @@ class Config(Document):
         written = self._as_written(path)
         origin = next((text for key, text in reversed(self.origins.items()) if written[: len(key)] == key), None)
         if origin is None:
-            return super().locate(*written)
+            return self._locate_in_files(written)
         if format_path(written) in origin:
             return origin
         return f"{origin}, {format_path(written)}"
+
+    def _locate_in_files(self, path: KeyPath) -> str:
+        for length in range(len(path), 0, -1):
+            writing = self.writings.get(path[:length])
+            if writing:
+                return writing.document.locate(*writing.path, *path[length:])
+        return super().locate(*path)
 
     def _as_written(self, path: KeyPath) -> KeyPath:
         """The path without the steps that only the spelled-out form of a value has."""
@@ -75,11 +87,11 @@ class Config(Document):
             source = origin or f"--set {key}"
             path, is_new = apply_override(data, key, value, source)
             origins[path] = source
-            if value is not None and len(path) == 2 and path[0] == "centrality" and path[1] in _RIVALS:
-                data["centrality"].pop(_RIVALS[path[1]], None)
+            if value is not None and len(path) == 2 and path[0] == "centrality" and path[1] in RIVAL_KEYS:
+                data["centrality"].pop(RIVAL_KEYS[path[1]], None)
             if is_new and value is not None:
                 created.add(path)
-        return Config(data, self.name, self.lines, self.folder, origins, frozenset(created))
+        return replace(self, data=data, origins=origins, created=frozenset(created))
 
     def output_paths(self) -> list[Path]:
         """The files of the `output` key, without stdout."""
@@ -124,10 +136,28 @@ def load_config(
         document = read_yaml(Path(source))
         if not isinstance(document.data, dict):
             raise ConfigError(f"{source} is no config: it needs the keys input, species and observables.")
-        config = Config(document.data, document.name, document.lines, Path(source).parent)
-    config = config.overridden(_plain(overrides or {}))
+        config = Config(document.data, document.name, document.lines, Path(source).parent, blanks=document.blanks)
+    changes = _plain(overrides or {})
+    config = _with_includes(config, {key: value for key, value in changes.items() if is_include(key)})
+    config = config.overridden({key: value for key, value in changes.items() if not is_include(key)})
     _ = config.settings
     return config
+
+
+def _with_includes(config: Config, overrides: Mapping[str, Any]) -> Config:
+    """`overrides` are those of the key `include` itself."""
+    own = Document(without_include(config.data), config.name, config.lines, blanks=config.blanks)
+    if overrides:
+        written = [value for key, value in config.data.items() if key not in own.data and value is not None]
+        names = [name for value in written for name in as_list(value)]
+        including = replace(config, data={INCLUDE: names}).overridden(overrides)
+    else:
+        including = config
+    included = included_documents(including, config.folder)
+    if not included:
+        return replace(config, data=own.data)
+    layers = Layers([*included, own])
+    return replace(config, data=layers.data, included=tuple(included), writings=layers.writings)
 
 
 def _plain(value: Any) -> Any:

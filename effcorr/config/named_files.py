@@ -11,27 +11,31 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from effcorr.config.includes import included_documents
 from effcorr.config.load import Config
 from effcorr.errors import ConfigError
 from effcorr.files.names import is_url
 from effcorr.files.text import listed_lines, read_text
-from effcorr.files.yaml import read_yaml
+from effcorr.files.yaml import Document, read_yaml
 
 #: the keys whose values are globs and @lists
-_FILE_LISTS = ("input.files",)
+_FILE_LISTS = ("input.files", "input.friends.files", "input.events.friends.files")
 #: the keys that name what is written
 _OUTPUTS = ("output",)
 _MOST_PICKED = 100_000
 
 
 def files_named_by(config: Config) -> Iterator[Path]:
-    """The config's own file, and all that it names with and without its overrides.
+    """The config's own file, those it includes, and all that they name with and without the overrides.
 
     Every text is taken for a possible name, so a new key that holds a path needs no change here, and neither do the
     overrides under `systematics` and `scan`. Only a key that takes globs or @lists must be added to `_FILE_LISTS`.
     """
     yield Path(config.name)
-    yield from files_named_in([_as_written(config), config.data], config.folder)
+    written = _as_written(config)
+    included = [*config.included, *_included_by(written, config)]
+    yield from (Path(document.name) for document in included)
+    yield from files_named_in([written, config.data, *(document.data for document in included)], config.folder)
 
 
 def files_named_in(versions: Iterable[Any], folder: Path) -> Iterator[Path]:
@@ -72,6 +76,16 @@ def _as_written(config: Config) -> Any:
         return read_yaml(Path(config.name)).data
     except ConfigError:
         return None
+
+
+def _included_by(written: Any, config: Config) -> list[Document]:
+    """Those that an override of `include` may have displaced."""
+    if not isinstance(written, dict):
+        return []
+    try:
+        return included_documents(Document(written, config.name), config.folder)
+    except ConfigError:
+        return []
 
 
 def _lines(path: Path) -> list[str]:

@@ -68,6 +68,8 @@ def _shortest(rules: dict[str, str]) -> Any:
 class Settings(Section):
     """A whole config."""
 
+    keys_read_earlier = ("include",)
+
     input: InputSettings
     define: dict[str, Any] = Field(default_factory=dict)
     select: Select = Field(default_factory=lambda: Select())

@@ -62,6 +62,8 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
     #: whether a key without a value is an error; otherwise it takes its default, as when its items are commented out
     strict_about_blanks: ClassVar[bool] = False
+    #: keys that are dealt with before validation, and are known here only to be suggested
+    keys_read_earlier: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -78,7 +80,7 @@ class Section(BaseModel):
         for key, item in value.items():
             name = str(key).strip().lower()
             if name not in cls.model_fields:
-                raise invalid(f'unknown key "{key}".{suggest(name, cls.model_fields)}', key)
+                raise invalid(f'unknown key "{key}".{suggest(name, [*cls.model_fields, *cls.keys_read_earlier])}', key)
             if name in known:
                 raise invalid(f'duplicate key "{name}".', key)
             if item is None and cls.strict_about_blanks:

@@ -41,6 +41,8 @@ class Document:
     data: Any
     name: str
     lines: dict[KeyPath, int] = field(default_factory=dict)
+    #: the keys with nothing after them, as opposed to a null that is written out
+    blanks: set[KeyPath] = field(default_factory=set, kw_only=True)
 
     def locate(self, *path: str | int) -> str:
         """File, line and key, as the start of an error message."""
@@ -231,7 +233,10 @@ class _Builder:
                 first = self.document.lines[*path, key]
                 raise self._error(event, f'duplicate key "{format_path((*path, key))}" (first on line {first}).')
             self.document.lines[*path, key] = _line(event)
-            own[key] = self._value(next(self.events), (*path, key))
+            start = next(self.events)
+            own[key] = self._value(start, (*path, key))
+            if own[key] is None and isinstance(start, yaml.ScalarEvent) and not start.value:
+                self.document.blanks.add((*path, key))
         merged = own.pop("<<", [])
         for inherited in merged if isinstance(merged, list) else [merged]:
             if not isinstance(inherited, dict):
