@@ -23,7 +23,8 @@
 constexpr int maxRows = 4096;
 constexpr double protonMass = 0.938272;
 constexpr double shiftPtEdges[] = {0, 0.25, 0.45, 0.65, 0.85, 1.1, 1.4, 1.8, 2.5};
-constexpr double shiftEtaEdges[] = {-2, -1.5, -1.25, -1, -0.8, -0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.6, 0.8, 1, 1.25, 1.5, 2};
+constexpr double shiftEtaEdges[] = {-2, -1.5, -1.25, -1, -0.8, -0.6, -0.4, -0.2, 0,
+                                    0.2, 0.4, 0.6, 0.8, 1, 1.25, 1.5, 2};
 constexpr double centralityEdges[] = {0, 110, 200, 1000};
 constexpr double vzEdges[] = {-50, -30, -10, 10, 30, 50};
 constexpr double yEdges[] = {-0.6, -0.5, -0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6};
@@ -62,7 +63,7 @@ struct Pico {
   template <class Value> void useEventMember(TTree &tree, const char *name, Value &value) {
     tree.SetBranchStatus(Form("Event.%s", name), true);
     const int offset = TClass::GetClass("StPicoEvent")->GetStreamerInfo()->GetOffset(name);
-    copiers.push_back([&value, offset](const char *event) { value = *reinterpret_cast<const Value *>(event + offset); });
+    copiers.push_back([&value, offset](const char *row) { value = *reinterpret_cast<const Value *>(row + offset); });
   }
 
   void copyEvent() {
@@ -213,7 +214,8 @@ bool goodMeanDca(const TrackSummary &summary, int refMult) {
 }
 
 int refMult3(const Pico &pico, int lightTracks, const TH1 &vzScale) {
-  const double luminosity = pico.fired(810010) ? 280 / (280 - 0.004 * pico.zdcRate) : 275 / (275 - 0.006 * pico.zdcRate);
+  const double rate = pico.zdcRate;
+  const double luminosity = pico.fired(810010) ? 280 / (280 - 0.004 * rate) : 275 / (275 - 0.006 * rate);
   const double dither = (25173LL * pico.eventId + pico.run) % 32768 / 32768.;
   return (int(lightTracks * luminosity) + dither) * vzScale.GetBinContent(vzScale.FindFixBin(pico.vz));
 }
