@@ -27,6 +27,8 @@ class InputFile:
     size: int | None = None
     #: counts the files of a list whose URLs differ in nothing but a user or password
     namesake: int = 1
+    #: a file for each of `InputSettings.friends_in_other_files`
+    friends: tuple["InputFile", ...] = ()
 
     def __str__(self) -> str:
         """The name in messages, states and results: without secrets, and unique within a list."""
@@ -37,6 +39,10 @@ class InputFile:
 
     def __repr__(self) -> str:
         return f"InputFile({str(self)!r})"
+
+    def locations(self) -> list[str]:
+        """Its own, and those of its friends."""
+        return [self.location, *(friend.location for friend in self.friends)]
 
     def as_listed(self) -> str:
         """The location and the tree, secrets included."""

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import posixpath
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from fnmatch import fnmatchcase
+from dataclasses import dataclass, replace
 
 from effcorr.arrays import digest
-from effcorr.config.input_keys import InputSettings
-from effcorr.errors import BadFileError, ConfigError, listing, suggest
+from effcorr.config.input_keys import Friend, InputSettings
+from effcorr.errors import BadFileError, ConfigError, listing
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile
-from effcorr.events.formats import TABLE_CLASSES, open_table
+from effcorr.events.formats import open_table
 from effcorr.events.layouts.base import Layout
 from effcorr.events.layouts.entry_per_event import EntryPerEvent
+from effcorr.events.layouts.event_ids import RowPerTrack
 from effcorr.events.layouts.indexed_tracks import IndexedTracks
-from effcorr.events.layouts.row_per_track import RowPerTrack
+from effcorr.events.layouts.matched_tracks import MatchedTracks
+from effcorr.events.layouts.related import RelatedRow, RelatedRows
 from effcorr.events.rows import Limits
 from effcorr.events.table import Table
-from effcorr.files.names import split_object
+from effcorr.events.trees import Trees, path_matches
 from effcorr.files.remote import Network
 from effcorr.files.root import RootFile
 
@@ -34,39 +36,45 @@ class EventSource:
 
     def __init__(self, file: InputFile, settings: InputSettings) -> None:
         self._settings = settings
-        self._root = RootFile(file.location, Network(settings.timeout, settings.retries))
-        self.location = self._root.location
-        try:
-            self._trees = [path for path, kind in self._root.classnames().items() if kind in TABLE_CLASSES]
+        network = Network(settings.timeout, settings.retries)
+        with contextlib.ExitStack() as stack:
+            root = stack.enter_context(RootFile(file.location, network))
+            self.location = root.location
+            self._trees = Trees(root)
             paths = self._main_paths(file.tree or settings.tree)
             self.tree = paths[0] if len(paths) == 1 else str(file.tree or settings.tree)
+            self._friend_files = [
+                _FriendFile(friend, listed, Trees(stack.enter_context(RootFile(listed.location, network))))
+                for friend, listed in zip(settings.friends_in_other_files().values(), file.friends, strict=True)
+            ]
             self.layouts: list[Layout] = []
             self.entries = 0
             for path in paths:
                 self.layouts.append(self._layout(path))
                 self.entries += self.layouts[-1].main.entries
             #: the same for every copy of the file
-            self.identity = f"{self._root.fingerprint()}:{digest([path.partition(';')[0] for path in paths])}"
+            self.identity = f"{root.fingerprint()}:{digest([path.partition(';')[0] for path in paths])}"
+            #: the name of each friend file, and what is the same for every copy of it
+            self.friends = tuple((str(each.listed), each.identity()) for each in self._friend_files)
             #: distinguishes this file's entry numbers from another's when they are hashed
-            self.salt = int(digest(self._root.uuid, self.entries)[:15], 16)
-        except BaseException:
-            self._root.close()
-            raise
+            self.salt = int(digest(root.uuid, self.entries)[:15], 16)
+            self._open_files = stack.pop_all()
 
     def __enter__(self) -> EventSource:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._root.close()
+        self._open_files.close()
         # uproot's trees are large reference cycles, which would pile up. Searching only young objects is cheap.
-        del self._root, self.layouts
+        del self._trees, self._friend_files, self.layouts
         gc.collect(1)
 
     def check_types(self, expected: dict[str, ColumnType]) -> None:
         """Raise unless the branches are there, with the types that they have in the first file."""
         if not self.entries:
             return
-        for layout in self.layouts:
+        for each in self.layouts:
+            layout = each.for_names(list(expected))
             layout.check()
             for name, kind in expected.items():
                 found = layout.column_type(name)
@@ -88,56 +96,72 @@ class EventSource:
             carried = [layout, *(each for each in self.layouts if layout is filled[0] and not each.main.entries)]
             if low >= high:
                 continue
-            for chunk in layout.chunks(names, low, high, limits):
+            for chunk in layout.for_names(names).chunks(names, low, high, limits):
                 is_first = chunk.entries[0] == layout.first_entry
                 unassigned = sum(each.unassigned() for each in carried) if is_first else 0
                 yield replace(chunk, unassigned=unassigned, salt=self.salt)
                 del chunk  # before the next is read
 
     def _main_paths(self, pattern: str | None) -> list[str]:
+        trees = self._trees.paths
         if pattern is None:
-            if len(self._trees) > 1:
-                raise SeveralTreesError(f"{self.location} has several trees: {listing(self._trees)}. Set input.tree.")
-            if not self._trees:
+            if len(trees) > 1:
+                raise SeveralTreesError(f"{self.location} has several trees: {listing(trees)}. Set input.tree.")
+            if not trees:
                 raise BadFileError(f"{self.location} has no tree.")
-            return self._trees
-        paths = self._matching(pattern)
+            return trees
+        paths = self._trees.matching(pattern)
         folders = {posixpath.dirname(path) for path in paths}
         if self._settings.events and len(folders) < len(paths):
             raise ConfigError(f'input.tree: "{pattern}" matches several trees of one folder in {self.location}.')
         wanted, name = posixpath.split(pattern.strip("/"))
-        for path in self._trees:
+        for path in trees:
             folder = posixpath.dirname(path)
-            if folder not in folders and _matches(folder, wanted) and folder:
+            if folder not in folders and path_matches(folder, wanted) and folder:
                 raise BadFileError(f'{self.location}:{path} has no tree "{name}" beside it, though its folder matches.')
         return paths
 
-    def _matching(self, pattern: str) -> list[str]:
-        name = pattern.strip("/").partition(";")[0]
-        if name in self._trees:
-            return [pattern.strip("/")]
-        paths = [path for path in self._trees if _matches(path, name)]
-        if not paths:
-            raise BadFileError(f'{self.location} has no tree "{pattern}".{suggest(name, self._trees)}')
-        return paths
-
-    def _beside(self, path: str, name: str) -> Table:
-        if split_object(name)[1]:
-            raise ConfigError(f'"{name}": friends and the table of events must be in the same file as the tracks.')
-        matches = self._matching(posixpath.join(posixpath.dirname(path), name))
-        if len(matches) > 1:
-            raise ConfigError(f'"{name}" matches several trees in {self.location}: {listing(matches)}.')
-        return open_table(self._root, matches[0])
-
     def _layout(self, path: str) -> Layout:
+        folder = posixpath.dirname(path)
+        layout = self._events(open_table(self._trees.file, path), folder)
+        for alias, related in self._settings.related.items():
+            table = self._trees.open_in(folder, related.tree)
+            if related.row is not None:
+                layout = RelatedRow(layout, alias, table, related.row)
+            elif related.match is not None:
+                layout = RelatedRows(layout, alias, table, related.match)
+        return layout
+
+    def _events(self, main: Table, folder: str) -> Layout:
         settings = self._settings
-        tables = [open_table(self._root, path), *(self._beside(path, friend.tree) for friend in settings.friends)]
+        tables = [main, *self._friends(settings.friends, folder)]
         if settings.events:
-            return IndexedTracks(tables, self.entries, self._beside(path, settings.events.tree), settings.events.index)
+            events = [self._trees.open_in(folder, settings.events.tree)]
+            events += self._friends(settings.events.friends, folder)
+            if settings.events.index is not None:
+                return IndexedTracks(tables, self.entries, events, settings.events.index)
+            return MatchedTracks(tables, self.entries, events, str(settings.events.match))
+        entries = EntryPerEvent(tables, self.entries, settings.one_per_event)
         if settings.event_id:
-            return RowPerTrack(tables, self.entries, settings.event_id, settings.repeated_ids == "separate")
-        return EntryPerEvent(tables, self.entries)
+            return RowPerTrack(entries, settings.event_id, settings.repeated_ids == "separate")
+        return entries
+
+    def _friends(self, friends: Sequence[Friend], folder: str) -> Iterator[Table]:
+        for friend in friends:
+            if friend.files:
+                file = next(each for each in self._friend_files if each.friend == friend)
+                yield file.trees.open_in(folder, file.listed.tree or friend.tree)
+            else:
+                yield self._trees.open_in(folder, friend.tree)
 
 
-def _matches(path: str, pattern: str) -> bool:
-    return path.count("/") == pattern.count("/") and fnmatchcase(path, pattern)
+@dataclass(frozen=True)
+class _FriendFile:
+    """The open file that holds one friend of this input file."""
+
+    friend: Friend
+    listed: InputFile
+    trees: Trees
+
+    def identity(self) -> str:
+        return digest(self.trees.file.fingerprint(), self.listed.tree or self.friend.tree)

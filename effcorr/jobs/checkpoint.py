@@ -32,6 +32,9 @@ class Checkpoint:
             "--shard": digest(job.shard),
             "--max-events": digest(max_events),
         }
+        friends = [(lasting_name(str(friend)), friend.size) for file in job.files for friend in file.friends]
+        if friends:
+            self._asked["the list of friend files, or the size of one"] = digest(friends)
 
     @property
     def is_due(self) -> bool:
@@ -82,13 +85,16 @@ class Checkpoint:
             try:
                 with EventSource(portion.file, self._job.reader.input) as source:
                     identity = source.identity
+                    friends = source.friends
                     first, last = portion.span(source.entries)
             except BadFileError as error:
                 faults.setdefault(lasting_name(name), str(error).rstrip("."))
                 continue
             held = begun.get(identity)
             if held and all(first <= start and stop <= last for start, stop in held.spans):
-                found.setdefault(identity, replace(held, path=name))
+                if not held.has_friends(friends):
+                    raise self._refusal(f"a friend file of {name} has changed")
+                found.setdefault(identity, replace(held, path=name, friends=friends))
         for identity, held in begun.items():
             if identity in found:
                 continue

@@ -18,11 +18,12 @@ from effcorr.config import Config
 from effcorr.config.input_keys import InputSettings
 from effcorr.config.named_files import files_named_by
 from effcorr.errors import BadFileError, ConfigError, DataError
-from effcorr.events.chunk import Chunk, ColumnType
-from effcorr.events.filelist import InputFile, input_files, same_file_message
+from effcorr.events.chunk import Chunk
+from effcorr.events.filelist import InputFile, same_file_message
 from effcorr.events.layouts.base import BranchError
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource, SeveralTreesError
+from effcorr.jobs.inputs import listed_inputs
 from effcorr.jobs.shards import Portion, share_of
 
 
@@ -65,7 +66,7 @@ class Job:
 
     def named_files(self) -> Iterator[Path]:
         """All that the job reads or its config names, which no output may replace."""
-        yield from (Path(file.location) for file in self.files)
+        yield from (Path(location) for file in self.files for location in file.locations())
         yield from self.analysis.map_paths
         yield from files_named_by(self.config)
 
@@ -105,19 +106,7 @@ def prepare_job(
 ) -> Job:
     """`files`, relative to the working folder, replace input.files."""
     settings = config.settings.input
-    names: Sequence[str] = settings.files
-    folder = config.folder
-    if files is not None:
-        names = files
-        folder = Path()
-    if not names:
-        raise ConfigError(f"{config.locate('input')}: there are no input files. Set input.files, or name some files.")
-    try:
-        listed = input_files(names, folder, settings.tree)
-    except ConfigError as error:
-        if files is not None:
-            raise ConfigError(str(error)) from error
-        raise ConfigError(f"{config.locate('input', 'files')}: {error}") from error
+    listed = listed_inputs(config, files)
     if files is not None:  # the result lists what was read
         config = replace(config, data=config.overridden({"input.files": None}).data)
     portions = share_of(listed, *(shard or (0, 1)))
@@ -133,10 +122,10 @@ def prepare_job(
             return stack.enter_context(_first_with_entries(dict.fromkeys(candidates), config, skip_bad_files))
 
         def branches() -> list[str]:
-            return [name for table in first_source().layouts[0].tables for name in table.names()]
+            return first_source().layouts[0].names()
 
         analysis = build_analysis(config, branches)
-        analysis = bind_types(analysis, _types(first_source(), analysis, config), bool(settings.event_id))
+        analysis = _bound(analysis, first_source(), config)
     limits = Limits(chunk_size or Limits.events, computed=max(each.computed_columns() for each in analysis.variants))
     return Job(config, Reader(analysis, settings, limits, skip_bad_files), listed, shard, portions)
 
@@ -161,13 +150,15 @@ def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_fil
     raise DataError("no event was selected: the input has no entries.")
 
 
-def _types(source: EventSource, analysis: Analysis, config: Config) -> dict[str, ColumnType]:
+def _bound(analysis: Analysis, source: EventSource, config: Config) -> Analysis:
     try:
-        source.layouts[0].check()
-        return {name: source.layouts[0].column_type(name) for name in analysis.branches}
+        layout = source.layouts[0].for_names(list(analysis.branches))
+        layout.check()
+        types = {name: layout.column_type(name) for name in analysis.branches}
     except BranchError as error:
         close = difflib.get_close_matches(error.name, set(config.settings.define) - {error.name}, n=1, cutoff=0.7)
         hint = ""
         if close:
             hint = f' There is a definition "{close[0]}".'
         raise ConfigError(f"{analysis.branches.get(error.name) or config.locate('input')}: {error}{hint}") from error
+    return bind_types(analysis, types, layout.rows_are_tracks)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from effcorr.analysis.bin_weight import bin_weight_of
 from effcorr.config import Config
 from effcorr.config.ratios import check_ratios
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
@@ -21,10 +22,13 @@ CHANGEABLE = (
     "ratios",
     "errors",
     "systematic_rule",
-    *(
-        f"centrality.{key}"
-        for key in ("classes", "percentiles", "bin_width_correction", "min_events", "ratios", "share_errors")
-    ),
+    "centrality.classes",
+    "centrality.percentiles",
+    "centrality.bin_width_correction",
+    "centrality.min_events",
+    "centrality.ratios",
+    "centrality.share_errors",
+    "centrality.weight",
 )
 
 
@@ -68,6 +72,10 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
             if choices:
                 raise DataError(f"{path} and {first} were made with different {choices}")
         try:
+            total.coverage.require_same_friends(state.coverage)
+        except DataError as error:
+            raise DataError(f"{path} cannot be merged with the states before it: {error}") from error
+        try:
             total.add(state)
         except DataError as error:
             raise DataError(f"{path} overlaps an earlier state: {error}") from error
@@ -95,14 +103,19 @@ def _choices(config: dict[str, Any]) -> dict[str, str]:
 
 def _written_choices(config: dict[str, Any]) -> object:
     """Where this is equal, the choices of every variant are, and working them out can be spared."""
-    return _choices(config), config.get("systematics"), config.get("scan")
+    return _choices(config), config.get("systematics"), config.get("scan"), config.get("define")
+
+
+def _effective_choices(config: Config) -> dict[str, str]:
+    """A weight counts by what it computes, which its definitions have a part in."""
+    return _choices(config.resolved()) | {"centrality.weight": repr(bin_weight_of(config))}
 
 
 def _differing_choices(first: Description, second: Description) -> str | None:
     """In words, with the remedy at the end."""
     ours, theirs = (variants_of(Config(each.config, "the state's config")) for each in (first, second))
     for mine, other in zip(ours, theirs, strict=True):
-        a, b = _choices(mine.config.resolved()), _choices(other.config.resolved())
+        a, b = _effective_choices(mine.config), _effective_choices(other.config)
         keys = [key for key in CHANGEABLE if a[key] != b[key]]
         if keys and mine.source is None:
             return f"{listing(keys)}. Choose with --set."
@@ -115,7 +128,8 @@ def _require_distinct_variants(config: Config, description: Description) -> None
     """A variation that has become the nominal analysis would give a systematic error of 0."""
     nominal_effects: dict[str | None, object] = {}
     for variant, keys in zip(variants_of(config), description.measurements, strict=True):
-        effect = keys, variant.config.settings.centrality, variant.config.settings.estimator
+        settings = variant.config.settings
+        effect = keys, settings.centrality, settings.estimator, bin_weight_of(variant.config)
         if variant.source is None:
             nominal_effects[variant.scan] = effect
         elif effect == nominal_effects[variant.scan]:

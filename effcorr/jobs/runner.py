@@ -126,7 +126,8 @@ class _Run:
             return None
         if options.scheduler:
             return DaskWorkers(self.job.reader, options.scheduler)
-        return LocalWorkers(self.job.reader, options.workers, any(is_url(file.location) for file in self.job.files))
+        remote = any(is_url(location) for file in self.job.files for location in file.locations())
+        return LocalWorkers(self.job.reader, options.workers, remote)
 
     def _look_around(self, running: State | None = None, share: float = 0.0) -> None:
         """Report, save and stop as needed. `running` is the state of a task that is under way in this process."""

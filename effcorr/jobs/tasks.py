@@ -76,7 +76,8 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
     with reader.open(piece.file) as source:
 
         def cover(start: int, stop: int) -> None:
-            file = FileCoverage(str(piece.file), source.tree, source.entries, ((start, stop),) * (start < stop))
+            spans = ((start, stop),) * (start < stop)
+            file = FileCoverage(str(piece.file), source.tree, source.entries, spans, source.friends)
             state.coverage.add(Coverage({source.identity: file}))
 
         first, last = piece.span or (0, source.entries)

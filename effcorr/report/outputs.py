@@ -72,7 +72,9 @@ def guard_merge(
 def _files_behind(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
     """A state does not say where its config was, so the working folder and those above each output stand in."""
     config = state.description.config
-    yield from files_named_in([config, [file.path for file in state.coverage.files.values()]], Path())
+    files = state.coverage.files.values()
+    friends = [name for file in files for name, _ in file.friends]
+    yield from files_named_in([config, [file.path for file in files], friends], Path())
     without_globs = {key: value for key, value in config.items() if key != "input"}
     for folder in {folder for path in outputs for folder in path.absolute().parents}:
         yield from files_named_in([without_globs], folder)

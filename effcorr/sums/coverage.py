@@ -25,6 +25,8 @@ class FileCoverage:
     entries: int
     #: sorted [start, stop) that neither overlap nor touch
     spans: tuple[Span, ...]
+    #: the name and the digest of each friend file
+    friends: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         # States of effcorr 0.1.0 hold URLs in full.
@@ -34,6 +36,10 @@ class FileCoverage:
     def covered(self) -> int:
         """The number of entries that were read."""
         return sum(stop - start for start, stop in self.spans)
+
+    def has_friends(self, friends: tuple[tuple[str, str], ...]) -> bool:
+        """Whether it was read with these friend files, under any names."""
+        return [content for _, content in self.friends] == [content for _, content in friends]
 
     def gaps(self, start: int, stop: int) -> list[Span]:
         """The parts of [start, stop) that are not covered."""
@@ -77,12 +83,23 @@ class Coverage:
 
     def add(self, other: Coverage) -> None:
         """Changes nothing if the two overlap."""
+        self.require_same_friends(other)
         joined = {key: self.files[key].joined(file) for key, file in other.files.items() if key in self.files}
         self.files |= other.files | joined
         self.skipped |= other.skipped
         for sample, shards in other.shards.items():
             self.shards.setdefault(sample, []).extend(shards)
         self.stopped_early |= other.stopped_early
+
+    def require_same_friends(self, other: Coverage) -> None:
+        """All parts of a file must have been read with the same friend files."""
+        for identity, file in other.files.items():
+            ours = self.files.get(identity, file)
+            if not ours.has_friends(file.friends):
+                first, second = (listing(name for name, _ in each.friends) for each in (ours, file))
+                raise DataError(
+                    f"{file.path} was read with friend files that differ in content: {first}, and then {second}."
+                )
 
     def require_distinct_trees(self) -> None:
         """One file may come several times with other trees, but not with a pattern and a tree that it takes in."""

@@ -27,6 +27,14 @@ _PREFIX = struct.Struct(f"<{len(MAGIC)}sHQ")
 _CHECKSUM_BYTES = 32
 
 
+def _stored_coverage(coverage: Coverage) -> dict[str, Any]:
+    stored = asdict(coverage)
+    for file in stored["files"].values():
+        if not file["friends"]:  # effcorr 0.1.0 does not know the key
+            del file["friends"]
+    return stored
+
+
 def state_bytes(state: State) -> bytes:
     arrays = []
     sums = {}
@@ -37,7 +45,7 @@ def state_bytes(state: State) -> bytes:
     header = {
         "effcorr": __version__,
         "description": asdict(state.description),
-        "coverage": asdict(state.coverage),
+        "coverage": _stored_coverage(state.coverage),
         "tallies": [tallies_of(flow) for flow in state.cutflows],
         "spoiled": [[variant, sorted(bins), message] for variant, (bins, message) in state.invalid_bins.items()],
         "job": state.job,
@@ -98,7 +106,7 @@ def _state(header: dict[str, Any], payload: memoryview) -> State:
     measurements = [{name: SumsKeys(*keys) for name, keys in each.items()} for each in description["measurements"]]
     config = values_without_secrets(description["config"])  # effcorr 0.1.0 stored URLs in full
     files = {
-        identity: FileCoverage(**{**file, "spans": tuple(map(tuple, file["spans"]))})
+        identity: FileCoverage(**file | {key: tuple(map(tuple, file.get(key, ()))) for key in ("spans", "friends")})
         for identity, file in coverage["files"].items()
     }
     shards = {sample: [(index, count) for index, count in done] for sample, done in coverage["shards"].items()}

@@ -1,1 +1,1 @@
-"""The three ways in which trees hold events, each turned into Chunks. `base.Layout` is their interface."""
+"""The ways in which trees hold events, each turned into Chunks. `base.Layout` is their interface."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from effcorr.arrays import Array
 from effcorr.errors import BadFileError, DataError, listing, suggest
 from effcorr.events.chunk import Chunk, Column, ColumnType
@@ -32,16 +34,14 @@ class MissingBranchError(BranchError, BadFileError):
 class Layout(ABC):
     """The tables of one folder. `first_entry` is the file-wide number of its entry 0."""
 
+    #: whether values that belong to the event are repeated on each track
+    rows_are_tracks = False
+
     def __init__(self, tables: Sequence[Table], first_entry: int) -> None:
         self.tables = list(tables)
         self.first_entry = first_entry
         self._fields: dict[str, Field] = {}
-        for friend in tables[1:]:
-            if friend.entries != tables[0].entries:
-                raise BadFileError(
-                    f"{friend.origin} has {friend.entries} entries, but {tables[0].path}, "
-                    f"which it should run parallel to, has {tables[0].entries}."
-                )
+        require_parallel(tables)
         #: the table whose entries count as the layout's entries
         self.main = tables[0]
 
@@ -52,25 +52,19 @@ class Layout(ABC):
         return self._fields[name]
 
     def _find(self, name: str) -> Field:
-        try:
-            fields = _fields_named(name, self.tables)
-            if not fields:
-                prefix, _, rest = name.partition(".")
-                fields = _fields_named(rest, [table for table in self.tables if table.name == prefix])
-        except MemberError as error:
-            kind = MissingBranchError if isinstance(error, NoNumbersError) else BranchError
-            raise kind(name, f'cannot use "{name}" in {self.tables[0].origin}: {error}') from None
-        if len(fields) > 1:
-            choices = listing(f"{field.table.name}.{name}" for field in fields)
-            raise BranchError(
-                name, f'"{name}" is in several trees of {self.tables[0].origin}. Write one of: {choices}.'
-            )
-        if not fields:
-            known = [known for table in self.tables for known in table.names()]
-            members = [member for member in known if member.startswith(f"{name}.")]
-            hint = f" It has the members {listing(members)}." if members else suggest(name, known)
-            raise MissingBranchError(name, f'no branch "{name}" in {self.tables[0].origin}.{hint}')
-        return fields[0]
+        return find_field(name, self.tables)
+
+    def names(self) -> list[str]:
+        """The branches that a config can name."""
+        return [name for table in self.tables for name in table.names()]
+
+    def name_in_events(self, name: str) -> str:
+        """How to ask for the events' branch of this name, where the tracks may have one too."""
+        return name
+
+    def for_names(self, names: Sequence[str]) -> Layout:
+        """The layout that reads these branches, where that depends on what they hold."""
+        return self
 
     def flat_field(self, name: str) -> Field:
         """Like `field`, where each row must hold one value."""
@@ -100,6 +94,49 @@ class Layout(ABC):
     def _chunk(self, columns: dict[str, Column], entries: Array, stop: int) -> Chunk:
         first = self.first_entry
         return Chunk(columns, first + entries, first + stop, self.main.origin, first)
+
+
+def require_parallel(tables: Sequence[Table]) -> None:
+    """Raise unless the friends have as many entries as the first table."""
+    for friend in tables[1:]:
+        if friend.entries != tables[0].entries:
+            first = tables[0].path if friend.file is tables[0].file else tables[0].origin
+            raise BadFileError(
+                f"{friend.origin} has {friend.entries} entries, but {first}, "
+                f"which it should run parallel to, has {tables[0].entries}."
+            )
+
+
+def portions(offsets: Array, start: int, stop: int, events: int, values: int) -> Iterator[tuple[int, int]]:
+    """Divides the events [start, stop) into ranges within both limits, each with one event at least."""
+    while start < stop:
+        fitting = int(np.searchsorted(offsets, offsets[start] + values, side="right")) - 1
+        end = min(stop, start + events, max(fitting, start + 1))
+        yield start, end
+        start = end
+
+
+def find_field(name: str, tables: Sequence[Table]) -> Field:
+    """The one field of that name among the tables. Raises BranchError otherwise."""
+    try:
+        fields = _fields_named(name, tables)
+        if not fields:
+            prefix, _, rest = name.partition(".")
+            fields = _fields_named(rest, [table for table in tables if table.name == prefix])
+        if not fields:  # last, so that a member never hides a branch
+            fields = [field for field in (table.member(name) for table in tables) if field]
+    except MemberError as error:
+        kind = MissingBranchError if isinstance(error, NoNumbersError) else BranchError
+        raise kind(name, f'cannot use "{name}" in {tables[0].origin}: {error}') from None
+    if len(fields) > 1:
+        choices = listing(f"{field.table.name}.{name}" for field in fields)
+        raise BranchError(name, f'"{name}" is in several trees of {tables[0].origin}. Write one of: {choices}.')
+    if not fields:
+        known = [known for table in tables for known in table.names()]
+        members = [member for member in known if member.startswith(f"{name}.")]
+        hint = f" It has the members {listing(members)}." if members else suggest(name, known)
+        raise MissingBranchError(name, f'no branch "{name}" in {tables[0].origin}.{hint}')
+    return fields[0]
 
 
 def _fields_named(name: str, tables: Sequence[Table]) -> list[Field]:

@@ -10,7 +10,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import BadFileError
 from effcorr.events.chunk import Chunk, Column, ColumnType, offsets_of
-from effcorr.events.layouts.base import Layout, MissingBranchError
+from effcorr.events.layouts.base import Layout, MissingBranchError, portions, require_parallel
 from effcorr.events.rows import Limits
 from effcorr.events.table import Field, Table
 
@@ -22,40 +22,52 @@ _CHUNKS_PER_BATCH = 4
 class IndexedTracks(Layout):
     """A table of tracks with an index into a table of events, as in ALICE's O2. A negative index means no event."""
 
-    def __init__(self, tables: Sequence[Table], first_entry: int, events: Table, index: str) -> None:
-        super().__init__(tables, first_entry)
-        self.main = events
-        self._index = index
-        self.tables.append(events)
+    def __init__(self, tracks: Sequence[Table], first_entry: int, events: Sequence[Table], link: str) -> None:
+        """`tracks` and `events` are each a table and then its friends."""
+        super().__init__(tracks, first_entry)
+        require_parallel(events)
+        self.main = events[0]
+        self.tables += events
+        self._track_tables = tracks
+        self._event_tables = events
+        self._link = link
 
     def check(self) -> None:
         self._index_field()
 
     def column_type(self, name: str) -> ColumnType:
         field = self.flat_field(name)
-        return replace(field.type, per_track=field.table is not self.main)
+        if field.table in self._event_tables:
+            return replace(field.type, collection=None)
+        return replace(field.type, per_track=True, collection=self._track_tables[0].name)
+
+    def name_in_events(self, name: str) -> str:
+        for table in self._event_tables:
+            if name in table.names():
+                return f"{table.name}.{name}"
+        return name
 
     def _index_field(self) -> Field:
-        field = self.flat_field(self._index)
-        if field.table is self.main or np.dtype(field.type.dtype).kind not in "iu":
+        field = self.flat_field(self._link)
+        if field.table in self._event_tables or np.dtype(field.type.dtype).kind not in "iu":
             raise MissingBranchError(
-                self._index, f'"{self._index}" is no whole-number branch of {self.tables[0].origin}.'
+                self._link, f'"{self._link}" is no whole-number branch of {self.tables[0].origin}.'
             )
         return field
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
         fields = {name: self.flat_field(name) for name in names}
-        of_events = {name: field for name, field in fields.items() if field.table is self.main}
+        of_events = {name: field for name, field in fields.items() if field.table in self._event_tables}
         of_tracks = {name: field for name, field in fields.items() if name not in of_events}
         index = self._read_index()
         offsets = offsets_of(np.bincount(index[index >= 0], minlength=self.main.entries))
         values = limits.values(len(of_tracks))
-        for low, high in _portions(offsets, start, stop, _MAX_EVENTS_PER_BATCH, values * _CHUNKS_PER_BATCH):
+        for low, high in portions(offsets, start, stop, _MAX_EVENTS_PER_BATCH, values * _CHUNKS_PER_BATCH):
             batch_offsets = offsets[low : high + 1] - offsets[low]
             batch = {name: Column.join(list(field.pieces(low, high))) for name, field in of_events.items()}
             for name, column in _gather(of_tracks, index, low, high).items():
                 batch[name] = Column(column, batch_offsets)
-            for a, b in _portions(offsets, low, high, limits.events, values):
+            for a, b in portions(offsets, low, high, limits.events, values):
                 columns = {name: column.part(a - low, b - low) for name, column in batch.items()}
                 yield self._chunk(columns, np.arange(a, b), b)
 
@@ -68,20 +80,12 @@ class IndexedTracks(Layout):
         beyond = index >= self.main.entries
         if beyond.any():
             raise BadFileError(
-                f"{field.table.origin}, entry {beyond.argmax()}: the index {self._index} is "
+                f"{field.table.origin}, entry {beyond.argmax()}: the index {self._link} is "
                 f"{index[beyond.argmax()]}, but {self.main.path} has only {self.main.entries} entries."
             )
         if index.dtype.kind == "i":
             return index
         return index.astype(np.int64)
-
-
-def _portions(offsets: Array, start: int, stop: int, events: int, values: int) -> Iterator[tuple[int, int]]:
-    while start < stop:
-        fitting = int(np.searchsorted(offsets, offsets[start] + values, side="right")) - 1
-        end = min(stop, start + events, max(fitting, start + 1))
-        yield start, end
-        start = end
 
 
 def _gather(fields: dict[str, Field], index: Array, low: int, high: int) -> dict[str, Array]:

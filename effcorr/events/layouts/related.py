@@ -1,0 +1,220 @@
+"""A further table as seen from each event: one row of it, or all the rows that share a key with the event."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.errors import BadFileError, DataError
+from effcorr.events.chunk import Chunk, Column, ColumnType, offsets_of
+from effcorr.events.layouts.base import BranchError, Layout, MissingBranchError, find_field, portions
+from effcorr.events.layouts.event_ids import first_of_each_event
+from effcorr.events.layouts.keys import KeyIndex, read_chosen_rows, read_keys, runs, whole_keys
+from effcorr.events.rows import Limits
+from effcorr.events.table import Field, Table
+
+_EXACT_IN_FLOAT = 1 << 53
+
+
+class Related(Layout):
+    """Adds the names `alias.branch` to another layout. `link` is the events' branch that leads into the table."""
+
+    def __init__(self, inner: Layout, alias: str, table: Table, link: str) -> None:
+        super().__init__([inner.main], inner.first_entry)
+        self.tables = inner.tables
+        self.rows_are_tracks = inner.rows_are_tracks
+        self._inner = inner
+        self._alias = alias
+        self._table = table
+        self._link = link
+
+    @abstractmethod
+    def _joined_type(self, name: str, kind: ColumnType) -> ColumnType:
+        """What a branch of this type in the table is to an event."""
+
+    @abstractmethod
+    def _joined(self, chunk: Chunk, links: Array, fields: dict[str, Field], limits: Limits) -> Iterator[Chunk]:
+        """The chunk with the fields as further columns, in parts if that makes it too large."""
+
+    def for_names(self, names: Sequence[str]) -> Layout:
+        layout = copy.copy(self)
+        layout._inner = self._inner.for_names([name for name in names if not self._owns(name)])
+        layout.rows_are_tracks = layout._inner.rows_are_tracks
+        return layout
+
+    def names(self) -> list[str]:
+        return [*self._inner.names(), *(f"{self._alias}.{name}" for name in self._table.names())]
+
+    def name_in_events(self, name: str) -> str:
+        return self._inner.name_in_events(name)
+
+    def unassigned(self) -> int:
+        return self._inner.unassigned()
+
+    def _owns(self, name: str) -> bool:
+        return name.startswith(f"{self._alias}.")
+
+    def _find(self, name: str) -> Field:
+        if not self._owns(name):
+            return self._inner.field(name)
+        if name.partition("[")[0] in self._inner.names():
+            raise BranchError(
+                name, f'"{name}" is also a branch of {self.main.origin}. Rename "{self._alias}" in input.related.'
+            )
+        try:
+            field = find_field(name.removeprefix(f"{self._alias}."), [self._table])
+        except BranchError as error:
+            raise type(error)(name, str(error)) from None
+        if field.type.nested:
+            raise BranchError(name, f'"{name}" holds arrays of arrays in each row, which is not supported.')
+        return field
+
+    def check(self) -> None:
+        self._inner.check()
+        kind = self._inner.column_type(self.name_in_events(self._link))
+        if kind.per_track and not self.rows_are_tracks:
+            raise MissingBranchError(
+                self._link,
+                f'"{self._link}" leads to "{self._alias}", so it must have one value for each event of '
+                f"{self.main.origin}, but it has one for each track.",
+            )
+
+    def column_type(self, name: str) -> ColumnType:
+        if self._owns(name):
+            return self._joined_type(name, self.field(name).type)
+        return self._inner.column_type(name)
+
+    def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
+        fields = {name: self.field(name) for name in names if self._owns(name)}
+        others = [name for name in names if name not in fields]
+        if not fields:
+            yield from self._inner.chunks(others, start, stop, limits)
+            return
+        link = self.name_in_events(self._link)
+        for chunk in self._inner.chunks(list(dict.fromkeys([*others, link])), start, stop, limits):
+            links = self._links(chunk, link)
+            chunk = replace(chunk, columns={name: chunk.columns[name] for name in others})
+            yield from self._joined(chunk, links, fields, limits)
+            del chunk  # before the next is read
+
+    def _links(self, chunk: Chunk, name: str) -> Array:
+        column = chunk.columns[name]
+        entries = chunk.entries - self.first_entry
+        values = column.values
+        if column.offsets is not None:
+            values = first_of_each_event(values, column.offsets, self._link, self.main.origin, int(entries[0]))
+        return whole_keys(values, self._link, self.main.origin, entries)
+
+
+class RelatedRow(Related):
+    """The link is a row number. If it is negative, the event's numbers are NaN and its arrays are empty.
+
+    Whole numbers keep their type, except in a folder where some event has no row. There they are float64.
+    """
+
+    def _joined_type(self, name: str, kind: ColumnType) -> ColumnType:
+        return replace(kind, collection=kind.collection and f"{self._alias}.{kind.collection}")
+
+    def _joined(self, chunk: Chunk, links: Array, fields: dict[str, Field], limits: Limits) -> Iterator[Chunk]:
+        beyond = links >= np.int64(self._table.entries)
+        if beyond.any():
+            event = int(beyond.argmax())
+            raise BadFileError(
+                f"{chunk.locate(event)}: the index {self._link} is {links[event]}, "
+                f"but {self._table.path} has only {self._table.entries} entries."
+            )
+        found = links >= 0
+        rows = links[found].astype(np.int64)
+        columns = {name: self._for_all_events(name, field, rows, found) for name, field in fields.items()}
+        yield replace(chunk, columns=chunk.columns | columns)
+
+    def _for_all_events(self, name: str, field: Field, rows: Array, found: Array) -> Column:
+        column = read_chosen_rows(field, rows)
+        if column.offsets is not None:
+            counts = np.zeros(len(found), np.int64)
+            counts[found] = np.diff(column.offsets)
+            return Column(column.values, offsets_of(counts))
+        dtype = column.values.dtype
+        if dtype.kind != "f":
+            if self._entry_without_row is None:
+                return column
+            self._require_exact_as_float(name, column.values, rows)
+            dtype = np.dtype(np.float64)
+        values = np.full(len(found), np.nan, dtype)
+        values[found] = column.values
+        return Column(values)
+
+    @functools.cached_property
+    def _entry_without_row(self) -> int | None:
+        """Sought in the whole folder, so that a column's type does not depend on how the work is divided."""
+        link = self.name_in_events(self._link)
+        for chunk in self._inner.chunks([link], 0, self.main.entries, Limits()):
+            missing = self._links(chunk, link) < 0
+            if missing.any():
+                return int(chunk.entries[missing.argmax()]) - self.first_entry
+        return None
+
+    def _require_exact_as_float(self, name: str, values: Array, rows: Array) -> None:
+        if values.itemsize < 8:
+            return
+        too_large = (values > _EXACT_IN_FLOAT) | (values < -_EXACT_IN_FLOAT)
+        if too_large.any():
+            place = too_large.argmax()
+            raise DataError(
+                f"{self._table.origin}, entry {rows[place]}: {name} is {values[place]}, which a float64 would round. "
+                f"It has to be one, to hold NaN for entry {self._entry_without_row} of {self.main.path}, whose "
+                f"{self._link} is negative."
+            )
+
+
+class RelatedRows(Related):
+    """The link is a key, and the table's rows with that key are a collection. A negative key matches nothing."""
+
+    def check(self) -> None:
+        super().check()
+        self._key_field()
+        if self.rows_are_tracks:
+            raise BranchError(
+                self._link,
+                f'input.related.{self._alias}: "match" is not supported for a tree with one row per track. '
+                "If the events have a tree of their own, name it in input.events.",
+            )
+
+    def _key_field(self) -> Field:
+        field = find_field(self._link, [self._table])
+        if field.type.per_track:
+            raise MissingBranchError(self._link, f'"{self._link}" is an array in {self._table.origin}, and so no key.')
+        return field
+
+    @functools.cached_property
+    def _index(self) -> KeyIndex:
+        return KeyIndex(read_keys(self._key_field()))
+
+    def _joined_type(self, name: str, kind: ColumnType) -> ColumnType:
+        return ColumnType(kind.dtype, per_track=True, nested=kind.per_track, collection=self._alias)
+
+    def _joined(self, chunk: Chunk, links: Array, fields: dict[str, Field], limits: Limits) -> Iterator[Chunk]:
+        firsts, counts = self._index.find(links)
+        counts[links < 0] = 0
+        for low, high in portions(offsets_of(counts), 0, chunk.size, chunk.size, limits.values(len(fields))):
+            rows = self._index.rows[runs(firsts[low:high], counts[low:high])]
+            offsets = offsets_of(counts[low:high])
+            columns = {name: column.part(low, high) for name, column in chunk.columns.items()}
+            for name, field in fields.items():
+                columns[name] = _by_event(read_chosen_rows(field, rows), offsets)
+            stop = chunk.stop
+            if high < chunk.size:
+                stop = int(chunk.entries[high])
+            yield replace(chunk, columns=columns, entries=chunk.entries[low:high], stop=stop)
+
+
+def _by_event(rows: Column, offsets: Array) -> Column:
+    if rows.offsets is None:
+        return Column(rows.values, offsets)
+    return Column(rows.values, rows.offsets[offsets], Column(np.diff(rows.offsets), offsets))
