@@ -58,8 +58,10 @@ class Lists(NamedTuple):
         levels = list(self.offsets)
         for axis in range(1, values.ndim):
             levels.append(np.arange(math.prod(values.shape[:axis]) + 1) * values.shape[axis])
-        if len(levels) < 2:
-            return Column(values.ravel(), *levels)
+        if not levels:
+            return Column(values)
+        if len(levels) == 1:
+            return Column(values.ravel(), levels[0])
         rows, elements, *deeper = levels
         for inner in deeper:
             elements = inner[elements]

@@ -186,9 +186,7 @@ def _picked(lists: Lists, steps: Sequence[Step]) -> Lists:
 def _collection_of_leaf(branch: Any, leaf: Leaf) -> str | None:
     """The split collection that the branch is a member of, or else the counter of a C array."""
     if in_collection(branch):
-        while in_collection(branch):
-            branch = branch.parent
-        return _dotted_name(branch)
+        return _split_collection(branch)
     if leaf.counter is not None:
         return str(leaf.counter.member("fName"))
     return None
@@ -196,6 +194,8 @@ def _collection_of_leaf(branch: Any, leaf: Leaf) -> str | None:
 
 def _collection_of_objects(branch: Any, array: Any, steps: Sequence[Step]) -> str | None:
     """The outermost array of objects on the way to a member."""
+    if in_collection(branch):
+        return _split_collection(branch)
     name = _dotted_name(branch)
     for member in (step for step in steps if isinstance(step, str)):
         if dimensions(array)[0]:
@@ -203,6 +203,12 @@ def _collection_of_objects(branch: Any, array: Any, steps: Sequence[Step]) -> st
         array = follow(array, (member,))
         name += f".{member}"
     return None
+
+
+def _split_collection(branch: Any) -> str:
+    while in_collection(branch):
+        branch = branch.parent
+    return _dotted_name(branch)
 
 
 def _dotted_name(branch: Any) -> str:
