@@ -25,11 +25,18 @@ class CentralitySettings(Section):
     min_events: Whole = Field(default=10, ge=1)
     ratios: Choice[Literal["of_means", "per_bin"]] = "of_means"
     share_errors: bool = False
+    weight: ExpressionText | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.classes and self.percentiles:
             raise invalid('give "classes" or "percentiles", not both.')
+        if self.weight is not None and not self.bin_width_correction:
+            raise invalid(
+                "without bin_width_correction a class is one bin, so there is no average over fine bins to weight. "
+                'Remove this key, or weight the events with the top-level key "weight".',
+                "weight",
+            )
         if self.percentiles:
             rising = all(low < high for low, high in itertools.pairwise(self.percentiles))
             if not (rising and self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):

@@ -9,9 +9,9 @@ from typing import Any
 from effcorr.files.names import is_url
 
 # These match dotted keys in lower case, without the places in lists.
-_FACTOR = r"species\..+\.(efficiency|purity|contamination\.[^.]+)"
+_FACTOR = r"species\.(?!.+\.select\.).+\.(efficiency|purity|contamination\.[^.]+)"
 _MAP = r"(pileup\.single|volume\.sources)"
-_EVENT_FILES = re.compile(r"input\.(friends\.)?files")
+_EVENT_FILES = re.compile(r"input\.((events\.)?friends\.)?files")
 _ONE_FILE = re.compile(rf"output|{_MAP}|({_MAP}|{_FACTOR}|define\.[^.]+)\.(map|divide_by)|define\.[^.]+\.file")
 _NUMBER_OR_FILE = re.compile(_FACTOR)
 _EXPRESSION_OR_LIST = re.compile(r"define\.[^.]+")
@@ -41,6 +41,8 @@ def _dotted(keys: tuple[str, ...]) -> str:
         names = names[1:]
     elif names[0] == "systematics":
         names = names[2:]
+    else:
+        names = [name.replace(".", "_") for name in names]  # here a dot is part of a name
     dotted = re.sub(r"\[\d+\]", "", ".".join(names))
     return re.sub(r"\.(efficiency|purity|contamination\.[^.]+)\.\d+(?=\.|$)", r".\1", dotted)
 

@@ -18,6 +18,8 @@ class ClassSample:
     def __init__(self, all_bins: Sums, centrality_class: CentralityClass) -> None:
         #: those of the class's own bins
         self.sums = centrality_class.sums_of(all_bins)
+        #: `centrality.weight` of each of them
+        self.bin_factors = centrality_class.bin_factors
 
     @property
     def is_empty(self) -> bool:

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from effcorr.analysis.bin_weight import weights_at
 from effcorr.arrays import Array
 from effcorr.config.centrality import CentralitySettings
+from effcorr.errors import ConfigError
+from effcorr.expressions.expression import Expression
 from effcorr.sums.running import Sums
 
 
@@ -28,12 +31,14 @@ class CentralityClass:
     name: str
     #: a mask of the fine bins within the class's edges
     inside: Array
-    #: a mask of those of them with enough events
+    #: a mask of those of them with enough events, and a weight above 0
     used: Array
     #: whether the bins are treated as one
     pooled: bool
     #: None if the analysis has no centrality
     extent: ClassExtent | None
+    #: `centrality.weight` of each bin of `sums_of`
+    bin_factors: Array | float = 1.0
 
     def sums_of(self, all_bins: Sums) -> Sums:
         """The class's part of an observable's sums."""
@@ -49,7 +54,9 @@ def class_of_all(sums: Sums) -> CentralityClass:
     return CentralityClass("all", everything, everything, pooled=False, extent=None)
 
 
-def classes_of(sums: Sums, settings: CentralitySettings | None) -> list[CentralityClass]:
+def classes_of(
+    sums: Sums, settings: CentralitySettings | None, bin_weight: Expression | None = None
+) -> list[CentralityClass]:
     """In the config's order. `sums` is any observable of the variant, as all have the same bins."""
     if settings is None:
         return [class_of_all(sums)]
@@ -61,14 +68,27 @@ def classes_of(sums: Sums, settings: CentralitySettings | None) -> list[Centrali
         inside = (low <= sums.bins) & (sums.bins < high)
         events_together = events[inside].sum() if pooled else events
         used = inside & (events_together >= settings.min_events)
+        factors: Array | float = 1.0
+        if bin_weight and used.any():
+            used, factors = _weighted_bins(name, used, bin_weight, settings.edge(sums.bins))
         mean = percent = None
         if used.any():
             mean = float(np.average(settings.edge(sums.bins[used]), weights=events[used]))
         if weight.sum():
             percent = float(100 * weight[inside].sum() / weight.sum())
         extent = ClassExtent(_finite_edge(low, settings), _finite_edge(high, settings), mean, percent)
-        classes.append(CentralityClass(name, inside, used, pooled, extent))
+        classes.append(CentralityClass(name, inside, used, pooled, extent, factors))
     return classes
+
+
+def _weighted_bins(name: str, used: Array, bin_weight: Expression, edges: Array) -> tuple[Array, Array]:
+    """The mask `used` without the bins of weight 0, and the weights of those left."""
+    factors = weights_at(bin_weight, edges[used])
+    if not factors.any():
+        raise ConfigError(f'{bin_weight.location}: "{bin_weight.text}" is 0 in every fine bin of the class "{name}".')
+    counted = used.copy()
+    counted[used] = factors > 0
+    return counted, factors[factors > 0]
 
 
 def _finite_edge(fine_bin: float, settings: CentralitySettings) -> float | None:

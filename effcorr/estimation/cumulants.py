@@ -42,8 +42,8 @@ class BinCovariance:
     of_weight: Array
 
 
-def bin_cumulants(moments: BinMoments, unbiased: bool) -> BinCumulants:
-    """By the unbiased or the sample estimator. A bin counts as much as its events weigh."""
+def bin_cumulants(moments: BinMoments, unbiased: bool, bin_factors: Array | float) -> BinCumulants:
+    """By the unbiased or the sample estimator. A bin counts as much as its events weigh, times its factor."""
     basis = moments.basis
     if unbiased:
         series = unbiased_series(basis, moments.power_sums, moments.events)
@@ -53,10 +53,10 @@ def bin_cumulants(moments: BinMoments, unbiased: bool) -> BinCumulants:
     cumulants[..., 1 : basis.variables + 1] += moments.shift
     mean_total = moments.total / moments.weight
     primaries = np.concatenate([cumulants[..., 1:], mean_total[..., None]], axis=-1)
-    return BinCumulants(primaries, moments.weight)
+    return BinCumulants(primaries, moments.weight * bin_factors)
 
 
-def bin_covariance(sums: Sums, moments: BinMoments) -> BinCovariance:
+def bin_covariance(sums: Sums, moments: BinMoments, bin_factors: Array | float) -> BinCovariance:
     """`moments` are those of the whole sample of `sums`."""
     mean_z = np.moveaxis(moments.power_sums[1] / moments.weight, 0, -1)
     mean_total = moments.total / moments.weight
@@ -65,7 +65,7 @@ def bin_covariance(sums: Sums, moments: BinMoments) -> BinCovariance:
     covariance = delta_covariance(sums.basis, means, sums.columns.products(sums.bin_sums), moments.weight)
     scale = np.append(sums.basis.factorials[1:], 1)
     covariance *= np.outer(scale, scale)
-    return BinCovariance(covariance, sums.squared_weight)
+    return BinCovariance(covariance, sums.squared_weight * bin_factors**2)
 
 
 def resolution_of(sums: Sums) -> Resolution:

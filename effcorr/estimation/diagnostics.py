@@ -52,8 +52,12 @@ class Sparseness:
 
 
 def occupancy_of(estimates: VariantEstimates, each: CentralityClass) -> Occupancy:
-    """How many of its events a class uses."""
-    inside = int(estimates.reference.events[each.inside].sum())
+    """How many of its events a class uses. Bins that were given the weight 0 are not missed."""
+    wanted = each.inside
+    centrality = estimates.settings.centrality
+    if centrality and centrality.weight is not None:  # a bin with enough events that is not used has the weight 0
+        wanted = each.used | (each.inside & (estimates.reference.events < centrality.min_events))
+    inside = int(estimates.reference.events[wanted].sum())
     return Occupancy(inside, estimates.events_in(each))
 
 

@@ -50,7 +50,7 @@ def estimate(sample: ClassSample, quantities: Sequence[Quantity], method: Method
 def values_only(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> dict[str, float]:
     """The values of `estimate`, without the cost of their errors. The class must not be empty."""
     with np.errstate(all="ignore"):
-        values = _average(sample.whole(), resolution_of(sample.sums), method).values(quantities)
+        values = _average(sample, sample.whole(), resolution_of(sample.sums), method).values(quantities)
     return {quantity.name: float(value) for quantity, value in zip(quantities, values, strict=True)}
 
 
@@ -61,20 +61,21 @@ def difference_error(resampling: Resampling | None, first: Estimate, second: Est
     return resampling.error(first.replicas - second.replicas)
 
 
-def _average(moments: BinMoments, resolution: Resolution, method: Method) -> ClassAverage:
+def _average(sample: ClassSample, moments: BinMoments, resolution: Resolution, method: Method) -> ClassAverage:
     """The one way from moments to a class, which the whole sample and every replica take.
 
     A step that changes each bin's cumulants or weight belongs between its two lines.
     """
-    cumulants = bin_cumulants(moments, method.unbiased)
+    cumulants = bin_cumulants(moments, method.unbiased, sample.bin_factors)
     return ClassAverage(cumulants, resolution, method.ratios_per_bin)
 
 
 def _with_delta_errors(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> list[Estimate]:
     moments = sample.whole()
-    average = _average(moments, resolution_of(sample.sums), method)
+    average = _average(sample, moments, resolution_of(sample.sums), method)
     values = average.values(quantities)
-    errors = average.delta_errors(quantities, values, bin_covariance(sample.sums, moments), method.share_errors)
+    covariance = bin_covariance(sample.sums, moments, sample.bin_factors)
+    errors = average.delta_errors(quantities, values, covariance, method.share_errors)
     return [Estimate(float(value), error) for value, error in zip(values, errors, strict=True)]
 
 
@@ -84,7 +85,7 @@ def _with_resampled_errors(
     resolution = resolution_of(sample.sums)
 
     def values_of(moments: BinMoments) -> Array:
-        return _average(moments, resolution, method).values(quantities)
+        return _average(sample, moments, resolution, method).values(quantities)
 
     values = values_of(sample.whole())
     batches = [values_of(moments) for moments in sample.replicas(resampling)]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from effcorr.analysis.bin_weight import bin_weight_of
 from effcorr.config.variants import VariantConfig
 from effcorr.errors import DataError
 from effcorr.estimation.class_sample import ClassSample
@@ -28,7 +29,7 @@ class VariantEstimates:
         self.observables = list(self._keys)
         #: any observable's sums, for the events in each fine bin
         self.reference = state.sums[self._keys[self.observables[0]].corrected]
-        self.classes = classes_of(self.reference, self.settings.centrality)
+        self.classes = classes_of(self.reference, self.settings.centrality, bin_weight_of(variant.config))
         for each in self.classes:
             self._require_valid_bins(each, state.invalid_bins.get(number))
             self._require_positive_weights(each)

@@ -133,6 +133,13 @@ output: [out.json, "-"]
     assert data["output"] == [f"{at}out.json", "-"]
 
 
+def test_the_files_of_friends_are_relative_to_the_included_file():
+    friends = "friends: [pid, {tree: pid, files: f.root}]"
+    write("sub/a.yaml", f"input: {{tree: t, {friends}, events: {{tree: e, index: i, {friends}}}}}")
+    data = over_base("", {"include[1]": "sub/a.yaml"}).data["input"]
+    assert data["friends"] == data["events"]["friends"] == ["pid", {"tree": "pid", "files": "sub/f.root"}]
+
+
 def test_the_config_of_a_result_is_complete_in_itself():
     write("set [1]/runs.txt", "1\n2\n")
     write_random("set [1]/a.root", 1)
