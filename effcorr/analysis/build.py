@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from effcorr.analysis.bin_weight import bin_weight_of
 from effcorr.analysis.fingerprints import analysis_signature, sums_keys, variant_signature
 from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.config import Config
@@ -29,7 +30,7 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
     with MapReader(config.folder, network) as reader:
 
         def build(varied: Config, label: str = "", is_nominal: bool = True) -> Variant:
-            resolver = Resolver(varied, branches)
+            resolver = Resolver(varied, branches, reader)
             variant = _variant(resolver, reader, label, is_nominal)
             warnings.extend(resolver.warnings)
             resolver.finish()
@@ -56,6 +57,9 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
 def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool) -> Variant:
     settings = resolver.config.settings
     events = _event_choice(resolver)
+    bin_weight = bin_weight_of(resolver.config)
+    if bin_weight:  # so that its definitions count as used
+        resolver.expression(bin_weight.text, "centrality", "weight")
     cuts = tuple(resolver.expression(cut.text, "select", "tracks", cut.key) for cut in settings.select.tracks)
     species = build_species(resolver, reader)
     measurements = [_measurement(name, [name], settings.order, resolver, species) for name in settings.observables]
@@ -127,7 +131,7 @@ def _check_overrides_matter(
     config: Config, configs: list[VariantConfig], variants: list[Variant], build: Callable[[Config], Variant]
 ) -> None:
     def effect(of: Config, variant: Variant | None = None) -> object:
-        return variant_signature(variant or build(of)), of.settings.centrality, of.settings.estimator
+        return variant_signature(variant or build(of)), of.settings.centrality, of.settings.estimator, bin_weight_of(of)
 
     nominal, points = config, dict[str, VariantConfig]()
     for each, variant in zip(configs, variants, strict=True):
@@ -164,9 +168,4 @@ def _notes(config: Config, nominal: Variant) -> list[str]:
         for path, origin in config.origins.items()
         if format_path(path) in config.settings.scan
     ]
-    if config.settings.input.event_id:
-        notes.append(
-            "Events without tracks are absent from a tree with one row per track. They should count as Q = 0, "
-            "so the cumulants are biased unless such events are negligible or have a placeholder row."
-        )
     return notes

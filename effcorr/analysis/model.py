@@ -16,6 +16,7 @@ from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operati
 from effcorr.maps.lookup import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import EventChoice
+from effcorr.selection.track_cuts import TrackChoice
 from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
 from effcorr.sums.state import Description, State
@@ -52,17 +53,18 @@ class Variant(Part):
     species: dict[str, Species]
     measurements: tuple[Measurement, ...]
     policy: Policy
-    #: whose rows are the tracks; None if there are only counts
-    collection: Collection | None = None
+    #: for each species with tracks, where they come from. Known once the types of the branches are.
+    track_choices: dict[str, TrackChoice] = field(default_factory=dict)
 
-    def track_expressions(self) -> list[Expression]:
-        """Those that are evaluated for tracks."""
-        found = list(self.track_cuts)
-        for name, species in self.species.items():
-            if species.count is None:
-                found += species.expressions()
-                found += [part[name] for each in self.measurements for part in each.weights if name in part]
-        return found
+    @property
+    def collections(self) -> list[Collection]:
+        """Those whose rows are tracks of some species."""
+        return list(dict.fromkeys(choice.collection for choice in self.track_choices.values()))
+
+    def expressions_of(self, name: str) -> list[Expression]:
+        """Those that are evaluated for a species' own tracks."""
+        weights = [part[name] for each in self.measurements for part in each.weights if name in part]
+        return [*self.species[name].expressions(), *weights]
 
     def maps(self) -> list[Map]:
         """The maps of all its factors."""

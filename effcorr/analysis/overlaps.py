@@ -14,11 +14,14 @@ def check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) -
     """A species must lie within its outer one, and apart from any other that is counted with it."""
 
     def require_none(wrong: Array, message: str) -> None:
-        if variant.collection and wrong.any():
-            event = variant.collection.event_of(chunk, int(wrong.argmax()))
+        if wrong.any():
+            event = collection.event_of(chunk, int(wrong.argmax()))
             raise DataError(f"{chunk.locate(event)}: a track {message}")
 
     for first, second in itertools.combinations(masks, 2):
+        collection = variant.track_choices[first].collection
+        if collection != variant.track_choices[second].collection:
+            continue
         using_both = [each.name for each in variant.measurements if first in each.species and second in each.species]
         if first in variant.species[second].ancestors:
             require_none(

@@ -10,7 +10,7 @@ from effcorr.events.chunk import Chunk
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.selection.cutflow import CutFlow, SpeciesCounts
 from effcorr.selection.events import SelectedEvents, UnclassifiedEvents, outside_classes, select_events
-from effcorr.selection.track_cuts import PassedTracks, counted_tracks, cut_tracks, species_mask, species_tracks
+from effcorr.selection.track_cuts import counted_tracks, cut_tracks, species_mask, species_tracks
 from effcorr.selection.tracks import Tracks
 
 
@@ -48,9 +48,12 @@ class Selection:
     def cutflow(self, detected: Mapping[str, DetectedTracks]) -> CutFlow:
         """The counts of this chunk. They are shared, and must only be added to others."""
         flow = CutFlow(self.events.passed.counts)
-        passed = _passed_tracks(self.scope, self.variant)
-        if passed:
-            flow.tracks = passed.counts
+        for choice in self.variant.track_choices.values():
+            counts = cut_tracks(self.scope, self.events.passed, choice).counts
+            if len(self.variant.collections) == 1:
+                flow.tracks = counts
+            else:
+                flow.collections[choice.collection.name] = counts
         for name, tracks in self.tracks.items():
             flow.species[name] = SpeciesCounts(tracks.count(), detected[name].treated)
         return flow
@@ -83,21 +86,15 @@ def selections(chunks: Iterable[Chunk], variants: Sequence[Variant]) -> Iterator
         del chunk  # before the next is read
 
 
-def _passed_tracks(scope: ChunkScope, variant: Variant) -> PassedTracks | None:
-    if variant.collection is None:
-        return None
-    return cut_tracks(scope, select_events(scope, variant.events).passed, variant.collection, variant.track_cuts)
-
-
 @once_per_chunk
 def _select_tracks(scope: ChunkScope, variant: Variant) -> dict[str, Tracks]:
     events = select_events(scope, variant.events).passed
-    passed = _passed_tracks(scope, variant)
     tracks, masks = {}, {}
     for name, species in variant.species.items():
         if species.count is not None:
             tracks[name] = counted_tracks(scope, events, species.count)
-        elif passed:
+        else:
+            passed = cut_tracks(scope, events, variant.track_choices[name])
             masks[name] = species_mask(scope, passed, species.select)
             tracks[name] = species_tracks(scope, passed, species.select)
     check_overlaps(scope.chunk, variant, masks)

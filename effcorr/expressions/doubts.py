@@ -23,6 +23,11 @@ def doubt_about(op: str, arguments: Sequence[Array]) -> str | None:
     return None
 
 
+def doubt_about_ids(first: Array, second: Array) -> str | None:
+    """The same for values that are searched among others."""
+    return _about_ids(first, second, False) or _about_ids(second, first, False)
+
+
 def doubt_about_branches(node: Operation, chunk: Chunk) -> str | None:
     """Arithmetic is done in float64, so in round(run) == 20000001 only the branch shows that digits are missing."""
     if node.function in ("%", "fmod"):

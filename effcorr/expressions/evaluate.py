@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from effcorr.arrays import Array, segment_sums
+from effcorr.arrays import Array
 from effcorr.errors import ConfigError, DataError
-from effcorr.expressions.doubts import doubt_about, doubt_about_branches, was_rounded_before
+from effcorr.expressions import tree
+from effcorr.expressions.doubts import doubt_about, doubt_about_branches, doubt_about_ids, was_rounded_before
 from effcorr.expressions.expression import Expression
-from effcorr.expressions.functions import OPERATIONS, truth
+from effcorr.expressions.functions import ALWAYS_WHOLE, BIT_OPERATIONS, KEEPING_WHOLE, OPERATIONS
+from effcorr.expressions.indexing import Targets, contains, indexed, targets_of
+from effcorr.expressions.levels import at_level, first_in_event
+from effcorr.expressions.reductions import reduced
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.syntax import ExpressionError
-from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation, Reduction, RowNumber, Single
-from effcorr.expressions.values import Value, non_finite_in, non_finite_result
+from effcorr.expressions.tree import Collection, Single
+from effcorr.expressions.values import Fault, Value, any_of, inherited_faults, non_finite_in, non_finite_result
+from effcorr.expressions.whole import with_gaps
 
 
 def evaluate(scope: ChunkScope, expression: Expression) -> Value:
@@ -25,15 +30,15 @@ def evaluate(scope: ChunkScope, expression: Expression) -> Value:
 
 def per_row(scope: ChunkScope, expression: Expression, collection: Collection) -> Value:
     """One value for each row of the collection."""
-    return _on_rows(scope, evaluate(scope, expression), collection)
+    return at_level(scope, evaluate(scope, expression), collection)
 
 
 def per_event(scope: ChunkScope, expression: Expression) -> Value:
     """One value for each event."""
     value = evaluate(scope, expression)
     if not isinstance(value.level, Collection):
-        return Value(np.broadcast_to(value.data, scope.chunk.size), Single.PER_EVENT, value.non_finite)
-    if not scope.chunk.rows_are_tracks:
+        return at_level(scope, value, Single.PER_EVENT)
+    if not scope.chunk.rows_are_tracks or value.level.joined:
         raise ConfigError(
             f'{expression.location}: "{expression.text}" needs one value per event, but {value.level.branch} has one '
             "per track. Use count(...) or sum(...), or an element such as name[0]."
@@ -41,88 +46,99 @@ def per_event(scope: ChunkScope, expression: Expression) -> Value:
     return _shared_by_rows(scope, expression, value, value.level)
 
 
-def require_same_rows(scope: ChunkScope, first: Collection, second: Collection) -> None:
-    """Raise unless the two have as many rows as each other in every event."""
-    a, b = first.offsets(scope.chunk), second.offsets(scope.chunk)
-    if a is b or _have_same_rows(scope, first, second):
-        return
-    event = int((a != b).argmax()) - 1
-    raise DataError(
-        f"{scope.chunk.locate(event)}: track branches have different lengths: {first.branch} has "
-        f"{a[event + 1] - a[event]} values and {second.branch} has {b[event + 1] - b[event]}. "
-        "Do they belong to the same collection?"
-    )
-
-
 @once_per_chunk
-def _have_same_rows(scope: ChunkScope, first: Collection, second: Collection) -> bool:
-    return np.array_equal(first.offsets(scope.chunk), second.offsets(scope.chunk))
-
-
-@once_per_chunk
-def _value(scope: ChunkScope, node: Node) -> Value:
+def _value(scope: ChunkScope, node: tree.Node) -> Value:
     inputs = [_value(scope, child) for child in node.children()]
+    chunk = scope.chunk
     match node:
-        case Constant():
+        case tree.Constant():
             return Value(node.value, node.level)
-        case Branch():
-            data = scope.chunk.columns[node.name].values
+        case tree.Branch():
+            data = chunk.columns[node.name].values
             return Value(data, node.level, non_finite_in(data))
-        case RowNumber():
-            offsets = node.level.offsets(scope.chunk)
+        case tree.RowNumber():
+            offsets = node.level.offsets(chunk)
             return Value(np.arange(offsets[-1]) - np.repeat(offsets[:-1], np.diff(offsets)), node.level)
-        case Operation():
+        case tree.Operation():
             return _operate(scope, node, inputs)
-        case Reduction():
-            return _reduce(scope, node, inputs[0])
+        case tree.Reduction():
+            rows = [at_level(scope, each, node.over) for each in inputs]
+            return reduced(node.function, rows, node.over.offsets(chunk))
+        case tree.Indexed():
+            return _index(scope, node, *inputs)
+        case tree.Contains():
+            return _search(scope, node, *inputs)
+        case tree.LookUp():
+            return _look_up(scope, node, [at_level(scope, each, node.level) for each in inputs])
     raise TypeError(f"no way to evaluate a {type(node).__name__}")
 
 
-def _operate(scope: ChunkScope, node: Operation, inputs: list[Value]) -> Value:
-    if isinstance(node.level, Collection):
-        inputs = [each if each.level is Single.CONSTANT else _on_rows(scope, each, node.level) for each in inputs]
+def _operate(scope: ChunkScope, node: tree.Operation, inputs: list[Value]) -> Value:
+    function = node.function
+    inputs = [each if each.level is Single.CONSTANT else at_level(scope, each, node.level) for each in inputs]
     arguments = [each.data for each in inputs]
-    data = np.asarray(OPERATIONS[node.function](*arguments))
-    _remark_on(scope, node, arguments)
-    return Value(data, node.level, non_finite_result(node.function, inputs, data))
-
-
-def _remark_on(scope: ChunkScope, node: Operation, arguments: list[Array]) -> None:
-    remarks = scope.remarks
-    doubt = doubt_about(node.function, arguments) or doubt_about_branches(node, scope.chunk)
-    if doubt:
-        remarks.doubts.add(f'"{remarks.subject}" {doubt}')
-    if was_rounded_before(node.function, arguments):
-        remarks.misread_before.add(f'"{remarks.subject}": whole numbers above 2^63 were rounded')
-
-
-def _reduce(scope: ChunkScope, node: Reduction, argument: Value) -> Value:
-    rows = _on_rows(scope, argument, node.over)
-    offsets = node.over.offsets(scope.chunk)
-    non_finite = rows.non_finite
-    if node.function == "count":
-        counted = truth(rows.data)
-        totals = segment_sums(counted, offsets, np.int64)
-        if non_finite is not None:
-            non_finite = non_finite & counted
+    if function in BIT_OPERATIONS and all(each.is_whole for each in inputs):
+        data = _on_bits_with_gaps(function, arguments)
     else:
-        totals = segment_sums(rows.data, offsets)
-    if non_finite is not None:
-        non_finite = segment_sums(non_finite, offsets, np.int64) > 0
-    return Value(totals, node.level, non_finite)
+        data = np.asarray(OPERATIONS[function](*arguments))
+    _remark(scope, doubt_about(function, arguments) or doubt_about_branches(node, scope.chunk))
+    if was_rounded_before(function, arguments):
+        scope.remarks.misread_before.add(f'"{scope.remarks.subject}": whole numbers above 2^63 were rounded')
+    numbers = inputs[1:] if function == "where" else inputs
+    is_whole = function in ALWAYS_WHOLE or (function in KEEPING_WHOLE and all(each.is_whole for each in numbers))
+    non_finite = non_finite_result(function, inputs, data)
+    return Value(data, node.level, non_finite, inherited_faults(function, inputs), is_whole)
 
 
-def _on_rows(scope: ChunkScope, value: Value, collection: Collection) -> Value:
-    """A constant or an event's value is repeated for each row."""
-    if isinstance(value.level, Collection):
-        require_same_rows(scope, collection, value.level)
-        return value
-    offsets = collection.offsets(scope.chunk)
-    if value.level is Single.CONSTANT:
-        return Value(np.broadcast_to(value.data, offsets[-1]), collection)
-    counts = np.diff(offsets)
-    non_finite = None if value.non_finite is None else np.repeat(value.non_finite, counts)
-    return Value(np.repeat(value.data, counts), collection, non_finite)
+def _on_bits_with_gaps(function: str, arguments: list[Array]) -> Array:
+    gaps = any_of(map(non_finite_in, arguments))
+    whole = [_as_whole(each) for each in arguments]
+    return with_gaps(np.asarray(OPERATIONS[function](*whole)), gaps)
+
+
+def _as_whole(numbers: Array) -> Array:
+    if numbers.dtype.kind != "f":
+        return numbers
+    return np.where(np.isfinite(numbers), numbers, 0).astype(np.int64)
+
+
+def _remark(scope: ChunkScope, doubt: str | None) -> None:
+    if doubt:
+        scope.remarks.doubts.add(f'"{scope.remarks.subject}" {doubt}')
+
+
+def _index(scope: ChunkScope, node: tree.Indexed, source: Value, index: Value) -> Value:
+    index = at_level(scope, index, node.level)
+    if isinstance(source.level, Collection):
+        targets = _targets(scope, node.index, node.level, source.level.offsets(scope.chunk).tobytes())
+    else:
+        targets = targets_of(scope.chunk, index, len(source.data))
+    return indexed(scope.chunk, node, source, index, targets)
+
+
+@once_per_chunk
+def _targets(scope: ChunkScope, index: tree.Node, level: tree.Level, offsets: bytes) -> Targets:
+    """The offsets come as bytes, so that all members of a collection share the result."""
+    return targets_of(scope.chunk, at_level(scope, _value(scope, index), level), np.frombuffer(offsets, np.int64))
+
+
+def _search(scope: ChunkScope, node: tree.Contains, wanted: Value, array: Value) -> Value:
+    _remark(scope, doubt_about_ids(wanted.data, array.data))
+    return contains(scope.chunk, node, at_level(scope, wanted, node.level), array)
+
+
+def _look_up(scope: ChunkScope, node: tree.LookUp, inputs: list[Value]) -> Value:
+    chunk = scope.chunk
+    data, without_map = node.source.values([each.data for each in inputs])
+    faults = inherited_faults("look_up", inputs)
+    if without_map is not None:
+
+        def describe(event: int) -> str:
+            place = first_in_event(chunk, node.level, without_map, event)
+            return node.source.describe_missing([each.data[place].item() for each in inputs])
+
+        faults[Fault(describe, can_be_tested=True)] = without_map
+    return Value(data, node.level, non_finite_result("look_up", inputs, data), faults)
 
 
 def _shared_by_rows(scope: ChunkScope, expression: Expression, value: Value, rows: Collection) -> Value:
@@ -138,5 +154,4 @@ def _shared_by_rows(scope: ChunkScope, expression: Expression, value: Value, row
             f'{scope.chunk.locate(event)}: "{expression.text}" ({expression.location}) needs one value per event, '
             "but differs between this event's rows."
         )
-    non_finite = None if value.non_finite is None else value.non_finite[firsts]
-    return Value(value.data[firsts], Single.PER_EVENT, non_finite)
+    return value.rearranged(Single.PER_EVENT, lambda data: data[firsts])

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from effcorr.arrays import Array
+from effcorr.arrays import Array, scramble
 from effcorr.expressions.syntax import ExpressionError
-from effcorr.expressions.whole import dividing_exactly, exactly, in_one_type, is_in, is_whole
+from effcorr.expressions.whole import EXACT_IN_FLOAT, dividing_exactly, exactly, in_one_type, is_in, is_whole
 
 Function = Callable[..., Any]
 
@@ -130,6 +130,31 @@ def _pdg_charge(codes: Any) -> Array:
     return np.array([_charge_of_code(code) for code in distinct.tolist()], float)[np.searchsorted(distinct, codes)]
 
 
+def _truncated(x: Any) -> Array:
+    return np.asarray(x) if is_whole(x) else np.trunc(_real(x)) + 0.0  # without a sign on zero
+
+
+def _bin_of(x: Any, edges: Array) -> Array:
+    x = _real(x)
+    bins = np.searchsorted(_real(edges), x, side="right") - 1.0
+    return np.where((x >= edges[0]) & (x < edges[-1]), bins, np.nan)
+
+
+def _random(*seeds: Any) -> Array:
+    """Users' results depend on this hash, so it must not change."""
+    hashes = np.zeros((), np.uint64)
+    known = np.ones((), bool)
+    for seed in map(np.asarray, seeds):
+        if not is_whole(seed):
+            known = known & np.isfinite(seed)
+            seed = np.where(np.isfinite(seed), seed, 0)
+            if (seed != np.trunc(seed)).any() or (abs(seed) > EXACT_IN_FLOAT).any():
+                raise ExpressionError("random() needs whole numbers, such as those of the run and the event.")
+            seed = seed.astype(np.int64)
+        hashes = scramble(scramble(hashes + np.uint64(1)) ^ seed.astype(np.uint64))
+    return np.where(known, (hashes >> np.uint64(11)) / EXACT_IN_FLOAT, np.nan)
+
+
 def _folded(function: Function) -> Function:
     return _on_reals(lambda *values: functools.reduce(function, values))
 
@@ -145,7 +170,7 @@ _COMPARISONS: dict[str, tuple[Function, str]] = {
 _PLAIN = ["sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
 _INVERSE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
 
-#: name -> (fewest arguments, most arguments, function). count and sum need the events, so the evaluator has them.
+#: name -> (fewest arguments, most arguments, function). The reductions need the events, and are elsewhere.
 FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
     **{name: (1, 1, _on_reals(getattr(np, name))) for name in _PLAIN},
     **{f"a{name}": (1, 1, _on_reals(getattr(np, f"arc{name}"))) for name in _INVERSE},
@@ -168,8 +193,12 @@ FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
     "pseudorapidity": (3, 3, _on_reals(lambda px, py, pz: np.arcsinh(pz / np.hypot(px, py)))),
     "rapidity": (3, 3, _on_reals(_rapidity)),
     "pdg_charge": (1, 1, _pdg_charge),
-    "count": (1, 1, None),
-    "sum": (1, 1, None),
+    "int": (1, 1, _truncated),
+    "float32": (1, 1, lambda x: np.asarray(x).astype(np.float32)),
+    "bin_of": (2, 2, _bin_of),
+    "random": (1, 99, _random),
+    **dict.fromkeys(("count", "any", "all"), (1, 1, None)),
+    **dict.fromkeys(("sum", "mean", "largest", "smallest"), (1, 2, None)),
 }
 FUNCTION_ALIASES = {"fabs": "abs", "power": "pow", "ln": "log", "arctan2": "atan2", "minimum": "min", "maximum": "max"}
 FUNCTION_ALIASES |= {f"arc{name}": f"a{name}" for name in _INVERSE} | {"finite": "isfinite", "nint": "round"}
@@ -194,5 +223,9 @@ OPERATIONS: dict[str, Function] = {
     "or": lambda *values: functools.reduce(operator.or_, map(truth, values)),
     "in": is_in,
 }
+BIT_OPERATIONS = {"&", "|", "<<", ">>"}
+#: these give whole numbers whatever they are given, and those when they are given whole numbers
+ALWAYS_WHOLE = {"int", "bin_of"}
+KEEPING_WHOLE = {"+", "-", "*", "//", "%", "fmod", "neg", "abs", "sign", "sq", "min", "max", "where", *BIT_OPERATIONS}
 #: these give nothing new, or less than 8 bytes a value
 NARROW_OPERATIONS = {"abs", "neg", "not", "and", "or", "in", *_COMPARISONS}

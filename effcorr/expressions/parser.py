@@ -11,13 +11,19 @@ MAX_NESTING = 100
 _TOKEN = re.compile(
     r"""\s*(?:
         (?P<number>0[xX][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<name>[^\W\d]\w*(?:(?:\.|::)[^\W\d]\w*|\[\s*[0-9]{1,9}\s*\])*)
+      | (?P<name>[^\W\d]\w*(?:(?:\.|::)[^\W\d]\w*|\[\s*(?:[0-9]{1,9}|:)\s*\])*)
       | `(?P<quoted>[^`]+)`
       | (?P<symbol>\*\*|//|<<|>>|<=|>=|==|!=|&&|\|\||[-+*/%^&|<>!()\[\],])
     )""",
     re.VERBOSE,
 )
 _KEYWORD = re.compile(r"\s*(and|or|not|in)\b(?![.:])", re.IGNORECASE)
+_HINTS = {
+    "=": " To compare, write ==.",
+    "?": " Write where(condition, a, b).",
+    ":": " [:] can follow only the name of a branch, beside indices that are plain numbers.",
+    ".": " An index comes after the member, as in Tof.beta[row].",
+}
 _ALIASES = {"&&": "and", "||": "or"}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not")
 _BITWISE = ("&", "|")
@@ -66,8 +72,7 @@ def _tokenize(text: str) -> list[_Token]:
             tokens.append(_Token(kind, _ALIASES.get(match[kind], match[kind])))
         if not match:
             character = text[position:].lstrip()[0]
-            hints = {"=": " To compare, write ==.", "?": " Write where(condition, a, b)."}
-            hint = hints.get(character, " Put an unusual branch name in backticks.")
+            hint = _HINTS.get(character, " Put an unusual branch name in backticks.")
             raise ExpressionError(f'cannot read {character!a} in "{text:.200}".{hint}')
         position = match.end()
     return [*tokens, _Token("end", "")]
@@ -162,7 +167,18 @@ class _Parser:
             inner = self.expression(_NOT if op == "not" else _UNARY)
             return inner if op == "+" else Syntax("neg" if op == "-" else "not", inner)
         if self.accept("["):
-            return Syntax("items", *self.items("]"))
+            return self.indexed(Syntax("items", *self.items("]")))
+        return self.indexed(self.primary())
+
+    def indexed(self, source: Syntax) -> Syntax:
+        while self.accept("["):
+            indices = self.items("]")
+            if len(indices) != 1:
+                raise ExpressionError(f'[...] after a value takes one index in "{self.text:.200}".')
+            source = Syntax("index", source, indices[0])
+        return source
+
+    def primary(self) -> Syntax:
         if self.accept("("):
             items = self.items(")")
             self.bracketed += items

@@ -1,52 +1,72 @@
-"""Resolves the names in expressions: definitions are written out, and constants are worked out."""
+"""Resolves the names in expressions: definitions are written out, and all other names are branches."""
 
+import contextlib
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
+from effcorr.arrays import Array
 from effcorr.config import Config
 from effcorr.errors import ConfigError, suggest
-from effcorr.expressions.doubts import doubt_about
+from effcorr.expressions.definitions import DefinedFunction, names_in, split_definitions
 from effcorr.expressions.expression import Expression
-from effcorr.expressions.functions import FUNCTION_ALIASES, FUNCTIONS, OPERATIONS
-from effcorr.expressions.lists import number_array, read_number_list
+from effcorr.expressions.folding import applied, builtin_name, check_argument_count, list_of
+from effcorr.expressions.lists import read_number_list
 from effcorr.expressions.parser import has_power_chain, parse
-from effcorr.expressions.syntax import MAX_DEPTH, ExpressionError, Syntax
+from effcorr.expressions.syntax import MAX_DEPTH, MAX_TERMS, ExpressionError, Syntax, too_large
+from effcorr.maps.readers import MapReader
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
+_NO_NAMES: Mapping[str, Syntax] = {}
 
 
 class Resolver:
-    """The `define` section of one config. `branches` lists the input's branches, and is called only if need be."""
+    """The `define` section of one config.
 
-    def __init__(self, config: Config, branches: Callable[[], Sequence[str]] = list) -> None:
+    `branches` lists the input's branches, and is called only if need be. `reader` reads the maps of look-ups.
+    """
+
+    def __init__(
+        self, config: Config, branches: Callable[[], Sequence[str]] = list, reader: MapReader | None = None
+    ) -> None:
         self.config = config
         self._branches = branches
-        self._definitions: dict[str, Any] = config.settings.define
+        self._reader = reader
+        self._definitions, self._functions = split_definitions(config)
         self._resolved: dict[str, Syntax] = {}
+        self._calls: dict[tuple[str, ...], Syntax] = {}
+        #: the keys of the definitions, and the locations of the texts, that are being resolved; innermost last
         self._open: list[str] = []
         self._locations: list[str] = []
+        self._terms = 0
         self._doubts: list[str] = []
         #: about what is written in a doubtful way
         self.warnings: list[str] = []
         #: where each branch is first named
         self.branch_locations: dict[str, str] = {}
 
-    def expression(self, text: str, *path: str | int, given: Mapping[str, Syntax] | None = None) -> Expression:
+    def expression(self, text: str, *path: str | int, given: Mapping[str, Syntax] = _NO_NAMES) -> Expression:
         """The expression that stands at `path` in the config. `given` holds names with a special meaning in it."""
         return self.expression_at(text, self.config.locate(*path), given)
 
-    def expression_at(self, text: str, location: str, given: Mapping[str, Syntax] | None = None) -> Expression:
+    def expression_at(self, text: str, location: str, given: Mapping[str, Syntax] = _NO_NAMES) -> Expression:
         """The same for text that stands elsewhere, such as in a map's file."""
-        syntax = self._parsed(text, location, given or {})
+        syntax = self._parsed(text, location, given)
         if syntax.op == "list":
-            raise ConfigError(f'{location}: a list can only stand after "in".')
+            raise ConfigError(f'{location}: a list can only stand after "in", or before an index.')
         if syntax.op == "number" and math.isnan(syntax.value):
             raise ConfigError(f'{location}: "{text}" is not a number.')
         return Expression(syntax, " ".join(text.split()), location)
+
+    def number_list(self, name: str, location: str) -> Array:
+        """A defined list, in its written order."""
+        if name not in self._definitions:
+            raise ConfigError(f'{location}: there is no list "{name}" under define.{suggest(name, self._definitions)}')
+        syntax = self._definition(name)
+        if syntax.op != "list":
+            raise ConfigError(f"{location}: define.{name} is not a list of numbers.")
+        return syntax.value
 
     def in_known_case(self, name: str) -> str:
         """The definition or branch that a map's axis means, if a spreadsheet has changed its letter case."""
@@ -59,31 +79,63 @@ class Resolver:
     def finish(self) -> None:
         """Check the definitions that nothing used. One that an override created must be a misspelling."""
         unused = [name for name in self._definitions if name not in self._resolved]
+        called = {call[0] for call in self._calls}
+        uncalled = {name: each for name, each in self._functions.items() if each.key not in called}
         used_locations = dict(self.branch_locations)
         for name in unused:
-            if ("define", name) in self.config.created and not self._used_by_overrides(name):
-                others = set(self._definitions) - {name}
-                location = self.config.locate("define", name)
-                raise ConfigError(f'{location}: nothing uses "{name}", so this changes nothing.{suggest(name, others)}')
+            self._refuse_idle_override(name, name)
             self._definition(name)
+        for name, function in uncalled.items():
+            self._refuse_idle_override(function.key, name)
+            with self._reading(self.config.locate("define", function.key)):
+                parse(function.body)
         self.branch_locations = used_locations
 
-    def _used_by_overrides(self, name: str) -> bool:
+    def _refuse_idle_override(self, key: str, name: str) -> None:
+        if ("define", key) not in self.config.created:
+            return
         settings = self.config.settings
         variations = [variation for source in settings.systematics.values() for variation in source]
         values = [*settings.scan.values(), *(list(variation.values()) for variation in variations)]
-        return re.search(rf"\b{re.escape(name)}\b", repr(values)) is not None
+        if not re.search(rf"\b{re.escape(name)}\b", repr(values)):
+            hint = suggest(key, set(settings.define) - {key})
+            raise ConfigError(
+                f'{self.config.locate("define", key)}: nothing uses "{key}", so this changes nothing.{hint}'
+            )
 
-    def _parsed(self, text: str, location: str, given: Mapping[str, Syntax]) -> Syntax:
+    @contextlib.contextmanager
+    def _reading(self, location: str) -> Iterator[None]:
+        """Faults inside the block are told with this location."""
+        if not self._locations:
+            self._terms = 0
         self._locations.append(location)
         try:
-            syntax = self._resolve(parse(text), given)
+            yield
         except ExpressionError as error:
             raise ConfigError(f"{location}: {error}") from None
         except RecursionError:
             raise ConfigError(f"{location}: the expression is beyond the limit of {MAX_DEPTH} levels.") from None
         finally:
             self._locations.pop()
+
+    @contextlib.contextmanager
+    def _inside(self, key: str) -> Iterator[None]:
+        """The block resolves this definition, which must not need itself."""
+        if key in self._open:
+            raise self._circle([*self._open[self._open.index(key) :], key])
+        self._open.append(key)
+        try:
+            yield
+        finally:
+            self._open.pop()
+
+    def _circle(self, keys: list[str]) -> ConfigError:
+        location = self.config.locate("define", keys[0])
+        return ConfigError(f"{location}: these definitions go in a circle: {' -> '.join(keys)}.")
+
+    def _parsed(self, text: str, location: str, given: Mapping[str, Syntax]) -> Syntax:
+        with self._reading(location):
+            syntax = self._resolve(parse(text), given)
         if has_power_chain(text):
             self._doubts.append("has a^b^c, which is a^(b^c) here, and (a^b)^c in TTree::Draw. Add brackets.")
         self.warnings += [f'"{" ".join(text.split())}" {doubt}' for doubt in self._doubts]
@@ -91,126 +143,109 @@ class Resolver:
         return syntax
 
     def _resolve(self, syntax: Syntax, given: Mapping[str, Syntax]) -> Syntax:
+        self._terms += 1
+        if self._terms > MAX_TERMS:
+            raise too_large()
         if syntax.op == "number":
             return syntax
         if syntax.op == "name":
-            return given[syntax.value] if syntax.value in given else self._name(syntax.value)
+            return self._name(syntax.value, given)
         args = [self._resolve(arg, given) for arg in syntax.args]
-        if syntax.op == "items":
-            if any(arg.op != "number" for arg in args):
-                raise ExpressionError("a list can hold only constant numbers.")
-            return _list([arg.value for arg in args])
-        if syntax.op == "call" and syntax.value == "TMath::Pi" and not args:
+        if syntax.op != "call":
+            return applied(syntax.op, args, self._doubts)
+        if syntax.value in self._functions:
+            return self._call(syntax.value, self._functions[syntax.value], args)
+        if syntax.value == "TMath::Pi" and not args:
             return Syntax("number", value=math.pi)
-        op = _function_name(syntax.value, len(args)) if syntax.op == "call" else syntax.op
-        if op == "in" and args[1].op == "number":  # x in (5)
-            args[1] = _list([args[1].value])
-        for place, arg in enumerate(args):
-            if (arg.op == "list") != (op == "in" and place == 1):
-                raise ExpressionError('"in" needs a list of numbers on its right, and a list can stand only there.')
-        if op in OPERATIONS and all(arg.op in ("number", "list") for arg in args):
-            with np.errstate(all="ignore"):
-                value = np.asarray(OPERATIONS[op](*(arg.value for arg in args))).item()
-                self._doubts += filter(None, [doubt_about(op, [np.asarray(arg.value) for arg in args])])
-            if math.isnan(value) or (math.isinf(value) and op != "neg"):
-                raise ExpressionError(f'a constant part of the expression works out to {value} at "{op}".')
-            return Syntax("number", value=value)
-        return Syntax(op, *args)
+        return applied(builtin_name(syntax.value, len(args), list(self._functions)), args, self._doubts)
 
-    def _name(self, name: str) -> Syntax:
-        if name in self._definitions and self._open[-1:] != [name]:
+    def _call(self, name: str, function: DefinedFunction, args: list[Syntax]) -> Syntax:
+        count = len(function.parameters)
+        check_argument_count(name, len(args), count, count)
+        call = (function.key, *(f"{arg.key} {type(arg.value)}" for arg in args))  # 1 and 1.0 have one key
+        if call not in self._calls:
+            given = dict(zip(function.parameters, args, strict=True))
+            with self._inside(function.key):
+                self._calls[call] = self._parsed(function.body, self.config.locate("define", function.key), given)
+        return self._calls[call]
+
+    def _name(self, name: str, given: Mapping[str, Syntax]) -> Syntax:
+        if name in given:
+            return given[name]
+        if self._is_defined(name):
             return self._definition(name)
         if name in _CONSTANTS and name not in self._definitions:
             return Syntax("number", value=_CONSTANTS[name])
         if name == "track_index":
             return Syntax("track_index")
+        element = re.fullmatch(r"(.+)\[(\d+)\]", name)
+        if element and (element[1] in given or (self._is_defined(element[1]) and element[1] not in self._branches())):
+            index = Syntax("number", value=int(element[2]))
+            return applied("index", [self._name(element[1], given), index], self._doubts)
         self.branch_locations.setdefault(name, self._locations[-1])
         return Syntax("column", value=name)
 
+    def _is_defined(self, name: str) -> bool:
+        """Inside its own definition, a name is the branch."""
+        return name in self._definitions and self._open[-1:] != [name]
+
     def _definition(self, name: str) -> Syntax:
         """Those that it uses are resolved first, without recursion, so that a long chain fits Python's stack."""
-        if name in self._resolved:
-            return self._resolved[name]
         chain = [name]
-        while chain:
-            current, value = chain[-1], self._definitions[chain[-1]]
-            location = self.config.locate("define", current)
-            used = (other for other in _names_in(value) if other in self._definitions and other != current)
-            needed = next((other for other in used if other not in self._resolved), None)
-            if needed in chain:
-                circle = " -> ".join([*chain[chain.index(needed) :], needed])
-                start = self.config.locate("define", needed)
-                raise ConfigError(f"{start}: these definitions go in a circle: {circle}.")
-            if needed is not None:
+        while name not in self._resolved:
+            current = chain[-1]
+            used = (other for other in names_in(self._definitions[current]) if other in self._definitions)
+            needed = next((other for other in used if other != current and other not in self._resolved), None)
+            if needed is None:
+                with self._inside(current):
+                    self._resolved[current] = self._defined_value(current, self._definitions[current])
+                chain.pop()
+            elif needed in chain:
+                raise self._circle([*chain[chain.index(needed) :], needed])
+            else:
                 chain.append(needed)
-                continue
-            self._open.append(current)
-            syntax = self._resolved[current] = self._defined_value(value, location)
-            self._open.pop()
-            if syntax.op == "list" and not len(syntax.value):
-                source = value["file"] if isinstance(value, dict) else str(value).removeprefix("@")
-                self.warnings.append(
-                    f"define.{current} is an empty list ({source}), so nothing is in it. Is it the right one?"
-                )
-            chain.pop()
         return self._resolved[name]
 
-    def _defined_value(self, value: Any, location: str) -> Syntax:
+    def _defined_value(self, name: str, value: Any) -> Syntax:
+        location = self.config.locate("define", name)
         if isinstance(value, dict) and list(value) == ["file"]:
-            value = f"@{value['file']}"
+            return self._listed(name, self._numbers_in_file(str(value["file"]), location), value["file"])
+        if isinstance(value, dict) and value:
+            return self._look_up(name, location)
         if isinstance(value, str) and value.startswith("@"):
-            return self._list_file(value[1:], location)
+            return self._listed(name, self._numbers_in_file(value[1:], location), value[1:])
         if isinstance(value, list) and all(type(item) in (int, float) for item in value):
-            return _list(value)
+            return self._listed(name, value, value)
         if isinstance(value, list):
             value = f"[{', '.join(map(str, value))}]"
         if value is None or isinstance(value, dict) or value != value:
             raise ConfigError(f'{location}: expected an expression, a number, a list of numbers or "@file.txt".')
-        return self._parsed(str(value), location, {})
+        return self._parsed(str(value), location, _NO_NAMES)
 
-    def _list_file(self, name: str, location: str) -> Syntax:
+    def _look_up(self, name: str, location: str) -> Syntax:
+        from effcorr.expressions.look_ups import build_look_up  # it needs this class
+
+        if self._reader is None:
+            raise ConfigError(f"{location}: a look-up cannot be used here.")
+        with self._reading(location):
+            return build_look_up(self, self._reader, name)
+
+    def _listed(self, name: str, numbers: Sequence[int | float], source: object) -> Syntax:
+        if not numbers:
+            self.warnings.append(
+                f"define.{name} is an empty list ({source}), so nothing is in it. Is it the right one?"
+            )
+        return list_of(numbers)
+
+    def _numbers_in_file(self, name: str, location: str) -> list[int]:
         try:
             numbers, warnings = read_number_list(self.config.folder / name)
         except ConfigError as error:
             raise ConfigError(f"{location}: {error}") from None
         self.warnings += warnings
-        return _list(numbers)
+        return numbers
 
 
 def constant_expression(value: float, location: str) -> Expression:
     """A number that belongs to no config."""
     return Expression(Syntax("number", value=value), repr(value), location)
-
-
-def _names_in(value: Any) -> list[str]:
-    """The names that a definition uses. A fault in it is reported when it is resolved."""
-    try:
-        waiting = [
-            parse(str(item)) for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)
-        ]
-    except (ExpressionError, RecursionError):
-        return []
-    names = []
-    while waiting:
-        syntax = waiting.pop()
-        waiting += reversed(syntax.args)
-        if syntax.op == "name":
-            names.append(syntax.value)
-    return names
-
-
-def _list(numbers: list[Any]) -> Syntax:
-    return Syntax("list", value=np.unique(number_array(numbers)))
-
-
-def _function_name(written: str, arguments: int) -> str:
-    name = written.lower().removeprefix("tmath::").removeprefix("std::")
-    name = FUNCTION_ALIASES.get(name, name)
-    if name not in FUNCTIONS:
-        raise ExpressionError(f'there is no function "{written}".{suggest(name, FUNCTIONS)}')
-    fewest, most, _ = FUNCTIONS[name]
-    if not fewest <= arguments <= most:
-        wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
-        noun = "arguments" if most > 1 else "argument"
-        raise ExpressionError(f"{written}() takes {wanted} {noun}, not {arguments}.")
-    return name

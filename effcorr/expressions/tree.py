@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import Protocol
 
 import numpy as np
 
@@ -29,6 +31,12 @@ class Collection:
     name: str
     #: a branch of it, whose offsets tell which rows belong to which event
     branch: str
+    #: whether the name is the file's or the config's, and not just that of the branch
+    declared: bool = False
+    #: whether it is one of input.related, whose rows are never those of another collection
+    joined: bool = False
+    #: whether its "rows" are the elements of an array in each row
+    nested: bool = False
 
     def offsets(self, chunk: Chunk) -> Array:
         """Event e has the rows offsets[e]:offsets[e + 1]."""
@@ -58,7 +66,7 @@ class Node:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constant(Node):
-    """A number, or the sorted list on the right of `in`."""
+    """A number, or a list."""
 
     value: Array
 
@@ -88,14 +96,57 @@ class Operation(Node):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction(Node):
-    """One value for each event from the rows of a collection: count() or sum()."""
+    """One value for each event from the rows of a collection, such as count() or mean()."""
 
     function: str
-    argument: Node
+    #: the values, and perhaps a condition that chooses among them
+    arguments: tuple[Node, ...]
     over: Collection
 
     def children(self) -> tuple[Node, ...]:
-        return (self.argument,)
+        return self.arguments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Indexed(Node):
+    """A row of a collection in the same event, or an element of a list. It has the level of its index."""
+
+    source: Node
+    index: Node
+
+    def children(self) -> tuple[Node, ...]:
+        return (self.source, self.index)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contains(Node):
+    """Whether an array of the same event holds a value."""
+
+    wanted: Node
+    array: Node
+    over: Collection
+
+    def children(self) -> tuple[Node, ...]:
+        return (self.wanted, self.array)
+
+
+class ValueSource(Protocol):
+    """The maps of a look-up."""
+
+    def values(self, arguments: Sequence[Array]) -> tuple[Array, Array | None]:
+        """The values, and a mask of the places for which there is no map."""
+
+    def describe_missing(self, arguments: Sequence[float], /) -> str:
+        """Says that there is no map for these arguments."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LookUp(Node):
+    source: ValueSource
+    arguments: tuple[Node, ...]
+
+    def children(self) -> tuple[Node, ...]:
+        return self.arguments
 
 
 def descendants(roots: list[Node], stop_at: type[Node] = Constant) -> list[Node]:

@@ -1,6 +1,6 @@
 """Turns expressions into typed trees, once a file has given the types of the branches."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,30 +10,47 @@ from effcorr.errors import ConfigError
 from effcorr.events.chunk import ColumnType
 from effcorr.expressions.expression import Expression
 from effcorr.expressions.syntax import REDUCTIONS, ExpressionError, Syntax
-from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation, Reduction, RowNumber, Single
+from effcorr.expressions.tree import (
+    Branch,
+    Collection,
+    Constant,
+    Contains,
+    Indexed,
+    Level,
+    LookUp,
+    Node,
+    Operation,
+    Reduction,
+    RowNumber,
+    Single,
+)
 
 
 class Typer:
     """One serves all variants of an analysis, so that they get the same node for the same computation."""
 
-    def __init__(self, types: Mapping[str, ColumnType]) -> None:
+    def __init__(self, types: Mapping[str, ColumnType], joined: Container[str] = ()) -> None:
+        """`joined` names the collections of input.related."""
         self._types = types
+        self._joined = joined
         self._by_syntax: dict[tuple[Syntax, Collection | None], Node] = {}
         self._by_key: dict[str, Node] = {}
 
     def typed(self, expression: Expression, tracks: Collection | None = None) -> Expression:
         """`tracks` are the rows that are meant where no branch names any, as by track_index and count(1)."""
         try:
-            return replace(expression, typed=self._node(expression.syntax, tracks))
+            return replace(expression, typed=_not_nested(self._node(expression.syntax, tracks)))
         except ExpressionError as error:
             raise ConfigError(f"{expression.location}: {error}") from None
 
     def first_collection(self, branches: Iterable[str]) -> Collection | None:
-        """That of the first of these branches that has rows."""
-        for branch in branches:
-            if self._types[branch].per_track:
-                return Collection(branch.rpartition(".")[0] or branch, branch)
-        return None
+        """That of the first of these branches that has rows. One with an array in each row goes before all others."""
+        return _finest(self._collection_of(branch) for branch in branches if self._types[branch].per_track)
+
+    def _collection_of(self, branch: str) -> Collection:
+        kind = self._types[branch]
+        name = kind.collection or branch
+        return Collection(name, branch, kind.collection is not None, name in self._joined, kind.nested)
 
     def _node(self, syntax: Syntax, tracks: Collection | None) -> Node:
         if (syntax, tracks) not in self._by_syntax:
@@ -53,17 +70,61 @@ class Typer:
             return RowNumber(digest(syntax.key, tracks.branch), tracks)
         if syntax.op in REDUCTIONS:
             return self._reduction(syntax, tracks)
-        arguments = [self._node(arg, tracks) for arg in syntax.args]
-        collections = (argument.level for argument in arguments if isinstance(argument.level, Collection))
-        key = digest(syntax.op, *(argument.key for argument in arguments))
-        return Operation(key, next(collections, Single.PER_EVENT), syntax.op, tuple(arguments))
+        if syntax.op == "index":
+            return self._indexed(syntax.args[0], syntax.args[1], tracks)
+        if syntax.op == "contains":
+            return self._contains(syntax.args[0], syntax.args[1], tracks)
+        arguments = tuple([self._node(arg, tracks) for arg in syntax.args])
+        if syntax.op == "look_up":
+            return LookUp(_key(repr(syntax.value), arguments), _level_of(arguments), syntax.value, arguments)
+        return Operation(_key(syntax.op, arguments), _level_of(arguments), syntax.op, arguments)
 
     def _reduction(self, syntax: Syntax, tracks: Collection | None) -> Reduction:
-        inner = syntax.args[0]
-        over = self.first_collection(inner.open_branches)
-        if over is None and (inner.uses_track_index or not inner.open_branches):
+        branches = [branch for arg in syntax.args for branch in arg.open_branches]
+        over = self.first_collection(branches)
+        if over is None and (syntax.uses_track_index or not branches):
             over = tracks
         if over is None:
             raise ExpressionError(f"{syntax.op}() needs a per-track branch in its argument.")
-        argument = self._node(inner, over)
-        return Reduction(digest(syntax.op, argument.key, over.branch), Single.PER_EVENT, syntax.op, argument, over)
+        arguments = tuple([self._node(arg, over) for arg in syntax.args])
+        return Reduction(_key(f"{syntax.op} {over.branch}", arguments), Single.PER_EVENT, syntax.op, arguments, over)
+
+    def _array(self, syntax: Syntax, tracks: Collection | None) -> Node:
+        """A value that has rows of its own, whatever is around it."""
+        return _not_nested(self._node(syntax, self.first_collection(syntax.open_branches) or tracks))
+
+    def _indexed(self, written: Syntax, written_index: Syntax, tracks: Collection | None) -> Indexed:
+        source, index = self._array(written, tracks), self._node(written_index, tracks)
+        if written.op != "list" and not isinstance(source.level, Collection):
+            what = written.open_branches[0] if written.open_branches else "the value before [...]"
+            raise ExpressionError(f"{what} has one value in an event, so it cannot be indexed.")
+        return Indexed(_key("index", (source, index)), _level_of([index]), source, index)
+
+    def _contains(self, written: Syntax, written_array: Syntax, tracks: Collection | None) -> Contains:
+        wanted, array = self._node(written, tracks), self._array(written_array, tracks)
+        if not isinstance(array.level, Collection):
+            raise ExpressionError('"in" needs a list of numbers on its right, or an array of the event.')
+        return Contains(_key("contains", (wanted, array)), _level_of([wanted]), wanted, array, array.level)
+
+
+def _key(what: str, arguments: Iterable[Node]) -> str:
+    return digest(what, *(argument.key for argument in arguments))
+
+
+def _level_of(arguments: Iterable[Node]) -> Level:
+    collections = (argument.level for argument in arguments if isinstance(argument.level, Collection))
+    return _finest(collections) or Single.PER_EVENT
+
+
+def _finest(collections: Iterable[Collection]) -> Collection | None:
+    return max(collections, key=lambda collection: collection.nested, default=None)
+
+
+def _not_nested(node: Node) -> Node:
+    if isinstance(node.level, Collection) and node.level.nested:
+        name = node.level.branch
+        raise ExpressionError(
+            f'cannot use "{name}" here: it holds an array for each track. Pick an element, as in {name}[:][0], or '
+            "reduce it, as with sum() or any()."
+        )
+    return node

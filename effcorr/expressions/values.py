@@ -1,18 +1,30 @@
-"""The values of an expression in a chunk, and which of them rest on NaN or infinity."""
+"""The values of an expression in a chunk, with the places at which they cannot be trusted."""
+
+from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import DataError
-from effcorr.events.chunk import Chunk
-from effcorr.expressions.expression import Expression
 from effcorr.expressions.functions import truth
-from effcorr.expressions.tree import Collection, Level
+from effcorr.expressions.tree import Level
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    """Why a value could not be had, such as an index past the end.
+
+    A NaN merely fails a cut. A fault is an error unless something else rejects its track or event.
+    """
+
+    #: the words for a given event
+    describe: Callable[[int], str]
+    #: whether isnan() and isfinite() deal with it
+    can_be_tested: bool = False
 
 
 @dataclass(frozen=True)
@@ -23,13 +35,39 @@ class Value:
     level: Level
     #: the places that rest on a NaN or an infinity, even where a comparison has hidden it; None if there are none
     non_finite: Array | None = None
+    #: the places that rest on each fault
+    faults: Mapping[Fault, Array] = field(default_factory=dict)
+    #: whether these are whole numbers, which are floats only because some may be NaN
+    whole_or_nan: bool = False
+
+    @property
+    def is_whole(self) -> bool:
+        return self.whole_or_nan or self.data.dtype.kind in "biu"
+
+    def faultlessly(self, outcome: bool) -> Array:
+        """Where this condition has that outcome, and no fault had a part in it."""
+        return _without(truth(self.data) == outcome, self.faults.values())
 
     def certainly(self, outcome: bool) -> Array:
-        """Where this condition has that outcome, and no NaN or infinity had a part in it."""
-        matches = truth(self.data) == outcome
-        if self.non_finite is None:
-            return matches
-        return matches & ~self.non_finite
+        """The same, where no NaN or infinity had a part either."""
+        return _without(self.faultlessly(outcome), [self.non_finite])
+
+    def rearranged(self, level: Level, move: Callable[[Array], Array]) -> Value:
+        """With its numbers and their marks at other places."""
+        non_finite = None if self.non_finite is None else move(self.non_finite)
+        faults = {fault: move(mask) for fault, mask in self.faults.items()}
+        return Value(move(self.data), level, non_finite, faults, self.whole_or_nan)
+
+
+def any_of(masks: Iterable[Array | None]) -> Array | None:
+    """The union of the masks, or None if there are none."""
+    present = [mask for mask in masks if mask is not None]
+    return functools.reduce(operator.or_, present) if present else None
+
+
+def _without(mask: Array, others: Iterable[Array | None]) -> Array:
+    union = any_of(others)
+    return mask if union is None else mask & ~union
 
 
 def non_finite_in(data: Array) -> Array | None:
@@ -44,64 +82,35 @@ def non_finite_result(function: str, arguments: Sequence[Value], result: Array) 
     """Where the result of an operation rests on NaN or infinity."""
     if function in ("isnan", "isfinite"):
         return None
-    masks = [_inherited(function, arguments)]
+    mask = _inherited(function, arguments, [each.non_finite for each in arguments], Value.certainly)
     if function not in ("abs", "neg"):  # these two cannot make any
-        masks.append(non_finite_in(result))
-    combined = any_of([mask for mask in masks if mask is not None])
-    return None if combined is None else np.broadcast_to(combined, result.shape)
+        mask = any_of([mask, non_finite_in(result)])
+    return None if mask is None else np.broadcast_to(mask, result.shape)
 
 
-def _inherited(function: str, arguments: Sequence[Value]) -> Array | None:
+def inherited_faults(function: str, arguments: Sequence[Value]) -> dict[Fault, Array]:
+    """Where the result of an operation rests on the faults of its arguments."""
+    faults = {}
+    for fault in dict.fromkeys(fault for argument in arguments for fault in argument.faults):
+        if function in ("isnan", "isfinite") and fault.can_be_tested:
+            continue
+        mask = _inherited(function, arguments, [each.faults.get(fault) for each in arguments], Value.faultlessly)
+        if mask is not None and mask.any():
+            faults[fault] = mask
+    return faults
+
+
+def _inherited(
+    function: str, arguments: Sequence[Value], masks: list[Array | None], decides: Callable[[Value, bool], Array]
+) -> Array | None:
     """Logic and where() depend only on the arguments that decide them."""
-    in_any = any_of([argument.non_finite for argument in arguments if argument.non_finite is not None])
+    in_any = any_of(masks)
     if in_any is None:
         return None
     if function in ("and", "or"):
-        deciding = [argument.certainly(function == "or") for argument in arguments]
-        return in_any & ~functools.reduce(operator.or_, deciding)
+        return _without(in_any, [decides(argument, function == "or") for argument in arguments])
     if function == "where":
-        condition, if_true, if_false = (False if each.non_finite is None else each.non_finite for each in arguments)
-        return condition | np.where(truth(arguments[0].data), if_true, if_false)
+        condition, if_true, if_false = (np.False_ if mask is None else mask for mask in masks)
+        chosen = truth(arguments[0].data)
+        return condition | (chosen & if_true) | (~chosen & if_false)
     return in_any
-
-
-def any_of(masks: Sequence[Array]) -> Array | None:
-    """The union of the masks, or None if there are none."""
-    return functools.reduce(operator.or_, masks) if masks else None
-
-
-def require_finite(chunk: Chunk, expression: Expression, value: Value, used: Callable[[], Array]) -> None:
-    """Raise if a used place of `value` rests on NaN or infinity. `used` gives a mask or the places."""
-    if value.non_finite is None:
-        return
-    chosen = used()
-    places = np.flatnonzero(value.non_finite & chosen) if chosen.dtype == bool else chosen[value.non_finite[chosen]]
-    if not len(places):
-        return
-    event, row, what = int(places[0]), None, "event"
-    if isinstance(value.level, Collection):
-        row, what = event, "track"
-        event = value.level.event_of(chunk, row)
-    shown = _branch_values(chunk, expression, event, row)
-    if shown:
-        what += f" ({', '.join(shown)})"
-    raise DataError(
-        f'{chunk.locate(event)}: "{expression.text}" ({expression.location}) meets NaN or infinity in a '
-        f"selected {what}. Cut such values away, for instance with isfinite(...)."
-    )
-
-
-def _branch_values(chunk: Chunk, expression: Expression, event: int, row: int | None) -> list[str]:
-    shown = []
-    for name in expression.syntax.open_branches:
-        column = chunk.columns[name]
-        if column.offsets is None:
-            place = event
-        elif row is not None:
-            place = row
-        elif chunk.rows_are_tracks:
-            place = column.offsets[event]
-        else:
-            continue
-        shown.append(f"{name}={column.values[place]:.7g}")
-    return shown

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.expressions.syntax import ExpressionError
 
 Function = Callable[..., Any]
 
@@ -103,3 +104,16 @@ def is_in(values: Any, choices: Array) -> Array:
     if not len(choices):
         return np.zeros(values.shape, bool)
     return choices[np.minimum(np.searchsorted(choices, values), len(choices) - 1)] == values
+
+
+def with_gaps(values: Array, gaps: Array | None) -> Array:
+    """The values with NaN in the gaps. Whole numbers become float64 for that, which must not round them."""
+    if gaps is None or not gaps.any():
+        return values
+    result = np.where(gaps, np.nan, values)
+    if is_whole(values) and values.itemsize == 8 and (abs(result) >= EXACT_IN_FLOAT).any():
+        raise ExpressionError(
+            "whole numbers above 2^53 would lose digits beside a missing value. Compare or mask them first, as in "
+            "(Tof.id == 5)[row]."
+        )
+    return result

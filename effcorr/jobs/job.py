@@ -161,4 +161,10 @@ def _bound(analysis: Analysis, source: EventSource, config: Config) -> Analysis:
         if close:
             hint = f' There is a definition "{close[0]}".'
         raise ConfigError(f"{analysis.branches.get(error.name) or config.locate('input')}: {error}{hint}") from error
-    return bind_types(analysis, types, layout.rows_are_tracks)
+    first_events = functools.partial(_first_events, source)
+    return bind_types(analysis, types, layout.rows_are_tracks, config.settings.input.related, first_events)
+
+
+def _first_events(source: EventSource, branches: Sequence[str]) -> Iterator[Chunk]:
+    with contextlib.suppress(DataError):  # the event loop will meet it, and knows whether to skip the file
+        yield from source.chunks(branches, 0, source.entries, Limits(events=200))

@@ -6,7 +6,7 @@ from effcorr.errors import DataError
 from effcorr.estimation.study import uses_events
 from effcorr.estimation.survivors import events_inside_classes, species_counts, tracks_after_drops
 from effcorr.estimation.variant import VariantEstimates
-from effcorr.selection.cutflow import Treatment
+from effcorr.selection.cutflow import TrackCounts, Treatment
 from effcorr.sums.state import State
 
 DROP_REASONS = {
@@ -47,22 +47,33 @@ def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     if centrality:
         unit = "fine bin" if centrality.bin_width_correction else "class"
         steps.append(("in a centrality class", events_inside_classes(estimates)))
-        steps.append((f"in a {unit} with {centrality.min_events} or more events", estimates.events_used))
+        step = f"in a {unit} with {centrality.min_events} or more events"
+        if centrality.weight is not None:
+            step += " and a weight above 0"
+        steps.append((step, estimates.events_used))
     return steps
 
 
 def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     settings, tracks = estimates.settings, estimates.cutflow.tracks
     species = species_counts(estimates)
+    cuts = {place: cut.label for place, cut in enumerate(settings.select.tracks)}
     steps = []
-    if any(settings.species[name].count is None for name in species):
-        steps.append(("read", tracks.read + tracks.unassigned))
-        if settings.input.events:
-            steps.append(("assigned to an event", tracks.read))
-        steps.append(("in events that pass the event cuts", tracks.in_events))
-        steps += [(cut.label, tracks.after_cut[place]) for place, cut in enumerate(settings.select.tracks)]
+    for name, rows in sorted(estimates.cutflow.collections.items()):
+        own = {place: label for place, label in cuts.items() if place in rows.after_cut}
+        steps += [(f"{name}: {step}", count) for step, count in _row_steps(rows, own, bool(rows.unassigned))]
+    if not steps and any(settings.species[name].count is None for name in species):
+        steps += _row_steps(tracks, cuts, bool(settings.input.events))
     for name, counts in species.items():
         steps.append((name, counts.selected))
         for drop, left in tracks_after_drops(counts).items():
             steps.append((f"{name}, after dropping those {DROP_REASONS[drop]}", left))
     return steps
+
+
+def _row_steps(rows: TrackCounts, cuts: dict[int, str], may_be_unassigned: bool) -> list[tuple[str, int]]:
+    steps = [("read", rows.read + rows.unassigned)]
+    if may_be_unassigned:
+        steps.append(("assigned to an event", rows.read))
+    steps.append(("in events that pass the event cuts", rows.in_events))
+    return steps + [(label, rows.after_cut[place]) for place, label in cuts.items()]

@@ -63,10 +63,14 @@ class CutFlow:
 
     events: EventCounts = field(default_factory=EventCounts)
     tracks: TrackCounts = field(default_factory=TrackCounts)
+    #: in place of `tracks`, where species come from several collections. Each has counts for its own cuts alone.
+    collections: defaultdict[str, TrackCounts] = field(default_factory=lambda: defaultdict(TrackCounts))
     species: defaultdict[str, SpeciesCounts] = field(default_factory=lambda: defaultdict(SpeciesCounts))
 
     def add(self, other: CutFlow) -> None:
         self.events.add(other.events)
         self.tracks.add(other.tracks)
+        for name, rows in other.collections.items():
+            self.collections[name].add(rows)
         for name, counts in other.species.items():
             self.species[name].add(counts)

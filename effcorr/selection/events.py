@@ -10,8 +10,8 @@ from effcorr.events.chunk import Chunk
 from effcorr.expressions.evaluate import per_event
 from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.functions import truth
+from effcorr.expressions.requirements import require_faultless_cuts, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
-from effcorr.expressions.values import require_finite
 from effcorr.selection.cutflow import EventCounts
 from effcorr.selection.grouping import Grouping
 
@@ -80,8 +80,10 @@ def finite_per_event(scope: ChunkScope, expression: Expression, selected: Array)
 def _cut_events(scope: ChunkScope, cuts: tuple[Expression, ...], weight: Expression | None) -> PassedEvents:
     mask = np.ones(scope.chunk.size, bool)
     counts = EventCounts(read=scope.chunk.size)
-    for place, cut in enumerate(cuts):
-        mask &= truth(per_event(scope, cut).data)
+    values = [per_event(scope, cut) for cut in cuts]
+    require_faultless_cuts(scope.chunk, cuts, values, mask)
+    for place, value in enumerate(values):
+        mask &= truth(value.data)
         counts.after_cut[place] = int(np.count_nonzero(mask))
     for cut in cuts:
         finite_per_event(scope, cut, mask)

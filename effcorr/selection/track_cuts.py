@@ -9,15 +9,24 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.expressions.evaluate import per_row
-from effcorr.expressions.expression import Expression
+from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.functions import truth
+from effcorr.expressions.requirements import require_faultless_cuts, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection
-from effcorr.expressions.values import require_finite
 from effcorr.selection.compress import rows_of_events
 from effcorr.selection.cutflow import TrackCounts
 from effcorr.selection.events import PassedEvents, finite_per_event
 from effcorr.selection.tracks import Tracks
+
+
+@dataclass(frozen=True, eq=False)
+class TrackChoice(Part):
+    """A collection whose rows are the tracks of some species, and the cuts that apply to it."""
+
+    collection: Collection
+    #: by their places in select.tracks
+    cuts: dict[int, Expression]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +39,19 @@ class PassedTracks:
 
 
 @once_per_chunk
-def cut_tracks(
-    scope: ChunkScope, events: PassedEvents, collection: Collection, cuts: tuple[Expression, ...]
-) -> PassedTracks:
-    """Apply the cuts that all species share."""
+def cut_tracks(scope: ChunkScope, events: PassedEvents, choice: TrackChoice) -> PassedTracks:
+    """Apply the cuts that the species of a collection share."""
+    collection, cuts = choice.collection, list(choice.cuts.values())
     mask = _in_events(scope, events, collection)
-    counts = TrackCounts(scope.chunk.unassigned, read=len(mask), in_events=int(np.count_nonzero(mask)))
-    for place, cut in enumerate(cuts):
-        mask = mask & truth(per_row(scope, cut, collection).data)
+    unassigned = 0 if collection.joined else scope.chunk.unassigned
+    counts = TrackCounts(unassigned, read=len(mask), in_events=int(np.count_nonzero(mask)))
+    values = [per_row(scope, cut, collection) for cut in cuts]
+    require_faultless_cuts(scope.chunk, cuts, values, mask)
+    for place, value in zip(choice.cuts, values, strict=True):
+        mask = mask & truth(value.data)
         counts.after_cut[place] = int(np.count_nonzero(mask))
-    for cut in cuts:
-        require_finite(scope.chunk, cut, per_row(scope, cut, collection), lambda: mask)
+    for cut, value in zip(cuts, values, strict=True):
+        require_finite(scope.chunk, cut, value, lambda: mask)
     return PassedTracks(collection, mask, counts)
 
 
@@ -53,7 +64,7 @@ def _in_events(scope: ChunkScope, events: PassedEvents, collection: Collection) 
 def species_mask(scope: ChunkScope, passed: PassedTracks, conditions: tuple[Expression, ...]) -> Array:
     """The passed rows that meet a species' own conditions."""
     values = [per_row(scope, condition, passed.collection) for condition in conditions]
-    if any(value.non_finite is not None for value in values):
+    if any(value.non_finite is not None or value.faults for value in values):
         # A track that has passed the cuts must not fall out of every species because of a NaN.
         rejected = functools.reduce(operator.or_, (value.certainly(False) for value in values))
         undecided = passed.mask & ~rejected

@@ -11,9 +11,10 @@ from effcorr.arrays import Array
 from effcorr.events.chunk import offsets_of
 from effcorr.expressions.evaluate import evaluate, per_event, per_row
 from effcorr.expressions.expression import Expression
+from effcorr.expressions.requirements import require_faultless, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection
-from effcorr.expressions.values import Value, require_finite
+from effcorr.expressions.values import Value
 from effcorr.selection.compress import places_by_event
 
 
@@ -84,8 +85,10 @@ def _values(scope: ChunkScope, tracks: Tracks, expression: Expression, finite: b
     value, places = _source(scope, tracks, expression)
     if finite:
         require_finite(scope.chunk, expression, value, lambda: places)
-    elif value.non_finite is not None:
-        return np.where(value.non_finite, np.nan, value.data)[places]
+    else:
+        require_faultless(scope.chunk, expression, value, lambda: places)
+        if value.non_finite is not None:
+            return np.where(value.non_finite, np.nan, value.data)[places]
     return value.data.take(places, mode="wrap")  # the mode that checks least
 
 

@@ -85,11 +85,10 @@ class Detector:
 
     def see(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> dict[str, Tracks]:
         """The tracks that are selected as each species, as places among the true ones. A place can come twice."""
-        scope, collection = selection.scope, selection.variant.collection
+        scope, choices = selection.scope, selection.variant.track_choices
         scale = self._event_scales(selection, truth)
-        offsets = collection.offsets(scope.chunk) if collection else np.zeros(1, np.int64)
         # One number for each particle, whichever species it is in, so that an identified one has been found too.
-        luck = self._rng.random(offsets[-1])
+        luck = {each: self._rng.random(each.offsets(scope.chunk)[-1]) for each in selection.variant.collections}
         seen = {}
         rows: dict[str, list[Array]] = defaultdict(list)
         for name, species in selection.variant.species.items():
@@ -99,12 +98,14 @@ class Detector:
                 found = self._rng.binomial(particles.multiplicity, chances[:, 0])
                 seen[name] = Tracks.counted(scope, np.bincount(particles.index, found, scope.chunk.size))
                 continue
-            drawn = species.response.draw(parameters, chances, luck[particles.index], self._rng)
+            own_luck = luck[choices[name].collection][particles.index]
+            drawn = species.response.draw(parameters, chances, own_luck, self._rng)
             for selected_as, copies in drawn.items():
                 rows[selected_as].append(np.repeat(particles.index, copies))
         for name, parts in rows.items():
+            collection = choices[name].collection
             index = np.sort(np.concatenate(parts))
-            seen[name] = Tracks(scope, collection, index, np.searchsorted(index, offsets))
+            seen[name] = Tracks(scope, collection, index, np.searchsorted(index, collection.offsets(scope.chunk)))
         return seen
 
     def _event_scales(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> Array:

@@ -20,7 +20,7 @@ from effcorr.config import Config, load_config
 from effcorr.errors import ConfigError, DataError, listing
 from effcorr.events.chunk import Chunk
 from effcorr.events.filelist import InputFile
-from effcorr.expressions.evaluate import require_same_rows
+from effcorr.expressions.levels import require_same_rows
 from effcorr.expressions.tree import Collection
 from effcorr.files.atomic import writing
 from effcorr.files.authorship import RootOutput
@@ -71,7 +71,8 @@ def model_truth(config: Config, files: list[str] | None, max_events: int | None)
     """Also gives the files that the job names."""
     job = prepare_job(_for_all_events(config), files)
     settings = config.settings.input
-    if settings.events or settings.event_id or settings.friends or any("[" in name for name in job.analysis.branches):
+    is_joined = settings.events or settings.event_id or settings.friends or settings.related
+    if is_joined or any("[" in name for name in job.analysis.branches):
         raise ConfigError(
             f"{config.locate('input')}: simulate writes one tree with an entry per event and plain branches, which "
             "this config could not read back. effcorr closure works with any layout."
@@ -105,6 +106,8 @@ def _writable(analysis: Analysis) -> Variant:
                 f"species.{name}: simulate can only lose or repeat tracks, so it cannot write counts, "
                 '"within" or "contamination". effcorr closure simulates those in memory.'
             )
+    if len(variant.collections) > 1:
+        raise ConfigError("simulate writes the tracks of one collection. effcorr closure works with several.")
     return variant
 
 
@@ -138,8 +141,8 @@ def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated
 
 
 def _particles(selection: Selection) -> Collection:
-    assert selection.variant.collection is not None, "species with counts are not written"
-    return selection.variant.collection
+    (collection,) = selection.variant.collections
+    return collection
 
 
 def _copies(selection: Selection, detector: Detector) -> tuple[Array, int]:

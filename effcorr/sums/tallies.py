@@ -6,30 +6,34 @@ from effcorr.selection.cutflow import CutFlow, EventCounts, TrackCounts, Treatme
 
 
 def tallies_of(flow: CutFlow) -> dict[str, int]:
-    """Sorted by name, and without the counts of 0."""
-    tallies = {
-        "events/read": flow.events.read,
-        "events/weight": flow.events.with_weight,
-        "tracks/unassigned": flow.tracks.unassigned,
-        "tracks/read": flow.tracks.read,
-        "tracks/in_events": flow.tracks.in_events,
-    }
+    """Sorted by name. Counts of 0 are left out, except those of collections, which tell what cuts each has."""
+    tallies = {"events/read": flow.events.read, "events/weight": flow.events.with_weight}
     tallies |= {f"events/cut/{place}": count for place, count in flow.events.after_cut.items()}
-    tallies |= {f"tracks/cut/{place}": count for place, count in flow.tracks.after_cut.items()}
+    tallies |= _track_tallies(flow.tracks, "tracks/")
     for name, counts in flow.species.items():
         tallies[f"species/{name}/selected"] = counts.selected
         tallies |= {f"species/{name}/{treatment.value}": count for treatment, count in counts.treated.items()}
-    return {name: count for name, count in sorted(tallies.items()) if count}
+    tallies = {name: count for name, count in tallies.items() if count}
+    for name, rows in flow.collections.items():
+        tallies |= _track_tallies(rows, f"collections/{name}/")
+    return dict(sorted(tallies.items()))
+
+
+def _track_tallies(counts: TrackCounts, prefix: str) -> dict[str, int]:
+    tallies = {"unassigned": counts.unassigned, "read": counts.read, "in_events": counts.in_events}
+    tallies |= {f"cut/{place}": count for place, count in counts.after_cut.items()}
+    return {prefix + name: count for name, count in tallies.items()}
 
 
 def cutflow_from(tallies: dict[str, int]) -> CutFlow:
     """The inverse of `tallies_of`."""
-    known = Counter(tallies)
-    events = EventCounts(known["events/read"], _after_cuts(tallies, "events/cut/"), known["events/weight"])
-    tracks = TrackCounts(
-        known["tracks/unassigned"], known["tracks/read"], known["tracks/in_events"], _after_cuts(tallies, "tracks/cut/")
-    )
-    flow = CutFlow(events, tracks)
+    events = _under(tallies, "events/")
+    flow = CutFlow(EventCounts(events["read"], _after_cuts(events), events["weight"]))
+    flow.tracks = _track_counts(_under(tallies, "tracks/"))
+    for key in _under(tallies, "collections/"):
+        name, _, what = key.rpartition("/")
+        if what == "read":
+            flow.collections[name] = _track_counts(_under(tallies, f"collections/{name}/"))
     for key, count in _under(tallies, "species/").items():
         name, _, what = key.rpartition("/")
         if what == "selected":
@@ -39,9 +43,13 @@ def cutflow_from(tallies: dict[str, int]) -> CutFlow:
     return flow
 
 
-def _after_cuts(tallies: dict[str, int], prefix: str) -> Counter[int]:
-    return Counter({int(place): count for place, count in _under(tallies, prefix).items()})
+def _track_counts(tallies: Counter[str]) -> TrackCounts:
+    return TrackCounts(tallies["unassigned"], tallies["read"], tallies["in_events"], _after_cuts(tallies))
 
 
-def _under(tallies: dict[str, int], prefix: str) -> dict[str, int]:
-    return {key.removeprefix(prefix): count for key, count in tallies.items() if key.startswith(prefix)}
+def _after_cuts(tallies: dict[str, int]) -> Counter[int]:
+    return Counter({int(place): count for place, count in _under(tallies, "cut/").items()})
+
+
+def _under(tallies: dict[str, int], prefix: str) -> Counter[str]:
+    return Counter({key.removeprefix(prefix): count for key, count in tallies.items() if key.startswith(prefix)})

@@ -106,7 +106,7 @@ def test_a_run_list_from_a_file():
         ("hypot(pt", "YAML splits at commas"),
         ("pt > 1 & q > 0", "ambiguous"),
         ("(pt & 1) > 0", "whole numbers"),
-        ("pt in q", "list of numbers"),
+        ("pt in vz", "list of numbers"),
         ("[1, 2]", "only stand after"),
         ("1 / 0", "works out to inf"),
         ("count(vz > 0)", "needs a per-track branch"),
@@ -114,14 +114,14 @@ def test_a_run_list_from_a_file():
         ("(" * 200 + "1" + ")" * 200, "limit of 100"),
         ("+".join(["pt"] * 1000), "limit of 150"),
         ("1" + " " * 100_000, "limit of 100,000"),
-        ("d40", "50,000 terms"),
+        ("f40(pt)", "50,000 terms"),
     ],
     ids=lambda value: value[:20],
 )
 def test_faults(text, message):
-    doubling = {f"d{n}": f"d{n - 1} + d{n - 1}" for n in range(1, 41)}
+    doubling = {f"f{n}(x)": f"f{n - 1}(x + 1) + f{n - 1}(x * 2)" for n in range(1, 41)} | {"f0(x)": "x"}
     with pytest.raises(ConfigError, match=message):
-        evaluate(text, a="b", b="a", d0="pt", **doubling)
+        evaluate(text, a="b", b="a", **doubling)
 
 
 BIG = [2**64 - 1, 2**63 + 1, 7]

@@ -14,8 +14,12 @@ from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection, Single
 from effcorr.expressions.typer import Typer
 
-TYPES = {"vz": ColumnType("float32"), "Track.pt": ColumnType("float32", True), "Hit.x": ColumnType("int32", True)}
-TRACKS, HITS = Collection("Track", "Track.pt"), Collection("Hit", "Hit.x")
+TYPES = {
+    "vz": ColumnType("float32"),
+    "Track.pt": ColumnType("float32", True, collection="Track"),
+    "Hit.x": ColumnType("int32", True, collection="Hit"),
+}
+TRACKS, HITS = Collection("Track", "Track.pt", declared=True), Collection("Hit", "Hit.x", declared=True)
 CHUNK = Chunk({"Hit.x": Column(np.array([1, 2, 3], np.int32), np.array([0, 1, 3]))}, np.arange(2), 2)
 
 

@@ -1,0 +1,86 @@
+"""Applies an operator or a built-in function to resolved arguments: checks them, and works out what is constant."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from effcorr.errors import suggest
+from effcorr.expressions.doubts import doubt_about
+from effcorr.expressions.functions import FUNCTION_ALIASES, FUNCTIONS, OPERATIONS
+from effcorr.expressions.lists import number_array
+from effcorr.expressions.syntax import ExpressionError, Syntax
+
+#: the one argument of each that may be a list
+_LIST_PLACES = {"in": 1, "bin_of": 1, "index": 0}
+
+
+def list_of(numbers: Sequence[int | float]) -> Syntax:
+    """A list, in its written order."""
+    return Syntax("list", value=number_array(list(numbers)))
+
+
+def builtin_name(written: str, arguments: int, defined: Sequence[str]) -> str:
+    """The one spelling of a built-in function. `defined` are the config's own, for the suggestion."""
+    name = written.lower().removeprefix("tmath::").removeprefix("std::")
+    name = FUNCTION_ALIASES.get(name, name)
+    if name not in FUNCTIONS:
+        raise ExpressionError(f'there is no function "{written}".{suggest(name, [*FUNCTIONS, *defined])}')
+    fewest, most, _ = FUNCTIONS[name]
+    check_argument_count(written, arguments, fewest, most)
+    return name
+
+
+def check_argument_count(function: str, given: int, fewest: int, most: int) -> None:
+    """Raise unless the function takes so many arguments."""
+    if not fewest <= given <= most:
+        wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+        noun = "argument" if most == 1 else "arguments"
+        raise ExpressionError(f"{function}() takes {wanted} {noun}, not {given}.")
+
+
+def applied(op: str, args: list[Syntax], doubts: list[str]) -> Syntax:
+    """`op` of the arguments. A warning about a constant part is added to `doubts`."""
+    if op == "items":
+        if any(arg.op != "number" for arg in args):
+            raise ExpressionError("a list can hold only constant numbers.")
+        return list_of([arg.value for arg in args])
+    for place, arg in enumerate(args):
+        if arg.op == "list" and place != _LIST_PLACES.get(op):
+            raise ExpressionError('a list can stand only after "in", before an index, or as the edges of bin_of().')
+    if op == "in":
+        if args[1].op not in ("number", "list"):
+            return Syntax("contains", *args)
+        choices = args[1] if args[1].op == "list" else list_of([args[1].value])  # x in (5)
+        args = [args[0], Syntax("list", value=np.unique(choices.value))]
+    elif op == "bin_of":
+        _check_edges(args[1])
+    elif op == "index" and args[0].op == "list" and args[1].op == "number":
+        return _element(args[0], args[1].value)
+    if op in OPERATIONS and all(arg.op in ("number", "list") for arg in args):
+        return _folded(op, args, doubts)
+    return Syntax(op, *args)
+
+
+def _check_edges(edges: Syntax) -> None:
+    if edges.op != "list" or len(edges.value) < 2 or not (edges.value[1:] > edges.value[:-1]).all():
+        raise ExpressionError("bin_of() needs a list of two or more rising edges as its second argument.")
+
+
+def _element(numbers: Syntax, index: float) -> Syntax:
+    if index not in range(len(numbers.value)):
+        raise ExpressionError(f"a list of {len(numbers.value)}, counted from 0, has no element {index:g}.")
+    return Syntax("number", value=numbers.value[int(index)].item())
+
+
+def _folded(op: str, args: list[Syntax], doubts: list[str]) -> Syntax:
+    with np.errstate(all="ignore"):
+        value = np.asarray(OPERATIONS[op](*(arg.value for arg in args))).item()
+        doubt = doubt_about(op, [np.asarray(arg.value) for arg in args])
+    if doubt:
+        doubts.append(doubt)
+    if math.isnan(value) or (math.isinf(value) and op != "neg"):
+        raise ExpressionError(f'a constant part of the expression works out to {value} at "{op}".')
+    if op in ("int", "bin_of"):
+        value = int(value)
+    return Syntax("number", value=value)
