@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from conformance.lists import as_lists
 from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, DataError
 from effcorr.events.formats import open_table
@@ -31,7 +32,7 @@ def outcomes(folder: Path) -> Iterator[Outcome]:
                 if outcome.verdict != "refused":
                     read.add(name)
                 yield outcome
-            for name, kind in table.describe():
+            for name, kind in table.offers():
                 if not isinstance(kind, str) and name not in read:
                     yield Outcome("inspect", f"{path.stem}:{name}", "differs", "it is offered, but was not read")
 
@@ -72,16 +73,18 @@ def _depth(value: Any) -> int:
 
 
 def _elements(name: str, entries: list[Any]) -> Iterator[tuple[str, list[Any]]]:
-    """The name itself if it gives at most a list for each entry, and the name with indices."""
+    """The name itself, and the name with indices."""
     dimensions = _depth(entries) - 1
-    if dimensions <= 1:
-        yield name, entries
+    yield name, entries
     for index in (0, 1) if dimensions else ():
         is_fixed = len({len(entry or ()) for entry in entries}) == 1
         if dimensions > 1 and not is_fixed:  # the index belongs to each track's own array
             yield f"{name}[{index}]", [[_pick(track, index) for track in entry] for entry in entries]
         else:
             yield f"{name}[{index}]", [_pick(entry, index) for entry in entries]
+        if dimensions == 2:
+            yield f"{name}[:][{index}]", [[_pick(row, index) for row in entry] for entry in entries]
+            yield f"{name}[{index}][:]", [_pick(entry, index) for entry in entries]
 
 
 def _pick(items: list[Any] | None, index: int) -> Any:
@@ -115,11 +118,10 @@ def _compare(table: Table, name: str, expected: list[Any]) -> tuple[str, str]:
 
 def entries_of(field: Field, start: int, stop: int) -> list[Any]:
     """As Python numbers or lists of them, with None for a missing value."""
-    entries = []
-    for piece in field.pieces(start, stop):
-        values = [value if value == value else None for value in piece.values.tolist()]
-        if piece.offsets is None:
-            entries += values
-        else:
-            entries += [values[first:last] for first, last in zip(piece.offsets[:-1], piece.offsets[1:], strict=True)]
-    return entries
+    return [_with_none(entry) for piece in field.pieces(start, stop) for entry in as_lists(piece)]
+
+
+def _with_none(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_none(item) for item in value]
+    return value if value == value else None

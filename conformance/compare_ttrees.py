@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from conformance.lists import as_lists
 from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.events.chunk import Column, ColumnType
@@ -44,7 +45,7 @@ def _compare(layout: Layout, label: str, case: dict[str, Any]) -> Outcome:
 
 def _try_offers(layout: Layout, label: str) -> Outcome:
     group = "trees of which `inspect` offers only what can be read"
-    for name, kind in layout.main.describe():
+    for name, kind in layout.main.offers():
         if isinstance(kind, ColumnType):
             try:
                 _read(layout, name)
@@ -57,10 +58,7 @@ def _read(layout: Layout, name: str) -> list[Any]:
     """In two spans, so that one begins inside a basket."""
     field, entries = layout.field(name), layout.main.entries
     column = Column.join([*field.pieces(0, entries - 2), *field.pieces(entries - 2, entries)])
-    values: list[Any] = column.values.tolist()
-    if column.offsets is None:
-        return values
-    return [values[start:stop] for start, stop in itertools.pairwise(column.offsets)]
+    return as_lists(column)
 
 
 def _same(ours: Any, roots: Any) -> bool:

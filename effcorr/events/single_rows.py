@@ -73,19 +73,26 @@ class NoCollectionError(Exception):
 
 def collection_named(name: str, tables: Sequence[Table]) -> str:
     """The whole name of the collection that a name in input.one_per_event stands for."""
-    known: list[str] = []
-    for table in tables:
-        for _, kind in table.describe():
-            if isinstance(kind, str) or kind.collection is None or kind.collection in known:
-                continue
-            if kind.collection == name:
-                return name
-            known.append(kind.collection)
-    matches = [collection for collection in known if collection.endswith(f".{name}")]
-    if len(matches) == 1:
-        return matches[0]
     origin = tables[0].origin
-    if matches:
-        raise NoCollectionError(f'several collections of {origin} are "{name}": {listing(matches)}.')
+    known: list[str] = []
+    for containing in (name, ""):  # looking at every branch is slow, and only needed for a counter or a message
+        known = []
+        for collection in _collections(tables, containing):
+            if collection == name:
+                return name
+            if collection not in known:
+                known.append(collection)
+        matches = [collection for collection in known if collection.endswith(f".{name}")]
+        if len(matches) > 1:
+            raise NoCollectionError(f'several collections of {origin} are "{name}": {listing(matches)}.')
+        if matches:
+            return matches[0]
     choices = f"Its collections are {listing(known)}." if known else "It has none."
     raise NoCollectionError(f'"{name}" is no collection of {origin}. {choices}')
+
+
+def _collections(tables: Sequence[Table], containing: str) -> Iterator[str]:
+    for table in tables:
+        for _, kind in table.describe(containing):
+            if isinstance(kind, ColumnType) and kind.collection is not None:
+                yield kind.collection

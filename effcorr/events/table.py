@@ -124,9 +124,14 @@ class Table(ABC):
         unique = ([n for n in _names_of(path) if self._paths_by_name[n] == [path]] for path in self._branches)
         return [min(names, key=len, default=dotted(path)) for names, path in zip(unique, self._branches, strict=True)]
 
-    def describe(self) -> Iterator[tuple[str, ColumnType | str]]:
-        """Every name that gives numbers, with its type, and for any other branch the reason why not."""
-        for name, branch in zip(self.names(), self._branches.values(), strict=True):
+    def describe(self, containing: str = "") -> Iterator[tuple[str, ColumnType | str]]:
+        """Every name that gives numbers, with its type, and for any other branch the reason why not.
+
+        Only branches whose whole name has the text `containing` are looked at.
+        """
+        for name, (path, branch) in zip(self.names(), self._branches.items(), strict=True):
+            if containing not in dotted(path):
+                continue
             try:
                 yield from self._describe(name, branch)
             except MemberError as error:
