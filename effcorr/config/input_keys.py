@@ -94,6 +94,8 @@ class InputSettings(Section):
     def _one_layout(self) -> Self:
         if self.events and self.event_id:
             raise invalid('"events" and "event_id" describe different layouts. Give one of them.')
+        if self.events and self.one_per_event:
+            raise invalid('"one_per_event" is for a tree of collections. With "events", each table has plain rows.')
         if self.events and not self.tree:
             raise invalid('with "events", "tree" must name the table of tracks.')
         return self
