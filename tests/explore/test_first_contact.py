@@ -50,7 +50,8 @@ def test_init_on_other_layouts(cli, trees, mean):
 def test_inspect(cli):
     trees = cli("inspect", ROOT_FILES / "layouts.root:objects").out
     assert trees.startswith(
-        "tree objects: 60 entries\n  one value per entry:\n    vz:float32\n  per track:\n    p4.fP.fX:float64[]"
+        "tree objects: 60 entries\n  one value per entry:\n    vz:float32\n"
+        "  per row of the collection p4:\n    p4.fP.fX:float64[]"
     )
     assert 'x "p_{T}": 0.2 to 2, 3 bins; y "#eta": -1 to 1, 2 bins' in cli("inspect", ROOT_FILES / "maps.root").out
     Path("m.csv").write_text("pt_low,pt_high,eff\n0,1,0.5\n1,2,0\n")
