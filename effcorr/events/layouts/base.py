@@ -128,6 +128,9 @@ def find_field(name: str, tables: Sequence[Table]) -> Field:
     except MemberError as error:
         kind = MissingBranchError if isinstance(error, NoNumbersError) else BranchError
         raise kind(name, f'cannot use "{name}" in {tables[0].origin}: {error}') from None
+    if len({field.table.name for field in fields}) < len(fields):
+        trees = listing(field.table.origin for field in fields)
+        raise BranchError(name, f'"{name}" is in {trees}, which have one name. Rename a tree, or one of the branches.')
     if len(fields) > 1:
         choices = listing(f"{field.table.name}.{name}" for field in fields)
         raise BranchError(name, f'"{name}" is in several trees of {tables[0].origin}. Write one of: {choices}.')

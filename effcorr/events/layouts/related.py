@@ -179,6 +179,10 @@ class RelatedRows(Related):
     def check(self) -> None:
         super().check()
         self._key_field()
+        if self.tables[0] is not self.main and self.tables[0].name == self._alias:
+            raise BranchError(
+                self._link, f'input.related: "{self._alias}" is already the name of the tracks. Choose another.'
+            )
         if self.rows_are_tracks:
             raise BranchError(
                 self._link,
