@@ -17,6 +17,7 @@ RANGES = (
 #: only the comment of a class member can hold these
 COMMENTS = ("in [GeV] [-4,8,12]", "[cm] [s] [-4,8,12]", "from [-4,8,12] or [0,1,4]", "[GeV]")
 PACKED_TYPES = {"d": "Double32_t", "f": "Float16_t"}
+NESTED = "nested arrays, whole and with `[:]`"
 PACKED = "Double32_t and Float16_t"
 
 
@@ -55,6 +56,18 @@ class Tree:
     def each(self, group: str, name: str, count: str, value: str) -> None:
         """`value` is that of item k."""
         self.cases.append(Case(group, name, f"EACH({count}, ({value}))"))
+
+    def nested(self, name: str, rows: str, size: str, value: str) -> None:
+        """All the forms of a nested array. `size` is that of row j, and `value` its element k."""
+        group = NESTED
+        row = f"EACH({size}, ({value}))"
+        self.cases.append(Case(group, name, f"eachRow({rows}, [&](int j) {{ return {row}; }})"))
+        second_row = f'[&](int j) {{ return j < int({rows}) ? {row} : std::string("[]"); }}(1)'
+        self.cases.append(Case(group, f"{name}[1][:]", second_row))
+        element = f"k < int({size}) ? text({value}) : text(NAN)"
+        self.cases.append(
+            Case(group, f"{name}[:][1]", f"eachRow({rows}, [&](int j) {{ int k = 1; return {element}; }})")
+        )
 
 
 class Member(NamedTuple):
@@ -221,6 +234,8 @@ def _leaf_lists() -> Tree:
         tree.one(group, f"{name}23[1][2]")
         tree.each(group, f"{name}23[1]", "3", f"{name}23[1][k]")
         tree.each(group, f"{name}n2[1]", "n", f"{name}n2[k][1]")
+        tree.nested(f"{name}23", "2", "3", f"{name}23[j][k]")
+        tree.nested(f"{name}n2", "n", "2", f"{name}n2[j][k]")
     return tree
 
 
@@ -239,6 +254,7 @@ def _containers() -> Tree:
         name = f"nested_{kind}"
         tree.add_object(name, f"std::vector<std::vector<{kind}>>")
         tree.each("vectors of vectors", f"{name}[1]", f"{name}->size()", f"pick({name}->at(k), 1)")
+        tree.nested(name, f"{name}->size()", f"{name}->at(j).size()", f"+{name}->at(j)[k]")
     return tree
 
 
@@ -276,6 +292,14 @@ def _collections(split: int) -> Tree:
     _add_members(tree, f"{word} vectors of objects", "tracks", _TRACK, "tracks->at(k)", "tracks->size()")
     tree.add_object("small", "std::vector<Small>", split)
     _add_members(tree, f"{word} vectors of objects", "small", _SMALL, "small->at(k)", "small->size()")
+    if split:
+        for name, count, item in (
+            ("hits", hits, hit.replace("(k)", "(j)")),
+            ("tracks", "tracks->size()", "tracks->at(j)"),
+        ):
+            tree.nested(f"{name}.row", count, "3", f"{item}.row[k]")
+            tree.nested(f"{name}.v2", count, f"{item}.v2.size()", f"{item}.v2[k]")
+            tree.each(NESTED, f"{name}.grid[:][1][2]", count, f"{item.replace('(j)', '(k)')}.grid[1][2]")
     return tree
 
 
@@ -289,6 +313,7 @@ def _event(split: int) -> Tree:
     for name in ("counted", "packed", "half"):
         tree.each(group, f"event.{name}", "event->n", f"event->{name}[k]")
     tree.each(group, "event.lists[1]", "event->lists.size()", "pick(event->lists[k], 1)")
+    tree.nested("event.lists", "event->lists.size()", "event->lists[j].size()", "event->lists[j][k]")
     return tree
 
 

@@ -48,6 +48,8 @@ template <class T> std::string text(T x) {
   else return std::isnan(x) ? "NaN" : Form("%.17e", double(x));
 }
 template <class V> double pick(const V &v, size_t place) { return place < v.size() ? double(v[place]) : NAN; }
+template <class F> std::string eachRow(int n, F item) {
+  std::string all; for (int j = 0; j < n; j++) all += (j ? "," : "") + item(j); return "[" + all + "]"; }
 #define EACH(n, value) [&] { \
   std::string all; for (int k = 0; k < int(n); k++) all += (k ? "," : "") + text(value); return "[" + all + "]"; }()
 """

@@ -12,6 +12,7 @@ from helpers import PROJECT, ROOT_FILES, cumulants, save_config
 
 import effcorr
 from conformance.compare_ttrees import outcomes
+from conformance.ttree_matrix import NESTED
 from effcorr.errors import DataError
 from effcorr.events.formats import open_table
 from effcorr.events.members import MemberError
@@ -60,6 +61,8 @@ def test_what_the_first_release_misread_is_marked():
     with RootFile(str(MATRIX)) as file:
         tables = {tree: open_table(file, tree) for tree in {case["tree"] for case in CASES}}
         for case in CASES:
+            if case["group"] == NESTED:  # it had no such names
+                continue
             label = f"{case['tree']}:{case['name']}"
             try:
                 field = tables[case["tree"]].field(case["name"])
