@@ -1,0 +1,123 @@
+"""A guessed config, and its text."""
+
+import json
+import os
+import textwrap
+from dataclasses import dataclass, field
+
+from effcorr.files.names import is_url, without_secrets
+from effcorr.files.text import printable
+
+_MOST_NOTES = 8
+
+_TEMPLATE = """\
+# A starting point. What is marked as guessed rests on names and first values: check it with "effcorr inspect".
+{heading}input:
+  files: {files}
+{input}
+
+{define}
+
+select:
+  events: []                    # such as [abs(vz) < 30]
+  tracks: {cuts:<20}  # {cuts_remark}
+
+species:                        # replace each efficiency: a number, "maps.yaml:name" or {{map: "f.root:h", axes: [pt]}}
+{species}
+
+observables:
+  {observable}
+
+order: 4
+
+# centrality:
+#   by: {centrality}
+#   percentiles: [0, 5, 10, 20, 40, 80]
+
+output: [results/cumulants.json, results/cumulants.csv]
+"""
+
+
+@dataclass(frozen=True)
+class SpeciesLine:
+    """A species with its expression, under the key `select` or `count`."""
+
+    name: str
+    key: str
+    expression: str
+
+
+@dataclass
+class Draft:
+    """The parts of a starting config."""
+
+    tree: str
+    preset: str | None = None
+    #: further lines of `input`
+    layout: list[str] = field(default_factory=list)
+    define: dict[str, str] = field(default_factory=dict)
+    cuts: list[str] = field(default_factory=list)
+    example_cuts: str = "[0.4 < pt < 2.0, abs(eta) < 0.5]"
+    species: list[SpeciesLine] = field(default_factory=list)
+    observable: str = ""
+    centrality: str = "refmult"
+    #: sentences on what was left aside
+    notes: list[str] = field(default_factory=list)
+
+    def count_charges(self) -> None:
+        """Make the net charge the observable, from the definition `charge`."""
+        self.species = [
+            SpeciesLine("positive", "select", "charge > 0"),
+            SpeciesLine("negative", "select", "charge < 0"),
+        ]
+        self.observable = "net_charge: {positive: 1, negative: -1}"
+
+    def text(self, location: str) -> str:
+        """The config as YAML, for the file at `location`."""
+        cuts_remark = f"such as {self.example_cuts}"
+        if self.cuts:
+            cuts_remark = f"guessed; add others, {cuts_remark}"
+        return _TEMPLATE.format(
+            heading=self._heading(),
+            files=_file_list(location),
+            input="\n".join(f"  {line}" for line in (f"tree: {json.dumps(self.tree)}", *self.layout)),
+            define=self._definitions(),
+            cuts=json.dumps(self.cuts),
+            cuts_remark=cuts_remark,
+            species="\n".join(map(_species_text, self.species)),
+            observable=self.observable,
+            centrality=self.centrality,
+        )
+
+    def _definitions(self) -> str:
+        if not self.define:
+            return "# define:\n#   name: expression"
+        lines = [f"  {name}: {json.dumps(text)}    # guessed" for name, text in self.define.items()]
+        return "\n".join(["define:", *lines])
+
+    def _heading(self) -> str:
+        notes = self.notes[:_MOST_NOTES]
+        if len(self.notes) > _MOST_NOTES:
+            notes.append(f"And {len(self.notes) - _MOST_NOTES} more like these.")
+        # Wrapping also removes any line break by which a name from the file could leave its comment.
+        lines = [f"# {line}\n" for note in notes for line in _wrapped(note)]
+        if self.preset:
+            lines.append(f"include: [{self.preset}]    # guessed; it defines pt, eta, charge, vz and more\n")
+        return "".join(lines)
+
+
+def _wrapped(note: str) -> list[str]:
+    return textwrap.wrap(printable(" ".join(note.split())), 116, break_long_words=False, break_on_hyphens=False)
+
+
+def _species_text(species: SpeciesLine) -> str:
+    return f"  {species.name}: {{{species.key}: {json.dumps(species.expression)}, efficiency: 1.0}}    # guessed"
+
+
+def _file_list(location: str) -> str:
+    if not is_url(location):
+        return json.dumps([os.path.abspath(location)])
+    shown = without_secrets(location)
+    if shown == location:
+        return json.dumps([location])
+    return f"{json.dumps([shown])}    # put the secrets back, or give the URL on the command line"
