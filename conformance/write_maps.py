@@ -34,6 +34,13 @@ RNG = np.random.default_rng(12)
 NUMBERS = itertools.count()
 #: objects that own others, and so must outlive them
 KEPT: list[Any] = []
+#: in C++, since Python would pass cell 0 to another overload, as a null pointer
+CONTENT_AT = """
+double content_at(THnBase& histogram, const double* point) {
+    const Long64_t cell = histogram.GetBin(point, false);
+    return cell < 0 ? 0 : histogram.GetBinContent(cell);
+}
+"""
 
 
 def book(kind: str, name: str, binnings: list[Binning], *more: float) -> Any:
@@ -261,7 +268,7 @@ def looked_up(stored: Any) -> dict[str, Any]:
         return {"points": points, "values": [stored.Eval(x) for (x,) in points], "empty": [False] * len(points)}
     if stored.InheritsFrom("THnBase"):
         points = probe_points([stored.GetAxis(number) for number in range(stored.GetNdimensions())])[:120]
-        values = [stored.GetBinContent(stored.GetBin(np.array(point))) for point in points]
+        values = [ROOT.content_at(stored, np.array(point)) for point in points]
         return {"points": points, "values": values, "empty": [False] * len(points)}
     is_efficiency = stored.InheritsFrom("TEfficiency")
     histogram = stored.GetTotalHistogram() if is_efficiency else stored
@@ -281,6 +288,7 @@ def looked_up(stored: Any) -> dict[str, Any]:
 def main(folder: Path, compact: bool) -> None:
     ROOT.TH1.AddDirectory(False)
     ROOT.gErrorIgnoreLevel = ROOT.kWarning
+    ROOT.gInterpreter.Declare(CONTENT_AT)
     path = str(folder / "maps.root")
     groups = {}
     with ROOT.TFile(path, "RECREATE") as file:

@@ -48,7 +48,9 @@ def files_named_in(versions: Iterable[Any], folder: Path) -> Iterator[Path]:
             yield from files_listed([text], folder)
         elif key not in _OUTPUTS:
             for name in _filled_in(text, labels):
-                yield from (folder / each for each in _readings(name))
+                for reading in _readings(name):
+                    yield folder / reading
+                    yield from _numbered_files(reading, folder)
 
 
 def files_listed(names: Iterable[str], folder: Path) -> Iterator[Path]:
@@ -129,6 +131,15 @@ def _filled_in(text: str, labels: dict[str, set[str]]) -> Iterator[str]:
         for placeholder, label in zip(placeholders, choice, strict=True):
             name = name.replace(placeholder, label)
         yield name
+
+
+def _numbered_files(path: str, folder: Path) -> Iterator[Path]:
+    """The files that a pick without `bins` may find, with a number in place of each {placeholder} left in the path."""
+    parts = re.split(r"\{[^{}/]+\}", os.path.normpath(path))
+    if len(parts) > 1:
+        numbered = re.compile("-?[0-9]+".join(map(re.escape, parts)))
+        found = glob.glob("*".join(map(glob.escape, parts)), root_dir=folder)
+        yield from (folder / name for name in found if numbered.fullmatch(name))
 
 
 def _readings(name: str) -> set[str]:

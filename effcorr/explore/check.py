@@ -1,11 +1,14 @@
 """Looks for everything that would stop a job, without running it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from effcorr.analysis.model import Variant
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError
 from effcorr.estimation.study import estimates_of
+from effcorr.expressions.look_ups import look_ups_in
 from effcorr.jobs.job import Job, require_new
+from effcorr.maps.lookup import Map
 from effcorr.report.console import format_cutflow, format_table
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.warnings import track_warnings
@@ -40,22 +43,29 @@ def trial_summary(state: State) -> tuple[str, list[str]]:
 def describe_maps(job: Job) -> str:
     """The config's axes beside what the files say of them, so that swapped axes are seen."""
     rows = dict.fromkeys(_map_rows(job))
-    return (
-        format_table(("species", "map", "axis in config", "name or title in file", "range", "bins"), list(rows), 5)
-        if rows
-        else ""
-    )
+    if not rows:
+        return ""
+    return format_table(("for", "map", "axis in config", "name or title in file", "range", "bins"), list(rows), 5)
 
 
 def _map_rows(job: Job) -> Iterator[tuple[str, ...]]:
     for variant in job.analysis.variants:
-        for species in variant.species.values():
-            factors = (f for product in species.products() for f in product.factors if isinstance(f, MapFactor))
-            for factor in factors:
-                first, *others = factor.maps
-                name = first.name.replace(f"{job.config.folder}/", "")  # that of a table ends in its column
-                if others:
-                    name += f" and {len(others)} more"
-                for expression, axis in zip(factor.axes, first.axes, strict=True):
-                    title = axis.name or axis.title or "(none)"
-                    yield species.name, name, expression.text, title, axis.extent, str(len(axis.edges) - 1)
+        for user, maps, texts in _map_users(variant):
+            first, *others = maps
+            name = first.name.replace(f"{job.config.folder}/", "")  # that of a table ends in its column
+            if others:
+                name += f" and {len(others)} more"
+            for text, axis in zip(texts, first.axes, strict=True):
+                title = axis.name or axis.title or "(none)"
+                yield user, name, text, title, axis.extent, str(len(axis.edges) - 1)
+
+
+def _map_users(variant: Variant) -> Iterator[tuple[str, Sequence[Map], Sequence[str]]]:
+    """The name of each species or look-up, with its maps and the expressions of their axes."""
+    for species in variant.species.values():
+        for product in species.products():
+            for factor in product.factors:
+                if isinstance(factor, MapFactor):
+                    yield species.name, factor.maps, [axis.text for axis in factor.axes]
+    for table in look_ups_in(expression.syntax for expression in variant.expressions()):
+        yield table.name, table.maps, table.axis_texts

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -94,6 +94,22 @@ def build_look_up(resolver: Resolver, reader: MapReader, name: str) -> Syntax:
     pick_texts = tuple(each.text for each in pick_by)
     table = LookUpTable(name, map_set, settings.outside, axis_texts, pick_texts)
     return Syntax("look_up", *(each.syntax for each in (*axes, *pick_by)), value=table)
+
+
+def look_ups_in(expressions: Iterable[Syntax]) -> list[LookUpTable]:
+    """Those that the expressions use at any depth, once each."""
+    waiting = list(expressions)
+    seen = set()
+    tables = {}
+    while waiting:
+        syntax = waiting.pop()
+        if id(syntax) in seen:
+            continue
+        seen.add(id(syntax))
+        waiting += syntax.args
+        if syntax.op == "look_up":
+            tables[syntax.value.name] = syntax.value
+    return [tables[name] for name in sorted(tables)]
 
 
 def _any_nan(arrays: Sequence[Array]) -> Array:

@@ -24,7 +24,7 @@ WRITERS = [
     (["plot", "c.yaml", "-o"], ".svg"),
 ]
 NAMED = ["c.yaml", "data/a.root", "lists/outer.txt", "lists/inner.txt", "runs.csv", "more_runs.csv", "map.yaml"]
-NAMED += ["unused.yaml", "varied.yaml", "scanned.yaml", "picked_low.yaml"]
+NAMED += ["unused.yaml", "varied.yaml", "scanned.yaml", "picked_low.yaml", "shift_17.yaml"]
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +39,7 @@ def analysis(_in_own_folder):
         Path(name).write_text(MAP.replace("0.7", f"0.7{number}") if name.endswith(".yaml") else "1\n2\n")
     config = net_config("@lists/outer.txt", efficiency="map.yaml")
     config["define"] = {"runs": "@runs.csv", "more": {"file": "more_runs.csv"}}
+    config["define"]["shift"] = {"map": "shift_{k}.yaml", "pick": {"k": {"by": "refmult"}}}
     config["species"]["unused"] = {"select": "charge == 0", "efficiency": "unused.yaml"}
     picked = {"map": "picked_{bin}.yaml", "pick": {"bin": {"by": "refmult", "bins": {"low": [0, 9]}}}}
     config["systematics"] = {"maps": [{"species.plus.efficiency": each} for each in ("varied.yaml", picked)]}
@@ -63,10 +64,11 @@ def test_no_command_replaces_what_the_config_names(cli, command, ending):
 
 
 @pytest.mark.parametrize(
-    "displacing", [["other.root"], ["--set", "input.files=other.root", "--set", "species.unused=null"]]
+    "displacing",
+    [["other.root"], ["--set", "input.files=other.root", "--set", "species.unused=null", "--set", "define.shift=1"]],
 )
 def test_displaced_names_are_kept_too(cli, displacing):
-    for name in ("data/a.root", "lists/inner.txt", "unused.yaml", "missing/../data/a.root"):
+    for name in ("data/a.root", "lists/inner.txt", "unused.yaml", "shift_17.yaml", "missing/../data/a.root"):
         kept = os.path.normpath(name)
         refused(cli, kept, "run", "c.yaml", *displacing, "--per-event", name, "--force")
 

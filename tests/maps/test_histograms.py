@@ -12,7 +12,10 @@ from helpers import PROJECT, ROOT_FILES, write_columns
 import effcorr
 from conformance.compare_maps import outcomes
 from effcorr.arrays import digest
+from effcorr.files.root import RootFile
 from effcorr.maps.readers import MapReader
+from effcorr.maps.readers.histogram import read_histogram
+from effcorr.maps.readers.plain_histogram import read_plain_histogram
 from effcorr.sums.statefile import read_state, state_bytes
 
 FOLDER = PROJECT / "tests" / "fixtures" / "conformance" / "maps"
@@ -145,3 +148,30 @@ def test_a_ratio_keeps_the_warnings_and_marks_of_its_parts():
 def test_estimate_is_only_for_a_tefficiency(factor):
     with pytest.raises(effcorr.ConfigError, match=r'"estimate" (is for a TEfficiency|belongs to a map)'):
         effcorr.run(config(factor | {"estimate": "root"}, x=np.ones(2)))
+
+
+def test_the_fast_path_gives_what_the_usual_reader_does():
+    taken = set()
+    with RootFile(str(FOLDER / "maps.root")) as file:
+        for name, kind in file.classnames().items():
+            fast = read_plain_histogram(name, file, name, kind)
+            if fast:
+                usual = read_histogram(name, file.get(name))
+                assert (fast.fingerprint, fast.misread_before) == (usual.fingerprint, usual.misread_before)
+                assert [axis.title for axis in fast.axes] == [axis.title for axis in usual.axes]
+                taken.add(kind)
+    assert taken == {f"TH{count}{storage}" for count in "123" for storage in "FD"}
+
+
+def test_names_inside_lists_are_shown_suggested_and_picked(cli):
+    listed = [case["name"] for case in CASES if "/" in case["name"]]
+    shown = cli("inspect", FOLDER / "maps.root").out
+    assert set(listed) <= set(shown.split())
+    deep = next(name for name in listed if name.startswith("TList_of_TObjArray/inner/"))
+    with pytest.raises(effcorr.ConfigError, match=f"is a TList. Name one of the maps in it: .*{deep}"):
+        read(f"{FOLDER}/maps.root:TList_of_TObjArray")
+    with pytest.raises(effcorr.ConfigError, match=f'Did you mean "{deep}"'):
+        read(f"{FOLDER}/maps.root:{deep}x")
+    start, _, number = deep.rpartition("_")
+    with MapReader(FOLDER) as reader:
+        assert reader.find(f"maps.root:{start}_{{run}}", ["run"]) == [{"run": number}]

@@ -1,11 +1,12 @@
 """Finds the objects of a ROOT file by their paths, which may lead through lists and a histogram's fits."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from effcorr.errors import ConfigError
-from effcorr.files.root import RootFile, reading
+from effcorr.errors import ConfigError, EffcorrError, reason
+from effcorr.files.root import RootFile
 from effcorr.maps.templates import filled, matches
 
 _LISTS = ("TList", "THashList", "TObjArray")
@@ -57,10 +58,12 @@ class RootObjects:
         if holder is not None and self._members_of(holder):
             return self.classes_inside(holder)
         classes = dict(self.keys)
-        # Lists can be large, and need not be opened for a file's only histogram.
-        if path or not any(_CAN_BE_FITTED.fullmatch(kind) or kind in ("TF1", "TF2") for kind in classes.values()):
-            for key, kind in self.keys.items():
-                if kind in _LISTS:
+        plain = {key: kind for key, kind in classes.items() if _CAN_BE_FITTED.fullmatch(kind) or kind in ("TF1", "TF2")}
+        if plain and not path:  # released configs leave out the name of a file's only such map, whatever else it holds
+            return plain
+        for key, kind in self.keys.items():
+            if kind in _LISTS:
+                with contextlib.suppress(ConfigError):
                     classes |= self.classes_inside(key)
         return classes
 
@@ -94,12 +97,21 @@ class RootObjects:
             members: dict[str, list[Any]] = {}
             kind = self.keys[key.partition(";")[0]]
             if kind in _LISTS or _CAN_BE_FITTED.fullmatch(kind):
-                holder = self.file.get(key)
-                with reading(f"{self.file.location}:{key}"):
-                    for path, member in _descendants(key, holder):
-                        members.setdefault(path, []).append(member)
+                for path, member in self._read_members(key):
+                    members.setdefault(path, []).append(member)
             self._members[key] = members
         return self._members[key]
+
+    def _read_members(self, key: str) -> list[tuple[str, Any]]:
+        try:
+            return list(_descendants(key, self.file.directory[key]))
+        except (EffcorrError, MemoryError):
+            raise
+        except Exception as error:  # a list is read as a whole, and may hold objects of any class
+            raise ConfigError(
+                f"{self.file.location}:{key} holds an object that is not supported, or is damaged ({reason(error)}). "
+                "In ROOT, write the map to a file under a name of its own."
+            ) from error
 
 
 def _descendants(path: str, holder: Any) -> Iterator[tuple[str, Any]]:
