@@ -145,17 +145,23 @@ class Table(ABC):
                 yield from self._nested_forms(without_indices(name))
 
     def _nested_forms(self, name: str) -> Iterator[tuple[str, ColumnType]]:
-        forms = [name]
+        whole = self._type_if_readable(name)
+        if whole is None or not whole.nested:
+            return
+        yield name, whole
         for further in range(1, _MOST_DIMENSIONS):
             firsts = "[0]" * further
-            forms += [f"{name}[:]{firsts}", f"{name}{firsts}[:]"]
-        for form in forms:
-            try:
-                field = self.field(form)
-            except MemberError:
-                continue  # it has another number of dimensions
-            if field:
-                yield form, field.type
+            forms = {form: self._type_if_readable(form) for form in (f"{name}[:]{firsts}", f"{name}{firsts}[:]")}
+            yield from ((form, kind) for form, kind in forms.items() if kind)
+            if any(forms.values()):  # that is its number of dimensions
+                return
+
+    def _type_if_readable(self, name: str) -> ColumnType | None:
+        try:
+            field = self.field(name)
+        except MemberError:
+            return None
+        return field.type if field else None
 
 
 def _with_full_name(field: Field, full_name: str) -> Field:
