@@ -20,7 +20,7 @@ def preset_draft(survey: Survey, surveys: list[Survey]) -> Draft | None:
 
 
 def _has(survey: Survey, *branches: str) -> bool:
-    return all(survey.sample(branch) is not None for branch in branches)
+    return all(branch in survey.types and survey.sample(branch) is not None for branch in branches)
 
 
 def _picodst(survey: Survey) -> Draft | None:

@@ -1,12 +1,16 @@
 """Which branches hold the tracks' momentum, charge and PDG code."""
 
 import re
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from effcorr.arrays import Array
 from effcorr.explore.init import plausible
 from effcorr.explore.init.survey import Survey
+
+#: what comes before and after the role in a branch name
+Group = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,9 @@ _MOMENTA = {"pt", "px", "inverse_pt"}
 
 def track_roles(survey: Survey) -> dict[str, str]:
     """Branches by role, among names that differ in the role alone: Muon_Px and Muon_Charge, or pt1 and Q1."""
-    groups: dict[tuple[str, str], dict[str, str]] = {}
-    for name in survey.track_branches() or survey.types:
-        for key, role in ROLES.items():
-            match = re.fullmatch(rf"(.*?)[._]?(?:{role.ending})(\d?)_?", name.lower())
-            if match:
-                if _values_fit(survey, name, role):
-                    groups.setdefault((match[1], match[2]), {}).setdefault(key, name)
-                break
+    groups = _groups(survey)
 
-    def promise(group: tuple[str, str]) -> tuple[object, ...]:
+    def promise(group: Group) -> tuple[object, ...]:
         roles = groups[group]
         has_sign = bool(_SIGNS & set(roles))
         has_momentum = bool(_MOMENTA & set(roles))
@@ -61,11 +58,31 @@ def track_roles(survey: Survey) -> dict[str, str]:
     return groups[max(candidates, key=promise)]
 
 
-def _values_fit(survey: Survey, name: str, role: Role) -> bool:
-    values = survey.sample(name)
-    if values is None:
-        return False
-    if len(values) and not role.fits(values):
-        survey.rejected[name] = f"Not used: {name}, whose first values do not look like {role.meaning}."
-        return False
-    return True
+def _groups(survey: Survey) -> dict[Group, dict[str, str]]:
+    """For each group, the branch of each role whose name and values agree."""
+    groups: dict[Group, dict[str, str]] = defaultdict(dict)
+    misfits = []
+    for name, group, role in _suggested_roles(survey):
+        values = survey.sample(name)
+        if values is None:
+            continue
+        if len(values) == 0 or ROLES[role].fits(values):
+            groups[group].setdefault(role, name)
+        else:
+            misfits.append((name, group, role))
+    for name, group, role in misfits:
+        found = set(groups[group])
+        is_missed = role not in found and not (role == "pdg" and "charge" in found)
+        if is_missed and found:  # a large file has hundreds of ids that nobody would miss
+            survey.rejected[name] = f"Not used: {name}, whose first values do not look like {ROLES[role].meaning}."
+    return groups
+
+
+def _suggested_roles(survey: Survey) -> Iterator[tuple[str, Group, str]]:
+    """Each branch whose name suggests a role, with its group and that role."""
+    for name in survey.track_branches() or survey.types:
+        for key, role in ROLES.items():
+            match = re.fullmatch(rf"(.*?)[._]?(?:{role.ending})(\d?)_?", name.lower())
+            if match:
+                yield name, (match[1], match[2]), key
+                break
