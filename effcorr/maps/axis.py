@@ -56,6 +56,10 @@ class Axis:
             return self.edges
         return self.rounded_edges
 
+    def bin_of(self, values: Array) -> Array:
+        """The bin of each value, in a new array. One beyond the edges gets the nearest bin."""
+        return self.bins.find(values)
+
     def rounding_matters(self, values: Array) -> bool:
         """Whether one of the values lies between an edge and its rounded form, and so changed bins since 0.1.0."""
         slivers = self._single_slivers if values.dtype == np.float32 else self._slivers

@@ -74,7 +74,7 @@ class Grid:
                 share = (values - axis.centres.take(lower)) / np.diff(axis.centres).take(lower)
                 blends.append((math.prod(self.values.shape[number + 1 :]), np.clip(share, 0, 1, out=share)))
             else:
-                places.append(axis.bins.find(values))
+                places.append(axis.bin_of(values))
         cells = places[0]
         for size, place in zip(self.values.shape[1:], places[1:], strict=True):
             cells *= size

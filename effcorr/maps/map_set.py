@@ -11,6 +11,8 @@ import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.maps.axis import Axis
+from effcorr.maps.curve import Curve
+from effcorr.maps.formulas.formula import Formula, FormulaStack
 from effcorr.maps.grid import Grid
 from effcorr.maps.lookup import Map, outside_of
 from effcorr.maps.picker import NO_MAP, Picker
@@ -23,10 +25,20 @@ class MapValues(NamedTuple):
     outside: Array | None
 
 
-class _Stacks(NamedTuple):
-    """Grids with the same bins are one grid, whose first axis counts them, so that they cost one look-up."""
+class _Layers(Axis):
+    """The first axis of a stack. Its values are the numbers of its bins, so there is nothing to seek or check."""
 
-    #: each is such a grid, or a map that shares its bins with no other
+    def bin_of(self, values: Array) -> Array:
+        return values.astype(np.intp)
+
+    def outside(self, values: Array) -> None:
+        return None
+
+
+class _Stacks(NamedTuple):
+    """Grids with the same bins, or curves with the same formula and range, are one map and cost one look-up."""
+
+    #: each is such a map, whose first axis counts its parts, or a map that is like no other
     maps: list[Map]
     #: by the number of a map: its stack, and its place on that first axis. The last stack number is for NO_MAP.
     stack_of: Array
@@ -57,7 +69,7 @@ class MapSet:
         if numbers is None:
             return self._in_stack(self.maps[0], coordinates)
         stacks = self._stacks
-        if len(stacks.maps) == 1 and NO_MAP not in numbers:
+        if len(stacks.maps) == 1 and numbers.min(initial=0) > NO_MAP:
             return self._in_stack(stacks.maps[0], coordinates, numbers)
         values = np.full(len(numbers), np.nan)
         outside = np.zeros(len(numbers), bool)
@@ -108,7 +120,7 @@ class MapSet:
     def _stacks(self) -> _Stacks:
         groups: dict[object, list[int]] = {}
         for number, map_ in enumerate(self.maps):
-            groups.setdefault(_binning(map_), []).append(number)
+            groups.setdefault(_likeness(map_), []).append(number)
         stack_of = np.full(len(self.maps) + 1, len(groups), np.min_scalar_type(len(groups)))  # small types sort fast
         layer_of = np.zeros(len(self.maps), np.int32)
         for stack, numbers in enumerate(groups.values()):
@@ -118,17 +130,23 @@ class MapSet:
         return _Stacks(stacked, stack_of, layer_of)
 
 
-def _binning(map_: Map) -> object:
+def _likeness(map_: Map) -> object:
     """Equal for maps that can be stacked."""
-    if not isinstance(map_, Grid):
-        return object()
     arrays = [each for axis in map_.axes for each in (axis.edges, axis.points, axis.fingerprinted_edges)]
-    return tuple(each.tobytes() if each is not None else None for each in arrays)
+    axes = tuple(each.tobytes() if each is not None else None for each in arrays)
+    if isinstance(map_, Grid):
+        return axes
+    if isinstance(map_.function, Formula):
+        return axes, map_.function.form
+    return object()
 
 
 def _stacked(maps: list[Map]) -> Map:
     if len(maps) == 1:
         return maps[0]
-    layers = Axis(np.arange(len(maps) + 1) - 0.5)
+    layers = _Layers(np.arange(len(maps) + 1) - 0.5)
+    formulas = [map_.function for map_ in maps if isinstance(map_, Curve) and isinstance(map_.function, Formula)]
+    if formulas:
+        return Curve(maps[0].name, [layers, *maps[0].axes], FormulaStack(formulas), digest(*maps))
     values = np.array([map_.values for map_ in maps if isinstance(map_, Grid)], float)
     return Grid(maps[0].name, [layers, *maps[0].axes], values)

@@ -1,12 +1,12 @@
 """Evaluates the tree of a formula on arrays, by the rules of C++."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.maps.formulas.grammar import Call, CType, Literal, Term, UnsupportedFormulaError, Variable
+from effcorr.maps.formulas.grammar import Call, CType, Literal, Parameter, Term, UnsupportedFormulaError, Variable
 from effcorr.maps.formulas.library import C_FUNCTIONS
 
 
@@ -40,20 +40,28 @@ class _Typed(NamedTuple):
     ctype: CType
 
 
-def evaluate_formula(term: Term, coordinates: Sequence[Array]) -> Array:
-    """The formula's value at each point. `coordinates` holds an array of doubles for each variable."""
+def evaluate_formula(term: Term, coordinates: Sequence[Array], parameters: Mapping[str, float | Array]) -> Array:
+    """The formula's value at each point.
+
+    `coordinates` holds an array of doubles for each variable. A parameter has one value, or one for each point.
+    """
     with np.errstate(all="ignore"):
-        return np.broadcast_to(_evaluate(term, coordinates).values, coordinates[0].shape)
+        values = _evaluate(term, coordinates, parameters).values
+    if values.shape == coordinates[0].shape:
+        return values
+    return np.full(coordinates[0].shape, values)
 
 
-def _evaluate(term: Term, coordinates: Sequence[Array]) -> _Typed:
+def _evaluate(term: Term, coordinates: Sequence[Array], parameters: Mapping[str, float | Array]) -> _Typed:
+    if isinstance(term, Parameter):
+        return _Typed(np.asarray(parameters[term.name], float), CType.DOUBLE)
     if isinstance(term, Literal):
         return _Typed(np.asarray(float(term.value)), term.ctype)
     if isinstance(term, Variable):
         return _Typed(coordinates[term.axis], CType.DOUBLE)
     if isinstance(term, Call):
-        return _call(term.name, [_evaluate(argument, coordinates) for argument in term.arguments])
-    return _operate(term.symbol, [_evaluate(operand, coordinates) for operand in term.operands])
+        return _call(term.name, [_evaluate(argument, coordinates, parameters) for argument in term.arguments])
+    return _operate(term.symbol, [_evaluate(operand, coordinates, parameters) for operand in term.operands])
 
 
 def _call(name: str, arguments: list[_Typed]) -> _Typed:

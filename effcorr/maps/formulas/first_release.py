@@ -7,14 +7,14 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.maps.formulas.arithmetic import ARITHMETIC, COMPARISONS, WHOLE_ARITHMETIC
-from effcorr.maps.formulas.grammar import NAMED_CONSTANTS, Call, Literal, Operator, Term, Variable
+from effcorr.maps.formulas.grammar import NAMED_CONSTANTS, Call, Literal, Operator, Parameter, Term, Variable
 from effcorr.maps.formulas.shapes import erf
 
 _ANGULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -54,20 +54,22 @@ class _RefusedError(Exception):
     pass
 
 
-def first_reading(text: str, term: Term, x: Array) -> FirstReading | None:
+def first_reading(text: str, term: Term, x: Array, parameters: Mapping[str, float]) -> FirstReading | None:
     """The key and the values at `x` that the first release gave a formula, or None if it refused it."""
     if _DIVISION_OF_LITERALS.search(re.sub(r"\[[^\]]+\]", "()", text)):
         return None
     try:
         with np.errstate(all="ignore"):
-            return _read(term, x)
+            return _read(term, x, parameters)
     except _RefusedError:
         return None
 
 
-def _read(term: Term, x: Array) -> FirstReading:
+def _read(term: Term, x: Array, parameters: Mapping[str, float]) -> FirstReading:
     if isinstance(term, Variable):
         return FirstReading(digest("column", "x"), x)
+    if isinstance(term, Parameter):
+        return _number(parameters[term.name])
     if isinstance(term, Literal):
         if term.spelling in NAMED_CONSTANTS and term.spelling not in ("pi", "true", "false"):
             raise _RefusedError
@@ -78,24 +80,24 @@ def _read(term: Term, x: Array) -> FirstReading:
         if term.name == "TMath::Pi":
             return _number(math.pi)
         name = term.name.lower().removeprefix("tmath::").removeprefix("std::")
-        return _apply(name, [_read(argument, x) for argument in term.arguments])
-    return _read_operation(term, x)
+        return _apply(name, [_read(argument, x, parameters) for argument in term.arguments])
+    return _read_operation(term, x, parameters)
 
 
-def _read_operation(term: Operator, x: Array) -> FirstReading:
+def _read_operation(term: Operator, x: Array, parameters: Mapping[str, float]) -> FirstReading:
     if term.symbol in COMPARISONS:  # a < b < c was a < b and b < c
         sides, symbols = _chain(term, list(COMPARISONS))
-        pairs = itertools.pairwise(_read(side, x) for side in sides)
+        pairs = itertools.pairwise(_read(side, x, parameters) for side in sides)
         links = [_apply(symbol, pair) for symbol, pair in zip(symbols, pairs, strict=True)]
         if len(links) == 1:
             return links[0]
         return _apply("and", links)
     if term.symbol in ("&&", "||"):
         sides, _ = _chain(term, [term.symbol])
-        return _apply(term.symbol, [_read(side, x) for side in sides])
+        return _apply(term.symbol, [_read(side, x, parameters) for side in sides])
     if term.symbol in ("&", "|") and any(_is_open(side, list(COMPARISONS)) for side in term.operands):
         raise _RefusedError
-    operands = [_read(operand, x) for operand in term.operands]
+    operands = [_read(operand, x, parameters) for operand in term.operands]
     if len(operands) == 1 and term.symbol == "+":
         return operands[0]
     if len(operands) == 1 and term.symbol == "-":

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -24,11 +24,18 @@ class CType(IntEnum):
 
 @dataclass(frozen=True)
 class Literal:
-    """A number, a named constant or a parameter."""
+    """A number or a named constant."""
 
     value: float
     ctype: CType
     spelling: str = ""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A double whose value is stored beside the text."""
+
+    name: str
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class Call:
     arguments: tuple[Term, ...]
 
 
-Term = Literal | Variable | Operator | Call
+Term = Literal | Parameter | Variable | Operator | Call
 
 NAMED_CONSTANTS = {
     "pi": (math.pi, CType.DOUBLE),
@@ -81,8 +88,9 @@ _TOKEN = re.compile(
 _END = ""
 
 
-def parse_formula(text: str, parameters: Mapping[str, float], dimensions: int) -> Term:
-    """The tree of a formula of x, or of x and y, with the values of its parameters filled in."""
+@functools.lru_cache(maxsize=1024)
+def parse_formula(text: str, parameters: frozenset[str], dimensions: int) -> Term:
+    """The tree of a formula of x, or of x and y, and of the parameters with these names."""
     if re.match(r"\s*\[[&=]?\]", text):
         raise UnsupportedFormulaError("a lambda in a string")
     parser = _FormulaParser(text, parameters, dimensions)
@@ -108,7 +116,7 @@ def _literal(token: str) -> Literal:
 
 
 class _FormulaParser:
-    def __init__(self, text: str, parameters: Mapping[str, float], dimensions: int) -> None:
+    def __init__(self, text: str, parameters: frozenset[str], dimensions: int) -> None:
         self._ahead: list[str] = [_END, *reversed(_TOKEN.findall(text))]
         self._parameters = parameters
         self._dimensions = dimensions
@@ -170,12 +178,12 @@ class _FormulaParser:
             return replace(inner, bracketed=True)
         return inner
 
-    def _parameter(self, name: str) -> Literal:
+    def _parameter(self, name: str) -> Parameter:
         if " " in name:  # left by nesting one TF1 in another; ROOT then loses the value when it reads the file
             raise UnsupportedFormulaError(f"the space in [{name}]")
         for spelling in (name, name.replace(r"\s", " ")):  # TFormula escapes the spaces of a name
             if spelling in self._parameters:
-                return Literal(self._parameters[spelling], CType.DOUBLE)
+                return Parameter(spelling)
         raise UnsupportedFormulaError(f"the parameter [{name}], which has no stored value,")
 
     def _arguments(self) -> tuple[Term, ...]:

@@ -41,6 +41,7 @@ class MapReader(contextlib.ExitStack):
         self._root_files: dict[str, RootObjects] = {}
         self._documents: dict[str, Document] = {}
         self._texts: dict[str, str] = {}
+        self._full_paths: dict[str, tuple[str, str]] = {}
         self.paths: set[Path] = set()
         self.callback(self._close_root_files)
 
@@ -120,9 +121,11 @@ class MapReader(contextlib.ExitStack):
             if ending not in (*_YAML_ENDINGS, *_TABLE_ENDINGS, ".json"):
                 ending = ".root"
             return location, ending
-        path = self._folder / Path(location).expanduser()
-        self.paths.add(path)
-        return str(path), _ending(location)
+        if location not in self._full_paths:
+            path = self._folder / Path(location).expanduser()
+            self.paths.add(path)
+            self._full_paths[location] = str(path), _ending(location)
+        return self._full_paths[location]
 
     def _read(self, reference: str, fixed: Mapping[str, Any], axis_count: int | None, estimate: str | None) -> Map:
         location, name = split_object(reference, _ENDINGS)

@@ -1,125 +1,115 @@
 """Maps from ROOT's TF1 and TF2: their formulas, or the points that were saved of compiled code."""
 
 import itertools
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from effcorr.arrays import Array, digest
-from effcorr.errors import ConfigError, EffcorrError, reason
+from effcorr.errors import EffcorrError, reason
 from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis, checked_edges
 from effcorr.maps.curve import Curve
-from effcorr.maps.formulas.arithmetic import evaluate_formula
 from effcorr.maps.formulas.first_release import first_reading
-from effcorr.maps.formulas.grammar import Term, UnsupportedFormulaError, parse_formula
+from effcorr.maps.formulas.formula import Formula, unsupported_function
+from effcorr.maps.readers.plain_function import read_plain_function
 
-_REMEDY = (
-    "In ROOT, write its histogram (SetNpx, then GetHistogram) and use that as the map. "
-    "Or give it as an expression, such as {value: 0.85 * exp(-pow(0.2 / pt, 3))}."
-)
 _TRIAL_POINTS = 1001
 
 
 def read_function(label: str, file: RootFile, name: str) -> Curve:
     """The TF1 or TF2 called `name` in the file."""
+    plain = read_plain_function(label, file, name)
+    if plain:
+        axis = Axis(checked_edges(plain.ends, label))
+        return formula_curve(label, [axis], plain.text, _parameters(label, plain.values, plain.places))
     try:
         stored = file.directory[name]
     except (EffcorrError, MemoryError):
         raise
     except Exception as error:
-        raise _unsupported(label, f"the way this function is stored ({reason(error)})") from error
+        raise unsupported_function(label, f"the way this function is stored ({reason(error)})") from error
     return function_curve(label, stored)
 
 
 def function_curve(label: str, stored: Any) -> Curve:
     """A TF1 or TF2, as uproot gives it, with the values of ROOT's Eval."""
     if not stored.has_member("fFormula"):
-        raise _unsupported(label, "a function written by ROOT 5")
+        raise unsupported_function(label, "a function written by ROOT 5")
     if stored.member("fNormalized", none_if_missing=True):
-        raise _unsupported(label, "a function with SetNormalized")
+        raise unsupported_function(label, "a function with SetNormalized")
     if stored.member("fComposition", none_if_missing=True) is not None:
-        raise _unsupported(label, "a function made with NSUM or CONV")
+        raise unsupported_function(label, "a function made with NSUM or CONV")
     letters = "XY" if stored.has_member("fYmin") else "X"
     ranges = [[stored.member(f"f{letter}min"), stored.member(f"f{letter}max")] for letter in letters]
     axes = [Axis(checked_edges(ends, label)) for ends in ranges]
     formula = stored.member("fFormula")
     if formula is None:
         return _saved_curve(label, axes, np.array(list(stored.member("fSave")), float))
-    return formula_curve(label, axes, str(formula.member("fFormula")), _parameters(label, formula))
-
-
-def _parameters(label: str, formula: Any) -> dict[str, float]:
-    values = formula.member("fClingParameters")
     places = {str(name): int(place) for name, place in formula.member("fParams").items()}
+    parameters = _parameters(label, formula.member("fClingParameters"), places)
+    return formula_curve(label, axes, str(formula.member("fFormula")), parameters)
+
+
+def _parameters(label: str, values: Sequence[float], places: dict[str, int]) -> dict[str, float]:
     # SetParNames can confuse the parameters so that ROOT itself cannot evaluate what it wrote.
     if sorted(places.values()) != list(range(len(values))):
-        raise _unsupported(label, "a function in which two parameters were given the same name")
+        raise unsupported_function(label, "a function in which two parameters were given the same name")
     if any(name.isdigit() and name != str(place) for name, place in places.items()):
-        raise _unsupported(label, "a function with a parameter that is named by another's number")
+        raise unsupported_function(label, "a function with a parameter that is named by another's number")
     return {name: float(values[place]) for name, place in places.items()}
-
-
-def _unsupported(label: str, what: str) -> ConfigError:
-    return ConfigError(f"{label}: {what} is not supported. {_REMEDY}")
-
-
-@dataclass
-class _Formula:
-    """Holds the text, since a deep tree could not be pickled for the workers."""
-
-    label: str
-    text: str
-    parameters: dict[str, float]
-    dimensions: int
-
-    def parsed(self) -> Term:
-        return parse_formula(self.text, self.parameters, self.dimensions)
-
-    def __call__(self, *coordinates: Array) -> Array:
-        try:
-            return evaluate_formula(self.parsed(), coordinates)
-        except UnsupportedFormulaError as error:
-            raise _unsupported(self.label, f'in "{self.text:.200}", {error}') from None
-        except RecursionError:
-            raise _unsupported(self.label, "a formula of so many levels") from None
 
 
 def formula_curve(label: str, axes: list[Axis], text: str, parameters: dict[str, float]) -> Curve:
     """The formula that a TFormula stores as `text`. What is not supported in it is refused here and now."""
-    formula = _Formula(label, text, parameters, len(axes))
+    formula = Formula(label, text, parameters, len(axes))
     points = [_trial_points(axis, formula) for axis in axes]
-    values = formula(*np.broadcast_arrays(*np.ix_(*points)))
+    with_ends = [
+        np.append(own, [math.nextafter(axis.edges[-1], -math.inf), axis.edges[-1]])
+        for axis, own in zip(axes, points, strict=True)
+    ]
+    values = formula(*np.broadcast_arrays(*np.ix_(*with_ends)))
     content = digest("TFormula", text, sorted(parameters.items()))
     earlier = None
     if len(axes) == 1:
-        earlier = first_reading(text, formula.parsed(), points[0])
+        earlier = first_reading(text, formula.parsed(), points[0], parameters)
     misread = None
-    if earlier and np.allclose(earlier.values, values, rtol=1e-12, atol=0, equal_nan=True):
+    if earlier and _agree(earlier.values, values[:-2], rtol=1e-12, atol=0):
         content = f"<{earlier.key}>"
     elif earlier:
         misread = "its formula was not evaluated by the rules of C++"
-    warnings = tuple(_jumps_at_upper_ends(formula, axes, points))
+    warnings = tuple(_jumps_at_upper_ends(label, axes, values))
     return Curve(label, axes, formula, content, warnings=warnings, misread_before=misread)
 
 
-def _jumps_at_upper_ends(formula: _Formula, axes: list[Axis], points: list[Array]) -> Iterator[str]:
-    """A map's last bin includes its upper edge, so a track there gets the limit from below, unlike in ROOT."""
+def _agree(first: Array, second: Array, rtol: float, atol: float) -> bool:
+    """np.allclose, which is too slow for hundreds of curves, after a quick test that nearly all pass."""
+    with np.errstate(all="ignore"):
+        if abs(first - second).max(initial=0) <= atol:
+            return True
+    return np.allclose(first, second, rtol, atol, equal_nan=True)
+
+
+def _jumps_at_upper_ends(label: str, axes: list[Axis], values: Array) -> Iterator[str]:
+    """A map's last bin includes its upper edge, so a track there gets the limit from below, unlike in ROOT.
+
+    On each axis, the last two of the `values` are from just below its end and from the end itself.
+    """
     for place, axis in enumerate(axes):
         end = axis.edges[-1]
-        across = [*points[:place], np.array([np.nextafter(end, -np.inf), end]), *points[place + 1 :]]
-        below, at_end = np.moveaxis(formula(*np.broadcast_arrays(*np.ix_(*across))), place, 0)
-        if not np.allclose(below, at_end, atol=1e-6, equal_nan=True):
+        below, at_end = values.swapaxes(0, place)[(slice(-2, None), *[slice(-2)] * (len(axes) - 1))]
+        if not _agree(below, at_end, rtol=1e-5, atol=1e-6):
             yield (
-                f"{formula.label} jumps at {'xy'[place]} = {end:g}, the end of its range. A track exactly there gets "
+                f"{label} jumps at {'xy'[place]} = {end:g}, the end of its range. A track exactly there gets "
                 "the value from just below. For the value at that point, widen the range with SetRange."
             )
 
 
-def _trial_points(axis: Axis, formula: _Formula) -> Array:
+def _trial_points(axis: Axis, formula: Formula) -> Array:
     """Even steps, and the places where a formula is likely to jump: at its own numbers, and between them."""
     low, high = np.clip(axis.edges, -1e300, 1e300)
     if formula.dimensions > 1:
@@ -167,12 +157,14 @@ def _saved_points(saved: Array, dimensions: int) -> _SavedPoints | None:
 def _saved_curve(label: str, declared: list[Axis], saved: Array) -> Curve:
     points = _saved_points(saved, len(declared))
     if points is None:
-        raise _unsupported(label, "compiled code without saved points")
+        raise unsupported_function(label, "compiled code without saved points")
     axes = []
     for axis, (saved_low, saved_high) in zip(declared, points.ranges, strict=True):
         low, high = max(axis.edges[0], saved_low), min(axis.edges[-1], saved_high)
         if not low < high:  # as after a fit, which saves them at the bins of its histogram
-            raise _unsupported(label, "compiled code whose points were not saved at even steps within its range")
+            raise unsupported_function(
+                label, "compiled code whose points were not saved at even steps within its range"
+            )
         axes.append(Axis(np.array([low, high])))
     warning = (
         f"{label} was compiled code, so it is interpolated between the {points.values.size:,} points that were saved "

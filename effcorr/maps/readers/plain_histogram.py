@@ -6,80 +6,33 @@ uproot makes some thirty objects of each. This reads only the axes and the conte
 import functools
 import re
 import struct
-from typing import Any
 
-import numpy as np
-
-from effcorr.arrays import Array
 from effcorr.errors import ConfigError
-from effcorr.files.root import RootFile, reading
+from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.readers.byte_cursor import ByteCursor, cursor_at_key
 from effcorr.maps.readers.histogram import histogram_axis, inner_cells, misread_edges
 
 _TH1_VERSIONS = (7, 8)
 _TAXIS_VERSIONS = (9, 10)
-_HAS_BYTE_COUNT = 1 << 30
 _IS_REFERENCED = 1 << 4
-
-
-class _Cursor:
-    """Raises ValueError or struct.error at anything unexpected."""
-
-    def __init__(self, data: bytes) -> None:
-        self.data = data
-        self.place = 0
-
-    def numbers(self, layout: str) -> tuple[Any, ...]:
-        found = struct.unpack_from(layout, self.data, self.place)
-        self.place += struct.calcsize(layout)
-        return found
-
-    def enter(self, versions: tuple[int, ...] = ()) -> int:
-        """Pass the header of an object. Returns where the object ends."""
-        size, version = self.numbers(">IH")
-        if not size & _HAS_BYTE_COUNT or (versions and version not in versions):
-            raise ValueError("another layout")
-        return int(self.place - 2 + size - _HAS_BYTE_COUNT)
-
-    def skip_objects(self, count: int) -> None:
-        for _ in range(count):
-            self.place = self.enter()
-
-    def whole_object(self) -> bytes:
-        start = self.place
-        self.skip_objects(1)
-        return self.data[start : self.place]
-
-    def array(self, dtype: str) -> Array:
-        (count,) = self.numbers(">I")
-        values = np.frombuffer(self.data, dtype, count, self.place)
-        self.place += values.nbytes
-        return values
-
-    def text(self) -> str:
-        (size,) = self.numbers(">B")
-        if size == 255:
-            (size,) = self.numbers(">I")
-        return str(self.numbers(f"{size}s")[0].decode(errors="surrogateescape"))
 
 
 def read_plain_histogram(label: str, file: RootFile, name: str, kind: str) -> Grid | None:
     """The same as `read_histogram` gives for the key `name` of class `kind`, or None if it is not that simple."""
     if not re.fullmatch("TH[123][FD]", kind):
         return None
-    with reading(label):
-        key = file.directory.key(name)
-        chunk, _ = key.get_uncompressed_chunk_cursor()
-    if key.fClassName != kind:  # an older cycle
+    cursor = cursor_at_key(label, file, name, kind)
+    if cursor is None:
         return None
     try:
-        return _histogram(label, _Cursor(bytes(chunk.raw_data)), int(kind[2]), {"F": ">f4", "D": ">f8"}[kind[3]])
+        return _histogram(label, cursor, int(kind[2]), {"F": ">f4", "D": ">f8"}[kind[3]])
     except (ValueError, struct.error, ConfigError):  # the usual reader says what is wrong
         return None
 
 
-def _histogram(label: str, cursor: _Cursor, dimensions: int, dtype: str) -> Grid:
+def _histogram(label: str, cursor: ByteCursor, dimensions: int, dtype: str) -> Grid:
     end = cursor.enter()
     contents_start = cursor.enter(_TH1_VERSIONS if dimensions == 1 else ())
     if dimensions > 1:
@@ -106,7 +59,7 @@ def _histogram(label: str, cursor: _Cursor, dimensions: int, dtype: str) -> Grid
 @functools.lru_cache(maxsize=16)
 def _axis(stored: bytes) -> Axis:
     """Histograms with the same axis share it, and so its tables for finding bins."""
-    cursor = _Cursor(stored)
+    cursor = ByteCursor(stored)
     cursor.enter(_TAXIS_VERSIONS)
     cursor.enter()  # TNamed
     *_, bits = cursor.numbers(">HII")

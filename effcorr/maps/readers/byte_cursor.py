@@ -1,0 +1,76 @@
+"""Steps through the bytes of a stored object, for the readers that need only a few of its members."""
+
+import contextlib
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.files.root import RootFile, reading
+
+_HAS_BYTE_COUNT = 1 << 30
+_COMPRESSION_HEADER_BYTES = 9
+
+
+class ByteCursor:
+    """Raises ValueError or struct.error at anything unexpected."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.place = 0
+
+    def numbers(self, layout: str) -> tuple[Any, ...]:
+        found = struct.unpack_from(layout, self.data, self.place)
+        self.place += struct.calcsize(layout)
+        return found
+
+    def enter(self, versions: tuple[int, ...] = ()) -> int:
+        """Pass the header of an object. Returns where the object ends."""
+        size, version = self.numbers(">IH")
+        if not size & _HAS_BYTE_COUNT or (versions and version not in versions):
+            raise ValueError("another layout")
+        return int(self.place - 2 + size - _HAS_BYTE_COUNT)
+
+    def skip_objects(self, count: int) -> None:
+        for _ in range(count):
+            self.place = self.enter()
+
+    def whole_object(self) -> bytes:
+        start = self.place
+        self.skip_objects(1)
+        return self.data[start : self.place]
+
+    def array(self, dtype: str) -> Array:
+        (count,) = self.numbers(">I")
+        values = np.frombuffer(self.data, dtype, count, self.place)
+        self.place += values.nbytes
+        return values
+
+    def text(self) -> str:
+        (size,) = self.numbers(">B")
+        if size == 255:
+            (size,) = self.numbers(">I")
+        return str(self.numbers(f"{size}s")[0].decode(errors="surrogateescape"))
+
+
+def cursor_at_key(label: str, file: RootFile, name: str, kind: str) -> ByteCursor | None:
+    """At the start of the object `name`. None if it is not of class `kind`, as an older cycle may not be."""
+    with reading(label):
+        key = file.directory.key(name)
+        if key.fClassName != kind:
+            return None
+        return ByteCursor(_unpacked(file, key))
+
+
+def _unpacked(file: RootFile, key: Any) -> bytes:
+    """For a small object, uproot's bookkeeping takes longer than zlib does."""
+    data = file.read(key.fSeekKey + key.fKeylen, key.data_compressed_bytes)
+    if key.is_compressed and data.startswith(b"ZL"):
+        with contextlib.suppress(zlib.error):
+            data = zlib.decompress(data[_COMPRESSION_HEADER_BYTES:])
+    if len(data) == key.data_uncompressed_bytes:
+        return data
+    chunk, _ = key.get_uncompressed_chunk_cursor()
+    return bytes(chunk.raw_data)
