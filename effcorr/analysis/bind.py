@@ -10,6 +10,7 @@ from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.analysis.track_sources import track_choices
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.events.chunk import Chunk, ColumnType
+from effcorr.expressions.compiled.plan import Plan
 from effcorr.expressions.expression import Expression
 from effcorr.expressions.tree import Collection
 from effcorr.expressions.typer import Typer
@@ -31,6 +32,8 @@ def bind_types(
     typer = Typer(types | {EFFICIENCY: ColumnType("float64")}, joined)
     matcher = RowMatcher(first_events)
     variants = tuple(_typed(variant, typer, matcher) for variant in analysis.variants)
+    plan = Plan([[expression.node for expression in variant.expressions()] for variant in variants])
+    variants = tuple(replace(variant, plan=plan) for variant in variants)
     notes = list(analysis.description.notes)
     if rows_are_tracks:
         notes.append(_EMPTY_EVENTS_ARE_ABSENT)

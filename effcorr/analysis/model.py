@@ -10,6 +10,7 @@ from effcorr.config.species_keys import Policy
 from effcorr.detector.factors import MapFactor
 from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType
+from effcorr.expressions.compiled.plan import Plan
 from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation, descendants
@@ -55,6 +56,8 @@ class Variant(Part):
     policy: Policy
     #: for each species with tracks, where they come from. Known once the types of the branches are.
     track_choices: dict[str, TrackChoice] = field(default_factory=dict)
+    #: shared by all variants of the analysis
+    plan: Plan = field(default_factory=Plan, repr=False)
 
     @property
     def collections(self) -> list[Collection]:
@@ -74,10 +77,13 @@ class Variant(Part):
 
     def computed_columns(self) -> int:
         """How many arrays of numbers the expressions keep while a chunk is worked on."""
-        return sum(map(_is_wide, descendants([expression.node for expression in self.expressions()])))
+        nodes = descendants([expression.node for expression in self.expressions()])
+        return sum(_is_wide(node) for node in nodes if node not in self.plan.internal)
 
 
 def _is_wide(node: Node) -> bool:
+    if not isinstance(node.level, Collection):
+        return False
     if isinstance(node, Operation):
         return node.function not in NARROW_OPERATIONS
     return not isinstance(node, Constant | Branch)

@@ -78,7 +78,7 @@ def selections(chunks: Iterable[Chunk], variants: Sequence[Variant]) -> Iterator
         scan_points[-1].append(variant)
     for chunk in chunks:
         for nominal, *variations in scan_points:
-            with ChunkScope(chunk) as scope:
+            with ChunkScope(chunk, nominal.plan) as scope:
                 yield Selection(scope, nominal)
                 for variant in variations:
                     with scope.nested():

@@ -1,10 +1,12 @@
-"""Evaluates typed expressions on a chunk, with numpy."""
+"""Evaluates typed expressions on a chunk: with numpy, or in the compiled passes of the scope's plan."""
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions import tree
+from effcorr.expressions.compiled.plan import RowPass
+from effcorr.expressions.compiled.run import run_pass
 from effcorr.expressions.doubts import doubt_about, doubt_about_branches, doubt_about_ids, was_rounded_before
 from effcorr.expressions.expression import Expression
 from effcorr.expressions.functions import ALWAYS_WHOLE, BIT_OPERATIONS, KEEPING_WHOLE, OPERATIONS
@@ -48,6 +50,8 @@ def per_event(scope: ChunkScope, expression: Expression) -> Value:
 
 @once_per_chunk
 def _value(scope: ChunkScope, node: tree.Node) -> Value:
+    if node in scope.plan.passes:
+        return _pass_values(scope, scope.plan.passes[node])[node]
     inputs = [_value(scope, child) for child in node.children()]
     chunk = scope.chunk
     match node:
@@ -71,6 +75,18 @@ def _value(scope: ChunkScope, node: tree.Node) -> Value:
         case tree.LookUp():
             return _look_up(scope, node, [at_level(scope, each, node.level) for each in inputs])
     raise TypeError(f"no way to evaluate a {type(node).__name__}")
+
+
+@once_per_chunk
+def _pass_values(scope: ChunkScope, row_pass: RowPass) -> dict[tree.Node, Value]:
+    inputs = [at_level(scope, _value(scope, node), row_pass.level) for node in row_pass.inputs]
+    values = run_pass(row_pass, inputs)
+    if values is None:
+        values = {}
+        for node in row_pass.members:
+            arguments = [values.get(each) or _value(scope, each) for each in node.arguments]
+            values[node] = _operate(scope, node, arguments)
+    return {node: values[node] for node in row_pass.outputs}
 
 
 def _operate(scope: ChunkScope, node: tree.Operation, inputs: list[Value]) -> Value:

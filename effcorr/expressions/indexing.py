@@ -8,7 +8,7 @@ from effcorr.arrays import Array, segment_sums
 from effcorr.events.chunk import Chunk
 from effcorr.expressions.levels import events_of, first_in_event
 from effcorr.expressions.tree import Collection, Contains, Indexed, Level
-from effcorr.expressions.values import Fault, Value, any_of, inherited_faults, non_finite_in
+from effcorr.expressions.values import Fault, Value, any_of, inherited_faults
 from effcorr.expressions.whole import in_one_type, with_gaps
 
 
@@ -16,7 +16,7 @@ from effcorr.expressions.whole import in_one_type, with_gaps
 class Targets:
     """Where an index leads. The arrays have a value for each of its places."""
 
-    #: among all rows of the chunk; meaningless in a gap
+    #: among all rows of the chunk; in a gap, one past their end
     rows: Array
     #: where it leads to no row
     gaps: Array
@@ -38,24 +38,26 @@ def targets_of(chunk: Chunk, index: Value, offsets: Array | int) -> Targets:
     if index.data.dtype.kind == "f":
         wrong |= np.floor(index.data) < index.data
     found = (index.data >= 0) & ~wrong
-    return Targets(first + np.where(found, index.data, 0).astype(np.int64), ~found, wrong)
+    beyond = offsets if isinstance(offsets, int) else offsets[-1]
+    return Targets(np.where(found, first + index.data.astype(np.int64), beyond), ~found, wrong)
 
 
 def indexed(chunk: Chunk, node: Indexed, source: Value, index: Value, targets: Targets) -> Value:
     """`index` has a value for each place at the node's level."""
 
-    def gathered(array: Array) -> Array:
-        if not len(array):
-            return np.zeros(len(targets.rows), array.dtype)
-        return array.take(targets.rows, mode="clip")
+    def gathered(array: Array, in_gaps: object) -> Array:
+        return np.append(array, np.array(in_gaps, array.dtype)).take(targets.rows, mode="clip")
 
-    found = source.rearranged(node.level, gathered)
-    data = with_gaps(found.data, targets.gaps)
-    found_faults = {fault: mask & ~targets.gaps for fault, mask in found.faults.items()}
+    if source.data.dtype.kind != "f" and source.data.itemsize == 8:
+        data = with_gaps(gathered(source.data, 0), targets.gaps)
+    else:
+        data = gathered(source.data if source.data.dtype.kind == "f" else source.data.astype(float), np.nan)
+    found_faults = {fault: gathered(mask, False) for fault, mask in source.faults.items()}
     faults = inherited_faults("index", [Value(data, node.level, faults=found_faults), index])
     if targets.wrong.any():
         faults[_bad_index(chunk, source, index, targets.wrong)] = targets.wrong
-    non_finite = any_of([found.non_finite, index.non_finite, non_finite_in(data)])
+    found_non_finite = None if source.non_finite is None else gathered(source.non_finite, False)
+    non_finite = any_of([found_non_finite, index.non_finite, targets.gaps if targets.gaps.any() else None])
     return Value(data, node.level, non_finite, faults, source.is_whole)
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from effcorr.events.chunk import Chunk
+from effcorr.expressions.compiled.plan import Plan
 
 Arguments = ParamSpec("Arguments")
 Computed = TypeVar("Computed")
@@ -30,8 +31,10 @@ class Remarks:
 class ChunkScope:
     """Keeps the results of `once_per_chunk` functions, and lets go of them and of the chunk when its block ends."""
 
-    def __init__(self, chunk: Chunk) -> None:
+    def __init__(self, chunk: Chunk, plan: Plan | None = None) -> None:
+        """Without a `plan` of compiled passes, numpy does everything."""
         self.chunk = chunk
+        self.plan = plan or Plan()
         self.remarks = Remarks()
         self._results: ChainMap[Hashable, Any] = ChainMap()
 

@@ -1,0 +1,143 @@
+"""Writes the LLVM IR of a loop that takes a few rows at a time. It knows nothing of expressions."""
+
+from __future__ import annotations
+
+import struct
+
+import numpy as np
+
+from effcorr.jit.vector_code import REALS, TRUTHS, WIDTH, library_function
+
+NO_ROW = "zeroinitializer"
+
+
+def splat(number: float) -> str:
+    """A number that is part of the code."""
+    return f"splat (double 0x{struct.pack('>d', number).hex()})"
+
+
+class Loop:
+    """Each method adds instructions, and gives the name of their result: REALS, or TRUTHS for a condition.
+
+    The finished function takes the number of rows, at least WIDTH, the addresses of the arrays in the order in which
+    they were loaded or stored, and `constants`. It returns whether it gave up.
+    """
+
+    def __init__(self) -> None:
+        self.constants: list[float] = []
+        self._declarations: dict[str, None] = {}
+        self._preamble: list[str] = []
+        self._body: list[str] = []
+        self._arrays = 0
+        self._gives_up = NO_ROW
+
+    def add(self, instruction: str) -> str:
+        name = f"%v{len(self._body)}"
+        self._body.append(f"{name} = {instruction}")
+        return name
+
+    def constant(self, number: float) -> str:
+        """A number of the config. It is passed in, so that variations of a cut share their code."""
+        place = len(self.constants)
+        self.constants.append(number)
+        self._preamble += [
+            f"%c{place}.at = getelementptr double, ptr %constants, i64 {place}",
+            f"%c{place}.one = load double, ptr %c{place}.at",
+            f"%c{place}.first = insertelement {REALS} poison, double %c{place}.one, i32 0",
+            f"%c{place} = shufflevector {REALS} %c{place}.first, {REALS} poison, <{WIDTH} x i32> zeroinitializer",
+        ]
+        return f"%c{place}"
+
+    def load(self, dtype: np.dtype) -> str:
+        """The rows of the next array."""
+        element = {"f4": "float", "f8": "double"}.get(dtype.str[1:], f"i{8 * dtype.itemsize}")
+        vector = f"<{WIDTH} x {element}>"
+        loaded = self.add(f"load {vector}, ptr {self._next_array(element)}, align 1")
+        if dtype.kind == "b":
+            return self.add(f"icmp ne {vector} {loaded}, zeroinitializer")
+        if element == "double":
+            return loaded
+        conversion = {"f": "fpext", "i": "sitofp", "u": "uitofp"}[dtype.kind]
+        return self.add(f"{conversion} {vector} {loaded} to {REALS}")
+
+    def store(self, name: str, is_condition: bool) -> None:
+        """Write to the next array, of bool or of float64."""
+        if is_condition:
+            name = self.add(f"zext {TRUTHS} {name} to <{WIDTH} x i8>")
+        element = "i8" if is_condition else "double"
+        self._body.append(f"store <{WIDTH} x {element}> {name}, ptr {self._next_array(element)}, align 1")
+
+    def arithmetic(self, instruction: str, a: str, b: str) -> str:
+        return self.add(f"{instruction} {REALS} {a}, {b}")
+
+    def compare(self, relation: str, a: str, b: str) -> str:
+        return self.add(f"fcmp {relation} {REALS} {a}, {b}")
+
+    def select(self, condition: str, a: str, b: str, kind: str = REALS) -> str:
+        return self.add(f"select {TRUTHS} {condition}, {kind} {a}, {kind} {b}")
+
+    def either(self, *conditions: str) -> str:
+        return self._combined("or", [each for each in conditions if each != NO_ROW] or [NO_ROW])
+
+    def both(self, *conditions: str) -> str:
+        return NO_ROW if NO_ROW in conditions else self._combined("and", list(conditions))
+
+    def opposite(self, condition: str) -> str:
+        return self.add(f"xor {TRUTHS} {condition}, splat (i1 true)")
+
+    def intrinsic(self, name: str, *arguments: str) -> str:
+        symbol = f"llvm.{name}.v{WIDTH}f64"
+        return self._call(symbol, f"declare {REALS} @{symbol}({', '.join([REALS] * len(arguments))})", arguments)
+
+    def library(self, name: str, *arguments: str) -> str:
+        """A function of the C library that gives NaN for NaN. It is spared those, for which it takes a slow way."""
+        is_nan = self.compare("uno", arguments[0], arguments[-1])
+        harmless = tuple(self.select(is_nan, splat(0.5), each) for each in arguments)
+        return self.select(is_nan, splat(np.nan), self._call(*library_function(name, len(arguments)), harmless))
+
+    def give_up_if(self, condition: str) -> None:
+        self._gives_up = self.either(self._gives_up, condition)
+
+    def text(self) -> str:
+        """The module. Its last step overlaps the one before, so that no row is left over."""
+        lines = [
+            *self._declarations,
+            "define i64 @loop(i64 %count, ptr %arrays, ptr %constants) {",
+            "start:",
+            *self._preamble,
+            f"%last = sub i64 %count, {WIDTH}",
+            "br label %step",
+            "step:",
+            "%reached = phi i64 [0, %start], [%next, %step]",
+            f"%doubts = phi {TRUTHS} [zeroinitializer, %start], [%more_doubts, %step]",
+            "%is_beyond = icmp sgt i64 %reached, %last",
+            "%row = select i1 %is_beyond, i64 %last, i64 %reached",
+            *self._body,
+            f"%more_doubts = or {TRUTHS} %doubts, {self._gives_up}",
+            f"%next = add i64 %reached, {WIDTH}",
+            "%goes_on = icmp slt i64 %next, %count",
+            "br i1 %goes_on, label %step, label %end",
+            "end:",
+            f"%bits = bitcast {TRUTHS} %more_doubts to i{WIDTH}",
+            f"%result = zext i{WIDTH} %bits to i64",
+            "ret i64 %result",
+            "}",
+        ]
+        return "\n".join(lines)
+
+    def _next_array(self, element: str) -> str:
+        name = f"%array{self._arrays}"
+        self._preamble.append(f"{name}.at = getelementptr ptr, ptr %arrays, i64 {self._arrays}")
+        self._preamble.append(f"{name} = load ptr, ptr {name}.at")
+        self._arrays += 1
+        return self.add(f"getelementptr {element}, ptr {name}, i64 %row")
+
+    def _combined(self, instruction: str, conditions: list[str]) -> str:
+        result, *others = conditions
+        for other in others:
+            result = self.add(f"{instruction} {TRUTHS} {result}, {other}")
+        return result
+
+    def _call(self, symbol: str, declaration: str, arguments: tuple[str, ...]) -> str:
+        self._declarations[declaration] = None
+        return self.add(f"call {REALS} @{symbol}({', '.join(f'{REALS} {each}' for each in arguments)})")
