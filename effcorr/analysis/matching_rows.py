@@ -56,11 +56,13 @@ class RowMatcher:
                         self.require_same(expression, level, child.level)
 
     def _compare(self, first: Collection, second: Collection) -> str | None:
+        rows = 0
         for chunk in self._first_events([first.branch, second.branch]):
             a, b = np.diff(first.offsets(chunk)), np.diff(second.offsets(chunk))
             if (a != b).any():
                 event = int((a != b).argmax())
                 return f"which have different lengths: {a[event]} and {b[event]} rows in {chunk.locate(event)}"
-            if a.sum() >= _ENOUGH_ROWS:
+            rows += int(a.sum())
+            if rows >= _ENOUGH_ROWS:
                 break
         return None

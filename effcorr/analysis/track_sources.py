@@ -69,6 +69,7 @@ def _for_several(
             )
         choices[name] = TrackChoice(alike, cuts[alike])
     _require_related_species_together(variant, choices)
+    _require_rows_named(variant, distinct, typer)
     return choices
 
 
@@ -85,6 +86,21 @@ def _require_related_species_together(variant: Variant, choices: dict[str, Track
                     f'{_location(species)}: "within" and "contamination" relate the tracks of one collection, but this '
                     f'species comes from {choice.collection.name} and "{other}" from {choices[other].collection.name}.'
                 )
+
+
+def _require_rows_named(variant: Variant, distinct: list[Collection], typer: Typer) -> None:
+    """In a value of the event, count(1) could mean the rows of any of the collections."""
+    expressions = list(variant.events.expressions())
+    for name, species in variant.species.items():
+        if species.count is not None:
+            expressions += variant.expressions_of(name)
+    first, second = distinct[:2]
+    for expression in expressions:
+        if typer.typed(expression, first).node is not typer.typed(expression, second).node:
+            raise ConfigError(
+                f'{expression.location}: "{expression.text}" does not say whether it goes over the rows of '
+                f"{first.name} or of {second.name}. Name a branch in it, as in count(isfinite({first.branch}))."
+            )
 
 
 def _location(species: Species) -> str:

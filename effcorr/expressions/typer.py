@@ -25,6 +25,8 @@ from effcorr.expressions.tree import (
     Single,
 )
 
+_TOTALS = ("count", "sum")
+
 
 class Typer:
     """One serves all variants of an analysis, so that they get the same node for the same computation."""
@@ -63,7 +65,7 @@ class Typer:
             value = np.asarray(syntax.value)
             return Constant(digest(syntax.key, value.dtype.kind), Single.CONSTANT, value)
         if syntax.op == "column":
-            return Branch(syntax.key, self.first_collection(syntax.branches) or Single.PER_EVENT, syntax.value)
+            return self._branch(syntax)
         if syntax.op == "track_index":
             if tracks is None:
                 raise ExpressionError("track_index needs a per-track branch somewhere in the selection.")
@@ -79,10 +81,18 @@ class Typer:
             return LookUp(_key(repr(syntax.value), arguments), _level_of(arguments), syntax.value, arguments)
         return Operation(_key(syntax.op, arguments), _level_of(arguments), syntax.op, arguments)
 
+    def _branch(self, syntax: Syntax) -> Node:
+        name = syntax.value
+        branch = Branch(syntax.key, self.first_collection([name]) or Single.PER_EVENT, name)
+        is_related_row = branch.level is Single.PER_EVENT and name.partition(".")[0] in self._joined
+        if is_related_row and np.dtype(self._types[name].dtype).kind != "f":
+            # It comes as float64 from a folder where some event has no row, and must still count as whole.
+            return Operation(_key("int", [branch]), branch.level, "int", (branch,))
+        return branch
+
     def _reduction(self, syntax: Syntax, tracks: Collection | None) -> Reduction:
-        branches = [branch for arg in syntax.args for branch in arg.open_branches]
-        over = self.first_collection(branches)
-        if over is None and (syntax.uses_track_index or not branches):
+        over = self.first_collection(branch for arg in syntax.args for branch in arg.open_branches)
+        if over is None and _means_the_tracks(syntax):
             over = tracks
         if over is None:
             raise ExpressionError(f"{syntax.op}() needs a per-track branch in its argument.")
@@ -105,6 +115,28 @@ class Typer:
         if not isinstance(array.level, Collection):
             raise ExpressionError('"in" needs a list of numbers on its right, or an array of the event.')
         return Contains(_key("contains", (wanted, array)), _level_of([wanted]), wanted, array, array.level)
+
+
+def _means_the_tracks(reduction: Syntax) -> bool:
+    """For a reduction whose arguments follow no collection.
+
+    any(5 in ids) is not meant to go over the tracks, which would make it false in an event without any.
+    """
+    if reduction.uses_track_index or not reduction.branches:
+        return True
+    return reduction.op in _TOTALS and all(map(_is_made_of_totals, reduction.args))
+
+
+def _is_made_of_totals(syntax: Syntax) -> bool:
+    """As in count(sum(pt) > 5), which counts all tracks of such an event."""
+    parts, seen = [syntax], {syntax}
+    for part in parts:  # it grows on the way
+        if part.op in ("column", "index", "contains"):
+            return False
+        if part.op not in _TOTALS:
+            parts += set(part.args) - seen
+            seen.update(part.args)
+    return True
 
 
 def _key(what: str, arguments: Iterable[Node]) -> str:

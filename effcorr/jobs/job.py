@@ -26,6 +26,8 @@ from effcorr.events.source import EventSource, SeveralTreesError
 from effcorr.jobs.inputs import listed_inputs
 from effcorr.jobs.shards import Portion, share_of
 
+_MOST_SAMPLED_FILES = 10
+
 
 @dataclass(frozen=True)
 class Reader:
@@ -125,7 +127,7 @@ def prepare_job(
             return first_source().layouts[0].names()
 
         analysis = build_analysis(config, branches)
-        analysis = _bound(analysis, first_source(), config)
+        analysis = _bound(analysis, first_source(), listed, config)
     limits = Limits(chunk_size or Limits.events, computed=max(each.computed_columns() for each in analysis.variants))
     return Job(config, Reader(analysis, settings, limits, skip_bad_files), listed, shard, portions)
 
@@ -150,7 +152,7 @@ def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_fil
     raise DataError("no event was selected: the input has no entries.")
 
 
-def _bound(analysis: Analysis, source: EventSource, config: Config) -> Analysis:
+def _bound(analysis: Analysis, source: EventSource, listed: list[InputFile], config: Config) -> Analysis:
     try:
         layout = source.layouts[0].for_names(list(analysis.branches))
         layout.check()
@@ -161,10 +163,22 @@ def _bound(analysis: Analysis, source: EventSource, config: Config) -> Analysis:
         if close:
             hint = f' There is a definition "{close[0]}".'
         raise ConfigError(f"{analysis.branches.get(error.name) or config.locate('input')}: {error}{hint}") from error
-    first_events = functools.partial(_first_events, source)
+    first_events = functools.partial(_first_events, source, listed, config)
     return bind_types(analysis, types, layout.rows_are_tracks, config.settings.input.related, first_events)
 
 
-def _first_events(source: EventSource, branches: Sequence[str]) -> Iterator[Chunk]:
-    with contextlib.suppress(DataError):  # the event loop will meet it, and knows whether to skip the file
-        yield from source.chunks(branches, 0, source.entries, Limits(events=200))
+def _first_events(
+    source: EventSource, listed: list[InputFile], config: Config, branches: Sequence[str]
+) -> Iterator[Chunk]:
+    """Further files are opened only if the caller goes on, as when the first has too few rows to tell anything."""
+    limits = Limits(events=200)
+    # The event loop will meet what is suppressed here, and knows whether to skip the file.
+    with contextlib.suppress(DataError):
+        yield from source.chunks(branches, 0, source.entries, limits)
+    for file in listed[:_MOST_SAMPLED_FILES]:
+        if file.location == source.location:
+            continue
+        with contextlib.suppress(DataError), EventSource(file, config.settings.input) as other:
+            kinds = [other.layouts[0].for_names(branches).column_type(name) for name in branches]
+            if all(kind.per_track for kind in kinds):
+                yield from other.chunks(branches, 0, other.entries, limits)
