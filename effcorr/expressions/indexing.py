@@ -8,7 +8,7 @@ from effcorr.arrays import Array, segment_sums
 from effcorr.events.chunk import Chunk
 from effcorr.expressions.levels import events_of, first_in_event
 from effcorr.expressions.tree import Collection, Contains, Indexed, Level
-from effcorr.expressions.values import Fault, Value, any_of, inherited_faults
+from effcorr.expressions.values import Fault, Value, any_of, inherited_faults, non_finite_in
 from effcorr.expressions.whole import in_one_type, with_gaps
 
 
@@ -56,7 +56,8 @@ def indexed(chunk: Chunk, node: Indexed, source: Value, index: Value, targets: T
     faults = inherited_faults("index", [Value(data, node.level, faults=found_faults), index])
     if targets.wrong.any():
         faults[_bad_index(chunk, source, index, targets.wrong)] = targets.wrong
-    found_non_finite = None if source.non_finite is None else gathered(source.non_finite, False)
+    marks = source.non_finite if isinstance(source.level, Collection) else non_finite_in(source.data)
+    found_non_finite = None if marks is None else gathered(marks, False)
     non_finite = any_of([found_non_finite, index.non_finite, targets.gaps if targets.gaps.any() else None])
     return Value(data, node.level, non_finite, faults, source.is_whole)
 

@@ -193,3 +193,9 @@ def test_collections_that_run_parallel_may_be_mixed():
     species = {"a": {"select": "Track_pt > 0"}, "b": {"select": "Extra_good"}}
     result = effcorr.run(config(species, select={"tracks": "Track_pt > 2.5 or not Extra_good"}))
     assert [result.get("C1", observable=name).value for name in species] == pytest.approx([4 / 3, 1 / 3])
+
+
+def test_an_infinity_taken_from_a_list_is_no_weight():
+    asked = config({"a": {"count": 1}}, define={"scales": [1, math.inf, 2]}, weight="scales[run - 10]")
+    with pytest.raises(DataError, match="entry 1"):
+        effcorr.run(asked)

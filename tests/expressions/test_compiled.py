@@ -50,6 +50,7 @@ def compare(monkeypatch):
         np.testing.assert_allclose(found.data.astype(float), expected.data.astype(float), tolerance, err_msg=text)
         assert marked(found.non_finite) == marked(expected.non_finite), text
         assert list(map(marked, found.faults.values())) == list(map(marked, expected.faults.values())), text
+        assert (found.data.dtype.kind == "f") == (expected.data.dtype.kind == "f"), text
         assert found.is_whole == expected.is_whole, text
         return bool(outcomes) and None not in outcomes
 

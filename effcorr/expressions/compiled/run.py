@@ -27,12 +27,17 @@ class _InputKind(NamedTuple):
     is_whole: bool
 
 
+class _OutputKind(NamedTuple):
+    #: bool, int64 or float64. The loop itself writes whole numbers as float64.
+    dtype: type
+    is_whole: bool
+
+
 @dataclass(frozen=True)
 class _Code:
     function: Callable[[int, int, int], int]
     constants: Array
-    #: for each output, whether it is a condition, and whether it is whole
-    outputs: list[tuple[bool, bool]]
+    outputs: list[_OutputKind]
 
 
 _codes: weakref.WeakKeyDictionary[RowPass, dict[tuple[_InputKind, ...], _Code | None]] = weakref.WeakKeyDictionary()
@@ -54,17 +59,15 @@ def run_pass(row_pass: RowPass, inputs: Sequence[Value]) -> dict[Node, Value] | 
     if code is None:
         return None
     size = max(count, WIDTH)
-    results = [
-        (np.empty(size, bool if is_condition else float), np.empty(size, bool)) for is_condition, _ in code.outputs
-    ]
+    results = [(np.empty(size, bool if kind.dtype is bool else float), np.empty(size, bool)) for kind in code.outputs]
     arrays = [*_input_arrays(inputs, kinds, size), *(array for pair in results for array in pair)]
     addresses = np.array([array.ctypes.data for array in arrays], np.uintp)
     if code.function(size, addresses.ctypes.data, code.constants.ctypes.data):
         return None
     values: dict[Node, Value] = {}
-    for node, (data, mask), (_, is_whole) in zip(row_pass.outputs, results, code.outputs, strict=True):
+    for node, (data, mask), kind in zip(row_pass.outputs, results, code.outputs, strict=True):
         marked = mask[:count] if mask[:count].any() else None
-        values[node] = Value(data[:count], node.level, marked, whole_or_nan=is_whole)
+        values[node] = Value(data[:count].astype(kind.dtype, copy=False), node.level, marked, {}, kind.is_whole)
     return values
 
 
@@ -105,8 +108,14 @@ def _compiled(row_pass: RowPass, kinds: Sequence[_InputKind]) -> _Code | None:
     for node in row_pass.outputs:
         loop.store(operands[node].name, operands[node].is_condition)
         loop.store(non_finite(loop, operands[node]), is_condition=True)
-    outputs = [(operands[node].is_condition, node in whole) for node in row_pass.outputs]
+    outputs = [_OutputKind(_type_of(operands[node]), node in whole) for node in row_pass.outputs]
     return _Code(loaded_loop(loop.text()), np.array(loop.constants, float), outputs)
+
+
+def _type_of(operand: Operand) -> type:
+    if operand.is_condition:
+        return bool
+    return np.float64 if operand.whole_below is None else np.int64
 
 
 def _loaded(loop: Loop, kind: _InputKind) -> Operand:

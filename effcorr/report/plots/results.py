@@ -65,7 +65,8 @@ def values_figure(view: View, uncorrected: bool = True, baseline: bool | None = 
                 "elinewidth": 1.4,
             }
             if uncorrected:
-                axes.errorbar(x, raw, raw_stat, **style | {"markerfacecolor": "white", "elinewidth": 0.8}, zorder=3)
+                hollow: dict[str, Any] = {**style, "markerfacecolor": "white", "elinewidth": 0.8}
+                axes.errorbar(x, raw, raw_stat, **hollow, zorder=3)
                 extras["uncorrected"] = Line2D(
                     [], [], marker="o", linestyle="none", color=neutral, markerfacecolor="white"
                 )
