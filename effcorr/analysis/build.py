@@ -6,6 +6,7 @@ from effcorr.analysis.bin_weight import bin_weight_of
 from effcorr.analysis.fingerprints import analysis_signature, sums_keys, variant_signature
 from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.config import Config
+from effcorr.config.near_misses import near_miss_warnings
 from effcorr.config.ratios import check_ratios
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
@@ -168,4 +169,4 @@ def _notes(config: Config, nominal: Variant) -> list[str]:
         for path, origin in config.origins.items()
         if format_path(path) in config.settings.scan
     ]
-    return notes
+    return notes + near_miss_warnings(config)

@@ -132,6 +132,14 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _arguments_are_whole(self) -> Self:
+        for key, value in self.define.items():
+            if value is None and key.count("(") > key.count(")"):
+                message = 'a comma inside {...} has cut this in two. Put it in quotes, as in "f(a, b)": "max(a, b)".'
+                raise invalid(message, "define", key)
+        return self
+
+    @model_validator(mode="after")
     def _estimator_has_enough_events(self) -> Self:
         order = max([self.order, *map(self.mixed_order, self.mixed)])
         if self.estimator == "unbiased" and self.centrality and self.centrality.min_events < order:

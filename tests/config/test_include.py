@@ -4,6 +4,7 @@ import pytest
 from helpers import assert_same, net_config, save_config, write_random
 
 import effcorr
+from effcorr.analysis.build import build_analysis
 from effcorr.config import includes, load_config
 from effcorr.config.named_files import files_named_by
 from effcorr.errors import ConfigError
@@ -191,3 +192,28 @@ def test_the_guard_knows_included_files_and_what_they_name_even_if_displaced():
     for overrides in ({}, {"include": "other.yaml"}):
         named = set(files_named_by(load_config("c.yaml", overrides)))
         assert {Path("sub/inner.json"), Path("sub/displaced.csv"), Path("sub/shift.csv"), Path("sub/a.root")} <= named
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("define: {dcamax: 2}", "dca_max"),
+        ("define: {Shift: 2}", "shift"),
+        ("select: {tracks: {DCA: dca < 2}}", "dca"),
+        ("define: {dca_max: 2}", None),
+        ("define: {spare: 2}", None),
+        ("define: {dca_max2: 2}\nweight: dca_max2", None),
+        ("select: {tracks: {dca_z: dca < 2}}", None),
+        ("select: {tracks: {DCA: dca < 2, dca: null}}", None),
+    ],
+)
+def test_a_misspelt_replacement_gives_a_warning(text, meant):
+    write("shift.csv", "pt_low,pt_high,shift\n0,1,0.5\n")
+    warnings = build_analysis(over_base(text)).description.notes
+    assert len(warnings) == bool(meant)
+    assert all(each.startswith("c.yaml, line 2") and f'replace the included "{meant}"' in each for each in warnings)
+
+
+def test_arguments_that_yaml_cut_at_their_comma_are_explained():
+    with pytest.raises(ConfigError, match=r"line 2, define.g\(a: a comma inside"):
+        over_base("define: {g(a, b): a + b, dca_max: 'g(1, 2)'}")
