@@ -5,6 +5,9 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from effcorr.arrays import Array
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.events.chunk import ColumnType
 from effcorr.events.formats import TABLE_CLASSES, open_table
@@ -135,11 +138,19 @@ def _summary(map_: Map) -> tuple[str, str]:
         axes.append(text)
     if not isinstance(map_, Grid):
         return "; ".join(axes), "a function"
-    positive = map_.values[map_.values > 0]
-    if not len(positive):
-        return "; ".join(axes), "none above 0"
-    values = f"{positive.min():.3g} to {positive.max():.3g}"
-    empty = map_.values.size - len(positive)
-    if empty:
-        values += f", and {empty:,} cells not above 0"
-    return "; ".join(axes), values
+    return "; ".join(axes), _cell_summary(map_.values)
+
+
+def _cell_summary(cells: Array) -> str:
+    """Negative cells stand apart: they are bad ones in an efficiency, but values like any other in a look-up."""
+    positive = cells[cells > 0]
+    negative = cells[cells < 0]
+    parts = []
+    if len(positive):
+        parts.append(f"{positive.min():.3g} to {positive.max():.3g}")
+    if len(negative):
+        parts.append(f"{len(negative):,} negative, {negative.min():.3g} to {negative.max():.3g}")
+    for count, kind in ((np.sum(cells == 0), "zero"), (np.sum(np.isnan(cells)), "NaN")):
+        if count:
+            parts.append(f"{count:,} {kind}")
+    return "; ".join(parts)

@@ -74,3 +74,8 @@ def test_check_names_every_bad_file_and_writes_nothing(cli):
     outcome = cli("check", config, "zero.root", "good.root", "absent.root", status=3)
     assert "1 of 3 files are sound, with 400 entries" in outcome.out
     assert ["zero.root" in outcome.err, "absent.root" in outcome.err, Path("results").exists()] == [True, True, False]
+
+
+def test_inspect_shows_the_negative_cells_of_a_look_up(cli):
+    Path("m.csv").write_text("pt_low,pt_high,shift\n0,1,-0.5\n1,2,-0.25\n2,3,0\n3,4,0.1\n5,6,0.2\n")
+    assert cli("inspect", "m.csv").out.endswith("0.1 to 0.2; 2 negative, -0.5 to -0.25; 1 zero; 1 NaN\n")
