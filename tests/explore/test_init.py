@@ -106,3 +106,21 @@ def test_the_larger_toy_files(cli, file, preset):
     text, result = guess(cli, SHARED / "experiments" / f"{file}.root")
     assert yaml.safe_load(text)["include"] == [preset]
     assert result.get("Ntot").value > 10
+
+
+@needs_shared
+def test_the_suggested_centrality_of_an_ao2d_fills_its_classes(cli):
+    text = cli("init", SHARED / "experiments" / "alice" / "toy.AO2D.root").out
+    Path("guess.yaml").write_text(text.replace("# centrality:", "centrality:").replace("\n#   b", "\n  b"))
+    assert effcorr.run("guess.yaml").get("C1").events > 0.9 * 1500
+
+
+def test_rows_of_tracks_are_not_taken_for_events_with_counts(cli):
+    file = write_columns("file.root", {"tracks": {"owner": [2, 0, 1, 0], "pt": [0.5, 1.0, 0.7, 0.9]}})
+    assert 'one row per track, with "pt"' in cli("init", file, status=3).err
+
+
+@pytest.mark.parametrize(("ids", "is_noted"), [([0, 0, 1], True), ([0, 1, 2], False)])
+def test_entries_that_share_an_id_are_pointed_out(cli, ids, is_noted):
+    file = write_columns("file.root", {"particles": {"ev": ids, "charge": ak.Array([[1], [-1, 1], [1]])}})
+    assert ("Neighbouring entries have the same ev" in cli("init", file).out) == is_noted

@@ -32,6 +32,7 @@ order: 4
 
 # centrality:
 #   by: {centrality}
+#   bin_width: {bin_width:<14}# of the fine bins, each of which needs 10 events
 #   percentiles: [0, 5, 10, 20, 40, 80]
 
 output: [results/cumulants.json, results/cumulants.csv]
@@ -61,6 +62,7 @@ class Draft:
     species: list[SpeciesLine] = field(default_factory=list)
     observable: str = ""
     centrality: str = "refmult"
+    bin_width: int = 1
     #: sentences on what was left aside
     notes: list[str] = field(default_factory=list)
 
@@ -87,6 +89,7 @@ class Draft:
             species="\n".join(map(_species_text, self.species)),
             observable=self.observable,
             centrality=self.centrality,
+            bin_width=self.bin_width,
         )
 
     def _definitions(self) -> str:

@@ -41,7 +41,7 @@ def _ao2d(survey: Survey, surveys: list[Survey]) -> Draft | None:
             survey.rejected[table] = f"Not used: the preset alice-ao2d, which needs one table {json.dumps(table)}."
             return None
     example = "[contributor, 0.4 < pt < 2.0, abs(eta) < 0.8]"
-    return Draft(survey.pattern, preset="alice-ao2d", example_cuts=example, centrality="ft0_amplitude")
+    return Draft(survey.pattern, preset="alice-ao2d", example_cuts=example, centrality="ft0_amplitude", bin_width=200)
 
 
 def _analysis_tree(survey: Survey) -> Draft | None:

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from effcorr.errors import DataError
 from effcorr.explore.init import plausible
 from effcorr.explore.init.draft import Draft, SpeciesLine
@@ -13,6 +15,7 @@ _EVENT_ID = re.compile(r"f?(event|evt|ev)_?(id|no|nr|num|number|index)?|i_?(even
 _RUN_ID = re.compile(r"f?run_?(id|no|nr|num|number)?", re.IGNORECASE)
 _TRACK_COUNT = re.compile(r"f?(n|n_?(tracks?|trks?|part|particles)|mult?|multiplicity)", re.IGNORECASE)
 _CENTRALITY = re.compile(r"f?(g?refmult\d?|mult?|multiplicity|cent(rality)?)", re.IGNORECASE)
+_MOMENTUM = re.compile(r"f?(pt|px|signed1pt)", re.IGNORECASE)
 _NO_COUNT = re.compile(r".*(index|idx|mask|flag|bits|trigger).*", re.IGNORECASE)
 
 
@@ -27,6 +30,8 @@ def plain_draft(survey: Survey, event_table: list[str]) -> Draft:
         _add_tracks(draft, survey, roles)
     else:
         _add_counts(draft, survey)
+    if survey.track_branches():
+        _note_repeated_ids(draft, survey)
     return draft
 
 
@@ -42,6 +47,17 @@ def _event_id_lines(survey: Survey, roles: dict[str, str]) -> list[str]:
         return []
     ids = ", ".join([*survey.scalars(_RUN_ID)[:1], *events])
     return [f"event_id: [{ids}]    # guessed: one row per track"]
+
+
+def _note_repeated_ids(draft: Draft, survey: Survey) -> None:
+    """Such entries may be parts of one event, or its state at several times. Only the user knows."""
+    for name in survey.scalars(_EVENT_ID)[:1]:
+        values = survey.sample(name)
+        if values is not None and (np.diff(values) == 0).any():
+            draft.notes.append(
+                f"Neighbouring entries have the same {name}, but each counts as an event here. If they are parts of "
+                f"one event, add event_id: [{name}] to input."
+            )
 
 
 def _add_tracks(draft: Draft, survey: Survey, roles: dict[str, str]) -> None:
@@ -108,6 +124,12 @@ def _add_counts(draft: Draft, survey: Survey) -> None:
     indices = survey.scalars(EVENT_INDEX)
     if indices:
         raise DataError(f'{survey.table.origin} has the index "{indices[0]}", but no table of events beside it fits.')
+    momenta = survey.scalars(_MOMENTUM)
+    if momenta:
+        raise DataError(
+            f'{survey.table.origin} seems to have one row per track, with "{momenta[0]}", but no branch is named like '
+            "an event's id. Write the config with input.event_id or input.events."
+        )
     counts = [name for name in survey.types if _is_count(survey, name)]
     counts.sort(key=lambda name: not re.search("prot|pos|plus|^f?n_?p", name, re.IGNORECASE))
     if not counts:
