@@ -1,6 +1,7 @@
 """The sections that describe particles and how the detector sees them."""
 
 import itertools
+import contextlib
 import math
 from typing import Annotated, Any, Literal, Self
 
@@ -59,6 +60,9 @@ class MapSettings(Section):
 def _number_or_clamp(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "clamp":
         return "clamp"
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):  # a number in quotes, as the other keys allow
+            value = float(value)
     if isinstance(value, bool) or not isinstance(value, int | float) or math.isinf(value):
         raise invalid(f"expected a finite number or clamp, not {value!r}.")
     return value

@@ -7,6 +7,7 @@ import effcorr
 from effcorr.analysis.build import build_analysis
 from effcorr.config import includes, load_config
 from effcorr.config.named_files import files_named_by
+from effcorr.config.species_keys import LookUpSettings
 from effcorr.errors import ConfigError
 
 BASE = """\
@@ -217,3 +218,7 @@ def test_a_misspelt_replacement_gives_a_warning(text, meant):
 def test_arguments_that_yaml_cut_at_their_comma_are_explained():
     with pytest.raises(ConfigError, match=r"line 2, define.g\(a: a comma inside"):
         over_base("define: {g(a, b): a + b, dca_max: 'g(1, 2)'}")
+
+
+def test_the_value_outside_a_look_up_may_be_in_quotes():
+    assert LookUpSettings.model_validate({"map": "shift.csv", "outside": "-0.5"}).outside == -0.5
