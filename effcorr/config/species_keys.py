@@ -1,7 +1,7 @@
 """The sections that describe particles and how the detector sees them."""
 
-import itertools
 import contextlib
+import itertools
 import math
 from typing import Annotated, Any, Literal, Self
 
