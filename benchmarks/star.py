@@ -26,6 +26,15 @@ assert ROOT.gInterpreter.Declare(open(sys.argv[1]).read())
 ROOT.toy.writeCalibrations({RUNS})
 ROOT.toy.writeEvents("unfinished.root", {EVENTS}, {RUNS}, {MEAN_TRACKS})
 """
+#: A longer job, in which start-up and reading the 1,723 maps count for less, has the same events so many times.
+COPIES = 5
+REPEAT = f"""
+import ROOT
+chain = ROOT.TChain("PicoDst")
+for _ in range({COPIES}):
+    chain.Add("../events.picoDst.root")
+chain.Merge("unfinished.root", "fast")
+"""
 #: With these, a class's C1 times its events is the sum of 1 / efficiency over its tracks.
 PLAIN_SUMS = ("observables.net.antiproton=1", "centrality.weight=1", "centrality.min_events=1", "order=1")
 
@@ -45,6 +54,13 @@ def prepare(folder, root_environment):
             f'#!/bin/sh\ncd "$(dirname "$0")" && ROOTSYS="{root_folder(root_environment)}" exec ./loop.bin\n'
         )
         Path("loop").chmod(0o755)
+    (folder / "long").mkdir(exist_ok=True)
+    with contextlib.chdir(folder / "long"):
+        for name in ("star.yaml", "calibrations.root", "runs.txt", "bad_runs.txt", "loop", "loop.bin"):
+            shutil.copy(Path("..", name), name)
+        if is_stale(Path("events.picoDst.root"), Path("../events.picoDst.root")):
+            call(root_environment / "bin/python", "-W", "ignore", "-c", REPEAT)
+            Path("unfinished.root").rename("events.picoDst.root")
 
 
 def is_stale(product, source):
@@ -76,14 +92,15 @@ def check(folder, effcorr):
 def benchmark(folder, effcorr):
     """Print the rows of the table."""
     check(folder, effcorr)  # also compiles the kernels
-    bare, whole = in_turn(*commands(folder, effcorr))
-    report("picoDst, one core", f"{whole[1]:.2f}x the ROOT loop ({whole[0]:.1f} s against {bare[0]:.1f} s)", "1.0x")
-    report("picoDst, memory", f"{whole[2]:.0f} MB", "500 MB")
+    for events, place in ((EVENTS, folder), (COPIES * EVENTS, folder / "long")):
+        bare, whole = in_turn(*commands(place, effcorr))
+        times = f"{whole[1]:.2f}x the ROOT loop ({whole[0]:.1f} s against {bare[0]:.1f} s)"
+        report(f"picoDst, {events:,} events", f"{times}, in {whole[2]:.0f} MB", "1.0x, 500 MB")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="for the files, about 500 MB")
+    parser.add_argument("folder", type=Path, help="for the files, about 3 GB")
     parser.add_argument("root_env", type=Path, help="a virtual environment with ROOT from PyPI")
     parser.add_argument("effcorr", type=Path, help="the command to measure")
     parser.add_argument("--check-only", action="store_true", help="compare the selections, and time nothing")

@@ -19,7 +19,7 @@ define:
   pt: hypot(Track.mPMomentumX, Track.mPMomentumY)
   p: hypot(pt, Track.mPMomentumZ)
   eta: asinh(Track.mPMomentumZ / pt)
-  y: rapidity(pt, eta, 0.938272)
+  y: asinh(Track.mPMomentumZ / hypot(pt, 0.938272))
   primary: p > 0
   positive: Track.mNHitsFit > 0
   fit_hits: abs(Track.mNHitsFit)

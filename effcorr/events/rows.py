@@ -9,6 +9,10 @@ from effcorr.arrays import Array
 from effcorr.events.chunk import Column
 from effcorr.events.table import Field
 
+#: Each step of an analysis has a cost for each chunk. So one with many columns may exceed `bytes` to reach this length.
+_EFFICIENT_VALUES = 600_000
+_MOST_EXCESS = 3
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -22,7 +26,8 @@ class Limits:
 
     def values(self, columns: int) -> int:
         """The limit for each of so many columns."""
-        return max(1, self.bytes // (8 * max(columns + self.computed, 4)))
+        fitting = self.bytes // (8 * max(columns + self.computed, 4))
+        return max(1, fitting, min(_MOST_EXCESS * fitting, _EFFICIENT_VALUES))
 
 
 class _Stream:

@@ -79,7 +79,7 @@ def _value(scope: ChunkScope, node: tree.Node) -> Value:
 
 @once_per_chunk
 def _pass_values(scope: ChunkScope, row_pass: RowPass) -> dict[tree.Node, Value]:
-    inputs = [at_level(scope, _value(scope, node), row_pass.level) for node in row_pass.inputs]
+    inputs = [at_level(scope, _pass_input(scope, node), row_pass.level) for node in row_pass.inputs]
     values = run_pass(row_pass, inputs)
     if values is None:
         values = {}
@@ -87,6 +87,12 @@ def _pass_values(scope: ChunkScope, row_pass: RowPass) -> dict[tree.Node, Value]
             arguments = [values.get(each) or _value(scope, each) for each in node.arguments]
             values[node] = _operate(scope, node, arguments)
     return {node: values[node] for node in row_pass.outputs}
+
+
+def _pass_input(scope: ChunkScope, node: tree.Node) -> Value:
+    if isinstance(node, tree.Branch):  # the pass finds the NaNs itself
+        return Value(scope.chunk.columns[node.name].values, node.level)
+    return _value(scope, node)
 
 
 def _operate(scope: ChunkScope, node: tree.Operation, inputs: list[Value]) -> Value:

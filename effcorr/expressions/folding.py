@@ -57,6 +57,8 @@ def applied(op: str, args: list[Syntax], doubts: list[str]) -> Syntax:
         _check_edges(args[1])
     elif op == "index" and args[0].op == "list" and args[1].op == "number":
         return _element(args[0], args[1].value)
+    elif op == "index" and args[1].op == "number" and args[1].value < 0:
+        raise ExpressionError(f"there is no row {args[1].value:g}. Rows count from 0, not from the end.")
     if op in OPERATIONS and all(arg.op in ("number", "list") for arg in args):
         return _folded(op, args, doubts)
     return Syntax(op, *args)

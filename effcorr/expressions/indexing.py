@@ -10,6 +10,7 @@ from effcorr.expressions.levels import events_of, first_in_event
 from effcorr.expressions.tree import Collection, Contains, Indexed, Level
 from effcorr.expressions.values import Fault, Value, any_of, inherited_faults, non_finite_in
 from effcorr.expressions.whole import in_one_type, with_gaps
+from effcorr.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ def targets_of(chunk: Chunk, index: Value, offsets: Array | int) -> Targets:
     if isinstance(offsets, int):
         first: Array | int = 0
         count: Array | int = offsets
+    elif isinstance(index.level, Collection) and index.data.dtype.kind == "i":
+        size = len(index.data)
+        targets = Targets(np.empty(size, np.int64), np.empty(size, bool), np.empty(size, bool))
+        _follow(np.ascontiguousarray(index.data), index.level.offsets(chunk), offsets, *vars(targets).values())
+        return targets
     elif isinstance(index.level, Collection):
         repeats = np.diff(index.level.offsets(chunk))
         first, count = np.repeat(offsets[:-1], repeats), np.repeat(np.diff(offsets), repeats)
@@ -42,16 +48,29 @@ def targets_of(chunk: Chunk, index: Value, offsets: Array | int) -> Targets:
     return Targets(np.where(found, first + index.data.astype(np.int64), beyond), ~found, wrong)
 
 
+@kernel()
+def _follow(index: Array, own_offsets: Array, offsets: Array, rows: Array, gaps: Array, wrong: Array) -> None:
+    """The usual case of `targets_of` in one pass: a branch of row numbers."""
+    for event in range(len(offsets) - 1):
+        first, after, beyond = offsets[event], offsets[event + 1], offsets[-1]
+        for place in range(np.uint64(own_offsets[event]), np.uint64(own_offsets[event + 1])):
+            is_wrong = index[place] >= after - first
+            is_gap = is_wrong | (index[place] < 0)
+            rows[place] = beyond if is_gap else first + index[place]
+            gaps[place] = is_gap
+            wrong[place] = is_wrong
+
+
 def indexed(chunk: Chunk, node: Indexed, source: Value, index: Value, targets: Targets) -> Value:
     """`index` has a value for each place at the node's level."""
 
     def gathered(array: Array, in_gaps: object) -> Array:
-        return np.append(array, np.array(in_gaps, array.dtype)).take(targets.rows, mode="clip")
+        return np.append(array, np.array(in_gaps, array.dtype)).take(targets.rows, mode="wrap")
 
     if source.data.dtype.kind != "f" and source.data.itemsize == 8:
         data = with_gaps(gathered(source.data, 0), targets.gaps)
     else:
-        data = gathered(source.data if source.data.dtype.kind == "f" else source.data.astype(float), np.nan)
+        data = gathered(source.data.astype(np.result_type(source.data, np.float32), copy=False), np.nan)
     found_faults = {fault: gathered(mask, False) for fault, mask in source.faults.items()}
     faults = inherited_faults("index", [Value(data, node.level, faults=found_faults), index])
     if targets.wrong.any():

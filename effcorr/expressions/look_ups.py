@@ -64,9 +64,9 @@ class LookUpTable:
             return self._at(coordinates, numbers), missing
         known = np.flatnonzero(~unknown)
         if numbers is not None:
-            numbers = numbers[known]
+            numbers = numbers.take(known, mode="wrap")  # the mode that checks least
         values = np.full(len(unknown), np.nan)
-        values[known] = self._at([each[known] for each in coordinates], numbers)
+        values[known] = self._at([each.take(known, mode="wrap") for each in coordinates], numbers)
         return values, missing
 
     def describe_missing(self, arguments_at_one_place: Sequence[float]) -> str:

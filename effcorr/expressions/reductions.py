@@ -3,7 +3,7 @@
 import numpy as np
 
 from effcorr.arrays import Array, segment_sums
-from effcorr.events.chunk import offsets_of
+from effcorr.events.compress import places_by_event
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Single
 from effcorr.expressions.values import Fault, Value, any_of, non_finite_in
@@ -19,9 +19,9 @@ def reduced(function: str, arguments: list[Value], offsets: Array) -> Value:
     if len(arguments) == 1:
         return _statistic(function, arguments[0], offsets)
     values, condition = arguments
-    chosen = np.flatnonzero(truth(condition.data))
+    chosen, starts = places_by_event(truth(condition.data), offsets)
     counted = _count(condition, offsets)
-    result = _statistic(function, values.rearranged(values.level, lambda data: data[chosen]), offsets_of(counted.data))
+    result = _statistic(function, values.rearranged(values.level, lambda data: data.take(chosen, mode="wrap")), starts)
     faults = dict(result.faults)
     for fault, mask in counted.faults.items():
         faults[fault] = mask | faults.get(fault, False)
@@ -42,7 +42,7 @@ def _count(condition: Value, offsets: Array) -> Value:
     non_finite = None
     if condition.non_finite is not None:
         non_finite = _in_any_row(condition.non_finite & counted, offsets)
-    counts = segment_sums(counted, offsets, np.int64)
+    counts = np.diff(places_by_event(counted, offsets)[1])
     return Value(counts, Single.PER_EVENT, non_finite, _faults_of_events(condition, offsets))
 
 

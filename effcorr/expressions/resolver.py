@@ -182,6 +182,8 @@ class Resolver:
         if element and (element[1] in given or (self._is_defined(element[1]) and element[1] not in self._branches())):
             index = Syntax("number", value=int(element[2]))
             return applied("index", [self._name(element[1], given), index], self._doubts)
+        if name in self._functions and name not in self._branches():
+            raise ExpressionError(f'"{name}" is defined with arguments, as in {self._functions[name].key}.')
         self.branch_locations.setdefault(name, self._locations[-1])
         return Syntax("column", value=name)
 

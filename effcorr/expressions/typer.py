@@ -52,7 +52,8 @@ class Typer:
     def _collection_of(self, branch: str) -> Collection:
         kind = self._types[branch]
         name = kind.collection or branch
-        return Collection(name, branch, kind.collection is not None, name in self._joined, kind.nested)
+        is_declared = kind.collection not in (None, f"n{branch}")  # uproot gives each plain array such a counter
+        return Collection(name, branch, is_declared, name in self._joined, kind.nested)
 
     def _node(self, syntax: Syntax, tracks: Collection | None) -> Node:
         if (syntax, tracks) not in self._by_syntax:

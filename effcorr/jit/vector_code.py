@@ -9,7 +9,8 @@ from llvmlite import binding
 from effcorr.arrays import digest
 from effcorr.jit import cache, machine
 
-WIDTH = 4
+#: rows in one step. More than a register holds, so that the processor has work while it waits for a division.
+WIDTH = 16
 REALS = f"<{WIDTH} x double>"
 TRUTHS = f"<{WIDTH} x i1>"
 
@@ -19,31 +20,37 @@ _IRRATIONAL |= {"asin", "acos", "atan", "asinh", "acosh", "atanh"}
 
 
 @functools.cache
-def _has_vector_library() -> bool:
-    if "+avx2" not in machine.identity()[2]:
-        return False
+def _library_lanes() -> int:
+    """How many numbers glibc's vector functions take on this processor; 1 if there are none."""
+    features = machine.identity()[2].split(",")
+    if "+avx2" not in features:
+        return 1
     try:
         binding.load_library_permanently("libmvec.so.1")
     except RuntimeError:
-        return False
-    return True
+        return 1
+    return 8 if "+avx512dq" in features else 4
 
 
 def library_function(name: str, arguments: int) -> tuple[str, str]:
-    """A function of the C library for vectors: the symbol to call, and the IR that declares it."""
-    symbol = f"_ZGVdN{WIDTH}{'v' * arguments}_{name}"
-    if name in _IRRATIONAL and _has_vector_library() and binding.address_of_symbol(symbol):
-        return symbol, f"declare {REALS} @{symbol}({', '.join([REALS] * arguments)}) nounwind"
+    """A function of the C library for vectors: the symbol to call, and the IR that defines it."""
+    lanes = _library_lanes()
+    symbol = f"_ZGV{'e' if lanes == 8 else 'd'}N{lanes}{'v' * arguments}_{name}"
+    part = f"<{lanes} x double>"
+    if lanes == 1 or name not in _IRRATIONAL or not binding.address_of_symbol(symbol):
+        lanes, symbol, part = 1, name, "double"
     parameters = ", ".join(f"{REALS} %a{number}" for number in range(arguments))
-    lines = [f"declare double @{name}({', '.join(['double'] * arguments)}) nounwind"]
-    lines.append(f"define internal {REALS} @each_{name}({parameters}) {{")
-    so_far = "zeroinitializer"
-    for lane in range(WIDTH):
-        lines += [f"%a{n}.{lane} = extractelement {REALS} %a{n}, i32 {lane}" for n in range(arguments)]
-        lines.append(f"%r{lane} = call double @{name}({', '.join(f'double %a{n}.{lane}' for n in range(arguments))})")
-        lines.append(f"%v{lane} = insertelement {REALS} {so_far}, double %r{lane}, i32 {lane}")
-        so_far = f"%v{lane}"
-    return f"each_{name}", "\n".join([*lines, f"ret {REALS} {so_far}", "}"])
+    lines = [f"declare {part} @{symbol}({', '.join([part] * arguments)}) nounwind"]
+    lines.append(f"define internal {REALS} @each_{name}({parameters}) alwaysinline {{")
+    for number in range(arguments):
+        lines += [f"%in{number} = alloca {REALS}", f"store {REALS} %a{number}, ptr %in{number}"]
+    for lane in range(0, WIDTH, lanes):
+        for number in range(arguments):
+            lines.append(f"%at{number}.{lane} = getelementptr double, ptr %in{number}, i64 {lane}")
+            lines.append(f"%a{number}.{lane} = load {part}, ptr %at{number}.{lane}")
+        given = ", ".join(f"{part} %a{number}.{lane}" for number in range(arguments))
+        lines += [f"%r{lane} = call {part} @{symbol}({given})", f"store {part} %r{lane}, ptr %at0.{lane}"]
+    return f"each_{name}", "\n".join([*lines, f"%result = load {REALS}, ptr %in0", f"ret {REALS} %result", "}"])
 
 
 @functools.cache

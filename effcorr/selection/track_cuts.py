@@ -8,13 +8,13 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import DataError
+from effcorr.events.compress import rows_of_events
 from effcorr.expressions.evaluate import per_row
 from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.functions import truth
 from effcorr.expressions.requirements import require_faultless_cuts, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection
-from effcorr.selection.compress import rows_of_events
 from effcorr.selection.cutflow import TrackCounts
 from effcorr.selection.events import PassedEvents, finite_per_event
 from effcorr.selection.tracks import Tracks

@@ -9,13 +9,13 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import offsets_of
+from effcorr.events.compress import places_by_event
 from effcorr.expressions.evaluate import evaluate, per_event, per_row
 from effcorr.expressions.expression import Expression
 from effcorr.expressions.requirements import require_faultless, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection
 from effcorr.expressions.values import Value
-from effcorr.selection.compress import places_by_event
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def _values(scope: ChunkScope, tracks: Tracks, expression: Expression, finite: b
     else:
         require_faultless(scope.chunk, expression, value, lambda: places)
         if value.non_finite is not None:
-            return np.where(value.non_finite, np.nan, value.data)[places]
+            return np.where(value.non_finite[places], np.nan, value.data[places])
     return value.data.take(places, mode="wrap")  # the mode that checks least
 
 

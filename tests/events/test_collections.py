@@ -81,7 +81,7 @@ def test_every_dimension_needs_its_index(events, name):
 
 
 def test_empty_rows_count_towards_the_size_of_a_chunk(events):
-    _, chunks = read(events, "hits", limits=Limits(bytes=6 * 8 * 4))
+    _, chunks = read(events, "hits", limits=Limits(bytes=2 * 8 * 4))  # 6 values, with the excess allowed
     assert chunks == [HITS[:2], HITS[2:3], HITS[3:]]
 
 

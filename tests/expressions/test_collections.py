@@ -199,3 +199,9 @@ def test_an_infinity_taken_from_a_list_is_no_weight():
     asked = config({"a": {"count": 1}}, define={"scales": [1, math.inf, 2]}, weight="scales[run - 10]")
     with pytest.raises(DataError, match="entry 1"):
         effcorr.run(asked)
+
+
+@pytest.mark.parametrize(("text", "words"), [("Track_pt[-1]", "there is no row -1"), ("f", "defined with arguments")])
+def test_slips_are_named(text, words):
+    with pytest.raises(ConfigError, match=words):
+        in_each_event(text, **{"f(x)": "2 * x"})

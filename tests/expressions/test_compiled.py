@@ -88,7 +88,7 @@ def test_library_functions_agree_to_the_last_digits(compare, call):
     assert compare(call.format("(T.a * 2 / 2)"), chunk_of(101), tolerance=4e-15)
 
 
-@pytest.mark.parametrize("rows", [1, 3, 4, 5])
+@pytest.mark.parametrize("rows", [1, 15, 16, 17])
 def test_few_rows(compare, rows):
     assert compare("T.a * T.b + T.i / 3", chunk_of(rows))
 

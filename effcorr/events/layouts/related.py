@@ -70,10 +70,16 @@ class Related(Layout):
         try:
             field = find_field(name.removeprefix(f"{self._alias}."), [self._table])
         except BranchError as error:
-            raise type(error)(name, str(error)) from None
+            raise type(error)(name, f"{error}{self._hint_about_rows(name)}") from None
         if field.type.nested:
             raise BranchError(name, f'"{name}" holds arrays of arrays in each row, which is not supported.')
         return field
+
+    def _hint_about_rows(self, name: str) -> str:
+        branch, bracket, index = name.partition("[")
+        if bracket and branch in self.names() and self.column_type(branch).per_track:
+            return f' For one row of "{self._alias}", write ({branch})[{index}.'
+        return ""
 
     def check(self) -> None:
         self._inner.check()

@@ -9,6 +9,8 @@ import numpy as np
 from effcorr.jit.vector_code import REALS, TRUTHS, WIDTH, library_function
 
 NO_ROW = "zeroinitializer"
+#: bytes ahead in each array. A loop has more arrays than the processor follows of its own accord.
+_PREFETCHED = (256, 320)
 
 
 def splat(number: float) -> str:
@@ -101,6 +103,7 @@ class Loop:
     def text(self) -> str:
         """The module. Its last step overlaps the one before, so that no row is left over."""
         lines = [
+            "declare void @llvm.prefetch.p0(ptr, i32, i32, i32)",
             *self._declarations,
             "define i64 @loop(i64 %count, ptr %arrays, ptr %constants) {",
             "start:",
@@ -130,7 +133,11 @@ class Loop:
         self._preamble.append(f"{name}.at = getelementptr ptr, ptr %arrays, i64 {self._arrays}")
         self._preamble.append(f"{name} = load ptr, ptr {name}.at")
         self._arrays += 1
-        return self.add(f"getelementptr {element}, ptr {name}, i64 %row")
+        address = self.add(f"getelementptr {element}, ptr {name}, i64 %row")
+        for distance in _PREFETCHED[: 2 if element in ("double", "i64") else 1]:
+            ahead = self.add(f"getelementptr i8, ptr {address}, i64 {distance}")
+            self._body.append(f"call void @llvm.prefetch.p0(ptr {ahead}, i32 0, i32 3, i32 1)")
+        return address
 
     def _combined(self, instruction: str, conditions: list[str]) -> str:
         result, *others = conditions

@@ -14,7 +14,8 @@ LIBRARY_FUNCTIONS |= {prefix + name for prefix in ("", "a") for name in ("sin", 
 _COMPILED = {"+", "-", "*", "/", "**", "pow", "neg", "abs", "sq", "sqrt", "hypot", "min", "max", "float32", "bin_of"}
 _COMPILED |= {"<", "<=", ">", ">=", "and", "or", "not", "where", "rapidity", "pseudorapidity", *LIBRARY_FUNCTIONS}
 
-#: numpy is as fast for comparisons alone, and for a few other operations
+#: numpy is as fast for a few comparisons, and for fewer still of the other operations
+_FEWEST_OPERATIONS = 8
 _FEWEST_WIDE_OPERATIONS = 3
 _MOST_EDGES = 40
 
@@ -96,7 +97,8 @@ def _groups(roots: Sequence[Node], stages: dict[Node, int]) -> list[list[Operati
 
 
 def _is_worthwhile(group: list[Operation]) -> bool:
-    return sum(node.function not in NARROW_OPERATIONS for node in group) >= _FEWEST_WIDE_OPERATIONS
+    wide = sum(node.function not in NARROW_OPERATIONS for node in group)
+    return wide >= _FEWEST_WIDE_OPERATIONS or len(group) >= _FEWEST_OPERATIONS
 
 
 def _row_pass(group: list[Operation], needed: set[Node]) -> RowPass:

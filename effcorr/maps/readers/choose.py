@@ -14,6 +14,8 @@ def choose(file: object, name: str | None, names: Collection[str]) -> str:
         if names:
             held = f"several maps: {listing(names)}. Name one, as in {file}:{next(iter(names))}"
         raise ConfigError(f"{file} holds {held}.")
+    if name not in names and "{" in name:
+        raise ConfigError(f'{file} has no map "{name}". A name with {{...}} needs the key "pick".')
     if name not in names:
         raise ConfigError(f'{file} has no map "{name}".{suggest(name, names)}')
     return name
