@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from effcorr.config.centrality import CentralitySettings
+from effcorr.config.corrections import PileUpSettings, VolumeSettings
 from effcorr.config.cuts import Cuts
 from effcorr.config.input_keys import InputSettings
 from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
@@ -84,6 +85,10 @@ class Settings(Section):
     weight: ExpressionText = "1"
     centrality: CentralitySettings | None = None
     mixed: dict[str, MixedSettings] = Field(default_factory=dict)
+    pileup: PileUpSettings | None = None
+    volume: VolumeSettings | None = None
+    quantities: OneOrMore[ExpressionText] | None = None
+    derived: dict[str, ExpressionText] | None = None
     efficiency_policy: Policy = Field(default_factory=lambda: Policy())
     systematics: dict[str, Annotated[OneOrMore[Overrides], Field(min_length=1)]] = Field(default_factory=dict)
     systematic_rule: Annotated[dict[str, Rule], BeforeValidator(_by_source), PlainSerializer(_shortest)] = Field(

@@ -13,7 +13,8 @@ from effcorr.files.names import values_without_secrets
 NOMINAL = "nominal"
 MAX_VARIANTS = 2000
 
-_VARIABLE = ("define", "select", "species", "observables", "efficiency_policy", "weight", "centrality", "estimator")
+_VARIABLE = ["define", "select", "species", "observables", "efficiency_policy", "weight", "centrality", "estimator"]
+_VARIABLE += ["pileup", "volume", "correlated_losses"]
 
 
 @dataclass(frozen=True)
