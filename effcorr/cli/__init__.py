@@ -11,7 +11,7 @@ import sys
 import click
 
 from effcorr import __version__
-from effcorr.cli import analyse, explore, present, toys
+from effcorr.cli import analyse, explore, present, simulate, toys
 from effcorr.cli.terminal import tell
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.own_process import tune_process
@@ -45,7 +45,7 @@ for command in (
     present.plot,
     present.export,
     present.formula,
-    toys.simulate,
+    simulate.simulate,
     toys.closure,
     toys.make_map,
 ):

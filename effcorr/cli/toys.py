@@ -1,123 +1,13 @@
-"""The commands around simulation: simulate, closure and make-map."""
+"""The commands that work on simulated particles: closure and make-map."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit, tell_written, warn
-from effcorr.errors import ConfigError
-from effcorr.files.streams import is_stdout, is_stream
-
-_TOY_OPTIONS = ("positive", "negative", "trials", "shape", "acceptance", "refmult", "pt_range", "eta_max")
-_ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "conserved"}
-
-
-def _loss_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    scale = click.option(
-        "--efficiency-scale", "scale", type=options.POSITIVE, default=1.0, help="True efficiency over the config's."
-    )
-    fluctuation = click.option(
-        "--fluctuation",
-        type=options.Finite(0, 0.57),
-        default=0.0,
-        help="Relative spread of the efficiency between events.",
-    )
-    slope = click.option(
-        "--multiplicity-slope", "slope", type=options.Finite(-1, 1), default=0.0,
-        help="Share of the efficiency lost at twice the mean multiplicity.",
-    )  # fmt: skip
-    return scale(fluctuation(slope(command)))
-
-
-@click.command(context_settings={"show_default": True})
-@click.argument("files", metavar="[CONFIG [FILE]...]", nargs=-1)
-@click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.root")
-@click.option(
-    "--source", type=click.Choice(["poisson", "binomial", "negative-binomial", "conserved", "model"]), default="poisson"
-)
-@click.option("-n", "--events", type=options.COUNT, metavar="N", help="[default: 100000, or all of a model]")
-@click.option("--positive", type=options.NOT_NEGATIVE, default=4.0, help="Mean number of positive particles.")
-@click.option("--negative", type=options.NOT_NEGATIVE, default=1.0, help="Mean number of negative particles.")
-@click.option("--trials", type=click.IntRange(1, 10**9), default=10, help="Of the binomial source.")
-@click.option("--shape", type=options.Finite(0.01, 1e9), default=2.0, help="The k of the negative binomial source.")
-@click.option(
-    "--acceptance", type=options.Finite(1e-6, 1), default=0.5, help="Share of the conserved system that is in view."
-)
-@click.option(
-    "--refmult",
-    type=(options.COUNT, options.COUNT),
-    default=(1, 1),
-    metavar="LOW HIGH",
-    help="An event is refmult copies of the source.",
-)
-@click.option(
-    "--pt-range", type=(options.Finite(0, 100), options.Finite(0, 100)), default=(0.4, 2.0), metavar="LOW HIGH"
-)
-@click.option("--eta-max", type=options.Finite(0, 20, min_open=True), default=1.0)
-@_loss_options
-@click.option("--generated", is_flag=True, help='Also write the true particles, as the tree "generated".')
-@options.set_option
-@options.seed_option
-@options.force_option
-@options.quiet_option
-def simulate(
-    files: tuple[str, ...],
-    output: Path,
-    source: str,
-    events: int | None,
-    scale: float,
-    fluctuation: float,
-    slope: float,
-    generated: bool,
-    assignments: tuple[str, ...],
-    seed: int,
-    force: bool,
-    quiet: bool,
-    **toy: Any,
-) -> None:
-    """Write simulated events, with their true cumulants beside them.
-
-    The detector is CONFIG's efficiencies or, without CONFIG, a built-in function of pt and eta. The source "model" is
-    the true particles in CONFIG's input, or in the FILEs.
-    """
-    _check_simulate_arguments(source, files, output)
-
-    from effcorr.config.overrides import parse_assignments
-    from effcorr.simulation.losses import Losses
-    from effcorr.simulation.simulate import default_config
-    from effcorr.simulation.sources import Source
-    from effcorr.simulation.write_events import write_events
-
-    if files:
-        config = options.loaded(Path(files[0]), assignments)
-    else:
-        config = default_config().overridden(parse_assignments(assignments))
-    toy_source = None
-    if source != "model":
-        toy_source = Source(source, **toy)
-    names = options.with_stdin(files[1:])
-    losses = Losses(scale, fluctuation, slope)
-    written = write_events(
-        config, names, toy_source, losses, output, events=events, seed=seed, generated=generated, force=force, warn=warn
-    )
-    if not quiet:
-        tell_written(written)
-
-
-def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path) -> None:
-    context = click.get_current_context()
-    is_model = source == "model"
-    for name in _TOY_OPTIONS:
-        given = context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
-        if given and (is_model or _ONLY_FOR.get(name, source) != source):
-            raise ConfigError(f"--{name.replace('_', '-')} has no meaning for --source {source}.")
-    if (is_model and not files) or (not is_model and len(files) > 1):
-        raise ConfigError("--source model needs a CONFIG, and is the only source that reads FILEs.")
-    if output.suffix.lower() != ".root" and not is_stream(output):
-        raise ConfigError(f"{output}: the output's name must end in .root.")
+from effcorr.cli.losses import loss_options
+from effcorr.cli.terminal import emit, warn
+from effcorr.files.streams import is_stdout
 
 
 @click.command(context_settings={"show_default": True})
@@ -131,7 +21,7 @@ def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path)
     type=options.PATH,
     help="A .json, .png, .pdf or .svg file, or - or a pipe for JSON.",
 )
-@_loss_options
+@loss_options
 @click.option("--averaged", is_flag=True, help="Correct with one mean efficiency per species, in place of the map.")
 @click.option("--false-alarm-rate", type=options.Finite(1e-9, 0.5), default=0.01, help="Over all rows together.")
 @options.set_option
