@@ -12,6 +12,7 @@ from effcorr.errors import ConfigError
 from effcorr.files.streams import is_stream
 
 _TOY_OPTIONS = ("positive", "negative", "trials", "shape", "acceptance", "refmult", "pt_range", "eta_max")
+_COLLISION_OPTIONS = ("pileup", "knee", "source_variance", "reference")
 _ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "conserved"}
 
 
@@ -40,6 +41,21 @@ _ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "
     "--pt-range", type=(options.Finite(0, 100), options.Finite(0, 100)), default=(0.4, 2.0), metavar="LOW HIGH"
 )
 @click.option("--eta-max", type=options.Finite(0, 20, min_open=True), default=1.0)
+@click.option(
+    "--pileup", type=options.Finite(0, 1, max_open=True), metavar="SHARE", help="Share of events with two collisions."
+)
+@click.option(
+    "--knee", type=options.COUNT, metavar="REFMULT", help="Above it, collisions get rarer and have no more sources."
+)
+@click.option(
+    "--source-variance", type=options.Finite(0, 2), help="Variance over mean of the number of sources at one refmult."
+)
+@click.option(
+    "--reference",
+    type=options.POSITIVE,
+    metavar="MEAN",
+    help='Write "nref", a Poisson count with this mean per source.',
+)
 @loss_options
 @click.option("--generated", is_flag=True, help='Also write the true particles, as the tree "generated".')
 @options.set_option
@@ -65,10 +81,14 @@ def simulate(
 
     The detector is CONFIG's efficiencies or, without CONFIG, a built-in function of pt and eta. The source "model" is
     the true particles in CONFIG's input, or in the FILEs.
+
+    With --pileup, --knee, --source-variance or --reference, FILE.model.yaml gets the maps "single" and "sources" for
+    the pile-up and volume corrections.
     """
     _check_simulate_arguments(source, files, output)
 
     from effcorr.config.overrides import parse_assignments
+    from effcorr.simulation.collisions import Collisions
     from effcorr.simulation.losses import Losses
     from effcorr.simulation.simulate import default_config
     from effcorr.simulation.sources import Source
@@ -78,9 +98,11 @@ def simulate(
         config = options.loaded(Path(files[0]), assignments)
     else:
         config = default_config().overridden(parse_assignments(assignments))
-    toy_source = None
+    toy_source: Source | Collisions | None = None
     if source != "model":
-        toy_source = Source(source, **toy)
+        copied = Source(source, **{name: toy[name] for name in _TOY_OPTIONS})
+        of_collisions = {name: toy[name] for name in _COLLISION_OPTIONS if toy[name] is not None}
+        toy_source = Collisions(copied, **of_collisions) if of_collisions else copied
     names = options.with_stdin(files[1:])
     losses = Losses(scale, fluctuation, slope)
     written = write_events(
@@ -93,7 +115,7 @@ def simulate(
 def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path) -> None:
     context = click.get_current_context()
     is_model = source == "model"
-    for name in _TOY_OPTIONS:
+    for name in (*_TOY_OPTIONS, *_COLLISION_OPTIONS):
         given = context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
         if given and (is_model or _ONLY_FOR.get(name, source) != source):
             raise ConfigError(f"--{name.replace('_', '-')} has no meaning for --source {source}.")

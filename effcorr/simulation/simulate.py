@@ -25,8 +25,9 @@ from effcorr.expressions.tree import Collection
 from effcorr.files.atomic import writing
 from effcorr.files.authorship import RootOutput
 from effcorr.jobs.job import prepare_job
+from effcorr.simulation.collisions import Collisions
 from effcorr.simulation.losses import Detector, Losses, averages, check_simulable
-from effcorr.simulation.sources import BRANCHES, Source
+from effcorr.simulation.sources import Source
 
 DEFAULT_EFFICIENCY = "0.9 * (1 - exp(-pt / 0.25)) * (1 - 0.15 * eta**2)"
 GENERATED_TREE = "generated"
@@ -58,12 +59,13 @@ def default_config() -> Config:
     return load_config({"input": {}, "species": species, "observables": {"net": {"positive": 1, "negative": -1}}})
 
 
-def toy_truth(source: Source, events: int, seed: int, config: Config) -> Truth:
-    analysis = build_analysis(_for_all_events(config), lambda: list(BRANCHES))
+def toy_truth(source: Source | Collisions, events: int, seed: int, config: Config) -> Truth:
+    branches = source.branches
+    analysis = build_analysis(_for_all_events(config), lambda: list(branches))
     for name, location in analysis.branches.items():
-        if name not in BRANCHES:
-            raise ConfigError(f'{location}: toy events have no branch "{name}". They have: {listing(BRANCHES)}.')
-    variant = _writable(bind_types(analysis, BRANCHES))
+        if name not in branches:
+            raise ConfigError(f'{location}: toy events have no branch "{name}". They have: {listing(branches)}.')
+    variant = _writable(bind_types(analysis, branches))
     return Truth(variant, lambda: source.chunks(events, seed), config.settings.input.tree or "events", (source, events))
 
 
@@ -91,7 +93,8 @@ def _model_identity(files: list[InputFile], max_events: int | None) -> bytes:
 
 def _for_all_events(config: Config) -> Config:
     """Without classes, outside which a fault would be deferred and the particle not be lost."""
-    config = nominal_only(config)
+    # Corrections of the sums do not touch the detector, and their maps may be those that are about to be written.
+    config = nominal_only(config).overridden({"pileup": None, "volume": None}, config.name)
     if config.settings.centrality is None:
         return config
     return config.overridden({"centrality.percentiles": [0, 100]}, config.name)

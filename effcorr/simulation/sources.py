@@ -4,7 +4,7 @@ An event with refmult = r is the sum of r independent copies of the source, so i
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -57,6 +57,11 @@ class Source:
             )
 
     @property
+    def branches(self) -> dict[str, ColumnType]:
+        """The branches of the events."""
+        return BRANCHES
+
+    @property
     def _charge(self) -> int:
         return round((self.positive - self.negative) / self.acceptance)
 
@@ -72,7 +77,8 @@ class Source:
         if self.kind == "binomial":
             return [rng.binomial(self.trials * copies, mean / self.trials) for mean in means]
         if self.kind == "negative-binomial":
-            return [rng.negative_binomial(self.shape * copies, self.shape / (self.shape + mean)) for mean in means]
+            shapes = self.shape * np.maximum(copies, 1)  # numpy refuses a shape of 0
+            return [rng.negative_binomial(shapes, self.shape / (self.shape + mean)) * (copies > 0) for mean in means]
         pairs = rng.poisson(self._pairs * copies)
         return [rng.binomial(pairs + max(sign * self._charge, 0) * copies, self.acceptance) for sign in (1, -1)]
 
@@ -88,16 +94,17 @@ class Source:
         trials = self.trials if self.kind == "binomial" else -self.shape
         return trials * (basis.log(self.positive / trials * plus) + basis.log(self.negative / trials * minus))
 
-    def truth(self) -> dict[str, Any]:
-        """The cumulants for refmult = 1, and those of all events taken together without regard to refmult."""
+    def series(self) -> dict[str, tuple[Basis, Array]]:
+        """The cumulant series of one copy, for each observable of the truth file."""
         single, joint = basis_of(1, MAX_ORDER), basis_of(2, 4)
         series = {name: (single, self.cgf(single, [plus], [minus])) for name, (plus, minus) in _OBSERVABLES.items()}
         series["positive_negative"] = joint, self.cgf(joint, [1, 0], [0, 1])
-        copies = np.arange(self.refmult[0], self.refmult[1] + 1)
+        return series
 
-        def named(basis: Basis, cgf: Array) -> dict[str, float]:
-            terms = zip(basis.exponents[1:], (cgf * basis.factorials)[1:], strict=True)
-            return {"C" + "_".join(map(str, exponent)): float(f"{value:.12g}") for exponent, value in terms}
+    def truth(self) -> dict[str, Any]:
+        """The cumulants for refmult = 1, and those of all events taken together without regard to refmult."""
+        series = self.series()
+        copies = np.arange(self.refmult[0], self.refmult[1] + 1)
 
         def inclusive(basis: Basis, cgf: Array) -> Array:
             spread = basis.exp(np.outer(cgf, copies - copies.mean())).mean(axis=1)
@@ -105,25 +112,26 @@ class Source:
 
         return {
             "source": asdict(self),
-            "per_unit_refmult": {name: named(*each) for name, each in series.items()},
-            "inclusive": {name: named(basis, inclusive(basis, cgf)) for name, (basis, cgf) in series.items()},
+            "per_unit_refmult": {name: named_cumulants(*each) for name, each in series.items()},
+            "inclusive": {name: named_cumulants(basis, inclusive(basis, cgf)) for name, (basis, cgf) in series.items()},
         }
 
     def chunks(self, events: int, seed: int) -> Iterator[Chunk]:
-        rng = np.random.default_rng([seed, 0])
-        size = math.ceil(_CHUNK_PARTICLES / max((self.positive + self.negative) * self.refmult[1], 8))
-        for first in range(0, events, size):
-            entries = np.arange(first, min(first + size, events))
-            yield Chunk(self._columns(rng, len(entries)), entries, int(entries[-1]) + 1, "the toy events")
+        """The events, which a seed always gives alike."""
+        return toy_chunks(self, self._with_flat_refmult, events, seed)
 
-    def _columns(self, rng: np.random.Generator, events: int) -> dict[str, Column]:
-        refmult = rng.integers(self.refmult[0], self.refmult[1] + 1, events)
-        counts = np.column_stack(self.draw(rng, refmult))
+    def _with_flat_refmult(self, rng: np.random.Generator, events: int) -> dict[str, Column]:
+        return self.columns(rng, rng.integers(self.refmult[0], self.refmult[1] + 1, events))
+
+    def columns(self, rng: np.random.Generator, copies: Array) -> dict[str, Column]:
+        """The branches of events that are these numbers of copies, which are also their refmult."""
+        events = len(copies)
+        counts = np.column_stack(self.draw(rng, copies))
         offsets, total = offsets_of(counts.sum(axis=1)), int(counts.sum())
         pts, etas = _steps(*self.pt_range, 1 / 512), _steps(-self.eta_max, self.eta_max, 1 / 256)
         spectrum = pts * np.exp((pts[0] - pts) / _PT_SLOPE)
         values = {
-            "refmult": refmult,
+            "refmult": copies,
             "vz": np.floor(rng.normal(0, _VZ_WIDTH, events) * 4) / 4 + 1 / 8,
             "pt": rng.choice(pts, total, p=spectrum / spectrum.sum()),
             "eta": rng.choice(etas, total),
@@ -135,6 +143,23 @@ class Source:
             name: Column(values[name].astype(kind.dtype), offsets if kind.per_track else None)
             for name, kind in BRANCHES.items()
         }
+
+
+def named_cumulants(basis: Basis, cgf: Array) -> dict[str, float]:
+    """The cumulants of a series, by their names in the rows."""
+    terms = zip(basis.exponents[1:], (cgf * basis.factorials)[1:], strict=True)
+    return {"C" + "_".join(map(str, exponent)): float(f"{value:.12g}") for exponent, value in terms}
+
+
+def toy_chunks(
+    source: Source, columns: Callable[[np.random.Generator, int], dict[str, Column]], events: int, seed: int
+) -> Iterator[Chunk]:
+    """Chunks of a size that suits the source. `columns` draws the branches of a number of events."""
+    rng = np.random.default_rng([seed, 0])
+    size = math.ceil(_CHUNK_PARTICLES / max((source.positive + source.negative) * source.refmult[1], 8))
+    for first in range(0, events, size):
+        entries = np.arange(first, min(first + size, events))
+        yield Chunk(columns(rng, len(entries)), entries, int(entries[-1]) + 1, "the toy events")
 
 
 def _steps(low: float, high: float, step: float) -> Array:

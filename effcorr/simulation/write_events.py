@@ -1,15 +1,18 @@
-"""Simulated events to a ROOT file, and a toy's true cumulants to a file beside it."""
+"""Simulated events to a ROOT file, and a toy's true cumulants and maps to files beside it."""
 
 import itertools
 import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import yaml
+
 from effcorr.config import Config
 from effcorr.config.named_files import files_of_command
 from effcorr.files.atomic import write_files
 from effcorr.files.authorship import RootOutput
 from effcorr.files.guard import guard_outputs
+from effcorr.simulation.collisions import Collisions
 from effcorr.simulation.losses import Losses
 from effcorr.simulation.simulate import model_truth, simulate, toy_truth
 from effcorr.simulation.sources import Source
@@ -20,7 +23,7 @@ _DEFAULT_TOY_EVENTS = 100_000
 def write_events(
     config: Config,
     files: list[str] | None,
-    toy: Source | None,
+    toy: Source | Collisions | None,
     losses: Losses,
     output: Path,
     *,
@@ -38,12 +41,21 @@ def write_events(
     else:
         truth = toy_truth(toy, events or _DEFAULT_TOY_EVENTS, seed, config)
         if output.suffix.lower() == ".root":  # nothing can stand beside /dev/stdout
-            text = json.dumps(toy.truth(), indent=1) + "\n"
-            beside[output.with_suffix(".truth.json")] = text.encode()
+            beside = _files_beside(output, toy)
     paths = [output, *beside]
     named = itertools.chain(read, files_of_command(config, files))
     guard_outputs(paths, named, force=force, root_outputs={output: RootOutput.SIMULATION})
-    for warning in simulate(truth, losses, seed, output, generated):
+    warnings = simulate(truth, losses, seed, output, generated)
+    if isinstance(toy, Collisions):
+        warnings += toy.warnings()
+    for warning in warnings:
         warn(warning)
     write_files(beside)
     return paths
+
+
+def _files_beside(output: Path, toy: Source | Collisions) -> dict[Path, bytes]:
+    texts = {".truth.json": json.dumps(toy.truth(), indent=1) + "\n"}
+    if isinstance(toy, Collisions):
+        texts[".model.yaml"] = yaml.safe_dump(toy.maps(), default_flow_style=None, sort_keys=False, width=116)
+    return {output.with_suffix(suffix): text.encode() for suffix, text in texts.items()}
