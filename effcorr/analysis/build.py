@@ -1,18 +1,22 @@
 """From a config to an Analysis, with every check that needs no events."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from effcorr.analysis.bin_weight import bin_weight_of
+from effcorr.analysis.choices import check_choices, effect_on_sums
+from effcorr.analysis.distributions import read_distributions
 from effcorr.analysis.fingerprints import analysis_signature, sums_keys, variant_signature
 from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.config import Config
 from effcorr.config.near_misses import near_miss_warnings
-from effcorr.config.ratios import check_ratios
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
 from effcorr.detector.build_species import build_species
+from effcorr.detector.correlated_losses import build_correlated_losses, check_correctable
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.detector.species import Species
+from effcorr.detector.toys import in_toy, require_map_errors
 from effcorr.errors import ConfigError
 from effcorr.expressions.expression import Expression
 from effcorr.expressions.resolver import Resolver
@@ -41,16 +45,25 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
             return variant
 
         configs = variants_of(config)
-        variants = [build(each.config, each.label, each.source is None) for each in configs]
+        variants: list[Variant] = []
+        for each in configs:
+            if each.toy is None:
+                variants.append(build(each.config, each.label, each.source is None))
+                continue
+            nominal = next(variant for variant in reversed(variants) if variant.is_nominal)
+            warnings += require_map_errors(nominal.species.values(), each.origin)
+            drawn = {name: in_toy(species, each.toy) for name, species in nominal.species.items()}
+            variants.append(replace(nominal, label=each.label, is_nominal=False, species=drawn))
         _check_overrides_matter(config, configs, variants, build)
+        distributions = read_distributions([each.config for each in configs], reader, known={})
         paths = frozenset(reader.paths)
 
     signature = analysis_signature(config.settings.input, variants)
     measurements = [{m.name: sums_keys(variant, m) for m in variant.measurements} for variant in variants]
-    check_ratios(config, {m.name: m.factorial for m in variants[0].measurements})
+    check_choices(configs, measurements)
     maps = [map_ for variant in variants for map_ in variant.maps()]
     notes = [*_notes(config, variants[0]), *warnings, *(text for map_ in maps for text in map_.warnings)]
-    description = Description(config.resolved(), signature, measurements, list(dict.fromkeys(notes)))
+    description = Description(config.resolved(), signature, measurements, list(dict.fromkeys(notes)), {}, distributions)
     misread = frozenset(f"{map_.name}: {map_.misread_before}" for map_ in maps if map_.misread_before)
     return Analysis(tuple(variants), description, locations, paths, misread_before=misread)
 
@@ -67,10 +80,15 @@ def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool
     for name, mixed in settings.mixed.items():
         measurements.append(_measurement(name, mixed.of, settings.mixed_order(name), resolver, species))
     used = {other for m in measurements for name in m.species for other in (name, *species[name].ancestors)}
+    losses = build_correlated_losses(resolver)
+    if losses and losses.slope:  # the multiplicity must not change with the choice of observables
+        used |= {name for name, each in species.items() if not each.ancestors}
     needed = [each for name, each in species.items() if name in used]
     in_order = {each.name: each for each in sorted(needed, key=lambda each: len(each.ancestors))}
+    if losses:
+        check_correctable(losses, needed)
     policy = settings.efficiency_policy
-    return Variant(label, is_nominal, events, settings.centrality, cuts, in_order, tuple(measurements), policy)
+    return Variant(label, is_nominal, events, settings.centrality, cuts, in_order, tuple(measurements), policy, losses)
 
 
 def _event_choice(resolver: Resolver) -> EventChoice:
@@ -132,7 +150,7 @@ def _check_overrides_matter(
     config: Config, configs: list[VariantConfig], variants: list[Variant], build: Callable[[Config], Variant]
 ) -> None:
     def effect(of: Config, variant: Variant | None = None) -> object:
-        return variant_signature(variant or build(of)), of.settings.centrality, of.settings.estimator, bin_weight_of(of)
+        return variant_signature(variant or build(of)), effect_on_sums(of)
 
     nominal, points = config, dict[str, VariantConfig]()
     for each, variant in zip(configs, variants, strict=True):

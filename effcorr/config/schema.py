@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from effcorr.config.centrality import CentralitySettings
 from effcorr.config.corrections import PileUpSettings, VolumeSettings
+from effcorr.config.correlated_losses import CorrelatedLossSettings
 from effcorr.config.cuts import Cuts
 from effcorr.config.input_keys import InputSettings
 from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
@@ -15,6 +16,8 @@ from effcorr.maths.series import MAX_ORDER
 
 #: the highest total order of mixed cumulants, by the number of observables
 MAX_MIXED_ORDER = {2: 8, 3: 6, 4: 4}
+#: the observable of the rows that the key of this name gives
+DERIVED = "derived"
 NO_UNBIASED_WITH_WEIGHTS = (
     "there is no unbiased estimator for weighted events, since it needs every event to be an equal draw from one "
     "distribution. Use estimator: sample, or no weight."
@@ -85,6 +88,7 @@ class Settings(Section):
     weight: ExpressionText = "1"
     centrality: CentralitySettings | None = None
     mixed: dict[str, MixedSettings] = Field(default_factory=dict)
+    correlated_losses: CorrelatedLossSettings | None = None
     pileup: PileUpSettings | None = None
     volume: VolumeSettings | None = None
     quantities: OneOrMore[ExpressionText] | None = None
@@ -106,6 +110,43 @@ class Settings(Section):
         mixed = self.mixed[name]
         return mixed.order or max(len(mixed.of), min(self.order, 4))
 
+    @property
+    def highest_order(self) -> int:
+        """Of all observables and mixed cumulants."""
+        return max([self.order, *map(self.mixed_order, self.mixed)])
+
+    @property
+    def volume_reference(self) -> str | None:
+        """The observable from which the volume is corrected, if there is one."""
+        if self.volume and self.volume.correct:
+            return self.volume.reference
+        return None
+
+    @property
+    def why_no_unbiased(self) -> str | None:
+        """Why the corrections leave no unbiased estimator, if they do not."""
+        if self.volume_reference:
+            return "volume.reference divides by moments of the same events"
+        if self.pileup and self.centrality and not self.centrality.bin_width_correction:
+            return "without bin_width_correction, pileup gives the events of a class unequal weights"
+        return None
+
+    @model_validator(mode="after")
+    def _corrections_are_possible(self) -> Self:
+        if self.pileup and not (self.centrality and self.centrality.bin_width == 1):
+            message = "this needs centrality.by, a multiplicity that adds up when collisions do, with bin_width: 1."
+            raise invalid(message, "pileup")
+        if self.volume and self.volume.sources is not None and not self.centrality:
+            raise invalid("this needs centrality.by, which is the first axis of its map.", "volume", "sources")
+        if self.volume_reference and self.highest_order > self.order:
+            message = f"mixed cumulants of order {self.highest_order} need the reference to that order. Raise order."
+            raise invalid(message, "volume", "reference")
+        if self.estimator == "unbiased" and self.why_no_unbiased:
+            raise invalid(f"there is no unbiased estimator, as {self.why_no_unbiased}. Use sample.", "estimator")
+        if self.derived and DERIVED in self.observables | self.mixed:
+            raise invalid(f'its rows have the observable "{DERIVED}", so rename the observable of that name.', DERIVED)
+        return self
+
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
         def require(name: str, section: str, *path: str | int) -> None:
@@ -116,6 +157,8 @@ class Settings(Section):
         for name, observable in self.observables.items():
             for used in observable.weights:
                 require(used, "species", "observables", name, used)
+        if self.volume and self.volume.reference is not None:
+            require(self.volume.reference, "observables", "volume", "reference")
         for name, species in self.species.items():
             others = {"within": [species.within] if species.within else [], "contamination": species.contamination}
             for key, names in others.items():
@@ -146,7 +189,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _estimator_has_enough_events(self) -> Self:
-        order = max([self.order, *map(self.mixed_order, self.mixed)])
+        order = self.highest_order
         if self.estimator == "unbiased" and self.centrality and self.centrality.min_events < order:
             message = f"an unbiased estimate at order {order} needs {order} events in a bin. Raise min_events."
             raise invalid(message, "centrality", "min_events")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.estimation.cumulants import BinCovariance, BinCumulants, Resolution
-from effcorr.maths.quantities import Quantity
+from effcorr.estimation.cumulants import BinCumulants, Resolution
+from effcorr.maths.compound import AnyQuantity
 
 
 class ClassAverage:
@@ -23,42 +23,30 @@ class ClassAverage:
         #: [..., primary]
         self.mean = (shares * np.where(self._usable, bins.primaries, 0)).sum(axis=-2)
 
-    def values(self, quantities: Sequence[Quantity]) -> Array:
+    def values(self, quantities: Sequence[AnyQuantity]) -> Array:
         """[quantity, ...], with NaN where one is undefined."""
         return np.array([self._value(quantity) for quantity in quantities])
 
-    def delta_errors(
-        self, quantities: Sequence[Quantity], values: Array, covariance: BinCovariance, share_errors: bool
-    ) -> list[float]:
-        """The error of each of the whole sample's `values`.
+    def gradient(self, quantity: AnyQuantity, share_errors: bool) -> Array:
+        """[bin, 1 + primary]: the derivatives of the whole sample's value by the log of each weight, and the primaries.
 
-        `share_errors` adds how the bins' shares vary from sample to sample, which the field's formula leaves out.
+        Without `share_errors` the weights count as fixed, as in the field's formula.
         """
-        primaries, weight = self._bins.primaries, self._bins.weight
-        shares = weight / weight.sum()
-        share_variance = np.zeros_like(shares)
-        if share_errors:
-            share_variance = covariance.of_weight / weight.sum() ** 2
-        offsets = np.nan_to_num(primaries - self.mean)
-        covariance_of_mean = np.tensordot(shares**2, covariance.of_primaries, 1)
-        covariance_of_mean += offsets.T * share_variance @ offsets
+        primaries = self._bins.primaries
+        if self._is_per_bin(quantity):
+            by_primaries = quantity.gradient(primaries, self._resolution.of_bins)
+            by_weight = quantity.value(primaries, self._resolution.of_bins) - self._value(quantity)
+        else:
+            by_mean = quantity.gradient(self.mean, self._resolution.of_mean)
+            by_primaries = np.broadcast_to(by_mean, primaries.shape)
+            by_weight = np.nan_to_num(primaries - self.mean) @ by_mean
+        shares = self._bins.weight / self._bins.weight.sum()
+        return np.column_stack([by_weight * share_errors, by_primaries]) * shares[:, None]
 
-        errors = []
-        for quantity, value in zip(quantities, values, strict=True):
-            if not np.isfinite(value):
-                variance = np.array(np.nan)
-            elif self._is_per_bin(quantity):
-                variance = shares**2 @ quantity.variance(primaries, self._resolution.of_bins, covariance.of_primaries)
-                variance += share_variance @ (quantity.value(primaries, self._resolution.of_bins) - value) ** 2
-            else:
-                variance = quantity.variance(self.mean, self._resolution.of_mean, covariance_of_mean)
-            errors.append(float(np.sqrt(variance)))
-        return errors
-
-    def _is_per_bin(self, quantity: Quantity) -> bool:
+    def _is_per_bin(self, quantity: AnyQuantity) -> bool:
         return self._ratios_per_bin and quantity.is_ratio
 
-    def _value(self, quantity: Quantity) -> Array:
+    def _value(self, quantity: AnyQuantity) -> Array:
         if not self._is_per_bin(quantity):
             return quantity.value(self.mean, self._resolution.of_mean)
         weight = self._bins.weight

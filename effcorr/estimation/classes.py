@@ -1,8 +1,11 @@
 """Sorts the fine bins of one variant into its centrality classes."""
 
+from __future__ import annotations
+
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +27,16 @@ class ClassExtent:
     percent_of_events: float | None
 
 
+class Exclusion(NamedTuple):
+    """Fine bins that a correction cannot be made in."""
+
+    #: what is corrected for
+    correction: str
+    #: a mask
+    bins: Array
+    why: str
+
+
 @dataclass(frozen=True)
 class CentralityClass:
     """A choice of fine bins, which is the same for all observables of a variant."""
@@ -32,6 +45,8 @@ class CentralityClass:
     #: a mask of the fine bins within the class's edges
     inside: Array
     #: a mask of those of them with enough events, and a weight above 0
+    filled: Array
+    #: a mask of those of them that can be corrected
     used: Array
     #: whether the bins are treated as one
     pooled: bool
@@ -47,11 +62,22 @@ class CentralityClass:
             return chosen.pooled()
         return chosen
 
+    def without(self, excluded: Array, sums: Sums, settings: CentralitySettings | None) -> CentralityClass:
+        """The class without the bins in that mask."""
+        used = self.used & ~excluded
+        factors = self.bin_factors
+        if isinstance(factors, np.ndarray):
+            factors = factors[used[self.used]]
+        extent = self.extent
+        if extent and settings:
+            extent = replace(extent, mean=_mean_edge(sums, used, settings))
+        return replace(self, used=used, extent=extent, bin_factors=factors)
+
 
 def class_of_all(sums: Sums) -> CentralityClass:
     """The one class of an analysis without centrality."""
     everything = np.ones(len(sums.bins), bool)
-    return CentralityClass("all", everything, everything, pooled=False, extent=None)
+    return CentralityClass("all", everything, everything, everything, pooled=False, extent=None)
 
 
 def classes_of(
@@ -71,14 +97,18 @@ def classes_of(
         factors: Array | float = 1.0
         if bin_weight and used.any():
             used, factors = _weighted_bins(name, used, bin_weight, settings.edge(sums.bins))
-        mean = percent = None
-        if used.any():
-            mean = float(np.average(settings.edge(sums.bins[used]), weights=events[used]))
+        mean, percent = _mean_edge(sums, used, settings), None
         if weight.sum():
             percent = float(100 * weight[inside].sum() / weight.sum())
         extent = ClassExtent(_finite_edge(low, settings), _finite_edge(high, settings), mean, percent)
-        classes.append(CentralityClass(name, inside, used, pooled, extent, factors))
+        classes.append(CentralityClass(name, inside, used, used, pooled, extent, factors))
     return classes
+
+
+def _mean_edge(sums: Sums, used: Array, settings: CentralitySettings) -> float | None:
+    if not used.any():
+        return None
+    return float(np.average(settings.edge(sums.bins[used]), weights=sums.events[used]))
 
 
 def _weighted_bins(name: str, used: Array, bin_weight: Expression, edges: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.estimation.moments import BinMoments
-from effcorr.maths.estimators import delta_covariance, sample_series, unbiased_series
+from effcorr.maths.estimators import sample_series, unbiased_composition, unbiased_series
 from effcorr.sums.running import Sums
 
 _ROUND_OFF = 1e-13
@@ -32,40 +32,35 @@ class Resolution:
     of_mean: Array
 
 
-@dataclass(frozen=True)
-class BinCovariance:
-    """What the delta method needs. It takes the bins to be independent."""
-
-    #: [bin, primary, primary]
-    of_primaries: Array
-    #: [bin]: the variance of the bin's weight
-    of_weight: Array
-
-
-def bin_cumulants(moments: BinMoments, unbiased: bool, bin_factors: Array | float) -> BinCumulants:
-    """By the unbiased or the sample estimator. A bin counts as much as its events weigh, times its factor."""
+def bin_cumulants(
+    moments: BinMoments, unbiased: bool, bin_factors: Array | float = 1.0, inverse_volume: Array | None = None
+) -> BinCumulants:
+    """By the unbiased or the sample estimator, and at a fixed volume if the series for that is given."""
     basis = moments.basis
-    if unbiased:
-        series = unbiased_series(basis, moments.power_sums, moments.events)
+    if unbiased and inverse_volume is not None:
+        series = unbiased_composition(basis, inverse_volume, _shift_series(moments), moments.power_sums, moments.events)
+    elif unbiased:
+        series = unbiased_series(basis, moments.power_sums, moments.events) + _shift_series(moments)
+    elif inverse_volume is not None:
+        series = basis.compose(inverse_volume, measured_series(moments))
     else:
-        series = sample_series(basis, moments.power_sums[1], moments.weight)
+        series = measured_series(moments)
     cumulants = np.moveaxis(series, 0, -1) * basis.factorials
-    cumulants[..., 1 : basis.variables + 1] += moments.shift
     mean_total = moments.total / moments.weight
     primaries = np.concatenate([cumulants[..., 1:], mean_total[..., None]], axis=-1)
-    return BinCumulants(primaries, moments.weight * bin_factors)
+    return BinCumulants(primaries, moments.share * bin_factors)
 
 
-def bin_covariance(sums: Sums, moments: BinMoments, bin_factors: Array | float) -> BinCovariance:
-    """`moments` are those of the whole sample of `sums`."""
-    mean_z = np.moveaxis(moments.power_sums[1] / moments.weight, 0, -1)
-    mean_total = moments.total / moments.weight
-    means = np.hstack([mean_z, mean_total[:, None]])
-    means[:, 0] = 1
-    covariance = delta_covariance(sums.basis, means, sums.columns.products(sums.bin_sums), moments.weight)
-    scale = np.append(sums.basis.factorials[1:], 1)
-    covariance *= np.outer(scale, scale)
-    return BinCovariance(covariance, sums.squared_weight * bin_factors**2)
+def measured_series(moments: BinMoments) -> Array:
+    """[term, ..., bin]: the cumulant series by the sample estimator."""
+    return sample_series(moments.basis, moments.power_sums[1], moments.weight) + _shift_series(moments)
+
+
+def _shift_series(moments: BinMoments) -> Array:
+    series = np.zeros(moments.power_sums.shape[1:])
+    for variable, shift in enumerate(moments.shift.T, 1):
+        series[variable] = shift
+    return series
 
 
 def resolution_of(sums: Sums) -> Resolution:

@@ -8,11 +8,15 @@ from effcorr.estimation.classes import CentralityClass
 from effcorr.estimation.study import ScanPoint
 from effcorr.estimation.survivors import DROPS, species_counts
 from effcorr.estimation.variant import VariantEstimates
+from effcorr.maps.noise import PARTS_PER_MILLION
+from effcorr.selection.cutflow import SpeciesCounts
 
 _SPARSE_SHARE = 0.25
 _LEFT_OUT_SHARE = 0.1
 #: in statistical errors
 _TOLERATED_BIAS = 0.5
+#: as a share of 1/efficiency
+_TOLERATED_MAP_BIAS = 0.005
 
 
 @dataclass(frozen=True)
@@ -56,14 +60,14 @@ def occupancy_of(estimates: VariantEstimates, each: CentralityClass) -> Occupanc
     wanted = each.inside
     centrality = estimates.settings.centrality
     if centrality and centrality.weight is not None:  # a bin with enough events that is not used has the weight 0
-        wanted = each.used | (each.inside & (estimates.reference.events < centrality.min_events))
+        wanted = each.filled | (each.inside & (estimates.reference.events < centrality.min_events))
     inside = int(estimates.reference.events[wanted].sum())
-    return Occupancy(inside, estimates.events_in(each))
+    return Occupancy(inside, int(estimates.reference.events[each.filled].sum()))
 
 
 def worst_bias(estimates: VariantEstimates, each: CentralityClass) -> EstimatorBias | None:
     """The largest bias that matters in a class with events. Weighted events have no unbiased estimate to go by."""
-    if estimates.method.unbiased or estimates.reference.weighted:
+    if estimates.method.unbiased or estimates.reference.weighted or estimates.settings.why_no_unbiased:
         return None
     biases = []
     for observable in estimates.observables:
@@ -88,8 +92,7 @@ def sparseness_of(estimates: VariantEstimates, each: CentralityClass) -> Sparsen
     """Whether the bins of a class with events are too thin for the kind of errors."""
     settings = estimates.settings
     sums = each.sums_of(estimates.reference)
-    highest_order = max([settings.order, *map(settings.mixed_order, settings.mixed)])
-    needed = events_needed(highest_order)
+    needed = events_needed(settings.highest_order)
     if settings.errors == "subsample":  # each subsample is a small sample of its own
         needed *= sums.blocks
     elif settings.errors == "jackknife" and not sums.weighted:
@@ -98,6 +101,15 @@ def sparseness_of(estimates: VariantEstimates, each: CentralityClass) -> Sparsen
     share = float(np.average(effective_events < needed, weights=sums.weight))
     if share > _SPARSE_SHARE:
         return Sparseness(share, needed)
+    return None
+
+
+def thin_map_bias(counts: SpeciesCounts) -> float | None:
+    """By what share the errors of the maps raise 1/efficiency, on average over the tracks that are kept."""
+    kept = counts.selected - sum(counts.treated[drop] for drop in DROPS)
+    bias = counts.map_bias / PARTS_PER_MILLION / max(kept, 1)
+    if bias > _TOLERATED_MAP_BIAS:
+        return bias
     return None
 
 

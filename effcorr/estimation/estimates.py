@@ -8,10 +8,12 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.estimation.average import ClassAverage
 from effcorr.estimation.class_sample import ClassSample
-from effcorr.estimation.cumulants import Resolution, bin_covariance, bin_cumulants, resolution_of
+from effcorr.estimation.cumulants import Resolution, bin_cumulants, measured_series, resolution_of
 from effcorr.estimation.moments import BinMoments
-from effcorr.maths.quantities import Quantity
+from effcorr.estimation.volume import Volume
+from effcorr.maths.compound import AnyQuantity
 from effcorr.maths.resampling import Resampling
+from effcorr.maths.volume import slope_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,19 @@ class Method:
 
 
 @dataclass(frozen=True)
+class Covariance:
+    """Between the quantities of one observable in one class."""
+
+    names: list[str]
+    matrix: Array
+
+    def among(self, names: Sequence[str]) -> Array:
+        """The matrix of some of them."""
+        places = [self.names.index(name) for name in names]
+        return self.matrix[np.ix_(places, places)]
+
+
+@dataclass(frozen=True)
 class Estimate:
     """Undefined numbers are NaN."""
 
@@ -33,24 +48,32 @@ class Estimate:
     error: float = np.nan
     #: the value in each replica. All estimates of a run share their replicas, which therefore hold their covariance.
     replicas: Array | None = None
+    #: with the delta method, which has no replicas
+    covariance: Covariance | None = None
 
 
-def estimate(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> dict[str, Estimate]:
+def estimate(
+    sample: ClassSample, quantities: Sequence[AnyQuantity], method: Method, volume: Volume | None = None
+) -> dict[str, Estimate]:
     """Each quantity by name, averaged over the bins of the class."""
     if sample.is_empty:
         return {quantity.name: Estimate() for quantity in quantities}
     with np.errstate(all="ignore"):
+        steps = _Steps(sample, method, volume, resolution_of(sample.sums))
         if method.resampling is None:
-            estimates = _with_delta_errors(sample, quantities, method)
+            estimates = _with_delta_errors(steps, quantities)
         else:
-            estimates = _with_resampled_errors(sample, quantities, method, method.resampling)
+            estimates = _with_resampled_errors(steps, quantities, method.resampling)
     return {quantity.name: each for quantity, each in zip(quantities, estimates, strict=True)}
 
 
-def values_only(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> dict[str, float]:
+def values_only(
+    sample: ClassSample, quantities: Sequence[AnyQuantity], method: Method, volume: Volume | None = None
+) -> dict[str, float]:
     """The values of `estimate`, without the cost of their errors. The class must not be empty."""
     with np.errstate(all="ignore"):
-        values = _average(sample, sample.whole(), resolution_of(sample.sums), method).values(quantities)
+        steps = _Steps(sample, method, volume, resolution_of(sample.sums))
+        values = steps.average(sample.whole()).values(quantities)
     return {quantity.name: float(value) for quantity, value in zip(quantities, values, strict=True)}
 
 
@@ -61,34 +84,47 @@ def difference_error(resampling: Resampling | None, first: Estimate, second: Est
     return resampling.error(first.replicas - second.replicas)
 
 
-def _average(sample: ClassSample, moments: BinMoments, resolution: Resolution, method: Method) -> ClassAverage:
-    """The one way from moments to a class, which the whole sample and every replica take.
+@dataclass(frozen=True)
+class _Steps:
+    sample: ClassSample
+    method: Method
+    volume: Volume | None
+    resolution: Resolution
 
-    A step that changes each bin's cumulants or weight belongs between its two lines.
-    """
-    cumulants = bin_cumulants(moments, method.unbiased, sample.bin_factors)
-    return ClassAverage(cumulants, resolution, method.ratios_per_bin)
+    def average(self, moments: BinMoments) -> ClassAverage:
+        """The one way from moments to a class, which the whole sample and every replica take."""
+        inverse = self.volume.inverse_for(moments) if self.volume else None
+        cumulants = bin_cumulants(moments, self.method.unbiased, self.sample.bin_factors, inverse)
+        return ClassAverage(cumulants, self.resolution, self.method.ratios_per_bin)
 
 
-def _with_delta_errors(sample: ClassSample, quantities: Sequence[Quantity], method: Method) -> list[Estimate]:
-    moments = sample.whole()
-    average = _average(sample, moments, resolution_of(sample.sums), method)
+def _with_delta_errors(steps: _Steps, quantities: Sequence[AnyQuantity]) -> list[Estimate]:
+    moments = steps.sample.whole()
+    average = steps.average(moments)
     values = average.values(quantities)
-    covariance = bin_covariance(sample.sums, moments, sample.bin_factors)
-    errors = average.delta_errors(quantities, values, covariance, method.share_errors)
-    return [Estimate(float(value), error) for value, error in zip(values, errors, strict=True)]
+    gradients = np.array([average.gradient(quantity, steps.method.share_errors) for quantity in quantities])
+    gradients[..., :-1] *= moments.basis.factorials  # by the terms of the series
+    gradients[~np.isfinite(values)] = np.nan
+    if steps.volume:
+        _through_volume(gradients, moments, steps.volume)
+    covariance = Covariance([quantity.name for quantity in quantities], steps.sample.covariance(gradients))
+    errors = np.sqrt(np.maximum(covariance.matrix.diagonal(), 0))
+    return [Estimate(float(value), float(error), None, covariance) for value, error in zip(values, errors, strict=True)]
 
 
-def _with_resampled_errors(
-    sample: ClassSample, quantities: Sequence[Quantity], method: Method, resampling: Resampling
-) -> list[Estimate]:
-    resolution = resolution_of(sample.sums)
+def _through_volume(gradients: Array, moments: BinMoments, volume: Volume) -> None:
+    """In place, from gradients by the series at a fixed volume to those by the measured one."""
+    basis = moments.basis
+    if volume.is_measured:  # its covariance with this observable is unknown, and only the means do without it
+        gradients[gradients[..., basis.variables + 1 : -1].any(axis=(1, 2))] = np.nan
+        return
+    multipliers = basis.multiplier(slope_of(basis, volume.whole, measured_series(moments)))
+    gradients[..., 1:-1] = np.einsum("qbk,bkj->qbj", gradients[..., 1:-1], multipliers[:, 1:, 1:], optimize=True)
 
-    def values_of(moments: BinMoments) -> Array:
-        return _average(sample, moments, resolution, method).values(quantities)
 
-    values = values_of(sample.whole())
-    batches = [values_of(moments) for moments in sample.replicas(resampling)]
+def _with_resampled_errors(steps: _Steps, quantities: Sequence[AnyQuantity], resampling: Resampling) -> list[Estimate]:
+    values = steps.average(steps.sample.whole()).values(quantities)
+    batches = [steps.average(moments).values(quantities) for moments in steps.sample.replicas(resampling)]
     estimates = []
     for value, replicas in zip(values, np.hstack(batches), strict=True):
         if np.isfinite(value):

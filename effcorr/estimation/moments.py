@@ -4,7 +4,7 @@ The whole sample and its replicas have one type, so a step that acts on it is pa
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class BinMoments:
     power_sums: Array
     #: [..., bin]: the sum of Ntot
     total: Array
+    #: [..., bin]: how much the bin counts in its class
+    share: Array
+    #: which replicas these are; None for the whole sample
+    replicas: slice | None = None
 
 
 def sample_moments(sums: Sums) -> BinMoments:
@@ -46,7 +50,7 @@ def replica_moments(sums: Sums, resampling: Resampling) -> Iterator[BinMoments]:
     batch = max(1, _NUMBERS_IN_BATCH // numbers_in_replica)
     for first in range(0, len(uses), batch):
         totals = np.tensordot(uses[first : first + batch], sums.block_sums, (1, 1))
-        yield _moments(sums, totals)
+        yield replace(_moments(sums, totals), replicas=slice(first, first + batch))
 
 
 def _moments(sums: Sums, totals: Array) -> BinMoments:
@@ -59,4 +63,5 @@ def _moments(sums: Sums, totals: Array) -> BinMoments:
         weight=totals[..., WEIGHT],
         power_sums=np.ascontiguousarray(power_sums),
         total=totals[..., TOTAL],
+        share=totals[..., WEIGHT],
     )

@@ -15,20 +15,23 @@ class ScanPoint:
 
     nominal: VariantEstimates
     varied: list[VariantEstimates]
+    #: those of `resample_maps`. Only their spread is reported.
+    toys: list[VariantEstimates]
 
 
-def estimates_of(state: State) -> list[VariantEstimates]:
+def estimates_of(state: State, with_corrections: bool = True) -> list[VariantEstimates]:
     """One for each variant of the state's config, in its order."""
     variants = variants_of(Config(state.description.config, "the state's config"))
-    return [VariantEstimates(state, number, variant) for number, variant in enumerate(variants)]
+    return [VariantEstimates(state, number, variant, with_corrections) for number, variant in enumerate(variants)]
 
 
 def scan_points(estimates: list[VariantEstimates]) -> list[ScanPoint]:
     """Group what `estimates_of` gives."""
     points = []
     for _, group in itertools.groupby(estimates, lambda each: each.variant.scan):
-        nominal, *varied = group
-        points.append(ScanPoint(nominal, varied))
+        nominal, *others = group
+        varied = [each for each in others if each.variant.toy is None]
+        points.append(ScanPoint(nominal, varied, [each for each in others if each.variant.toy is not None]))
     return points
 
 

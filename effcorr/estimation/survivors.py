@@ -15,6 +15,17 @@ def events_inside_classes(estimates: VariantEstimates) -> int:
     return int(estimates.reference.events[inside].sum())
 
 
+def events_after_corrections(estimates: VariantEstimates) -> tuple[int, dict[str, int]]:
+    """The events in the bins that have enough of them, and those left by each correction, by what it corrects for."""
+    events = estimates.reference.events
+    left = np.logical_or.reduce([each.filled for each in estimates.classes])
+    filled, after = int(events[left].sum()), {}
+    for exclusion in estimates.corrections.exclusions:
+        left = left & ~exclusion.bins
+        after[exclusion.correction] = int(events[left].sum())
+    return filled, after
+
+
 def species_counts(estimates: VariantEstimates) -> dict[str, SpeciesCounts]:
     """The counts of the species that some observable needs, in the config's order."""
     settings = estimates.settings

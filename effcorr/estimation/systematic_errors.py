@@ -9,7 +9,7 @@ from effcorr.estimation.classes import CentralityClass
 from effcorr.estimation.estimates import Estimate, difference_error
 from effcorr.estimation.study import ScanPoint
 from effcorr.estimation.variant import VariantEstimates
-from effcorr.maths.systematics import source_error
+from effcorr.maths.systematics import source_error, toy_spread
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class SourceError:
     rule: str
     error: float
     shifts: list[VariationShift]
+    #: their number, for the source that resamples the maps. It lists no shifts.
+    toys: int = 0
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def systematic_errors(point: ScanPoint, observable: str, each: CentralityClass) 
     """By quantity, for a nominal class. Empty if no variation has a class of that name."""
     varied = [
         (other.variant, other.of(observable, own))
-        for other in point.varied
+        for other in (*point.varied, *point.toys)
         for own in other.classes
         if own.name == each.name
     ]
@@ -78,6 +80,9 @@ def _systematic_error(
     for source in settings.systematics:
         own = {variant.variation: varied for variant, varied in alternatives if variant.source == source}
         values, stats = np.array([(varied.value, varied.error) for varied in own.values()]).T
+        if any(variant.toy for variant, _ in alternatives if variant.source == source):
+            sources[source] = SourceError("spread", toy_spread(values), [], toys=len(values))
+            continue
         rule = settings.rule_of(source)
         error = source_error(rule, nominal.value, nominal.error, values, stats)
         shifts = [

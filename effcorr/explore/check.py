@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from effcorr.analysis.choices import missing_covariances
 from effcorr.analysis.model import Variant
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError
@@ -30,10 +31,11 @@ def check_headers(job: Job) -> tuple[int, list[str]]:
 
 def trial_summary(state: State) -> tuple[str, list[str]]:
     """The cut flow of the first events, and warnings. Centrality classes cannot be judged on so few."""
-    estimates = estimates_of(state)
+    estimates = estimates_of(state, with_corrections=not state.coverage.stopped_early)
     if not state.coverage.stopped_early:
         require_events(state, estimates)
     warnings = [*state.description.notes, *track_warnings(estimates[0])]
+    warnings += missing_covariances(estimates[0].variant.config, state.description.measurements[0])
     if not any(each.reference.events.sum() for each in estimates):
         warnings.append(f"none of the first {state.events_read:,} events was selected.")
     title = f"Cut flow of the first {state.events_read:,} events"

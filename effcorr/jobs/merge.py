@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from effcorr.analysis.bin_weight import bin_weight_of
+from effcorr.analysis.choices import check_choices, effect_on_sums
+from effcorr.analysis.distributions import distribution_key, read_distributions
+from effcorr.arrays import digest
 from effcorr.config import Config
-from effcorr.config.ratios import check_ratios
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import variants_of
 from effcorr.errors import ConfigError, DataError, listing
+from effcorr.maps.readers import MapReader
 from effcorr.report.outputs import Outcome, Outputs, guard_merge, write_outputs
 from effcorr.sums.state import Description, State
 from effcorr.sums.statefile import read_state
@@ -20,6 +23,10 @@ from effcorr.sums.statefile import read_state
 CHANGEABLE = (
     "estimator",
     "ratios",
+    "quantities",
+    "derived",
+    "pileup",
+    "volume",
     "errors",
     "systematic_rule",
     "centrality.classes",
@@ -57,7 +64,7 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
         state = read_state(path)
         if total is None:
             first = path
-            stored = state.description.config
+            stored = _written_choices(state.description)
             total = replace(state, description=_overridden(state, overrides or {}, path), job={})
             continue
         try:
@@ -67,7 +74,7 @@ def merge_states(paths: Iterable[Path], overrides: Mapping[str, Any] | None = No
         difference = state.description.difference(total.description)
         if difference:
             raise DataError(f"{path} belongs to another analysis than {first}: they differ in {difference}.")
-        if _written_choices(state.description.config) != _written_choices(stored):
+        if _written_choices(state.description) != stored:
             choices = _differing_choices(total.description, _overridden(state, overrides or {}, path))
             if choices:
                 raise DataError(f"{path} and {first} were made with different {choices}")
@@ -101,21 +108,29 @@ def _choices(config: dict[str, Any]) -> dict[str, str]:
     return {key: json.dumps(flat.get(key), sort_keys=True) for key in CHANGEABLE}
 
 
-def _written_choices(config: dict[str, Any]) -> object:
+def _written_choices(description: Description) -> object:
     """Where this is equal, the choices of every variant are, and working them out can be spared."""
-    return _choices(config), config.get("systematics"), config.get("scan"), config.get("define")
+    config = description.config
+    return _choices(config), [config.get(key) for key in ("systematics", "scan", "define")], description.distributions
 
 
-def _effective_choices(config: Config) -> dict[str, str]:
-    """A weight counts by what it computes, which its definitions have a part in."""
-    return _choices(config.resolved()) | {"centrality.weight": repr(bin_weight_of(config))}
+def _effective_choices(config: Config, description: Description) -> dict[str, str]:
+    """A weight counts by what it computes, which its definitions have a part in, and a map by its content."""
+    choices = _choices(config.resolved()) | {"centrality.weight": repr(bin_weight_of(config))}
+    for section, key in (("pileup", "single"), ("volume", "sources")):
+        settings = getattr(config.settings, section)
+        values = settings.model_dump() if settings else {}
+        if values.get(key):
+            values[key] = description.distributions[distribution_key(values[key], f"{section}.{key}")]
+        choices[section] = digest(values)
+    return choices
 
 
 def _differing_choices(first: Description, second: Description) -> str | None:
     """In words, with the remedy at the end."""
     ours, theirs = (variants_of(Config(each.config, "the state's config")) for each in (first, second))
     for mine, other in zip(ours, theirs, strict=True):
-        a, b = _effective_choices(mine.config), _effective_choices(other.config)
+        a, b = _effective_choices(mine.config, first), _effective_choices(other.config, second)
         keys = [key for key in CHANGEABLE if a[key] != b[key]]
         if keys and mine.source is None:
             return f"{listing(keys)}. Choose with --set."
@@ -128,8 +143,7 @@ def _require_distinct_variants(config: Config, description: Description) -> None
     """A variation that has become the nominal analysis would give a systematic error of 0."""
     nominal_effects: dict[str | None, object] = {}
     for variant, keys in zip(variants_of(config), description.measurements, strict=True):
-        settings = variant.config.settings
-        effect = keys, settings.centrality, settings.estimator, bin_weight_of(variant.config)
+        effect = keys, effect_on_sums(variant.config)
         if variant.source is None:
             nominal_effects[variant.scan] = effect
         elif effect == nominal_effects[variant.scan]:
@@ -157,5 +171,11 @@ def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Descr
         if weighted and variant.config.settings.estimator == "unbiased":
             raise ConfigError(f"{config.locate('estimator')}: {NO_UNBIASED_WITH_WEIGHTS}")
     _require_distinct_variants(config, state.description)
-    check_ratios(config, {name: keys.factorial for name, keys in state.description.measurements[0].items()})
-    return replace(state.description, config=config.resolved())
+    variants = variants_of(config)
+    check_choices(variants, state.description.measurements)
+    # A map that --set names is read from the working folder, even if the states hold one of that name.
+    named = json.dumps(dict(overrides), default=str, ensure_ascii=False)
+    known = {key: each for key, each in state.description.distributions.items() if key.partition(": ")[2] not in named}
+    with MapReader(Path()) as reader:
+        distributions = read_distributions([each.config for each in variants], reader, known)
+    return replace(state.description, config=config.resolved(), distributions=distributions)

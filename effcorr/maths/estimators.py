@@ -1,8 +1,11 @@
 """Cumulants and their covariance from sums over events of Z = Y - 1."""
 
+import math
+
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.maths.quantities import stirling_first
 from effcorr.maths.series import Basis
 
 
@@ -17,16 +20,45 @@ def unbiased_series(basis: Basis, power_sums: Array, events: Array) -> Array:
     log(1 + <Z>) is a sum of powers <Z>^k, and the mean product of Z over k different events estimates each of them.
     Terms whose degree exceeds the number of events are NaN.
     """
-    result = power_sums[1] / events
+    return _of_log_power(basis, _mean_products(basis, power_sums, events), events, 1)
+
+
+def unbiased_composition(basis: Basis, outer: Array, shift: Array, power_sums: Array, events: Array) -> Array:
+    """The same for outer(shift + log <Y>). `outer` is a series in one variable, and `shift` one in the basis."""
+    products = _mean_products(basis, power_sums, events)
+    powers = np.array([_of_log_power(basis, products, events, power) for power in range(basis.order + 1)])
+    powers = powers_of_sum(basis, powers, shift)
+    return np.sum([outer[r] * powers[r] for r in range(1, basis.order + 1)], axis=0)
+
+
+def powers_of_sum(basis: Basis, powers: Array, step: Array) -> Array:
+    """Sums or means [k, term, ...] of (Z + step)^k from those of Z^k. Neither series has a constant term."""
+    powers = powers.copy()
+    for i in range(1, basis.order + 1):  # pass i trades one more Z for Z + step, as in Pascal's triangle
+        for k in range(basis.order, i - 1, -1):
+            powers[k] += basis.multiply(step, powers[k - 1], (1, k - 1))
+    return powers
+
+
+def _mean_products(basis: Basis, power_sums: Array, events: Array) -> list[Array]:
+    """For k = 0, 1, ...: the mean product of Z over k different events, by Newton's identities."""
     symmetric = [power_sums[0], power_sums[1]]
+    products = [power_sums[0] / events, power_sums[1] / events]
     choices = events
-    for k in range(2, basis.order + 1):  # Newton's identities
+    for k in range(2, basis.order + 1):
         newton = (-1) ** (k - 1) * power_sums[k]
         for i in range(1, k):
             newton += (-1) ** (i - 1) * basis.multiply(symmetric[k - i], power_sums[i], (k - i, i))
         symmetric.append(newton / k)
         choices = choices * np.maximum(events - k + 1, 1) / k
-        result += (-1) ** (k - 1) / k * symmetric[k] / choices
+        products.append(symmetric[k] / choices)
+    return products
+
+
+def _of_log_power(basis: Basis, products: list[Array], events: Array, power: int) -> Array:
+    """The unbiased estimate of log(1 + <Z>)^power."""
+    orders = range(power, basis.order + 1)
+    result = sum(stirling_first(k, power) * math.factorial(power) / math.factorial(k) * products[k] for k in orders)
     return np.where(np.less_equal.outer(basis.degrees, events), result, np.nan)
 
 

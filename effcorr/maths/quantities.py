@@ -4,6 +4,7 @@ The primaries of an observable are a vector: its cumulants in the order of the b
 """
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,14 +48,13 @@ class Quantity:
             return top
         return top / self._divisor(primaries, resolution) ** self.power
 
-    def variance(self, primaries: Array, resolution: Array, covariance: Array) -> Array:
-        """By the delta method."""
-        gradient = self.numerator
-        if self.denominator is not None:
-            divisor = self._divisor(primaries, resolution)[..., None]
-            top = _combine(self.numerator, primaries)[..., None]
-            gradient = (self.numerator - self.power * top / divisor * self.denominator) / divisor**self.power
-        return np.maximum(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient), 0)
+    def gradient(self, primaries: Array, resolution: Array) -> Array:
+        """[..., primary]: the derivatives of the value."""
+        if self.denominator is None:
+            return np.broadcast_to(self.numerator, primaries.shape)
+        divisor = self._divisor(primaries, resolution)[..., None]
+        top = _combine(self.numerator, primaries)[..., None]
+        return (self.numerator - self.power * top / divisor * self.denominator) / divisor**self.power
 
 
 def _combine(form: Array, primaries: Array) -> Array:
@@ -78,10 +78,14 @@ def linear_forms(basis: Basis, factorial: bool) -> dict[str, Array]:
     forms = {"C" + "_".join(map(str, exponent)): unit[i] for i, exponent in enumerate(basis.exponents[1:])}
     if basis.variables == 1:
         forms["Ntot"] = unit[-1]
-        if factorial:
-            for n in range(1, basis.order + 1):
-                forms[f"K{n}"] = np.sum([stirling_first(n, k) * unit[k - 1] for k in range(1, n + 1)], axis=0)
+    if factorial:
+        forms |= {"K" + "_".join(map(str, each)): _factorial_form(basis, each) for each in basis.exponents[1:]}
     return forms
+
+
+def _factorial_form(basis: Basis, orders: tuple[int, ...]) -> Array:
+    factors = [math.prod(map(stirling_first, orders, exponent)) for exponent in basis.exponents[1:]]
+    return np.array([*factors, 0], float)
 
 
 @functools.cache

@@ -32,11 +32,11 @@ def build_result(state: State) -> Result:
     for point in scan_points(estimates):
         _add_nominal_rows(result, point)
         for varied in point.varied:
-            for observable, each in itertools.product(varied.observables, varied.classes):
+            for observable, each in itertools.product(varied.reported, varied.classes):
                 result.rows += _rows(varied, observable, each, systematics={})
         result.warnings += variant_warnings(point)
         result.warnings += [text for text in barlow_warnings(point) if text not in result.warnings]
-    for variant in estimates:
+    for variant in (each for each in estimates if each.variant.toy is None):
         result.cutflow.append(cutflow_entry(variant))
         result.classes += _class_entries(variant)
     return result
@@ -44,7 +44,7 @@ def build_result(state: State) -> Result:
 
 def _add_nominal_rows(result: Result, point: ScanPoint) -> None:
     nominal = point.nominal
-    for observable, each in itertools.product(nominal.observables, nominal.classes):
+    for observable, each in itertools.product(nominal.reported, nominal.classes):
         systematics = systematic_errors(point, observable, each)
         result.rows += _rows(nominal, observable, each, systematics)
         place = {"observable": observable, "centrality": each.name, "scan": nominal.variant.scan}
@@ -90,14 +90,20 @@ def _systematic_entry(error: SystematicError) -> dict[str, Any]:
             "share": defined(error.share(source)),
             "variations": variations,
         }
+        if source.toys:
+            sources[name]["toys"] = source.toys
     return {"rule": error.default_rule, "sys": defined(error.total), "sources": sources}
 
 
 def _class_entries(estimates: VariantEstimates) -> Iterator[dict[str, Any]]:
-    variant = estimates.variant
+    variant, volume = estimates.variant, estimates.settings.volume
     for each in estimates.classes:
-        if each.extent:
-            yield {"scan": variant.scan, "variation": variant.variation, "name": each.name, **asdict(each.extent)}
+        if each.extent is None:
+            continue
+        entry = {"scan": variant.scan, "variation": variant.variation, "name": each.name, **asdict(each.extent)}
+        if volume and volume.sources is not None:
+            entry["sources"] = defined(estimates.corrections.mean_sources(each))
+        yield entry
 
 
 def _inputs(state: State) -> dict[str, Any]:

@@ -4,7 +4,12 @@ from typing import Any
 
 from effcorr.errors import DataError
 from effcorr.estimation.study import uses_events
-from effcorr.estimation.survivors import events_inside_classes, species_counts, tracks_after_drops
+from effcorr.estimation.survivors import (
+    events_after_corrections,
+    events_inside_classes,
+    species_counts,
+    tracks_after_drops,
+)
 from effcorr.estimation.variant import VariantEstimates
 from effcorr.selection.cutflow import TrackCounts, Treatment
 from effcorr.sums.state import State
@@ -44,14 +49,15 @@ def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     steps += [(cut.label, counts.after_cut[place]) for place, cut in enumerate(estimates.settings.select.events)]
     if estimates.reference.weighted:
         steps.append(("weight is not zero", counts.with_weight))
+    filled, corrected = events_after_corrections(estimates)
     if centrality:
         unit = "fine bin" if centrality.bin_width_correction else "class"
         steps.append(("in a centrality class", events_inside_classes(estimates)))
         step = f"in a {unit} with {centrality.min_events} or more events"
         if centrality.weight is not None:
             step += " and a weight above 0"
-        steps.append((step, estimates.events_used))
-    return steps
+        steps.append((step, filled))
+    return steps + [(f"in a fine bin that can be corrected for {what}", left) for what, left in corrected.items()]
 
 
 def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 from effcorr.errors import listing
 from effcorr.estimation.classes import CentralityClass
-from effcorr.estimation.diagnostics import occupancy_of, sources_unfit_for_barlow, sparseness_of, worst_bias
+from effcorr.estimation.diagnostics import (
+    occupancy_of,
+    sources_unfit_for_barlow,
+    sparseness_of,
+    thin_map_bias,
+    worst_bias,
+)
 from effcorr.estimation.study import ScanPoint
 from effcorr.estimation.survivors import species_counts
 from effcorr.estimation.variant import VariantEstimates
@@ -47,6 +53,12 @@ def track_warnings(estimates: VariantEstimates) -> Iterator[str]:
             treated = counts.treated[treatment]
             if treated:
                 yield f"{treated:,} of {counts.selected:,} {name} tracks {what} (efficiency_policy)."
+        bias = thin_map_bias(counts)
+        if bias:
+            yield (
+                f"the map cells that {name} tracks use are thin: by their stored errors, 1/efficiency and so the "
+                f"corrected yield are too high by about {bias:.1%}. Use wider cells, or more simulated particles."
+            )
 
 
 def bias_warnings(estimates: VariantEstimates, each: CentralityClass) -> Iterator[str]:
@@ -86,14 +98,16 @@ def _duplicate_warnings(state: State) -> Iterator[str]:
 
 def _class_warnings(estimates: VariantEstimates) -> Iterator[str]:
     is_nominal = estimates.variant.source is None
+    yield from estimates.warnings
     for each in estimates.classes:
+        yield from _exclusion_warnings(estimates, each)
         events = occupancy_of(estimates, each)
         if not events.used:
             why = ""
             if events.inside:
                 why = f": its {events.inside:,} events are fewer in each bin than centrality.min_events"
             yield f'the class "{each.name}" is empty{why}. Its values are null.'
-        elif is_nominal:
+        elif is_nominal and each.used.any():
             if events.leaves_out_many:
                 yield (
                     f'the class "{each.name}" leaves out {events.left_out:,} of its {events.inside:,} events, which '
@@ -101,6 +115,17 @@ def _class_warnings(estimates: VariantEstimates) -> Iterator[str]:
                 )
             yield from bias_warnings(estimates, each)
             yield from _sparseness_warnings(estimates, each)
+
+
+def _exclusion_warnings(estimates: VariantEstimates, each: CentralityClass) -> Iterator[str]:
+    events = estimates.reference.events
+    for correction, bins, why in estimates.corrections.exclusions:
+        lost = bins & each.filled
+        if lost.any():
+            yield (
+                f'the class "{each.name}" leaves out {events[lost].sum():,.0f} of its {events[each.inside].sum():,.0f} '
+                f"events, in {lost.sum():,} fine bins that cannot be corrected for {correction}: {why}."
+            )
 
 
 def _sparseness_warnings(estimates: VariantEstimates, each: CentralityClass) -> Iterator[str]:

@@ -19,7 +19,8 @@ from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.grid import check_size
 
 _HEADING = "# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."
-_UNUSED = ("systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors")
+_UNUSED = ["systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors"]
+_UNUSED += ["pileup", "volume", "quantities", "derived"]
 
 
 def parse_axis(text: str) -> Axis:

@@ -13,6 +13,9 @@ from effcorr.sums.duplicates import StretchSample
 from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
 
+#: what a state keeps of the map of `pileup.single` or `volume.sources`, as JSON values
+Distribution = dict[str, Any]
+
 
 class SumsKeys(NamedTuple):
     corrected: str
@@ -42,6 +45,7 @@ class Description:
     notes: list[str]
     #: the type of each branch used
     types: dict[str, str] = field(default_factory=dict)
+    distributions: dict[str, Distribution] = field(default_factory=dict)
 
     def difference(self, other: Description) -> str | None:
         """The config keys in which two analyses differ."""

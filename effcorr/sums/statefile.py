@@ -35,6 +35,13 @@ def _stored_coverage(coverage: Coverage) -> dict[str, Any]:
     return stored
 
 
+def _stored_description(description: Description) -> dict[str, Any]:
+    stored = dict(vars(description))
+    if not description.distributions:  # effcorr 0.1.0 does not know the key
+        del stored["distributions"]
+    return stored
+
+
 def state_bytes(state: State) -> bytes:
     arrays = []
     sums = {}
@@ -44,7 +51,7 @@ def state_bytes(state: State) -> bytes:
         arrays += [array.astype(_dtype(name)).tobytes() for name, array in table.arrays().items()]
     header = {
         "effcorr": __version__,
-        "description": asdict(state.description),
+        "description": _stored_description(state.description),
         "coverage": _stored_coverage(state.coverage),
         "tallies": [tallies_of(flow) for flow in state.cutflows],
         "spoiled": [[variant, sorted(bins), message] for variant, (bins, message) in state.invalid_bins.items()],

@@ -1,0 +1,175 @@
+"""What is reported for each observable: the usual quantities, and those of `ratios`, `quantities` and `derived`."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from effcorr.config import Config
+from effcorr.config.schema import DERIVED
+from effcorr.errors import ConfigError, listing, suggest
+from effcorr.expressions.parser import parse
+from effcorr.expressions.syntax import ExpressionError, Syntax
+from effcorr.maths.compound import RULES, AnyQuantity, Compound
+from effcorr.maths.quantities import Quantity, linear_forms, quantities_of
+from effcorr.maths.series import basis_of
+from effcorr.sums.state import SumsKeys
+
+_OF_A_PAIR = {"pearson": "C1_1 / sqrt(C2_0 * C0_2)"}
+_OF_A_COUNTED_PAIR = {
+    "nu_dyn": "K2_0 / C1_0^2 + K0_2 / C0_1^2 - 2 * K1_1 / (C1_0 * C0_1)",
+    "Sigma": "(C0_1 * C2_0 / C1_0 + C1_0 * C0_2 / C0_1 - 2 * C1_1) / (C1_0 + C0_1)",
+    "Delta": "(C0_1 * C2_0 / C1_0 - C1_0 * C0_2 / C0_1) / (C0_1 - C1_0)",
+}
+_FUNCTIONS = ("abs", "sqrt", "exp", "log")
+_ONLY_COUNTED = "K, nu_dyn, Sigma and Delta need observables whose weights are all 1, and the last three a mixed pair."
+
+
+class _UnknownNameError(ExpressionError):
+    pass
+
+
+@dataclass(frozen=True)
+class Derived:
+    """One entry of `derived`."""
+
+    #: the observable and the quantity of each value that it is made of
+    parts: list[tuple[str, str]]
+    #: its primaries are those values
+    formula: AnyQuantity
+
+    @property
+    def observables(self) -> list[str]:
+        """Those that it draws on."""
+        return list(dict.fromkeys(observable for observable, _ in self.parts))
+
+
+class Quantities:
+    """Those of one variant. With `strict`, asking for one that no observable has is a ConfigError."""
+
+    def __init__(self, config: Config, keys: Mapping[str, SumsKeys], strict: bool = False) -> None:
+        self._config = config
+        settings = config.settings
+        #: by observable, in the order of the rows
+        self.reported: dict[str, dict[str, AnyQuantity]] = {}
+        self._known: dict[str, dict[str, AnyQuantity]] = {}
+        for name in keys:
+            self._add_observable(name, keys)
+        if strict:
+            self._check_ratios()
+        for place, text in enumerate(settings.quantities or ()):
+            self._add_quantity(text, config.locate("quantities", place), strict)
+        #: an entry is None in a variation that lacks its parts
+        self.derived = {name: self._derived(name, text, strict) for name, text in (settings.derived or {}).items()}
+
+    def needed(self, observable: str) -> list[AnyQuantity]:
+        """Those that are reported, and then those that only `derived` needs."""
+        parts = [part for each in self.derived.values() if each for part in each.parts]
+        further = {name: self._known[observable][name] for owner, name in parts if owner == observable}
+        return list((self.reported[observable] | further).values())
+
+    def _add_observable(self, name: str, keys: Mapping[str, SumsKeys]) -> None:
+        settings = self._config.settings
+        parts, order = [name], settings.order
+        if name in settings.mixed:
+            parts, order = settings.mixed[name].of, settings.mixed_order(name)
+        basis = basis_of(len(parts), order)
+        usual = quantities_of(basis, keys[name].factorial, tuple(settings.ratios))
+        self.reported[name] = {quantity.name: quantity for quantity in usual}
+        is_counted = all(keys[part].factorial for part in parts)
+        known = {key: Quantity(key, form) for key, form in linear_forms(basis, is_counted).items()} | self.reported[
+            name
+        ]
+        if len(parts) == 2:
+            for key, text in (_OF_A_PAIR | _OF_A_COUNTED_PAIR if is_counted else _OF_A_PAIR).items():
+                known[key] = _formula(key, text, known.__getitem__)
+        self._known[name] = known
+
+    def _check_ratios(self) -> None:
+        settings = self._config.settings
+        for place, ratio in enumerate(settings.ratios):
+            if ratio.count("/") != 1 or not any(ratio in own for own in self.reported.values()):
+                quantities = (each for own in self.reported.values() for each in own.values())
+                names = dict.fromkeys(each.name for each in quantities if not each.is_ratio)
+                raise ConfigError(
+                    f'{self._config.locate("ratios", place)}: "{ratio}" is no ratio A/B of two quantities of one '
+                    f"observable. At order {settings.order} there are: {listing(names, 40)}."
+                )
+
+    def _add_quantity(self, text: str, location: str, strict: bool) -> None:
+        spellings = {name.lower(): name for known in self._known.values() for name in known}
+        name = re.sub(r"\w+", lambda word: spellings.get(word[0].lower(), word[0]), "".join(text.split()))
+        is_found = False
+        for observable, known in self._known.items():
+            try:
+                quantity = _formula(name, text, functools.partial(_named, known=known))
+            except _UnknownNameError:
+                continue
+            except ExpressionError as error:
+                raise ConfigError(f"{location}: {error}") from None
+            self.reported[observable].setdefault(name, quantity)
+            is_found = True
+        if strict and not is_found:
+            names = listing((name for name in spellings.values() if "/" not in name), 40)
+            raise ConfigError(
+                f'{location}: no observable has the parts of "{text}". There are: {names}. {_ONLY_COUNTED}'
+            )
+
+    def _derived(self, name: str, text: str, strict: bool) -> Derived | None:
+        try:
+            words = list(dict.fromkeys(_names_in(parse(text))))
+            units = {word: Quantity(word, unit) for word, unit in zip(words, np.eye(len(words)), strict=True)}
+            return Derived(list(map(self._part, words)), _formula(name, text, units.__getitem__))
+        except ExpressionError as error:
+            if isinstance(error, _UnknownNameError) and not strict:
+                return None
+            raise ConfigError(f"{self._config.locate(DERIVED, name)}: {error}") from None
+
+    def _part(self, word: str) -> tuple[str, str]:
+        observable, dot, quantity = word.rpartition(".")
+        if not dot:
+            raise ExpressionError(f'"{word}" needs its observable, as in {next(iter(self._known))}.C1.')
+        if observable not in self._known:
+            raise ExpressionError(f'there is no observable "{observable}".{suggest(observable, self._known)}')
+        try:
+            return observable, _named(quantity, self._known[observable]).name
+        except _UnknownNameError as error:
+            raise _UnknownNameError(f'"{observable}" has {error} {_ONLY_COUNTED}') from None
+
+
+def _named(word: str, known: Mapping[str, AnyQuantity]) -> AnyQuantity:
+    for name, quantity in known.items():
+        if name.lower() == word.lower():
+            return quantity
+    raise _UnknownNameError(f'no "{word}", but {listing((name for name in known if "/" not in name), 40)}.')
+
+
+def _names_in(syntax: Syntax) -> list[str]:
+    if syntax.op == "name":
+        return [syntax.value]
+    return [name for argument in syntax.args for name in _names_in(argument)]
+
+
+def _formula(name: str, text: str, meaning: Callable[[str], AnyQuantity]) -> AnyQuantity:
+    def built(syntax: Syntax) -> AnyQuantity | float:
+        if syntax.op == "number":
+            return float(syntax.value)
+        if syntax.op == "name":
+            return meaning(syntax.value)
+        operation = syntax.op
+        if operation == "call" and syntax.value in _FUNCTIONS and len(syntax.args) == 1:
+            operation = syntax.value
+        if operation not in RULES:
+            raise ExpressionError(f'"{text}" can have only numbers, quantities, + - * / ^ and {listing(_FUNCTIONS)}.')
+        parts = tuple(map(built, syntax.args))
+        if all(isinstance(part, float) for part in parts):
+            with np.errstate(all="ignore"):
+                return float(RULES[operation].value(*parts))
+        return Compound("", operation, parts)
+
+    whole = built(parse(text))
+    if isinstance(whole, float):
+        raise ExpressionError(f'"{text}" names no quantity.')
+    return replace(whole, name=name)
