@@ -60,6 +60,8 @@ def _factor(factor: Factor) -> _Text:
 
 def _product(product: Product) -> _Text:
     factors = tuple(map(_factor, product.factors))
+    if product.toy is not None and product.error_fingerprints:
+        factors += (_record("Toy", draw=product.toy, errors=product.error_fingerprints),)
     return _record("Product", factors=factors, role=product.role, unbounded=product.unbounded)
 
 

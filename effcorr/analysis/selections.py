@@ -55,7 +55,7 @@ class Selection:
             else:
                 flow.collections[choice.collection.name] = counts
         for name, tracks in self.tracks.items():
-            flow.species[name] = SpeciesCounts(tracks.count(), detected[name].treated)
+            flow.species[name] = SpeciesCounts(tracks.count(), detected[name].treated, detected[name].map_bias)
         return flow
 
     def _unclassified_events(self) -> UnclassifiedEvents | None:

@@ -80,6 +80,7 @@ class FactorSettings(MapSettings):
 
     value: ExpressionText | None = None
     where: ExpressionText | None = None
+    errors: Choice[Literal["none", "binomial", "independent"]] | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -99,9 +100,11 @@ class FactorSettings(MapSettings):
     def _one_kind(self) -> Self:
         if (self.value is None) == (self.map is None):
             raise invalid('a factor needs either "map" or "value".')
-        for key in ("divide_by", "axes", "interpolate", "pick", "fixed", "estimate"):
+        for key in ("divide_by", "axes", "interpolate", "pick", "fixed", "estimate", "errors"):
             if self.value is not None and getattr(self, key):
                 raise invalid(f'"{key}" belongs to a map, and this factor is a value.', key)
+        if self.errors not in (None, "none") and not self.divide_by:
+            raise invalid(f'errors: {self.errors} is for a map with "divide_by".', "errors")
         return self
 
 

@@ -12,6 +12,7 @@ from effcorr.files.names import values_without_secrets
 
 NOMINAL = "nominal"
 MAX_VARIANTS = 2000
+RESAMPLE_MAPS = "resample_maps"
 
 _VARIABLE = ["define", "select", "species", "observables", "efficiency_policy", "weight", "centrality", "estimator"]
 _VARIABLE += ["pileup", "volume", "correlated_losses"]
@@ -27,6 +28,8 @@ class VariantConfig:
     overrides: dict[str, Any]
     origin: str
     config: Config
+    #: for a toy of `resample_maps`, which has the nominal config, the name of its draw
+    toy: str | None = None
 
     @property
     def label(self) -> str:
@@ -45,9 +48,12 @@ def variants_of(config: Config) -> list[VariantConfig]:
     """For each scan point, the nominal analysis followed by its variations."""
     scan = config.settings.scan
     systematics = config.settings.systematics
-    count = math.prod(map(len, scan.values())) * (1 + sum(map(len, systematics.values())))
+    toy_counts = _toy_counts(config)
+    variation_count = sum(toy_counts.get(source, len(variations)) for source, variations in systematics.items())
+    count = math.prod(map(len, scan.values())) * (1 + variation_count)
     if count > MAX_VARIANTS:
-        raise ConfigError(f"{config.locate('scan')}: {count:,} analyses are above the limit of {MAX_VARIANTS:,}.")
+        location = config.locate("scan" if scan else "systematics")
+        raise ConfigError(f"{location}: {count:,} analyses are above the limit of {MAX_VARIANTS:,}.")
     variants = []
     for values in itertools.product(*scan.values()):
         point = dict(zip(scan, values, strict=True))
@@ -57,6 +63,9 @@ def variants_of(config: Config) -> list[VariantConfig]:
             nominal = _varied(nominal, {key: value}, config.locate("scan", key))
         variants.append(VariantConfig(label, NOMINAL, None, point, config.locate("scan"), nominal))
         for source, variations in systematics.items():
+            if source in toy_counts:
+                variants += _toys(source, toy_counts[source], label, nominal)
+                continue
             for place, overrides in enumerate(variations):
                 origin = config.locate("systematics", source, place)
                 varied = _varied(nominal, overrides, origin)
@@ -64,6 +73,37 @@ def variants_of(config: Config) -> list[VariantConfig]:
                     raise ConfigError(f"{origin}: a variation must keep the names of the centrality classes.")
                 variants.append(VariantConfig(label, f"{source}:{place + 1}", source, overrides, origin, varied))
     return variants
+
+
+def _toy_counts(config: Config) -> dict[str, int]:
+    """The source that resamples the maps, if there is one, with its number of toys."""
+    counts: dict[str, int] = {}
+    for source, variations in config.settings.systematics.items():
+        given = [(key, value) for overrides in variations for key, value in overrides.items()]
+        if not any(key.strip().lower() == RESAMPLE_MAPS for key, _ in given):
+            continue
+        origin = config.locate("systematics", source)
+        count = given[0][1]
+        if len(given) > 1:
+            raise ConfigError(f"{origin}: {RESAMPLE_MAPS} must be alone in its source. Give the rest another source.")
+        if type(count) is not int or count < 2:
+            raise ConfigError(f"{origin}: {RESAMPLE_MAPS} is the number of toys, at least 2, and not {count!r}.")
+        if counts:
+            raise ConfigError(f'{origin}: "{next(iter(counts))}" resamples the maps already. They would count twice.')
+        if source != "default" and source in config.settings.systematic_rule:
+            location = config.locate("systematic_rule", source)
+            raise ConfigError(f"{location}: this source takes no rule, since its error is the spread of its toys.")
+        counts[source] = count
+    return counts
+
+
+def _toys(source: str, count: int, scan: str | None, nominal: Config) -> list[VariantConfig]:
+    origin = nominal.locate("systematics", source)
+    seed = nominal.settings.seed
+    return [
+        VariantConfig(scan, f"{source}:{number}", source, {}, origin, nominal, toy=f"{seed}:{number}")
+        for number in range(1, count + 1)
+    ]
 
 
 def _varied(config: Config, overrides: dict[str, Any], origin: str) -> Config:

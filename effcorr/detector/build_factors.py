@@ -17,4 +17,7 @@ def build_factor(
     if settings.value is not None:
         return ValueFactor(resolver.expression(settings.value, *path, "value"), condition)
     least = 0.0 if zero_is_value else ABOVE_ZERO
-    return MapFactor(*resolve_maps(settings, path, resolver, reader, least), condition)
+    maps = resolve_maps(settings, path, resolver, reader, least)
+    if settings.errors == "none":
+        return MapFactor(*maps, condition, is_exact=True)
+    return MapFactor(*maps, condition, maps.map_set.error_fingerprint)

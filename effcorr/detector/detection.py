@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcorr.config.species_keys import Policy
+from effcorr.detector.map_errors import summed_bias
 from effcorr.detector.policy import DeferredFault, Screening
 from effcorr.detector.products import product_values
 from effcorr.detector.responses.interface import OuterSpecies, TrackParameters
@@ -26,6 +27,8 @@ class DetectedTracks:
     parameters: TrackParameters
     treated: Counter[Treatment]
     deferred_faults: list[DeferredFault]
+    #: as in `SpeciesCounts`
+    map_bias: int = 0
 
 
 @once_per_chunk
@@ -46,8 +49,11 @@ def detect(
     parameters = species.response.parameters(species.efficiency, screening, outer)
     if species.purity:
         parameters = replace(parameters, purity=product_values(species.purity, screening))
+    bias = 0
+    if species.efficiency.toy is None:
+        bias = summed_bias(species.efficiency.factors, tracks, screening.decided)
     dropped = screening.dropped
     if dropped is not None:
         kept = np.flatnonzero(~dropped)
         tracks, parameters = tracks.subset(kept), parameters.take(kept)
-    return DetectedTracks(tracks, parameters, screening.treated, screening.deferred_faults)
+    return DetectedTracks(tracks, parameters, screening.treated, screening.deferred_faults, bias)

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from effcorr.arrays import Array
 from effcorr.expressions.expression import Expression, Part
+from effcorr.expressions.functions import truth
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.maps.axis import Axis
 from effcorr.maps.curve import Curve
@@ -29,6 +32,10 @@ class MapFactor(Part):
     axes: tuple[Expression, ...]
     pick_by: tuple[Expression, ...]
     condition: Expression | None
+    #: stands for the errors of the maps. None if they have none, or are taken as exact.
+    errors: str | None = None
+    #: the config's `errors: none`
+    is_exact: bool = False
 
     @property
     def maps(self) -> tuple[Map, ...]:
@@ -55,6 +62,13 @@ Factor = ValueFactor | MapFactor
 
 
 @once_per_chunk
+def meeting(scope: ChunkScope, tracks: Tracks, condition: Expression) -> tuple[Array, Tracks]:
+    """The places of the tracks that meet a factor's condition, and those tracks."""
+    places = np.flatnonzero(truth(tracks.values(condition)))
+    return places, tracks.subset(places)
+
+
+@once_per_chunk
 def look_up(scope: ChunkScope, factor: MapFactor, tracks: Tracks) -> MapValues:
     """Each track's value in its map."""
     coordinates = [tracks.values(axis) for axis in factor.axes]
@@ -64,12 +78,12 @@ def look_up(scope: ChunkScope, factor: MapFactor, tracks: Tracks) -> MapValues:
         numbers, missing = map_set.picker.choose([tracks.values(each) for each in factor.pick_by])
     for map_ in map_set.misread_at(coordinates, numbers):
         scope.remarks.misread_before.add(f"{map_.name}: its edges were rounded, and tracks lie on them")
-    found = map_set.at(coordinates, numbers)
+    found = map_set.at(coordinates, numbers, with_visits=factor.errors is not None)
     if missing is None or not missing.any():
         return found
     if found.outside is not None:
         missing |= found.outside
-    return MapValues(found.values, missing)
+    return MapValues(found.values, missing, found.visits)
 
 
 def _choices(by: Expression, pick: Axis | Array, values: Array) -> str:

@@ -1,16 +1,17 @@
 """Multiplies factors into a probability for each track, and checks the outcome against `efficiency_policy`."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.detector.factors import Factor, MapFactor, ValueFactor, look_up
+from effcorr.detector.factors import Factor, MapFactor, ValueFactor, look_up, meeting
+from effcorr.detector.map_errors import toy_shifts
 from effcorr.detector.policy import Screening
-from effcorr.expressions.expression import Expression, Part
+from effcorr.expressions.expression import Part
 from effcorr.expressions.functions import truth
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.selection.cutflow import Treatment
 from effcorr.selection.tracks import Tracks
 
@@ -26,6 +27,14 @@ class Product(Part):
     #: whether the value is a mean number of tracks and no probability, so that it may exceed 1
     unbounded: bool = False
     location: str = field(default="", repr=False)
+    #: in a toy of `resample_maps`, the name of its draw
+    toy: str | None = None
+
+    @property
+    def error_fingerprints(self) -> dict[int, str]:
+        """Those of the factors that a toy draws, by their place."""
+        maps = {place: factor for place, factor in enumerate(self.factors) if isinstance(factor, MapFactor)}
+        return {place: factor.errors for place, factor in maps.items() if factor.errors}
 
     @property
     def may_be_zero(self) -> bool:
@@ -34,17 +43,30 @@ class Product(Part):
 
 def product_values(product: Product, screening: Screening) -> Array:
     """The value for each track. That of a dropped or faulty track is harmless and means nothing."""
-    values = None
     with np.errstate(all="ignore"):
-        for factor in product.factors:
-            own = _factor_values(factor, product, screening)
-            values = own if values is None else values * own
-    if values is None or not len(values):
-        return np.ones(len(screening.tracks))
+        by_factor = [_factor_values(factor, product, screening) for factor in product.factors]
+        if not by_factor or not len(screening.tracks):
+            return np.ones(len(screening.tracks))
+        nominal = _multiplied(by_factor, product, screening)
+        values = _within_limits(nominal, product, screening)
+        if product.toy is not None and product.error_fingerprints:
+            # The policy has judged the nominal values, so a toy keeps the same tracks. A draw above 1 is kept.
+            shifts = [toy_shifts(factor, product.toy, screening) for factor in product.factors]
+            drawn = _multiplied(list(map(np.add, by_factor, shifts)), product, screening)
+            values = np.where(values < nominal, drawn * values / nominal, drawn)  # about 1, where that was clipped
+    decided = screening.decided
+    if decided is None:
+        return values
+    harmless = 0.0 if product.role == "contamination" else 1.0
+    return np.where(decided, harmless, values)
+
+
+def _multiplied(by_factor: list[Array], product: Product, screening: Screening) -> Array:
+    values = functools.reduce(np.multiply, by_factor)
     conditions = [factor.condition for factor in product.factors if factor.condition]
     if product.role == "contamination" and len(conditions) == len(product.factors):  # none where no factor applies
         values = values * np.logical_or.reduce([truth(screening.tracks.values(each)) for each in conditions])
-    return _within_limits(values, product, screening)
+    return values
 
 
 def _within_limits(values: Array, product: Product, screening: Screening) -> Array:
@@ -56,23 +78,13 @@ def _within_limits(values: Array, product: Product, screening: Screening) -> Arr
         _too_low(~np.isfinite(values), values, product, screening)
         if not product.unbounded:
             values = _above_one(values, product, screening)
-    decided = screening.decided
-    if decided is None:
-        return values
-    harmless = 0.0 if product.role == "contamination" else 1.0
-    return np.where(decided, harmless, values)
-
-
-@once_per_chunk
-def _meeting(scope: ChunkScope, tracks: Tracks, condition: Expression) -> tuple[Array, Tracks]:
-    places = np.flatnonzero(truth(tracks.values(condition)))
-    return places, tracks.subset(places)
+    return values
 
 
 def _factor_values(factor: Factor, product: Product, screening: Screening) -> Array:
     tracks, places = screening.tracks, None
     if factor.condition is not None:
-        places, tracks = _meeting(tracks.scope, tracks, factor.condition)
+        places, tracks = meeting(tracks.scope, tracks, factor.condition)
 
     def for_all_tracks(own: Array, elsewhere: float | bool) -> Array:
         if places is None:

@@ -77,7 +77,7 @@ class LookUpTable:
 
     def _at(self, coordinates: Sequence[Array], numbers: Array | None) -> Array:
         with np.errstate(all="ignore"):
-            values, outside = self.map_set.at(coordinates, numbers)
+            values, outside, _ = self.map_set.at(coordinates, numbers)
         if outside is not None and self.outside != "clamp":
             values[outside] = self.outside
         return values

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from effcorr.maps.curve import Curve
 from effcorr.maps.formulas.formula import Formula, FormulaStack
 from effcorr.maps.grid import Grid
 from effcorr.maps.lookup import Map, outside_of
+from effcorr.maps.noise import CellNoise, Visit
 from effcorr.maps.picker import NO_MAP, Picker
 
 
@@ -23,6 +24,8 @@ class MapValues(NamedTuple):
     values: Array
     #: a mask of the points outside their map; None if there are none
     outside: Array | None
+    #: the cells of the points whose maps have errors, if they were asked for
+    visits: tuple[Visit, ...] = ()
 
 
 class _Layers(Axis):
@@ -64,21 +67,32 @@ class MapSet:
     def _content(self) -> str:
         return digest(self.maps, self.picker and self.picker.fingerprint, self.interpolated, self.least)
 
-    def at(self, coordinates: Sequence[Array], numbers: Array | None = None) -> MapValues:
+    @cached_property
+    def error_fingerprint(self) -> str | None:
+        """Stands for the errors of its maps. None if none has any."""
+        each = [map_.error_fingerprint if isinstance(map_, Grid) else None for map_ in self.maps]
+        if not any(each):
+            return None
+        return digest(each)
+
+    def at(self, coordinates: Sequence[Array], numbers: Array | None = None, with_visits: bool = False) -> MapValues:
         """Each point's value in the map of its number, or in the only map. NaN for NO_MAP."""
         if numbers is None:
-            return self._in_stack(self.maps[0], coordinates)
+            return self._in_stack(self.maps[0], coordinates, None, with_visits)
         stacks = self._stacks
         if len(stacks.maps) == 1 and numbers.min(initial=0) > NO_MAP:
-            return self._in_stack(stacks.maps[0], coordinates, numbers)
+            return self._in_stack(stacks.maps[0], coordinates, numbers, with_visits)
         values = np.full(len(numbers), np.nan)
         outside = np.zeros(len(numbers), bool)
+        visits: list[Visit] = []
         for stack, places in self._by_stack(numbers):
-            found = self._in_stack(stack, [each[places] for each in coordinates], stacks.layer_of[numbers[places]])
+            layers = stacks.layer_of[numbers[places]]
+            found = self._in_stack(stack, [each[places] for each in coordinates], layers, with_visits)
+            visits += [replace(visit, points=places) for visit in found.visits]
             values[places] = found.values
             if found.outside is not None:
                 outside[places] = found.outside
-        return MapValues(values, outside if outside.any() else None)
+        return MapValues(values, outside if outside.any() else None, tuple(visits))
 
     def misread_at(self, coordinates: Sequence[Array], numbers: Array | None = None) -> list[Map]:
         """The maps in which effcorr 0.1.0, which rounded the edges, put one of these points in another bin."""
@@ -109,12 +123,26 @@ class MapSet:
         for number in np.flatnonzero(np.diff(bounds)):
             yield stacks.maps[number], order[bounds[number] : bounds[number + 1]]
 
-    def _in_stack(self, stack: Map, coordinates: Sequence[Array], layers: Array | None = None) -> MapValues:
+    def _in_stack(self, stack: Map, coordinates: Sequence[Array], layers: Array | None, with_visits: bool) -> MapValues:
         interpolated = self.interpolated
         if layers is not None and len(stack.axes) > len(coordinates):
             coordinates = [layers, *coordinates]
             interpolated = (False, *interpolated)
-        return MapValues(stack.at(coordinates, interpolated, self.least), outside_of(stack, coordinates))
+        outside = outside_of(stack, coordinates)
+        if not (with_visits and isinstance(stack, Grid)):
+            return MapValues(stack.at(coordinates, interpolated, self.least), outside)
+        location = stack.locate(coordinates, interpolated)
+        visit = Visit(self._noise[stack], location, slice(None))
+        return MapValues(stack.values_at(location, self.least), outside, (visit,))
+
+    @cached_property
+    def _noise(self) -> dict[Map, CellNoise]:
+        stacks = self._stacks
+        layers: dict[Map, list[Grid]] = {}
+        for map_, number in zip(self.maps, stacks.stack_of, strict=False):
+            if isinstance(map_, Grid):
+                layers.setdefault(stacks.maps[number], []).append(map_)
+        return {stack: CellNoise(grids) for stack, grids in layers.items()}
 
     @cached_property
     def _stacks(self) -> _Stacks:

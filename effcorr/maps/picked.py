@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.config.species_keys import MapSettings
+from effcorr.config.species_keys import FactorSettings, MapSettings
 from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
@@ -115,4 +115,4 @@ def _read(settings: MapSettings, labels: Labels, reader: MapReader) -> Map:
     divisor = reader.read(filled(settings.divide_by, labels), fixed, axis_count, settings.estimate)
     if not (isinstance(map_, Grid) and isinstance(divisor, Grid)):
         raise ConfigError('"divide_by" needs two binned maps.')
-    return map_.divided_by(divisor)
+    return map_.divided_by(divisor, settings.errors if isinstance(settings, FactorSettings) else None)

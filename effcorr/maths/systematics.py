@@ -5,6 +5,12 @@ import numpy as np
 from effcorr.arrays import Array
 
 
+def toy_spread(values: Array) -> float:
+    """The standard deviation of the toys about their own mean. NaN if one of them is undefined."""
+    with np.errstate(invalid="ignore"):
+        return float(np.std(values - values[0], ddof=1))  # exactly 0 for equal toys
+
+
 def source_error(rule: str, nominal: float, nominal_stat: float, varied: Array, varied_stat: Array) -> float:
     """NaN if a number that the rule needs is undefined."""
     shifts = varied - nominal

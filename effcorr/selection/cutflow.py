@@ -51,8 +51,11 @@ class TrackCounts:
 class SpeciesCounts:
     selected: int = 0
     treated: Counter[Treatment] = field(default_factory=Counter)
+    #: the relative bias of 1/efficiency from thin cells, added up over the tracks, in parts per million
+    map_bias: int = 0
 
     def add(self, other: SpeciesCounts) -> None:
+        self.map_bias += other.map_bias
         self.selected += other.selected
         self.treated.update(other.treated)
 

@@ -12,6 +12,7 @@ def tallies_of(flow: CutFlow) -> dict[str, int]:
     tallies |= _track_tallies(flow.tracks, "tracks/")
     for name, counts in flow.species.items():
         tallies[f"species/{name}/selected"] = counts.selected
+        tallies[f"species/{name}/map_bias"] = counts.map_bias
         tallies |= {f"species/{name}/{treatment.value}": count for treatment, count in counts.treated.items()}
     tallies = {name: count for name, count in tallies.items() if count}
     for name, rows in flow.collections.items():
@@ -38,6 +39,8 @@ def cutflow_from(tallies: dict[str, int]) -> CutFlow:
         name, _, what = key.rpartition("/")
         if what == "selected":
             flow.species[name].selected = count
+        elif what == "map_bias":
+            flow.species[name].map_bias = count
         else:
             flow.species[name].treated[Treatment(what)] = count
     return flow

@@ -65,20 +65,21 @@ class Confusion(Response[ConfusionParameters]):
         for row, by_true_species in enumerate(self.probabilities.values()):
             for true, product in by_true_species.items():
                 matrix[:, row, group.index(true)] = product_values(product, screening)
-        _check_matrix(matrix, group, screening)
+        is_toy = self.probabilities[self.species][self.species].toy is not None
+        _check_matrix(matrix, group, screening, is_toy)
         decided = screening.decided
         if decided is not None:
             matrix[decided] = np.eye(len(group))
         return matrix
 
 
-def _check_matrix(matrix: Array, group: list[str], screening: Screening) -> None:
+def _check_matrix(matrix: Array, group: list[str], screening: Screening, is_toy: bool) -> None:
     def shown(place: int) -> str:
         rows = "; ".join(" ".join(f"{value:.4g}" for value in row) for row in matrix[place])
         return f"[{rows}] (rows: selected as {', '.join(group)}; columns: the true species)"
 
     totals = matrix.sum(axis=1)
-    if screening.policy.above_one != "keep":
+    if screening.policy.above_one != "keep" and not is_toy:  # draws may add up to more than 1
         screening.fault(
             (totals > 1 + 1e-9).any(axis=1),
             lambda place: (

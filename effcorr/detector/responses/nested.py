@@ -32,7 +32,9 @@ class Nested(Response[NestedParameters]):
         self, efficiency: Product, screening: Screening, outer: Mapping[str, OuterSpecies]
     ) -> NestedParameters:
         own = product_values(efficiency, screening)
-        outers = [_outer_efficiency(name, outer[name], own, screening) for name in self.ancestors]
+        # A toy's draws may cross. The nominal analysis has checked the maps.
+        checked = screening.policy.above_one != "keep" and efficiency.toy is None
+        outers = [_outer_efficiency(name, outer[name], own, screening, checked) for name in self.ancestors]
         return NestedParameters(efficiency=own, outer_efficiency=np.stack(outers, axis=1))
 
     def series(self, parameters: NestedParameters, particles: Particles) -> Array:
@@ -58,14 +60,14 @@ class Nested(Response[NestedParameters]):
         return particles.log(total) - particles.log(outer_total)
 
 
-def _outer_efficiency(name: str, outer: OuterSpecies, own: Array, screening: Screening) -> Array:
+def _outer_efficiency(name: str, outer: OuterSpecies, own: Array, screening: Screening, checked: bool) -> Array:
     index = screening.tracks.index
     places = np.searchsorted(outer.tracks.index, index)
     lost = np.append(outer.tracks.index, -1)[places] != index
     if lost.any():
         screening.drop(lost, Treatment.DROPPED_WITH_OUTER)
     values = np.append(outer.efficiency, 1.0)[places]
-    if screening.policy.above_one != "keep":
+    if checked:
         screening.fault(
             own > values * (1 + 1e-9),
             lambda track: (

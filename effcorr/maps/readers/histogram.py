@@ -1,5 +1,6 @@
 """Maps from ROOT's histograms and profiles."""
 
+import math
 import re
 from typing import Any
 
@@ -9,6 +10,7 @@ import uproot
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
+from effcorr.maps.cell_errors import CellErrors, sumw2_errors
 from effcorr.maps.grid import Grid, check_size
 
 _FLUSH = "Call BufferEmpty(1) on it before Write()."
@@ -16,6 +18,8 @@ _FLUSH = "Call BufferEmpty(1) on it before Write()."
 _CAN_EXTEND = 1 << 1
 #: as a share of the narrowest bin
 _NOISE = 1e-6
+#: a profile's error option "g": each entry is weighted by 1 / its variance
+_WEIGHTS_ARE_PRECISIONS = 3
 
 
 def read_histogram(label: str, stored: Any) -> Grid:
@@ -30,13 +34,35 @@ def read_histogram(label: str, stored: Any) -> Grid:
     cells = _global_bins(stored_axes, axes, buffered)
     contents = np.asarray(stored.base(uproot.models.TArray.Model_TArray)[0])
     if stored.classname.startswith("TProfile"):
-        values = _means(stored, contents, cells, buffered)
+        values, variances = _means(stored, contents, cells, buffered)
+        errors = CellErrors(lack="it does not hold the squares of its entries")
+        if variances is not None:
+            errors = CellErrors(inner_cells(variances, axes))
     else:
         values = _sums(label, contents, cells, buffered[:, 0])
+        errors = histogram_errors(_squared_weights(stored.member("fSumw2"), contents, cells, buffered[:, 0]), axes)
     misread = misread_edges(axes)
     if len(buffered):
         misread = "the entries in its fill buffer were left out"
-    return Grid(label, axes, inner_cells(values, axes), misread_before=misread)
+    return Grid(label, axes, inner_cells(values, axes), misread_before=misread, stored_errors=errors)
+
+
+def histogram_errors(squares: Array, axes: list[Axis]) -> CellErrors:
+    """From fSumw2, which is empty unless the histogram keeps it."""
+    if len(squares) != math.prod(len(axis.edges) + 1 for axis in axes):
+        return sumw2_errors(None)
+    return sumw2_errors(inner_cells(squares, axes))
+
+
+def _squared_weights(stored: Any, sums: Array, cells: Array, weights: Array) -> Array:
+    """With the buffered entries. Like ROOT, begin to keep them at the first weight that is not 1."""
+    squares = np.array(stored, float)
+    if len(squares) != len(sums):
+        if (weights == 1).all():
+            return np.zeros(0)
+        squares = abs(sums.astype(float))
+    np.add.at(squares, cells, weights**2)
+    return squares
 
 
 def misread_edges(axes: list[Axis]) -> str | None:
@@ -125,7 +151,8 @@ def _sums(label: str, contents: Array, cells: Array, weights: Array) -> Array:
     return sums
 
 
-def _means(profile: Any, contents: Array, cells: Array, buffered: Array) -> Array:
+def _means(profile: Any, contents: Array, cells: Array, buffered: Array) -> tuple[Array, Array | None]:
+    """Each cell's mean, and the variance of that mean."""
     letter = "YZT"[buffered.shape[1] - 3]
     low, high = profile.member(f"f{letter}min"), profile.member(f"f{letter}max")
     if low != high:  # a profile with limits ignores values beyond them
@@ -134,6 +161,21 @@ def _means(profile: Any, contents: Array, cells: Array, buffered: Array) -> Arra
         buffered = buffered[accepted]
     sums = contents.astype(float)
     entries = np.array(profile.member("fBinEntries"), float)
+    squared_weights = _squared_weights(
+        profile.member("fBinSumw2", none_if_missing=True) or (), entries, cells, buffered[:, 0]
+    )
     np.add.at(sums, cells, buffered[:, 0] * buffered[:, -1])
     np.add.at(entries, cells, buffered[:, 0])
-    return np.divide(sums, entries, out=np.full_like(sums, np.nan), where=entries != 0)
+    means = np.divide(sums, entries, out=np.full_like(sums, np.nan), where=entries != 0)
+    squares = np.array(profile.member("fSumw2"), float)
+    if len(squares) != len(sums):
+        return means, None
+    np.add.at(squares, cells, buffered[:, 0] * buffered[:, -1] ** 2)
+    if not squares.any():
+        return means, None
+    if not len(squared_weights):
+        squared_weights = entries
+    with np.errstate(all="ignore"):
+        if profile.member("fErrorMode") == _WEIGHTS_ARE_PRECISIONS:
+            return means, 1 / entries
+        return means, abs(squares / entries - means**2) * squared_weights / entries**2

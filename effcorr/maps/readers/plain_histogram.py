@@ -12,7 +12,7 @@ from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
 from effcorr.maps.readers.byte_cursor import ByteCursor, cursor_at_key
-from effcorr.maps.readers.histogram import histogram_axis, inner_cells, misread_edges
+from effcorr.maps.readers.histogram import histogram_axis, histogram_errors, inner_cells, misread_edges
 
 _TH1_VERSIONS = (7, 8)
 _TAXIS_VERSIONS = (9, 10)
@@ -42,7 +42,7 @@ def _histogram(label: str, cursor: ByteCursor, dimensions: int, dtype: str) -> G
     stored_axes = [cursor.whole_object() for _ in "xyz"]
     cursor.numbers(">2h8d")  # from fBarOffset to fNormFactor
     cursor.array(">f8")  # fContour
-    cursor.array(">f8")  # fSumw2
+    squares = cursor.array(">f8")
     cursor.text()  # fOption
     cursor.skip_objects(1)  # fFunctions
     if cursor.numbers(">i") != (0,):
@@ -53,7 +53,9 @@ def _histogram(label: str, cursor: ByteCursor, dimensions: int, dtype: str) -> G
         raise ValueError("another layout")
     axes = [_axis(stored) for stored in stored_axes[:dimensions]]
     check_size(label, [len(axis.edges) - 1 for axis in axes])
-    return Grid(label, axes, inner_cells(contents.astype(float), axes), misread_before=misread_edges(axes))
+    values = inner_cells(contents.astype(float), axes)
+    errors = histogram_errors(squares.astype(float), axes)
+    return Grid(label, axes, values, misread_before=misread_edges(axes), stored_errors=errors)
 
 
 @functools.lru_cache(maxsize=16)

@@ -9,6 +9,7 @@ from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing
 from effcorr.files.root import reading
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
+from effcorr.maps.cell_errors import CellErrors
 from effcorr.maps.grid import Grid
 from effcorr.maps.lookup import Map
 from effcorr.maps.readers.choose import choose
@@ -76,12 +77,21 @@ def _graph(label: str, stored: Any) -> Grid:
     if not len(x) or (np.diff(x) <= 0).any():
         raise ConfigError(f"{label}: a graph needs points, and only one at each x.")
     lows, highs = x - member("fEXlow", "fEX"), x + member("fEXhigh", "fEX")
+    variances = ((member("fEYlow", "fEY") + member("fEYhigh", "fEY")) / 2) ** 2
     gaps = lows[1:] - highs[:-1]
     tolerance = 1e-5 * (highs - lows)[1:]
     if (highs <= lows).any() or (gaps < -tolerance).any():
         edges = np.concatenate([lows[:1], (x[1:] + x[:-1]) / 2, highs[-1:]])
-        return Grid(label, [Axis(checked_edges(edges, label), points=x)], y, needs_interpolation=True)
+        axis = Axis(checked_edges(edges, label), points=x)
+        return Grid(label, [axis], y, needs_interpolation=True, stored_errors=_graph_errors(variances))
     after_gap = np.flatnonzero(gaps > tolerance) + 1
     edges = tidy_edges(np.append(np.insert(lows, after_gap, highs[after_gap - 1]), highs[-1]))
     points = np.insert(x, after_gap, (highs[after_gap - 1] + lows[after_gap]) / 2)
-    return Grid(label, [Axis(edges, points=points)], np.insert(y, after_gap, np.nan))
+    errors = _graph_errors(np.insert(variances, after_gap, 0))
+    return Grid(label, [Axis(edges, points=points)], np.insert(y, after_gap, np.nan), stored_errors=errors)
+
+
+def _graph_errors(variances: Array) -> CellErrors:
+    if not variances.any():
+        return CellErrors(lack="its points have no y errors")
+    return CellErrors(variances)

@@ -7,6 +7,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.maps.axis import Axis
+from effcorr.maps.cell_errors import CellErrors
 from effcorr.maps.grid import Grid
 from effcorr.maps.readers.histogram import inner_cells, read_histogram
 
@@ -21,7 +22,7 @@ def read_tefficiency(label: str, stored: Any, estimate: str | None) -> Grid:
     """`estimate` is "root" for GetEfficiency's value, "ratio" for passed over total, or None if not chosen."""
     passed = read_histogram(label, stored.member("fPassedHistogram"))
     total = read_histogram(label, stored.member("fTotalHistogram"))
-    ratio = replace(passed.divided_by(total), name=label, axes=total.axes)
+    ratio = replace(passed.divided_by(total, "binomial"), name=label, axes=total.axes)
     if estimate == "ratio" or not stored.member("@fBits") & _IS_BAYESIAN:
         return ratio
     if estimate is None:
@@ -33,10 +34,12 @@ def read_tefficiency(label: str, stored: Any, estimate: str | None) -> Grid:
     warnings = []
     if (total.values == 0).any():
         warnings.append(f"{label} has cells without entries. With estimate: root, their value is from the prior alone.")
-    return replace(ratio, values=_posterior_estimate(stored, passed, total), warnings=tuple(warnings))
+    values, variances = _posterior_estimate(stored, passed, total)
+    return replace(ratio, values=values, warnings=tuple(warnings), stored_errors=CellErrors(variances))
 
 
-def _posterior_estimate(stored: Any, passed: Grid, total: Grid) -> Array:
+def _posterior_estimate(stored: Any, passed: Grid, total: Grid) -> tuple[Array, Array]:
+    """The value of each cell, and the variance of its posterior."""
     bits = stored.member("@fBits")
     alpha, beta = _priors(stored, total.axes)
     with np.errstate(all="ignore"):
@@ -47,10 +50,11 @@ def _posterior_estimate(stored: Any, passed: Grid, total: Grid) -> Array:
         a = passed.values * scale + alpha
         b = (total.values - passed.values) * scale + beta
         values = a / (a + b)
+        variances = values * (1 - values) / (a + b + 1)
         if bits & _POSTERIOR_MODE:
             at_an_end = (1 + np.sign(a - b)) / 2
             values = np.where((a <= 1) | (b <= 1), at_an_end, (a - 1) / (a + b - 2))
-    return np.where((a <= 0) | (b <= 0), 0.0, values)
+    return np.where((a <= 0) | (b <= 0), 0.0, values), np.where(variances >= 0, variances, np.nan)
 
 
 def _priors(stored: Any, axes: list[Axis]) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.readers.table_errors import table_errors
 
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}
 _SIDE = "|".join(_SIDES)
@@ -53,7 +54,13 @@ def read_table_map(path: str, text: str, column: str | None, axis_count: int | N
         raise ConfigError(f"{path} has a header and no rows.")
     columns = [*itertools.chain(*header.edges.values()), value_column]
     rows = _numbers(path, header, lines, columns)
-    grid = _grid(path, [axis if header.named else None for axis in header.edges], rows, [n for n, _ in lines])
+    grid, row_of = _grid(path, [axis if header.named else None for axis in header.edges], rows, [n for n, _ in lines])
+    value = header.names[value_column].lower()
+    others = {name.lower(): place for place, name in enumerate(header.names) if place not in columns}
+    uncertainties = {name: place for name, place in others.items() if _is_uncertainty_of(value, name)}
+    grid.stored_errors = table_errors(
+        value, uncertainties, lambda place: _numbers(path, header, lines, [place])[:, 0], row_of
+    )
     if header.named:
         grid.name = f"{path}:{header.names[value_column]}"
     if column is None:
@@ -225,8 +232,11 @@ def _numbers(path: str, header: _Header, lines: list[Line], columns: list[int]) 
     return rows
 
 
-def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: list[int]) -> Grid:
-    """Rows may be binned differently from each other. A place that no row covers is NaN."""
+def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: list[int]) -> tuple[Grid, Array]:
+    """Rows may be binned differently from each other. A place that no row covers is NaN.
+
+    Also gives each cell's row, or -1.
+    """
     edges = np.array([float(f"{edge:.13g}") for edge in rows[:, :-1].ravel().tolist()]).reshape(len(rows), -1)
     lows, highs = edges[:, ::2], edges[:, 1::2]  # so that 0.6000000000000001 meets 0.6
     rising = (lows < highs).all(axis=1)
@@ -248,4 +258,4 @@ def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: li
             raise ConfigError(f"{name}, line {number}: this cell overlaps that of line {earlier}.")
         values[cells] = value
         filled_by[cells] = number
-    return Grid(name, axes, values)
+    return Grid(name, axes, values), np.searchsorted(line_numbers, filled_by, side="right") - 1

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.maps.cell_errors import sumw2_errors
 from effcorr.maps.grid import Grid, check_size
 from effcorr.maps.readers.histogram import read_axis
 
@@ -15,20 +16,24 @@ def read_thn(label: str, stored: Any) -> Grid:
     shape = [axis.member("fNbins") for axis in stored.member("fAxes")]
     check_size(label, shape)
     axes = [read_axis(label, axis) for axis in stored.member("fAxes")]
+    cells_of, contents = _dense_cells, "fArray"
     if stored.classname.startswith("THnSparse"):
-        return Grid(label, axes, _sparse_cells(stored, shape))
-    return Grid(label, axes, _dense_cells(stored, shape))
+        cells_of, contents = _sparse_cells, "fContent"
+    squares = None
+    if stored.member("fTsumw2") >= 0:  # as GetCalculateErrors tells
+        squares = cells_of(stored, shape, "fSumw2")
+    return Grid(label, axes, cells_of(stored, shape, contents), stored_errors=sumw2_errors(squares))
 
 
-def _dense_cells(stored: Any, shape: list[int]) -> Array:
-    contents = np.asarray(stored.member("fArray").member("fData"))
+def _dense_cells(stored: Any, shape: list[int], member: str) -> Array:
+    contents = np.asarray(stored.member(member).member("fData"))
     if not len(contents):  # ROOT makes room at the first entry
         return np.zeros(shape)
     with_flow = contents.reshape([size + 2 for size in shape])
     return with_flow[(slice(1, -1),) * len(shape)].astype(float)
 
 
-def _sparse_cells(stored: Any, shape: list[int]) -> Array:
+def _sparse_cells(stored: Any, shape: list[int], member: str) -> Array:
     """The bins of a filled cell are packed into bytes from the lowest bit on, with as few bits as each axis needs."""
     widths = [(size + 2).bit_length() for size in shape]
     values = np.zeros(shape)
@@ -41,5 +46,6 @@ def _sparse_cells(stored: Any, shape: list[int]) -> Array:
         by_axis = np.split(bits, np.cumsum(widths)[:-1], axis=1)
         bins = np.array([own @ (1 << np.arange(own.shape[1])) for own in by_axis]).T - 1
         inside = ((bins >= 0) & (bins < shape)).all(axis=1)
-        values[tuple(bins[inside].T)] = np.asarray(chunk.member("fContent"))[: len(bins)][inside]
+        if chunk.member(member) is not None:
+            values[tuple(bins[inside].T)] = np.asarray(chunk.member(member))[: len(bins)][inside]
     return values

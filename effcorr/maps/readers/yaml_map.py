@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from effcorr.arrays import Array
 from effcorr.config.section import ExpressionText, Real, Section, validate
 from effcorr.errors import ConfigError
 from effcorr.files.yaml import Document, KeyPath
 from effcorr.maps.axis import Axis, checked_edges
+from effcorr.maps.cell_errors import CellErrors
 from effcorr.maps.grid import Grid, check_size
 from effcorr.maps.readers.choose import choose
 
@@ -21,7 +23,6 @@ class _AxisEntry(Section):
 class _MapEntry(Section):
     axes: list[_AxisEntry] = Field(min_length=1, max_length=32)
     values: Any
-    # For people, and not used:
     description: Any = None
     errors: Any = None
     generated: Any = None
@@ -54,7 +55,30 @@ def read_yaml_map(document: Document, name: str | None) -> Grid:
     ]
     check_size(label, [len(axis.edges) - 1 for axis in axes])
     _check_values(entry.values, axes, document, (*path, "values"))
-    return Grid(label, axes, np.array(entry.values, float))
+    values = np.array(entry.values, float)
+    return Grid(label, axes, values, stored_errors=_errors(entry, values))
+
+
+def _errors(entry: _MapEntry, values: Array) -> CellErrors:
+    """From `errors`, or else binomial from the counts."""
+    keys = ["errors"] if entry.errors is not None else ["reconstructed", "generated"]
+    if any(getattr(entry, key) is None for key in keys):
+        return CellErrors(lack='it has neither "errors", nor "reconstructed" and "generated"')
+    arrays = []
+    for key in keys:
+        try:
+            array = np.array(getattr(entry, key), float)
+        except (TypeError, ValueError, OverflowError):
+            array = np.zeros(0)
+        if array.shape != values.shape:
+            return CellErrors(lack=f'"{key}" does not hold a number for each cell, as "values" does')
+        arrays.append(np.where(array >= 0, array, np.nan))
+    with np.errstate(all="ignore"):
+        if entry.errors is not None:
+            return CellErrors(arrays[0] ** 2)
+        found, total = arrays
+        relative = np.where(found <= total, 1 / found - 1 / total, np.nan)
+        return CellErrors(np.where(values == 0, 0.0, values**2 * relative))
 
 
 def _check_values(values: Any, axes: list[Axis], document: Document, path: KeyPath) -> None:
