@@ -6,7 +6,7 @@ import numpy as np
 
 from effcorr.analysis.model import Analysis
 from effcorr.analysis.selections import Selection, selections
-from effcorr.analysis.terms import event_terms
+from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.detector.detection import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
@@ -32,9 +32,8 @@ def add_variant(
     """Add to the sums of variant `number`, except those in `filled`, which an earlier variant shares."""
     events = selection.events
     state.cutflows[number].add(selection.cutflow(detected))
-    for each in detected.values():
-        for fault in each.deferred_faults:
-            state.invalidate(number, np.unique(events.bins[fault.events]).tolist(), fault.message)
+    for fault in deferred_faults(selection, detected):
+        state.invalidate(number, np.unique(events.bins[fault.events]).tolist(), fault.message)
     for measurement in selection.variant.measurements:
         keys = state.description.measurements[number][measurement.name]
         for key, corrected in ((keys.corrected, True), (keys.uncorrected, False)):

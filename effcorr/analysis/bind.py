@@ -73,6 +73,7 @@ def _typed(variant: Variant, typer: Typer, matcher: RowMatcher) -> Variant:
             for name, species in variant.species.items()
         },
         measurements=tuple(map(with_typed_weights, variant.measurements)),
+        correlated_losses=variant.correlated_losses and variant.correlated_losses.with_expressions(for_events),
         track_choices=choices,
     )
     for expression in dict.fromkeys(typed.expressions()):

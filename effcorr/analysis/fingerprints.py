@@ -10,6 +10,7 @@ from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
 from effcorr.config.input_keys import EventTable, Friend, InputSettings
 from effcorr.config.species_keys import Policy
+from effcorr.detector.correlated_losses import CorrelatedLosses
 from effcorr.detector.factors import Factor, ValueFactor
 from effcorr.detector.products import Product
 from effcorr.detector.responses.binomial import Binomial
@@ -114,6 +115,11 @@ def _policy(policy: Policy) -> dict[str, object]:
     return {key: getattr(policy, key) for key in ("outside", "minimum", "too_low", "above_one")}
 
 
+def _correlated_losses(losses: CorrelatedLosses) -> _Text:
+    slope, at = _expression(losses.slope), _expression(losses.at)
+    return _record("CorrelatedLosses", fluctuation=losses.fluctuation, moments=losses.moments, slope=slope, at=at)
+
+
 def _tracks(variant: Variant, name: str) -> str:
     species, events = variant.species[name], variant.events
     cuts = _expressions(events.cuts), _expression(events.weight), _expressions(variant.track_cuts)
@@ -132,6 +138,10 @@ def sums_keys(variant: Variant, measurement: Measurement) -> SumsKeys:
     events, order = _events(variant.events), measurement.order
     detected = [_detected_tracks(variant, name) for name in measurement.species]
     corrected = digest(events, _measurement(measurement, measurement.visible, order), detected)
+    if variant.correlated_losses:
+        counted = sorted(variant.species) if variant.losses_follow_multiplicity else []
+        multiplicity = [_detected_tracks(variant, name) for name in counted]
+        corrected = digest(corrected, _correlated_losses(variant.correlated_losses), multiplicity)
     if "drop" in (variant.policy.outside, variant.policy.too_low):  # the maps then decide which tracks count
         return SumsKeys(corrected, digest(corrected), measurement.factorial)
     tracks = [(_tracks(variant, name), variant.species[name].ancestors) for name in measurement.species]
@@ -150,6 +160,8 @@ def variant_signature(variant: Variant) -> dict[str, str]:
         "errors, blocks or seed": (events.blocks, events.seed),
         "efficiency_policy": _policy(variant.policy),
     }
+    if variant.correlated_losses:
+        parts["correlated_losses"] = _correlated_losses(variant.correlated_losses)
     for name, species in variant.species.items():
         parts[f"species.{name}.efficiency (or its map's contents)"] = _product(species.efficiency)
         parts[f"species.{name}"] = _species(species, _record("Product", factors=(), role="", unbounded=False))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from effcorr.config.centrality import CentralitySettings
 from effcorr.config.species_keys import Policy
+from effcorr.detector.correlated_losses import CorrelatedLosses
 from effcorr.detector.factors import MapFactor
 from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType
@@ -50,10 +51,11 @@ class Variant(Part):
     events: EventChoice
     centrality: CentralitySettings | None
     track_cuts: tuple[Expression, ...]
-    #: those that a measurement needs, each after those that it lies within
+    #: those that a measurement or the multiplicity of correlated losses needs, each after those that it lies within
     species: dict[str, Species]
     measurements: tuple[Measurement, ...]
     policy: Policy
+    correlated_losses: CorrelatedLosses | None = None
     #: for each species with tracks, where they come from. Known once the types of the branches are.
     track_choices: dict[str, TrackChoice] = field(default_factory=dict)
     #: shared by all variants of the analysis
@@ -63,6 +65,11 @@ class Variant(Part):
     def collections(self) -> list[Collection]:
         """Those whose rows are tracks of some species."""
         return list(dict.fromkeys(choice.collection for choice in self.track_choices.values()))
+
+    @property
+    def losses_follow_multiplicity(self) -> bool:
+        """Whether the efficiency has a slope in the number of true particles, which all species then make up."""
+        return self.correlated_losses is not None and self.correlated_losses.slope is not None
 
     def expressions_of(self, name: str) -> list[Expression]:
         """Those that are evaluated for a species' own tracks."""

@@ -35,6 +35,12 @@ def check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) -
                 f'falls in both "{first}" and "{second}", which "{using_both[0]}" uses together. Make their '
                 'selections exclusive or, if one is a subset of the other, say so with "within".',
             )
+        elif variant.losses_follow_multiplicity and not variant.species[second].ancestors:
+            require_none(
+                masks[first] & masks[second],
+                f'falls in both "{first}" and "{second}", so it would count twice in the multiplicity of '
+                'correlated_losses. Make their selections exclusive, or say with "within" that one holds the other.',
+            )
 
 
 def check_nested_counts(chunk: Chunk, variant: Variant, tracks: Mapping[str, Tracks]) -> None:

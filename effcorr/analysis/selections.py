@@ -38,7 +38,7 @@ class Selection:
         """The efficiencies of the selected tracks, or of other `tracks` in their place."""
         if tracks is None:
             tracks = self.tracks
-        policy, unclassified = self.variant.policy, self._unclassified_events()
+        policy, unclassified = self.variant.policy, self.unclassified_events()
         detected: dict[str, DetectedTracks] = {}
         for name, species in self.variant.species.items():
             ancestors = tuple(detected[outer] for outer in species.ancestors)
@@ -58,7 +58,8 @@ class Selection:
             flow.species[name] = SpeciesCounts(tracks.count(), detected[name].treated, detected[name].map_bias)
         return flow
 
-    def _unclassified_events(self) -> UnclassifiedEvents | None:
+    def unclassified_events(self) -> UnclassifiedEvents | None:
+        """Those in no centrality class, whose faults are deferred. None if no event is known to be."""
         centrality = self.variant.centrality
         classes = centrality.bin_ranges() if centrality else None
         if classes is None:  # there are none, or only all events together decide them

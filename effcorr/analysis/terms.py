@@ -5,13 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from effcorr.analysis.correlated_terms import correlated_terms
 from effcorr.analysis.model import Measurement
 from effcorr.analysis.selections import Selection
+from effcorr.analysis.weights import fixed_weights, track_weights
 from effcorr.arrays import Array, segment_sums
 from effcorr.detector.detection import DetectedTracks
+from effcorr.detector.policy import DeferredFault
 from effcorr.detector.responses.particles import Particles
 from effcorr.detector.species import Species
-from effcorr.expressions.expression import Expression
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.grouping import Grouping
@@ -29,12 +31,14 @@ def event_terms(
 
     Without the correction, log Y is Q t and only the first-order terms are given.
     """
+    if corrected and selection.variant.correlated_losses:
+        return correlated_terms(selection, detected).terms[measurement.name]
     scope, grouping = selection.scope, selection.events.grouping
     basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
     terms = np.zeros((basis.size, len(grouping.events)))
     for name in measurement.species:
         species, own = selection.variant.species[name], detected[name]
-        weights = _fixed_weights(measurement, species)
+        weights = fixed_weights(measurement, species)
         fraction = _plain_visible_fraction(measurement, species)
         if weights is not None and not corrected:
             _add_weighted(terms, _track_counts(scope, own.tracks, grouping)[None], basis, weights)
@@ -45,17 +49,12 @@ def event_terms(
     return terms
 
 
-def _fixed_weights(measurement: Measurement, species: Species) -> tuple[float, ...] | None:
-    """What each of its tracks adds to each variable, if that is the same for all and no other species adds more."""
-    if species.lies_within_any(measurement.species):
-        return None
-    weights = []
-    for part in measurement.weights:
-        weight = part[species.name].constant if species.name in part else 0.0
-        if weight is None:
-            return None
-        weights.append(weight)
-    return tuple(weights)
+def deferred_faults(selection: Selection, detected: Mapping[str, DetectedTracks]) -> list[DeferredFault]:
+    """The events outside all classes that could not be corrected, and why."""
+    faults = [fault for each in detected.values() for fault in each.deferred_faults]
+    if selection.variant.correlated_losses:
+        faults += correlated_terms(selection, detected).deferred_faults
+    return faults
 
 
 def _plain_visible_fraction(measurement: Measurement, species: Species) -> float | None:
@@ -103,34 +102,19 @@ def _summed_series(
 ) -> Array:
     """The general case: the response gives a series for each track. [row, event] for all events of the chunk."""
     tracks = detected.tracks
-    weights = _track_weights(measurement, species, tracks)
-    visible = measurement.visible if corrected else [1.0] * len(weights)
+    visible = measurement.visible if corrected else [1.0] * len(measurement.weights)
     totals = np.zeros((basis.size, len(tracks.starts) - 1))
     batch_size = max(2048, _BATCH_VALUES // basis.size)
     for start in range(0, len(tracks), batch_size):
         batch = slice(start, min(start + batch_size, len(tracks)))
-        own_weights = [{name: _in_batch(weight, batch) for name, weight in part.items()} for part in weights]
-        particles = Particles(basis, batch.stop - start, own_weights, visible, measurement.species)
+        weights = track_weights(measurement, species, tracks, batch)
+        particles = Particles(basis, batch.stop - start, weights, visible, measurement.species)
         if corrected:
             series = species.response.series(detected.parameters.take(batch), particles)
         else:
             series = species.response.uncorrected_series(particles)
         _add_to_events(totals, series[1:], tracks, batch)
     return totals
-
-
-def _track_weights(measurement: Measurement, species: Species, tracks: Tracks) -> list[dict[str, Array | float]]:
-    """For each variable, the weight that these tracks have as each species that they may be."""
-
-    def values(weight: Expression) -> Array | float:
-        return tracks.values(weight) if weight.constant is None else weight.constant
-
-    names = (*species.ancestors, *species.group)
-    return [{name: values(part[name]) for name in names if name in part} for part in measurement.weights]
-
-
-def _in_batch(weight: Array | float, batch: slice) -> Array | float:
-    return weight[batch] if isinstance(weight, np.ndarray) else weight
 
 
 def _add_to_events(totals: Array, series: Array, tracks: Tracks, batch: slice) -> None:

@@ -91,6 +91,8 @@ def _require_related_species_together(variant: Variant, choices: dict[str, Track
 def _require_rows_named(variant: Variant, distinct: list[Collection], typer: Typer) -> None:
     """In a value of the event, count(1) could mean the rows of any of the collections."""
     expressions = list(variant.events.expressions())
+    if variant.correlated_losses:
+        expressions += variant.correlated_losses.expressions()
     for name, species in variant.species.items():
         if species.count is not None:
             expressions += variant.expressions_of(name)

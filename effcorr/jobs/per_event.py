@@ -9,7 +9,7 @@ import uproot
 
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.analysis.selections import Selection, selections
-from effcorr.analysis.terms import event_terms
+from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.arrays import Array, segment_sums
 from effcorr.detector.detection import DetectedTracks
 from effcorr.errors import ConfigError
@@ -87,13 +87,15 @@ def _computed_branches(selection: Selection) -> dict[str, Array]:
         if _is_papers_case(selection.variant, measurement):
             for name, values in _paper_q(measurement, detected).items():
                 branches[f"{prefix}_{name}"] = values[grouping.events]
-    for fault in (fault for each in detected.values() for fault in each.deferred_faults):
+    for fault in deferred_faults(selection, detected):
         for values in branches.values():
             values[grouping.slots[fault.events]] = np.nan
     return branches
 
 
 def _is_papers_case(variant: Variant, measurement: Measurement) -> bool:
+    if variant.correlated_losses:
+        return False
     species = [variant.species[name] for name in measurement.species]
     nested = any(each.lies_within_any(measurement.species) for each in species)
     return len(measurement.weights) == 1 and not nested and all(each.response.has_plain_losses for each in species)

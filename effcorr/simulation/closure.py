@@ -120,6 +120,8 @@ def run_closure(
         "seed": seed,
         "averaged_efficiency": means.efficiency if means and averaged else None,
     }
+    if job.config.settings.correlated_losses:
+        described["correlated_losses"] = job.config.settings.correlated_losses.model_dump(exclude_none=True)
     return _compare_with_truth(job, state, false_alarm_rate, described, detector.warnings())
 
 
@@ -141,7 +143,7 @@ def _perfect(variant: Variant) -> Variant:
         )
         for name, each in variant.species.items()
     }
-    return replace(variant, species=species)
+    return replace(variant, species=species, correlated_losses=None)
 
 
 def _with_constants(variant: Variant, efficiency: dict[str, float]) -> Variant:

@@ -9,9 +9,10 @@ import numpy as np
 from effcorr.analysis.model import Variant
 from effcorr.analysis.selections import Selection
 from effcorr.arrays import Array
+from effcorr.detector.correlated_losses import AT_RULE, SLOPE_RULE, unusable_slopes
 from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.species import Species
-from effcorr.errors import ConfigError
+from effcorr.errors import ConfigError, DataError
 from effcorr.selection.tracks import Tracks
 
 
@@ -59,6 +60,11 @@ def _multiplicity(variant: Variant, truth: Mapping[str, DetectedTracks]) -> Arra
 
 def check_simulable(variant: Variant) -> None:
     """Refuse a config that says too little about its detector to draw tracks from."""
+    if variant.correlated_losses and variant.correlated_losses.moments:
+        raise ConfigError(
+            "correlated_losses.moments cannot be simulated: moments are too little to draw a factor from. "
+            "Use correlated_losses.fluctuation in their place."
+        )
     for name, species in variant.species.items():
         if species.purity or not species.response.can_be_simulated:
             key, drawn = ("purity", "secondaries") if species.purity else ("response", "tracks")
@@ -86,7 +92,7 @@ class Detector:
     def see(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> dict[str, Tracks]:
         """The tracks that are selected as each species, as places among the true ones. A place can come twice."""
         scope, choices = selection.scope, selection.variant.track_choices
-        scale = self._event_scales(selection, truth)
+        scale = self._event_scales(selection, truth) * self._configured_scales(selection, truth)
         # One number for each particle, whichever species it is in, so that an identified one has been found too.
         luck = {each: self._rng.random(each.offsets(scope.chunk)[-1]) for each in selection.variant.collections}
         seen = {}
@@ -114,6 +120,26 @@ class Detector:
         noise = self._rng.uniform(-(3**0.5), 3**0.5, selection.chunk.size)
         excess = _multiplicity(selection.variant, truth) / self._mean_multiplicity - 1
         return losses.scale * (1 + losses.fluctuation * noise) * (1 - losses.slope * excess)
+
+    def _configured_scales(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> Array | float:
+        """The further factor that the config itself describes, and corrects."""
+        losses = selection.variant.correlated_losses
+        if losses is None:
+            return 1.0
+        slope, at = losses.slope_and_at(selection.scope, selection.events.passed.mask)
+        unusable = unusable_slopes(slope, at)
+        unclassified = selection.unclassified_events()
+        fatal = unusable if unclassified is None else unusable & ~unclassified.mask
+        if fatal.any():
+            event = int(fatal.argmax())
+            raise DataError(
+                f"{selection.chunk.locate(event)}: correlated_losses has slope {slope[event]:g} and at {at[event]:g} "
+                f"in this event, but {SLOPE_RULE}, and {AT_RULE}."
+            )
+        slope[unusable], at[unusable] = 0.0, 1.0  # a run refuses these events as soon as a class holds them
+        noise = self._rng.uniform(-(3**0.5), 3**0.5, selection.chunk.size)
+        excess = _multiplicity(selection.variant, truth) / at - 1
+        return (1 + losses.fluctuation * noise) * (1 - slope * excess)
 
     def _chances(self, species: Species, particles: DetectedTracks, scale: Array) -> Array:
         response = species.response

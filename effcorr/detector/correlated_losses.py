@@ -1,0 +1,101 @@
+"""Correlated losses: every efficiency of an event is multiplied by s h(N).
+
+s is a random factor of mean 1, and h = 1 - slope (N / at - 1) for the event's N true particles.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.detector.species import Species
+from effcorr.errors import ConfigError
+from effcorr.expressions.expression import Expression, Part
+from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.scope import ChunkScope
+from effcorr.selection.tracks import Tracks
+
+#: At 1, the number of tracks no longer grows with N at `at`. At -1, h is 0 for an empty event.
+SLOPE_RULE = "slope must lie between -1 and 1 (for 5%, write 0.05)"
+AT_RULE = "at must be a multiplicity above 0"
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatedLosses(Part):
+    #: the standard deviation of a uniform s
+    fluctuation: float
+    #: or else <s^2>, <s^3>, ...
+    moments: tuple[float, ...]
+    slope: Expression | None
+    at: Expression | None
+    location: str = field(default="", repr=False)
+
+    def moments_up_to(self, highest: int) -> Array:
+        """<s^0> to <s^highest>, with NaN for those that the config does not give."""
+        if self.moments:
+            return np.array([1.0, 1.0, *self.moments, *[math.nan] * highest])[: highest + 1]
+        half_width = 3**0.5 * self.fluctuation
+        return np.array([_uniform_moment(half_width, power) for power in range(highest + 1)])
+
+    def slope_and_at(self, scope: ChunkScope, selected: Array) -> tuple[Array, Array]:
+        """For every event of the chunk. They are NaN where undefined, and give h = 1 in events not `selected`."""
+        slope, at = np.zeros(len(selected)), np.ones(len(selected))
+        if self.slope and self.at:
+            events = Tracks.counted(scope, selected)
+            slope[events.index] = events.values(self.slope, finite=False)
+            at[events.index] = events.values(self.at, finite=False)
+        return slope, at
+
+
+def _uniform_moment(half_width: float, power: int) -> float:
+    return sum(math.comb(power, even) * half_width**even / (even + 1) for even in range(0, power + 1, 2))
+
+
+def unusable_slopes(slope: Array, at: Array) -> Array:
+    """A mask of the events that break SLOPE_RULE or AT_RULE."""
+    return ~((abs(slope) < 1) & (at > 0) & np.isfinite(at))
+
+
+def build_correlated_losses(resolver: Resolver) -> CorrelatedLosses | None:
+    """Those of the resolver's config; None if it has none, or only such as change nothing."""
+    config = resolver.config
+    settings = config.settings.correlated_losses
+    if settings is None:
+        return None
+    slope = at = None
+    if settings.slope is not None and settings.at is not None:
+        slope = resolver.expression(settings.slope, "correlated_losses", "slope")
+        at = resolver.expression(settings.at, "correlated_losses", "at")
+        if slope.constant is not None and not abs(slope.constant) < 1:
+            raise ConfigError(f"{slope.location}: {SLOPE_RULE}, not {slope.constant:g}.")
+        if at.constant is not None and not 0 < at.constant < math.inf:
+            raise ConfigError(f"{at.location}: {AT_RULE}, not {at.constant:g}.")
+        if slope.constant == 0:
+            slope = at = None
+    order = config.settings.highest_order
+    if settings.moments is not None and len(settings.moments) < order - 1:
+        raise ConfigError(
+            f"{config.locate('correlated_losses', 'moments')}: order {order} needs <s^2> to <s^{order}>, "
+            f"which is {order - 1} numbers, and there are {len(settings.moments)}."
+        )
+    if not (slope or settings.fluctuation or settings.moments):
+        return None
+    moments = tuple(settings.moments or ())
+    return CorrelatedLosses(settings.fluctuation or 0.0, moments, slope, at, config.locate("correlated_losses"))
+
+
+def check_correctable(losses: CorrelatedLosses, all_species: Iterable[Species]) -> None:
+    """Refuse the species for which these losses have no valid correction."""
+    for species in all_species:
+        if not (species.response.has_plain_losses or species.can_be_confused):
+            raise ConfigError(
+                f"{losses.location}: this cannot be combined with species.{species.name}.response. The correction "
+                "holds only where a particle gives one track or none."
+            )
+        if losses.slope and species.purity:
+            raise ConfigError(
+                f"{losses.location}: a slope cannot be combined with species.{species.name}.purity, as the config "
+                "does not say how many secondaries an event has, or whether they count in its multiplicity."
+            )
