@@ -60,7 +60,21 @@ def write_config(name, events, factors=lambda species: f"800_cells.yaml:{species
     Path(f"{name}.yaml").write_text(json.dumps(config | keys, indent=1))
 
 
+def write_corrections():
+    write_config("correlated_losses", "net_proton", correlated_losses={"slope": 0.05, "at": 34})
+    by = "min(int(1.7 * (refmult + random(int(1e6 * vz)))), 999)"
+    classes = {"central": [400, "inf"], "middle": [100, 400], "peripheral": [0, 100]}
+    keys = {"centrality": {"by": by, "classes": classes}, "errors": "jackknife"}
+    write_config("thousand_bins", "net_proton", **keys)
+    corrections = {"pileup": {"fraction": 0.005}, "volume": {"sources": "sources.yaml"}}
+    write_config("pile_up_and_volume", "net_proton", **keys, **corrections)
+    axes = [{"name": "refmult", "edges": list(range(1001))}, {"name": "sources", "edges": list(range(0, 401, 4))}]
+    counts = [[int(abs(cell - refmult / 12) < 3) for cell in range(100)] for refmult in range(1000)]
+    Path("sources.yaml").write_text(json.dumps({"axes": axes, "values": counts}))
+
+
 def write_configs():
+    write_corrections()
     for cells, bins in {2: (2, 1), 800: (40, 20), 100_000: (500, 200)}.items():
         write_maps(f"{cells}_cells.yaml", *bins)
     for events in (*WORKLOADS, "ten_times"):

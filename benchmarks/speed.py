@@ -65,6 +65,13 @@ def variations():
     report("20 variations against one run", f"{varied[1]:.1f}x, in {varied[2]:.0f} MB", "6x, 1 GB")
 
 
+def corrections():
+    _, losses = in_turn(run("net_proton"), run("correlated_losses"), rounds=3)
+    report("correlated losses with a slope", f"{losses[1]:.1f}x", "3x")
+    plain, corrected = in_turn(run("thousand_bins"), run("pile_up_and_volume"), rounds=3)
+    report("pile-up and volume, 1,000 fine bins, jackknife", f"{corrected[0] - plain[0]:.1f} s more", "2 s")
+
+
 def small_files():
     one, many = in_turn(run("net_proton", "small_as_one.root"), run("net_proton", "small/*.root"), rounds=3)
     report(
@@ -93,7 +100,7 @@ def cells():
 
 PARTS = {
     part.__name__: part
-    for part in (against_root, picodst, maps, memory, start_up, variations, small_files, merging, cells)
+    for part in (against_root, picodst, maps, memory, start_up, variations, corrections, small_files, merging, cells)
 }
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ class Corrections:
         if self._collisions is None or not each.used.any():
             return ClassSample(sums, each)
         if observable not in self._pile_ups:
-            self._pile_ups[observable] = PileUp(sums, self._collisions)
+            self._pile_ups[observable] = PileUp(sums, self._collisions, self._settings.estimator == "unbiased")
         return SingleCollisionSample(self._pile_ups[observable], each)
 
     def volume(self, each: CentralityClass, resampling: Resampling | None) -> Volume | None:

@@ -39,7 +39,9 @@ class PileUp:
     proportional to m. The leading term keeps the bin's own shift, which loses fewer digits.
     """
 
-    def __init__(self, all_bins: Sums, collisions: SingleCollisions) -> None:
+    def __init__(self, all_bins: Sums, collisions: SingleCollisions, unbiased: bool) -> None:
+        """Only for the `unbiased` estimator do the replicas get the powers of Z beyond the first."""
+        self._unbiased = unbiased
         self.all_bins = all_bins
         self.basis = with_total(all_bins.basis)
         self._collisions = collisions
@@ -64,9 +66,10 @@ class PileUp:
         share = scale[0] + offset[0]
         scale, step = scale / share, (scale + offset) / share
         plain = moments.basis
-        scaled = moments.power_sums.copy()
-        for k in range(1, plain.order + 1):
-            for power in range(k, plain.order + 1):
+        highest = plain.order if self._unbiased or resampling is None else 1
+        scaled = moments.power_sums[: highest + 1].copy()
+        for k in range(1, highest + 1):
+            for power in range(k, highest + 1):
                 scaled[power] = plain.multiply(scale[:-1], scaled[power], (0, power))
         power_sums = powers_of_sum(plain, scaled, step[:-1])
         total = scale[0] * moments.total + step[-1] * moments.weight

@@ -34,8 +34,8 @@ def unbiased_composition(basis: Basis, outer: Array, shift: Array, power_sums: A
 def powers_of_sum(basis: Basis, powers: Array, step: Array) -> Array:
     """Sums or means [k, term, ...] of (Z + step)^k from those of Z^k. Neither series has a constant term."""
     powers = powers.copy()
-    for i in range(1, basis.order + 1):  # pass i trades one more Z for Z + step, as in Pascal's triangle
-        for k in range(basis.order, i - 1, -1):
+    for i in range(1, len(powers)):  # pass i trades one more Z for Z + step, as in Pascal's triangle
+        for k in range(len(powers) - 1, i - 1, -1):
             powers[k] += basis.multiply(step, powers[k - 1], (1, k - 1))
     return powers
 
