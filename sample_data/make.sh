@@ -12,6 +12,8 @@ effcorr simulate detector.yaml -o net_baryon.root --seed 3 --events 40000 \
   --source negative-binomial --positive 4 --negative 0.8 --shape 3 --efficiency-scale 0.5
 effcorr simulate detector.yaml -o centrality.root --seed 4 --events 70000 --refmult 1 40 \
   --source negative-binomial --positive 0.22 --negative 0.04 --shape 0.4
+effcorr simulate detector.yaml -o fixed_target.root --seed 5 --events 60000 --refmult 1 24 --knee 12 \
+  --positive 0.4 --negative 0 --pileup 0.05 --source-variance 1
 
 for config in ../configs/*.yaml; do
   effcorr run "$config" --quiet -o "expected/$(basename "$config" .yaml).csv" > /dev/null
