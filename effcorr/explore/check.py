@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 
 from effcorr.analysis.choices import missing_covariances
 from effcorr.analysis.model import Variant
+from effcorr.config.variants import variants_of
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError
 from effcorr.estimation.study import estimates_of
 from effcorr.expressions.look_ups import look_ups_in
+from effcorr.files.remote import Network
 from effcorr.jobs.job import Job, require_new
 from effcorr.maps.lookup import Map
+from effcorr.maps.readers import MapReader
 from effcorr.report.console import format_cutflow, format_table
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.warnings import track_warnings
@@ -51,15 +54,28 @@ def describe_maps(job: Job) -> str:
 
 
 def _map_rows(job: Job) -> Iterator[tuple[str, ...]]:
-    for variant in job.analysis.variants:
-        for user, maps, texts in _map_users(variant):
-            first, *others = maps
-            name = first.name.replace(f"{job.config.folder}/", "")  # that of a table ends in its column
-            if others:
-                name += f" and {len(others)} more"
-            for text, axis in zip(texts, first.axes, strict=True):
-                title = axis.name or axis.title or "(none)"
-                yield user, name, text, title, axis.extent, str(len(axis.edges) - 1)
+    users = [user for variant in job.analysis.variants for user in _map_users(variant)]
+    for user, maps, texts in [*users, *_correction_maps(job)]:
+        first, *others = maps
+        name = first.name.replace(f"{job.config.folder}/", "")  # that of a table ends in its column
+        if others:
+            name += f" and {len(others)} more"
+        for text, axis in zip(texts, first.axes, strict=True):
+            title = axis.name or axis.title or "(none)"
+            yield user, name, text, title, axis.extent, str(len(axis.edges) - 1)
+
+
+def _correction_maps(job: Job) -> Iterator[tuple[str, Sequence[Map], Sequence[str]]]:
+    """Those of pile-up and volume. They are read again, since the analysis keeps only a summary of them."""
+    network = Network(job.config.settings.input.timeout, job.config.settings.input.retries)
+    with MapReader(job.config.folder, network) as reader:
+        for variant in variants_of(job.config):
+            settings = variant.config.settings
+            by = settings.centrality.by if settings.centrality else "centrality.by"
+            if settings.pileup and settings.pileup.single is not None:
+                yield "pileup.single", [reader.read(settings.pileup.single, {}, 1)], [by]
+            if settings.volume and settings.volume.sources is not None:
+                yield "volume.sources", [reader.read(settings.volume.sources, {}, 2)], [by, "number of sources"]
 
 
 def _map_users(variant: Variant) -> Iterator[tuple[str, Sequence[Map], Sequence[str]]]:

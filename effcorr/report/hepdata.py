@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from effcorr.report.captions import further_corrections, holds_derived
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import scan_number, symbol
 
@@ -25,10 +26,13 @@ def submission_files(result: Result) -> dict[str, bytes]:
     for number, observable in enumerate(dict.fromkeys(row.observable for row in result.rows), 1):
         name = f"table_{number}.yaml"
         tables[name] = _table(result.select(observable=observable))
+        description = f"Efficiency-corrected cumulants of {observable}, and their ratios."
+        if holds_derived(result, observable):
+            description = "Quantities derived from efficiency-corrected cumulants."
         documents.append(
             {
                 "name": f"Table {number}",
-                "description": f"Efficiency-corrected cumulants of {observable}, and their ratios.",
+                "description": description + further_corrections(result),
                 "keywords": [{"name": "phrases", "values": ["Cumulants", "Event-by-event fluctuations"]}],
                 "data_file": name,
             }

@@ -4,6 +4,7 @@ import itertools
 import re
 import unicodedata
 
+from effcorr.report.captions import further_corrections, holds_derived
 from effcorr.report.console import rounded_value
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import symbol
@@ -54,7 +55,7 @@ def _character(character: str) -> str:
 def latex_tables(result: Result, fragment: bool = False) -> str:
     """One longtable for each observable."""
     observables = dict.fromkeys(row.observable for row in result.rows)
-    body = "\n".join(_table(name, result.select(observable=name), result.partial) for name in observables)
+    body = "\n".join(_table(_caption(result, name), result.select(observable=name)) for name in observables)
     if fragment:
         return f"% needs \\usepackage{{longtable}}\n{body}"
     return f"\\documentclass{{article}}\n\\usepackage{{longtable}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
@@ -66,19 +67,25 @@ def _number(text: str) -> str:
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) + "$"
 
 
-def _table(observable: str, rows: list[Row], partial: bool) -> str:
+def _caption(result: Result, observable: str) -> str:
+    caption = f"Efficiency-corrected cumulants of {escaped(observable)}"
+    if holds_derived(result, observable):
+        caption = "Quantities derived from efficiency-corrected cumulants"
+    if result.partial:
+        caption += ", from a partial sample"
+    return f"{caption}.{further_corrections(result)}"
+
+
+def _table(caption: str, rows: list[Row]) -> str:
     has_scan = any(row.scan for row in rows)
     has_sys = any(row.sys is not None for row in rows)
     name_columns = ["Centrality", "Scan point", "Quantity"] if has_scan else ["Centrality", "Quantity"]
     number_columns = ["Value", "Stat.", "Sys."] if has_sys else ["Value", "Stat."]
     header = name_columns + number_columns
     alignment = "l" * len(name_columns) + "r" * len(number_columns)
-    caption = f"Efficiency-corrected cumulants of {escaped(observable)}"
-    if partial:
-        caption += ", from a partial sample"
     lines = [
         rf"\begin{{longtable}}{{{alignment}}}",
-        rf"\caption{{{caption}.}} \\",
+        rf"\caption{{{caption}}} \\",
         rf"\hline {' & '.join(header)} \\ \hline \endfirsthead",
         rf"\hline {' & '.join(header)} \\ \hline \endhead",
     ]

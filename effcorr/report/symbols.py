@@ -2,29 +2,82 @@
 
 import re
 
-_SPECIAL = {"skewness": "S", "kurtosis": r"\kappa", "Ntot": r"\langle N_{\mathrm{tot}}\rangle"}
+from effcorr.expressions.parser import parse
+from effcorr.expressions.syntax import ExpressionError, Syntax
+
+_SPECIAL = {
+    "skewness": "S",
+    "kurtosis": r"\kappa",
+    "Ntot": r"\langle N_{\mathrm{tot}}\rangle",
+    "pearson": r"\rho",
+    "nu_dyn": r"\nu_{\mathrm{dyn}}",
+    "Sigma": r"\Sigma",
+    "Delta": r"\Delta",
+}
 _ALSO_KNOWN_AS = {"C2/C1": r"\sigma^2/M", "C3/C2": r"S\sigma", "C4/C2": r"\kappa\sigma^2"}
+_FUNCTIONS = {"abs": ("|", "|"), "sqrt": (r"\sqrt{", "}"), "exp": (r"\exp(", ")"), "log": (r"\ln(", ")")}
+
+# How tightly each operation binds. A part that binds less tightly than its place needs gets brackets.
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_BINDING = {"+": _SUM, "-": _SUM, "neg": _SUM, "*": _PRODUCT, "/": _PRODUCT, "**": _POWER}
 
 
 def symbol(quantity: str, with_alias: bool = False) -> str | None:
-    """LaTeX mathematics, or None for a name that is no quantity of ours.
+    """LaTeX mathematics, or None for a name that is neither a quantity of ours nor a formula of them.
 
-    >>> symbol("C4/C2"), symbol("C1_1")
-    ('C_{4}/C_{2}', 'C_{1,1}')
+    >>> symbol("C4/C2"), symbol("C1_1"), symbol("K2/K1^2")
+    ('C_{4}/C_{2}', 'C_{1,1}', 'K_{2}/K_{1}^{2}')
     """
-    parts = []
-    for part in quantity.split("/"):
-        match = re.fullmatch(r"([CK])([0-9]+(?:_[0-9]+)*)", part)
-        if match:
-            parts.append(f"{match[1]}_{{{match[2].replace('_', ',')}}}")
-        elif part in _SPECIAL:
-            parts.append(_SPECIAL[part])
-        else:
-            return None
-    text = "/".join(parts)
+    try:
+        text = _mathematics(parse(quantity))
+    except ExpressionError:
+        return None
     if with_alias and quantity in _ALSO_KNOWN_AS:
         text += f" = {_ALSO_KNOWN_AS[quantity]}"
     return text
+
+
+def _mathematics(syntax: Syntax, needed: int = _SUM) -> str:
+    text = _without_brackets(syntax)
+    if _BINDING.get(syntax.op, _ATOM) < needed:
+        return f"({text})"
+    return text
+
+
+def _without_brackets(syntax: Syntax) -> str:
+    match syntax.op, syntax.args:
+        case "number", ():
+            return re.sub(r"(.+)e\+?(-?)0*(\d+)", r"(\1\\times10^{\2\3})", f"{syntax.value:.15g}")
+        case "name", ():
+            return _name_symbol(syntax.value)
+        case "call", (inner,) if syntax.value in _FUNCTIONS:
+            opening, closing = _FUNCTIONS[syntax.value]
+            return opening + _mathematics(inner) + closing
+        case "neg", (inner,):
+            return "-" + _mathematics(inner, _PRODUCT)
+        case "+" | "-", (left, right):
+            return _mathematics(left) + syntax.op + _mathematics(right, _PRODUCT)
+        case "*", (left, right):
+            return _factor(left) + r"\cdot " + _mathematics(right, _PRODUCT)
+        case "/", (left, right):
+            return _factor(left) + "/" + _mathematics(right, _POWER)
+        case "**", (base, exponent):
+            return f"{_mathematics(base, _ATOM)}^{{{_mathematics(exponent)}}}"
+    raise ExpressionError("it is no formula of quantities.")
+
+
+def _factor(syntax: Syntax) -> str:
+    """The first factor of a product, whose sign needs no brackets."""
+    return _mathematics(syntax, _SUM if syntax.op == "neg" else _PRODUCT)
+
+
+def _name_symbol(name: str) -> str:
+    cumulant = re.fullmatch(r"([CK])([0-9]+(?:_[0-9]+)*)", name)
+    if cumulant:
+        return f"{cumulant[1]}_{{{cumulant[2].replace('_', ',')}}}"
+    if name not in _SPECIAL:
+        raise ExpressionError(f'"{name}" is no quantity.')
+    return _SPECIAL[name]
 
 
 def scan_number(label: str | None) -> tuple[str, float] | None:
