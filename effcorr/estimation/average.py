@@ -43,6 +43,11 @@ class ClassAverage:
         shares = self._bins.weight / self._bins.weight.sum()
         return np.column_stack([by_weight * share_errors, by_primaries]) * shares[:, None]
 
+    def resolution_of(self, quantity: AnyQuantity) -> float:
+        """How far round-off can put the whole sample's value from an exact zero."""
+        of_mean = self._resolution.of_mean
+        return float(np.nansum(abs(quantity.gradient(self.mean, of_mean)) * of_mean))
+
     def _is_per_bin(self, quantity: AnyQuantity) -> bool:
         return self._ratios_per_bin and quantity.is_ratio
 

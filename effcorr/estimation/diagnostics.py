@@ -95,8 +95,8 @@ def sparseness_of(estimates: VariantEstimates, each: CentralityClass) -> Sparsen
     needed = events_needed(settings.highest_order)
     if settings.errors == "subsample":  # each subsample is a small sample of its own
         needed *= sums.blocks
-    elif settings.errors == "jackknife" and not sums.weighted:
-        needed = 0
+    elif settings.errors == "jackknife" and not (sums.weighted or settings.why_no_unbiased):
+        needed = 0  # its errors hold, and worst_bias judges the values
     effective_events = sums.weight**2 / sums.squared_weight + 1e-6  # round-off must not put a bin below the limit
     share = float(np.average(effective_events < needed, weights=sums.weight))
     if share > _SPARSE_SHARE:

@@ -50,6 +50,8 @@ class Estimate:
     replicas: Array | None = None
     #: with the delta method, which has no replicas
     covariance: Covariance | None = None
+    #: how far round-off can put the value from an exact zero
+    resolution: float = 0.0
 
 
 def estimate(
@@ -109,7 +111,10 @@ def _with_delta_errors(steps: _Steps, quantities: Sequence[AnyQuantity]) -> list
         _through_volume(gradients, moments, steps.volume)
     covariance = Covariance([quantity.name for quantity in quantities], steps.sample.covariance(gradients))
     errors = np.sqrt(np.maximum(covariance.matrix.diagonal(), 0))
-    return [Estimate(float(value), float(error), None, covariance) for value, error in zip(values, errors, strict=True)]
+    return [
+        Estimate(float(value), float(error), None, covariance, average.resolution_of(quantity))
+        for quantity, value, error in zip(quantities, values, errors, strict=True)
+    ]
 
 
 def _through_volume(gradients: Array, moments: BinMoments, volume: Volume) -> None:
@@ -123,12 +128,13 @@ def _through_volume(gradients: Array, moments: BinMoments, volume: Volume) -> No
 
 
 def _with_resampled_errors(steps: _Steps, quantities: Sequence[AnyQuantity], resampling: Resampling) -> list[Estimate]:
-    values = steps.average(steps.sample.whole()).values(quantities)
+    average = steps.average(steps.sample.whole())
     batches = [steps.average(moments).values(quantities) for moments in steps.sample.replicas(resampling)]
     estimates = []
-    for value, replicas in zip(values, np.hstack(batches), strict=True):
+    for quantity, value, replicas in zip(quantities, average.values(quantities), np.hstack(batches), strict=True):
         if np.isfinite(value):
-            estimates.append(Estimate(float(value), resampling.error(replicas), replicas))
+            error = resampling.error(replicas)
+            estimates.append(Estimate(float(value), error, replicas, None, average.resolution_of(quantity)))
         else:
             estimates.append(Estimate())
     return estimates

@@ -1,7 +1,7 @@
 """Adds up saved states, one at a time."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from effcorr.config import Config
 from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import variants_of
 from effcorr.errors import ConfigError, DataError, listing
+from effcorr.files.names import without_secrets
 from effcorr.maps.readers import MapReader
 from effcorr.report.outputs import Outcome, Outputs, guard_merge, write_outputs
 from effcorr.sums.state import Description, State
@@ -153,6 +154,15 @@ def _require_distinct_variants(config: Config, description: Description) -> None
             )
 
 
+def _texts_in(value: object) -> Iterator[str]:
+    """The values of these settings, at any depth, as a state would keep them."""
+    if isinstance(value, Mapping):
+        for item in value.values():
+            yield from _texts_in(item)
+    else:
+        yield without_secrets(str(value))
+
+
 def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Description:
     before = Config(state.description.config, str(path))
     for key in overrides:
@@ -174,7 +184,7 @@ def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Descr
     variants = variants_of(config)
     check_choices(variants, state.description.measurements)
     # A map that --set names is read from the working folder, even if the states hold one of that name.
-    named = json.dumps(dict(overrides), default=str, ensure_ascii=False)
+    named = set(_texts_in(overrides))
     known = {key: each for key, each in state.description.distributions.items() if key.partition(": ")[2] not in named}
     with MapReader(Path()) as reader:
         distributions = read_distributions([each.config for each in variants], reader, known)

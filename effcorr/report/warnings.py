@@ -137,6 +137,8 @@ def _sparseness_warnings(estimates: VariantEstimates, each: CentralityClass) -> 
     remedy = "Set errors: jackknife."
     if estimates.reference.weighted:
         remedy = "With weights the values are biased too, and only wider bins or more events help."
+    elif estimates.settings.why_no_unbiased:
+        remedy = f"As {estimates.settings.why_no_unbiased}, the values are biased too. Use wider bins or more events."
     yield (
         f'the class "{each.name}" is too sparse for {what}: {sparseness.share:.0%} of its events lie in bins with '
         f"fewer than {sparseness.needed:,} events, so the errors of high orders are unreliable. {remedy}"

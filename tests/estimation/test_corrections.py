@@ -21,9 +21,13 @@ from helpers import (
 
 import effcorr
 from effcorr import ConfigError, DataError
+from effcorr.config import Config
+from effcorr.config.variants import variants_of
+from effcorr.estimation.variant import VariantEstimates
 from effcorr.maths.estimators import unbiased_composition
 from effcorr.maths.series import basis_of
 from effcorr.maths.volume import inverse_from_reference, inverse_from_sources
+from effcorr.sums.statefile import read_state
 
 COLUMNS = ("m", "low", "high", "anti")
 #: what one source holds in each cell, each equally likely
@@ -219,7 +223,7 @@ def test_both_estimators_meet_in_a_large_sample(pileup):
 def test_delta_errors_add_up_the_pull_of_every_event(pileup, centrality):
     shares = {(m, low, 0, 0): 1 / (1 + m + low) for m in range(3) for low in (m, m + 2)}
     shares = piled_up({row: share / sum(shares.values()) for row, share in shares.items()}, 0.25)
-    counts = {row: share for row, share in shares.items() if share > 0.01}
+    counts = {row: share for row, share in shares.items() if share > 0.01} | {(5, 1, 0, 0): 0.1}  # one above the class
     rows = write_repeated(counts, 1000)
     counts = {row: float((rows == row).all(axis=1).sum()) for row in counts}
     centrality = centrality | {"classes": {"some": [1, 3]}, "share_errors": True}
@@ -358,3 +362,71 @@ def test_against_the_published_volume_formulas():
     sources = json.loads((folder / "volume_from_sources.json").read_text())
     measured = references["poisson_reference"]["measured_cumulants"] | sources["measured"]
     check(measured, inverse_from_sources(np.array(sources["sources_cumulants"])), sources["at_fixed_volume"])
+
+
+def test_merge_reads_only_the_map_that_it_is_given():
+    write_weighted(piled_up(seen(true_events()), 0.25))
+    effcorr.run(config(pileup=PILE_UPS[1]), output="a.state")
+    Path("sources.yaml").rename("sources_of_single.yaml")
+    overrides = {"volume.sources": "sources_of_single.yaml"}
+    expected = effcorr.run(config(pileup=PILE_UPS[1]), overrides=overrides)
+    write_map("single.yaml", [1, 1, 1, 1], range(5))
+    assert_same(effcorr.merge("a.state", overrides=overrides), expected)
+    reread = effcorr.merge("a.state", overrides=overrides | {"pileup": PILE_UPS[1]})
+    assert_same(reread, effcorr.run(config(pileup=PILE_UPS[1]), overrides=overrides))
+
+
+@pytest.mark.parametrize("errors", ["jackknife", "delta"])
+def test_thin_bins_are_warned_of_where_no_unbiased_estimator_can_judge_them(errors):
+    write_repeated(seen(true_events()), 200)
+    result = effcorr.run(config(weight=1, errors=errors, order=4, mixed={}, volume={"reference": "plus"}))
+    assert sum("too sparse" in text and "values are biased too" in text for text in result.warnings) == len(CLASSES)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"pileup": PILE_UPS[0], "volume": {"reference": "plus"}},
+        {"pileup": PILE_UPS[1], "volume": {"sources": "sources.yaml"}, "estimator": "unbiased"},
+    ],
+)
+def test_a_replica_is_the_whole_analysis_without_its_block(keys):
+    write_repeated(piled_up(seen(true_events()), 0.25), 3000)
+    asked = config(weight=1, errors="jackknife", order=4, mixed={}, centrality={"min_events": 4}, **keys)
+    effcorr.run(asked, output="a.state")
+    state = read_state(Path("a.state"))
+    (variant,) = variants_of(Config(state.description.config, "state"))
+
+    def fourth_cumulant():
+        estimates = VariantEstimates(state, 0, variant)
+        return estimates.of("net", estimates.classes[1])["C4"]
+
+    replica = fourth_cumulant().replicas[7]
+    for sums in state.sums.values():
+        sums.block_sums[:, 7] = 0
+    assert fourth_cumulant().value == exact(replica)
+
+
+def test_a_wide_cell_of_sources_serves_each_of_its_bins():
+    write_weighted(seen(true_events()))
+    write_map("fine.yaml", [[2, 1], [2, 1], [1, 2], [1, 2]], range(5), [1, 2, 3])
+    write_map("wide.yaml", [[2, 1], [1, 2]], [-0.5, 1.5, 3.5], [1, 2, 3])
+    fine, wide = (effcorr.run(config(volume={"sources": name})) for name in ("fine.yaml", "wide.yaml"))
+    for name in CLASSES:
+        assert found(wide, name) == exact(found(fine, name))
+    assert any("wider than the fine bins" in text for text in wide.warnings)
+
+
+def test_the_mean_of_the_sources_weighs_single_collisions():
+    write_weighted({row: share * (row[0] + 1) for row, share in piled_up(seen(true_events()), 0.25).items()})
+    result = effcorr.run(config(pileup=PILE_UPS[1], volume={"sources": "sources.yaml"}))
+    assert [entry["sources"] for entry in result.classes] == exact([4 / 3, 5 / 3])
+
+
+@pytest.mark.parametrize(("singles", "is_kept"), [(10, False), (30, True)])
+def test_a_bin_of_mostly_pile_up_needs_two_standard_deviations_of_single_collisions(singles, is_kept):
+    # Of 800 events, half are pairs. Half of the collisions have m = 1, so 100 pairs have m = 2.
+    counts = {(1, 1, 0, 0): 200, (2, 1, 0, 0): singles, (10, 1, 0, 0): 200 - singles}
+    write_repeated(piled_up({row: count / 400 for row, count in counts.items()}, 0.5), 800)
+    result = effcorr.run(config(weight=1, pileup={"fraction": 0.5}, centrality={"classes": {"a": [1, 3]}}))
+    assert result.rows[0].events == 200 + is_kept * (100 + singles)

@@ -86,6 +86,14 @@ def test_a_divisor_of_zero_gives_no_value():
     assert run(quantities="1 / (C1 - Ntot)").get("1/(C1-Ntot)", observable="a").value is None
 
 
+@pytest.mark.parametrize("errors", ["delta", "jackknife"])
+def test_a_derived_divisor_that_is_only_round_off_gives_no_value(errors):
+    write_columns("even.root", {"events": {"a": np.array([0, 1, 5, 3, 0, 2, 2]), "b": np.array([5, 3, 0, 0, 2, 2, 1])}})
+    species = {name: {"count": name, "efficiency": 0.7} for name in "ab"}
+    result = run(input={"files": ["even.root"]}, species=species, errors=errors, derived={"d": "net.C2 / net.C1"})
+    assert result.get("d", observable="derived").value is None
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
