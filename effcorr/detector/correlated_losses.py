@@ -20,6 +20,8 @@ from effcorr.selection.tracks import Tracks
 #: At 1, the number of tracks no longer grows with N at `at`. At -1, h is 0 for an empty event.
 SLOPE_RULE = "slope must lie between -1 and 1 (for 5%, write 0.05)"
 AT_RULE = "at must be a multiplicity above 0"
+#: beyond this, a few crowded events come to dominate the sums
+_STEEP = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,11 @@ def build_correlated_losses(resolver: Resolver) -> CorrelatedLosses | None:
             raise ConfigError(f"{slope.location}: {SLOPE_RULE}, not {slope.constant:g}.")
         if at.constant is not None and not 0 < at.constant < math.inf:
             raise ConfigError(f"{at.location}: {AT_RULE}, not {at.constant:g}.")
+        if slope.constant is not None and slope.constant > _STEEP:
+            resolver.warnings.append(
+                f"correlated_losses.slope is above {_STEEP:g}. Rare events with many tracks then weigh so much that "
+                "the errors can be too small. Test it with effcorr closure."
+            )
         if slope.constant == 0:
             slope = at = None
     order = config.settings.highest_order

@@ -36,7 +36,14 @@ def solve_coefficients(intercepts: Array, drops: Array, moments: Array, polynomi
 
 @kernel()
 def choose_cuts(
-    counts: Array, totals: Array, lines: Array, growth: Array, tolerance: float, cuts: Array, magnitudes: Array
+    counts: Array,
+    totals: Array,
+    lines: Array,
+    b: Array,
+    growth: Array,
+    tolerance: float,
+    cuts: Array,
+    magnitudes: Array,
 ) -> None:
     """For each event the last r that matters, or -1 if the table ends before; and the terms' summed size.
 
@@ -58,12 +65,12 @@ def choose_cuts(
                 break
             cut = r
             magnitude += size
-            first_order += symmetric * growth[line, 1, r]
+            first_order += symmetric * (1 - r / count) * b[line, 1, r] / b[line, 1, 0]
         cuts[event] = cut
         # log Y holds powers of the first order, which cancel again in the sums. ** would need the maths library.
         power = 1.0
         for _ in range(order):
-            power *= first_order
+            power *= abs(first_order)
         magnitudes[event] = magnitude + power
 
 

@@ -45,7 +45,7 @@ def loss_series(slope: Array, at: Array, moments: Array, order: int, counts: Arr
     loss_kernels.solve_coefficients(1 + slope, slope / at, moments, np.empty(order + length + 1), b)
     growth = np.maximum.accumulate(abs(b) / b[:, :, :1], axis=1)
     cuts, magnitudes = np.empty(len(counts), np.int64), np.empty(len(counts))
-    loss_kernels.choose_cuts(counts, totals, lines, growth, _ROUND_OFF, cuts, magnitudes)
+    loss_kernels.choose_cuts(counts, totals, lines, b, growth, _ROUND_OFF, cuts, magnitudes)
     unconverged = (cuts < 0) | ~np.isfinite(magnitudes)
     # The highest moment is about N^order, and its error for Poisson particles sqrt(order! N^order).
     round_off = _ROUND_OFF * magnitudes * np.sqrt(totals) ** order / math.sqrt(math.factorial(order))

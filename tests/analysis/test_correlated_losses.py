@@ -205,9 +205,10 @@ def test_unbiased_estimator_over_every_sample_of_two_events():
 @pytest.mark.parametrize("slope", [0.05, 0.15, -0.05])
 def test_the_cut_leaves_only_round_off_at_400_particles(slope):
     true, efficiency = 400, Fraction(3, 4)
-    chance = efficiency * (1 - Fraction(slope) * (Fraction(true, 380) - 1))
+    chance = efficiency * (1 - Fraction(str(slope)) * (Fraction(true, 380) - 1))
     seen = np.arange(true + 1)
-    chances = [float(math.comb(true, n) * chance**n * (1 - chance) ** (true - n)) for n in range(true + 1)]
+    found, lost = chance.numerator, chance.denominator - chance.numerator
+    chances = [math.comb(true, n) * found**n * lost ** (true - n) / (found + lost) ** true for n in range(true + 1)]
     lines = np.full(len(seen), slope), np.full(len(seen), 380.0)
     series = loss_series(*lines, np.ones(LONGEST_CUT + 8), 6, seen, seen / 0.75)
     powers = tuple((k,) for k in range(1, 7))
@@ -240,7 +241,8 @@ def test_errors_match_the_spread_of_replicas():
         order=3,
     )
     result = effcorr.run(config)
-    values, errors = (np.array([cumulants(result, 3, f, centrality=c) for c in classes]) for f in ("value", "stat"))
+    rows = [(row.value, row.stat) for row in result.rows if row.quantity in ("C1", "C2", "C3")]
+    values, errors = np.transpose(rows).reshape(2, replicas, 3)
     spread = values.std(axis=0, ddof=1)
     assert np.sqrt((errors**2).mean(axis=0)) == pytest.approx(spread, rel=0.2)  # three standard deviations
     assert (abs(values.mean(axis=0) - [7, 9, 7]) < 3 * spread / replicas**0.5).all()
@@ -327,6 +329,14 @@ def test_an_event_outside_all_classes_is_no_error():
     losses = {"slope": 0.1, "at": 5}
     result = effcorr.run(crowded(60, losses, centrality={"by": "c", "classes": {"low": [0, 1]}, "min_events": 2}))
     assert cumulants(result) == exact(cumulants(effcorr.run(crowded(60, losses, select={"events": "c == 0"}))))
+
+
+def test_a_steep_slope_is_warned_of():
+    def warned(slope):
+        return any("errors can be too small" in text for text in effcorr.run(crowded(3, slope)).warnings)
+
+    assert warned({"slope": 0.4, "at": 10})
+    assert not warned({"slope": 0.2, "at": 10})
 
 
 def test_a_track_must_not_count_twice_in_the_multiplicity():
