@@ -109,6 +109,7 @@ def _event_choice(resolver: Resolver) -> EventChoice:
         centrality.width_ratio if centrality else (1.0, 1.0),
         settings.blocks if resampled else 1,
         settings.seed if resampled else 0,
+        settings.pileup is not None,
     )
 
 

@@ -15,6 +15,11 @@ from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.selection.cutflow import EventCounts
 from effcorr.selection.grouping import Grouping
 
+_NO_COUNT = (
+    "is not always a whole number, so the fine bins of two collisions do not add up as pileup assumes. "
+    "Use a raw count as centrality.by."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class EventChoice(Part):
@@ -28,6 +33,8 @@ class EventChoice(Part):
     width_ratio: tuple[float, float]
     blocks: int
     seed: int
+    #: whether the pile-up correction takes the centrality for a count
+    has_pile_up: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +71,8 @@ def select_events(scope: ChunkScope, choice: EventChoice) -> SelectedEvents:
     if choice.centrality:
         values = finite_per_event(scope, choice.centrality, passed.mask)[events].astype(float)
         bins[events] = _fine_bins(chunk, events, values, choice.width_ratio)
+        if choice.has_pile_up and (values != bins[events]).any():
+            scope.remarks.doubts.add(f'"{choice.centrality.text}" {_NO_COUNT}')
     weights = None if passed.weights is None else passed.weights[events]
     grouping = Grouping(chunk.size, events, bins[events], _blocks(chunk, events, choice), weights)
     return SelectedEvents(passed, bins, grouping)

@@ -430,3 +430,10 @@ def test_a_bin_of_mostly_pile_up_needs_two_standard_deviations_of_single_collisi
     write_repeated(piled_up({row: count / 400 for row, count in counts.items()}, 0.5), 800)
     result = effcorr.run(config(weight=1, pileup={"fraction": 0.5}, centrality={"classes": {"a": [1, 3]}}))
     assert result.rows[0].events == 200 + is_kept * (100 + singles)
+
+
+@pytest.mark.parametrize("by", ["m", "m * 1.1"])
+def test_pile_up_warns_of_a_centrality_that_is_no_count(by):
+    write_weighted(piled_up(seen(true_events()), 0.25))
+    warnings = effcorr.run(config(pileup=PILE_UPS[0], centrality={"by": by})).warnings
+    assert any("Use a raw count" in text for text in warnings) == (by != "m")
