@@ -1,26 +1,31 @@
-"""The tables of docs/closure.md: the effect of correlated losses, and how often closure fails by chance."""
+"""Two tables, of which an argument picks one: `losses` for docs/correlated-losses.md, `alarms` for docs/closure.md."""
 
 import contextlib
 import io
 import itertools
 import json
 import os
+import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
+import uproot
 
 from effcorr.cli import execute
 from effcorr.own_process import tune_process
 
-EVENTS, TRIALS = 20_000_000, 200
-LOSSES = {
-    "none": [],
-    "fluctuation of 2%": ["--fluctuation", 0.02],
-    "fluctuation of 5%": ["--fluctuation", 0.05],
-    "fluctuation of 10%": ["--fluctuation", 0.1],
-    "slope of 2%": ["--multiplicity-slope", 0.02],
-    "slope of 5%": ["--multiplicity-slope", 0.05],
-    "slope of 10%": ["--multiplicity-slope", 0.1],
-}
+EVENTS, TRIALS = 2_000_000, 200
+SIZES = (0.02, 0.05, 0.1)
+#: the multiplicity that a particle sees, <N^2> / <N>, at which --multiplicity-slope leaves the efficiency as it is
+AT = 10
+LOSSES = {"none": []}
+for size in SIZES:
+    LOSSES[f"fluctuation of {size:.0%}"] = ["--fluctuation", size]
+    LOSSES[f"fluctuation of {size:.0%}, corrected"] = [f"--set=correlated_losses={{fluctuation: {size}}}"]
+for size in SIZES:
+    LOSSES[f"slope of {size:.0%}"] = ["--multiplicity-slope", size]
+    LOSSES[f"slope of {size:.0%}, corrected"] = [f"--set=correlated_losses={{slope: {size}, at: {AT}}}"]
 CONFIG = """\
 input: {files: true.root}
 species:
@@ -28,6 +33,10 @@ species:
   antiproton: {select: charge < 0, efficiency: 0.8}
 observables: {net: {proton: 1, antiproton: -1}}
 """
+
+
+#: the same for a tree of counts, which is quicker where there is one efficiency
+AS_COUNTS = "species={proton: {count: protons, efficiency: 0.8}, antiproton: {count: antiprotons, efficiency: 0.8}}"
 
 
 def effcorr(*arguments):
@@ -43,6 +52,13 @@ def write_truth(events, seed):
     )
 
 
+def write_counts(events):
+    rng = np.random.default_rng(1)
+    with uproot.recreate("true.root") as file:
+        tree = file.mktree("events", {"protons": np.int32, "antiprotons": np.int32})
+        tree.extend({"protons": rng.poisson(8, events), "antiprotons": rng.poisson(1, events)})
+
+
 def closure(order, *options):
     return json.loads(effcorr("closure", "c.yaml", "--set", f"order={order}", "-o", "-", *options))
 
@@ -50,10 +66,10 @@ def closure(order, *options):
 def correlated_losses():
     from effcorr.report.console import rounded
 
-    write_truth(EVENTS, 1)
+    write_counts(EVENTS)
     print("| losses | C2 | C3 | C4 | C5 | C6 |\n|---|---|---|---|---|---|")
     for name, options in LOSSES.items():
-        rows = closure(6, *options)["results"][1:6]
+        rows = closure(6, "--set", AS_COUNTS, *options)["results"][1:6]
         cells = [" ± ".join(rounded(row["corrected"] - row["true"], row["error"])) for row in rows]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
@@ -76,5 +92,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         Path("c.yaml").write_text(CONFIG)
-        correlated_losses()
-        false_alarms()
+        tables = {"losses": correlated_losses, "alarms": false_alarms}
+        for table in sys.argv[1:] or tables:
+            tables[table]()
