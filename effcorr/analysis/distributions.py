@@ -42,9 +42,17 @@ def read_distributions(
     return found
 
 
-def cell_values(edges: Array) -> Array:
-    """What each cell stands for: the whole number in it if it is one unit wide, or else its centre."""
-    return np.where(is_unit_wide(edges), _first_whole(edges[:-1]), (edges[1:] + edges[:-1]) / 2)
+def cell_values(edges: Array, filled: Array) -> Array:
+    """What each cell stands for: the whole number in it if it is one unit wide, or else its centre.
+
+    Narrower cells count whole numbers too, if all those in the mask `filled` hold one.
+    """
+    wholes = _first_whole(edges)
+    is_narrow = np.diff(edges) < 1
+    is_whole = is_unit_wide(edges)
+    if np.diff(wholes)[is_narrow & filled].all():
+        is_whole |= is_narrow
+    return np.where(is_whole, wholes[:-1], (edges[1:] + edges[:-1]) / 2)
 
 
 def is_unit_wide(edges: Array) -> Array:
@@ -75,7 +83,7 @@ def _first_whole(edges: Array) -> Array:
 
 def _counts(name: str, values: Array) -> Array:
     if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
-        raise ConfigError(f"{name} must hold numbers of events: none negative or missing, and not all 0.")
+        raise ConfigError(f"{name} must hold numbers of events: none negative, and not all 0. Give an empty cell as 0.")
     return values.astype(float)
 
 
@@ -85,7 +93,11 @@ def _single_collisions(map_: Map) -> Distribution:
     if edges[-1] - edges[0] > 100 * MAX_MULTIPLICITY:
         raise ConfigError(f"{map_.name} spans {map_.axes[0].extent}, which is too much for a multiplicity.")
     bounds = _first_whole(edges).astype(int)
+    above = 0.0
     if isinstance(map_, Grid) and not map_.needs_interpolation:
+        below, above = map_.beyond_last_axis
+        if below:
+            raise ConfigError(f"{map_.name} has events in its underflow. It must begin at the smallest collisions.")
         widths = np.diff(bounds)
         counts = _counts(map_.name, map_.values)
         if counts[widths == 0].any():
@@ -96,7 +108,7 @@ def _single_collisions(map_: Map) -> Distribution:
         shares = _counts(map_.name, map_.at([points], [True], 0.0))
     if shares[: max(0, -bounds[0])].any():
         raise ConfigError(f"{map_.name} has events at a negative multiplicity.")
-    shares = shares[max(0, -bounds[0]) :] / shares.sum()
+    shares = shares[max(0, -bounds[0]) :] / (shares.sum() + above)
     return {"first": max(0, int(bounds[0])), "shares": shares.tolist()}
 
 
@@ -105,7 +117,12 @@ def _sources(map_: Map, order: int) -> Distribution:
     if not isinstance(map_, Grid) or map_.needs_interpolation:
         raise ConfigError(f"{map_.name} is a function, but a histogram of events is needed.")
     counts = _counts(map_.name, map_.values)
-    sources = cell_values(map_.axes[1].edges)
+    if any(map_.beyond_last_axis):
+        raise ConfigError(
+            f"{map_.name} has events beyond its range of sources, {map_.axes[1].extent}, so their fluctuations would "
+            "come out too small. Widen that axis."
+        )
+    sources = cell_values(map_.axes[1].edges, counts.any(axis=0))
     if counts[:, sources < 0].any():
         raise ConfigError(f"{map_.name} has events with a negative number of sources.")
     events = counts.sum(axis=1)

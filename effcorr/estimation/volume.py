@@ -62,7 +62,7 @@ class SourceModel:
         self._series = np.array(distribution["moments"]) / self._basis.factorials[:, None]
         in_bins = edges / centrality.bin_width
         self._is_wide = (np.diff(in_bins) > 1 + _ROUND_OFF) & ~is_unit_wide(edges)
-        own_bin = np.floor(cell_values(edges) / centrality.bin_width + _ROUND_OFF)
+        own_bin = np.floor(cell_values(edges, self._events > 0) / centrality.bin_width + _ROUND_OFF)
         # The fine bins of each cell: that of its value, or for a wide cell those whose lower edges are in it.
         self._first = np.where(self._is_wide, np.ceil(in_bins[:-1] - _ROUND_OFF), own_bin)
         self._after = np.where(self._is_wide, np.ceil(in_bins[1:] - _ROUND_OFF), own_bin + 1)

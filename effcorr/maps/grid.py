@@ -49,6 +49,8 @@ class Grid:
     #: what effcorr 0.1.0 read wrongly here, if anything. Its states must not be mixed with ours then.
     misread_before: str | None = None
     stored_errors: CellErrors = field(default_factory=CellErrors)
+    #: of a ROOT histogram, the contents of the underflow and the overflow of its last axis
+    beyond_last_axis: tuple[float, float] = (0, 0)
 
     def __repr__(self) -> str:
         return self.fingerprint

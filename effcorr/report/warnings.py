@@ -124,7 +124,7 @@ def _exclusion_warnings(estimates: VariantEstimates, each: CentralityClass) -> I
         if lost.any():
             yield (
                 f'the class "{each.name}" leaves out {events[lost].sum():,.0f} of its {events[each.inside].sum():,.0f} '
-                f"events, in {lost.sum():,} fine bins that cannot be corrected for {correction}: {why}."
+                f"events, in fine bins ({lost.sum():,}) that cannot be corrected for {correction}: {why}."
             )
 
 

@@ -178,7 +178,7 @@ def _pull(corrected: Estimate, true: Estimate, error: float) -> float:
 
 
 def _closure_rows(true: VariantEstimates, seen: VariantEstimates) -> Iterator[ClosureRow]:
-    for observable, each in itertools.product(true.observables, true.classes):
+    for observable, each in itertools.product(true.reported, true.classes):
         corrected = seen.of(observable, each)
         uncorrected = seen.of(observable, each, corrected=False)
         for quantity, truth in true.of(observable, each).items():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import uproot
 import yaml
 from helpers import (
     SHARED,
@@ -284,7 +285,7 @@ def test_bins_that_cannot_be_corrected_are_counted(keys, step, why):
     kept = sum(row[0] in (2, 3) for row in counts)
     assert result.cutflow[0]["events"][-1] == {"step": f"in a fine bin that can be corrected for {step}", "count": kept}
     assert result.rows[0].events == kept
-    assert any(f"in 3 fine bins that cannot be corrected for {step}: {why}" in text for text in result.warnings)
+    assert any(f"in fine bins (3) that cannot be corrected for {step}: {why}" in text for text in result.warnings)
 
 
 def test_a_needed_bin_without_events_does_not_pass():
@@ -437,3 +438,34 @@ def test_pile_up_warns_of_a_centrality_that_is_no_count(by):
     write_weighted(piled_up(seen(true_events()), 0.25))
     warnings = effcorr.run(config(pileup=PILE_UPS[0], centrality={"by": by})).warnings
     assert any("Use a raw count" in text for text in warnings) == (by != "m")
+
+
+def write_histogram(name, with_flow, *edges):
+    """`with_flow` has the underflow and the overflow of each axis."""
+    values = np.array(with_flow, float).T.ravel()
+    axes = [uproot.writing.identify.to_TAxis("a", "", len(each) - 1, each[0], each[-1]) for each in edges]
+    make = uproot.writing.identify.to_TH1x if len(edges) == 1 else uproot.writing.identify.to_TH2x
+    with uproot.recreate("maps.root") as file:
+        file[name] = make(name, "", values, *[1] * (2 + 3 * len(edges)), None, *axes)
+
+
+def test_the_overflow_of_the_single_collisions_counts_in_their_total():
+    write_weighted(piled_up(seen(true_events()), 0.25))
+    write_histogram("single", [0, 1, 2, 3], range(3))
+    result = effcorr.run(config(pileup={"fraction": 0.25, "single": "maps.root:single"}))
+    assert found(result, "small") == exact(np.average([truths(rows) for rows in bins_of("small")], 0, [1, 2]))
+
+
+def test_sources_in_the_overflow_are_refused():
+    write_weighted(seen(true_events()))
+    write_histogram("sources", [[0, 0, 0], [0, 5, 1], [0, 0, 0]], [0, 1], [1, 2])
+    with pytest.raises(ConfigError, match="beyond its range of sources"):
+        effcorr.run(config(volume={"sources": "maps.root:sources"}))
+
+
+def test_narrow_cells_stand_for_the_whole_numbers_in_them():
+    write_weighted(seen(true_events()))
+    counts = [[1, 0, 0], [1, 0, 1], [0, 0, 1], [1, 0, 1]]
+    write_map("sources.yaml", counts, [0, 0.8, 1.6, 2.4, 3.2], [1, 1.5, 2, 2.5])
+    result = effcorr.run(config(volume={"sources": "sources.yaml"}))
+    assert found(result, "large") == exact(at_fixed_volume("large")[0])

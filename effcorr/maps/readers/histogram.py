@@ -44,7 +44,15 @@ def read_histogram(label: str, stored: Any) -> Grid:
     misread = misread_edges(axes)
     if len(buffered):
         misread = "the entries in its fill buffer were left out"
-    return Grid(label, axes, inner_cells(values, axes), misread_before=misread, stored_errors=errors)
+    return histogram_grid(label, axes, values, misread, errors)
+
+
+def histogram_grid(label: str, axes: list[Axis], contents: Array, misread: str | None, errors: CellErrors) -> Grid:
+    """`contents` are in ROOT's flat order."""
+    along_last = contents.reshape([len(axis.edges) + 1 for axis in reversed(axes)])
+    under, over = (float(along_last[(end, *[slice(1, -1)] * (len(axes) - 1))].sum()) for end in (0, -1))
+    values = inner_cells(contents, axes)
+    return Grid(label, axes, values, misread_before=misread, stored_errors=errors, beyond_last_axis=(under, over))
 
 
 def histogram_errors(squares: Array, axes: list[Axis]) -> CellErrors:

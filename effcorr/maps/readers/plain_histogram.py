@@ -12,7 +12,7 @@ from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
 from effcorr.maps.readers.byte_cursor import ByteCursor, cursor_at_key
-from effcorr.maps.readers.histogram import histogram_axis, histogram_errors, inner_cells, misread_edges
+from effcorr.maps.readers.histogram import histogram_axis, histogram_errors, histogram_grid, misread_edges
 
 _TH1_VERSIONS = (7, 8)
 _TAXIS_VERSIONS = (9, 10)
@@ -53,9 +53,8 @@ def _histogram(label: str, cursor: ByteCursor, dimensions: int, dtype: str) -> G
         raise ValueError("another layout")
     axes = [_axis(stored) for stored in stored_axes[:dimensions]]
     check_size(label, [len(axis.edges) - 1 for axis in axes])
-    values = inner_cells(contents.astype(float), axes)
     errors = histogram_errors(squares.astype(float), axes)
-    return Grid(label, axes, values, misread_before=misread_edges(axes), stored_errors=errors)
+    return histogram_grid(label, axes, contents.astype(float), misread_edges(axes), errors)
 
 
 @functools.lru_cache(maxsize=16)
