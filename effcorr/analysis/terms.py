@@ -8,11 +8,11 @@ import numpy as np
 from effcorr.analysis.correlated_terms import correlated_terms
 from effcorr.analysis.model import Measurement
 from effcorr.analysis.selections import Selection
-from effcorr.analysis.weights import fixed_weights, track_weights
-from effcorr.arrays import Array, segment_sums
+from effcorr.analysis.track_series import add_track_series
+from effcorr.analysis.weights import fixed_weights
+from effcorr.arrays import Array
 from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.policy import DeferredFault
-from effcorr.detector.responses.particles import Particles
 from effcorr.detector.species import Species
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis, basis_of
@@ -20,8 +20,6 @@ from effcorr.selection.grouping import Grouping
 from effcorr.selection.tracks import Tracks
 from effcorr.sums import kernels
 from effcorr.sums.fill import xi_sums
-
-_BATCH_VALUES = 1 << 17
 
 
 def event_terms(
@@ -45,7 +43,7 @@ def event_terms(
         elif weights is not None and fraction is not None:
             _add_weighted(terms, _xi_sums(scope, own, grouping, fraction, basis.order), basis, weights)
         else:
-            terms += _summed_series(measurement, species, own, basis, corrected)[:, grouping.events]
+            add_track_series(terms, grouping, measurement, species, own, basis, corrected)
     return terms
 
 
@@ -95,31 +93,3 @@ def _xi_sums(scope: ChunkScope, detected: DetectedTracks, grouping: Grouping, fr
     if detected.tracks.multiplicity is not None:
         sums *= _track_counts(scope, detected.tracks, grouping)
     return sums
-
-
-def _summed_series(
-    measurement: Measurement, species: Species, detected: DetectedTracks, basis: Basis, corrected: bool
-) -> Array:
-    """The general case: the response gives a series for each track. [row, event] for all events of the chunk."""
-    tracks = detected.tracks
-    visible = measurement.visible if corrected else [1.0] * len(measurement.weights)
-    totals = np.zeros((basis.size, len(tracks.starts) - 1))
-    batch_size = max(2048, _BATCH_VALUES // basis.size)
-    for start in range(0, len(tracks), batch_size):
-        batch = slice(start, min(start + batch_size, len(tracks)))
-        weights = track_weights(measurement, species, tracks, batch)
-        particles = Particles(basis, batch.stop - start, weights, visible, measurement.species)
-        if corrected:
-            series = species.response.series(detected.parameters.take(batch), particles)
-        else:
-            series = species.response.uncorrected_series(particles)
-        _add_to_events(totals, series[1:], tracks, batch)
-    return totals
-
-
-def _add_to_events(totals: Array, series: Array, tracks: Tracks, batch: slice) -> None:
-    if tracks.multiplicity is not None:
-        series = series * tracks.multiplicity[batch]
-    first, after = tracks.events[batch.start], tracks.events[batch.stop - 1] + 1
-    offsets = np.clip(tracks.starts[first : after + 1], batch.start, batch.stop) - batch.start
-    totals[:, first:after] += segment_sums(series, offsets)
