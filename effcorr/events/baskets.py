@@ -12,6 +12,7 @@ import deflate
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.events.zstd import inflate_zstd
 from effcorr.files.root import RootFile
 from effcorr.jit import kernel
 
@@ -43,7 +44,7 @@ class Basket(NamedTuple):
 
 def read_basket(file: RootFile, branch: Any, number: int, entries: int) -> Basket:
     """One basket of uproot's `branch`, which must hold so many entries."""
-    basket = _inflate_zlib(file, branch, number) or _inflate_by_uproot(branch, number)
+    basket = _inflate_directly(file, branch, number) or _inflate_by_uproot(branch, number)
     if basket.entries != entries:
         raise ValueError(f"found {basket.entries} entries in place of {entries}")
     starts = basket.starts
@@ -100,23 +101,24 @@ def _checked_starts(basket: Basket, header: int) -> Array:
     return np.ascontiguousarray(starts, np.int64)
 
 
-def _inflate_zlib(file: RootFile, branch: Any, number: int) -> Basket | None:
-    """For a basket that is one zlib block of its own in the file."""
+def _inflate_directly(file: RootFile, branch: Any, number: int) -> Basket | None:
     if number >= branch.member("fWriteBasket"):
         return None
-    size = int(branch.member("fBasketBytes")[number])
+    return inflate_record(file, int(branch.member("fBasketSeek")[number]), int(branch.member("fBasketBytes")[number]))
+
+
+def inflate_record(file: RootFile, seek: int, size: int) -> Basket | None:
+    """The basket that takes `size` bytes from `seek` on. None unless it is one zlib or zstd block, or not compressed."""
     if not 0 < size <= file.size:
         return None
-    record = memoryview(file.read(int(branch.member("fBasketSeek")[number]), size))
+    record = memoryview(file.read(seek, size))
     on_disk, _, inflated, _, key_bytes = _KEY.unpack_from(record)
-    block = record[key_bytes:]
-    block_sizes = [int.from_bytes(block[place : place + 3], "little") for place in (3, 6)]
-    if on_disk != size or bytes(block[:2]) != b"ZL" or block_sizes != [len(block) - _BLOCK_HEADER, inflated]:
+    if not on_disk == size == len(record):
+        return None
+    raw = _inflate_block(record[key_bytes:], inflated)
+    if raw is None:
         return None
     entries, end, _ = _KEY_END.unpack_from(record, key_bytes - _KEY_END.size)
-    raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)
-    if not raw.flags.writeable:
-        raw = raw.copy()
     border = end - key_bytes
     if border == len(raw):
         return Basket(raw, border, entries, None, key_bytes)
@@ -125,6 +127,23 @@ def _inflate_zlib(file: RootFile, branch: Any, number: int) -> Basket | None:
     starts = raw[border + 4 :].view(">i4").astype(np.int64)
     starts -= key_bytes
     return Basket(raw, border, entries, starts, key_bytes)
+
+
+def _inflate_block(block: memoryview, inflated: int) -> Array | None:
+    if len(block) == inflated:
+        return np.frombuffer(block, np.uint8).copy()
+    sizes = [int.from_bytes(block[place : place + 3], "little") for place in (3, 6)]
+    if sizes != [len(block) - _BLOCK_HEADER, inflated]:
+        return None
+    algorithm = bytes(block[:2])
+    if algorithm == b"ZS":
+        return inflate_zstd(block[_BLOCK_HEADER:], inflated)
+    if algorithm != b"ZL":
+        return None
+    raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)
+    if not raw.flags.writeable:
+        raw = raw.copy()
+    return raw
 
 
 def _inflate_by_uproot(branch: Any, number: int) -> Basket:

@@ -9,8 +9,9 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import BadFileError
-from effcorr.events.chunk import Chunk, Column, ColumnType, offsets_of
+from effcorr.events.chunk import Chunk, Column, ColumnType
 from effcorr.events.layouts.base import Layout, MissingBranchError, portions, require_parallel
+from effcorr.events.layouts.track_index import TrackIndex
 from effcorr.events.rows import Limits
 from effcorr.events.table import Field, Table
 
@@ -31,6 +32,8 @@ class IndexedTracks(Layout):
         self._track_tables = tracks
         self._event_tables = events
         self._link = link
+        #: known once the index has been read
+        self._unassigned: int | None = None
 
     def check(self) -> None:
         self._index_field()
@@ -59,26 +62,29 @@ class IndexedTracks(Layout):
         fields = {name: self.flat_field(name) for name in names}
         of_events = {name: field for name, field in fields.items() if field.table in self._event_tables}
         of_tracks = {name: field for name, field in fields.items() if name not in of_events}
-        index = self._read_index()
-        offsets = offsets_of(np.bincount(index[index >= 0], minlength=self.main.entries))
+        index = TrackIndex(self._read_index(), self.main.entries)
+        self._unassigned = index.unassigned
+        offsets = index.offsets
         values = limits.values(len(of_tracks))
         for low, high in portions(offsets, start, stop, _MAX_EVENTS_PER_BATCH, values * _CHUNKS_PER_BATCH):
             batch_offsets = offsets[low : high + 1] - offsets[low]
             batch = {name: Column.join(list(field.pieces(low, high))) for name, field in of_events.items()}
-            for name, column in _gather(of_tracks, index, low, high).items():
+            for name, column in index.gather(of_tracks, low, high).items():
                 batch[name] = Column(column, batch_offsets)
             for a, b in portions(offsets, low, high, limits.events, values):
                 columns = {name: column.part(a - low, b - low) for name, column in batch.items()}
                 yield self._chunk(columns, np.arange(a, b), b)
 
     def unassigned(self) -> int:
-        return int(np.count_nonzero(self._read_index() < 0))
+        if self._unassigned is None:
+            self._unassigned = int(np.count_nonzero(self._read_index() < 0))
+        return self._unassigned
 
     def _read_index(self) -> Array:
         field = self._index_field()
         index = np.concatenate([np.zeros(0, np.int32), *(p.values for p in field.pieces(0, field.table.entries))])
-        beyond = index >= self.main.entries
-        if beyond.any():
+        if len(index) and int(index.max()) >= self.main.entries:
+            beyond = index >= self.main.entries
             raise BadFileError(
                 f"{field.table.origin}, entry {beyond.argmax()}: the index {self._link} is "
                 f"{index[beyond.argmax()]}, but {self.main.path} has only {self.main.entries} entries."
@@ -86,21 +92,3 @@ class IndexedTracks(Layout):
         if index.dtype.kind == "i":
             return index
         return index.astype(np.int64)
-
-
-def _gather(fields: dict[str, Field], index: Array, low: int, high: int) -> dict[str, Array]:
-    """The tracks of the events [low, high), event by event."""
-    wanted = (index >= low) & (index < high)
-    rows = np.flatnonzero(wanted)
-    if not len(rows):
-        return {name: np.zeros(0, field.type.dtype) for name, field in fields.items()}
-    order = np.argsort(index[rows], kind="stable")
-    gathered = {}
-    for name, field in fields.items():
-        parts = [np.zeros(0, field.type.dtype)]
-        row = int(rows[0])
-        for piece in field.pieces(row, int(rows[-1]) + 1):
-            parts.append(piece.values[wanted[row : row + len(piece)]])
-            row += len(piece)
-        gathered[name] = np.concatenate(parts)[order]
-    return gathered

@@ -4,8 +4,8 @@ import struct
 from typing import NamedTuple
 
 from effcorr.errors import BadFileError
+from effcorr.files.byte_cursor import ByteCursor, cursor_at_key
 from effcorr.files.root import RootFile
-from effcorr.maps.readers.byte_cursor import ByteCursor, cursor_at_key
 
 _TF1_VERSIONS = (12,)
 _TFORMULA_VERSIONS = (13, 14)

@@ -8,10 +8,10 @@ import re
 import struct
 
 from effcorr.errors import ConfigError
+from effcorr.files.byte_cursor import ByteCursor, cursor_at_key
 from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
-from effcorr.maps.readers.byte_cursor import ByteCursor, cursor_at_key
 from effcorr.maps.readers.histogram import histogram_axis, histogram_errors, histogram_grid, misread_edges
 
 _TH1_VERSIONS = (7, 8)
