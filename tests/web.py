@@ -41,6 +41,10 @@ class Habits:
     admits: list | None = None
     #: collects the Authorization header of each request
     seen: list = field(default_factory=list)
+    #: the answer to several ranges: "parts", "reversed", "first", "span", "whole" or "refusal"
+    vectors: str = "parts"
+    #: collects the length of the data in each reply
+    sent: list = field(default_factory=list)
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -63,15 +67,42 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.reply(405)
         elif mood == "no ranges" or not self.headers["Range"]:
             self.reply(200, {}, data, mood)
+        elif "," in self.headers["Range"]:
+            self.reply_to_vector(data, mood)
         else:
-            self.reply_with_part(data, mood)
+            self.reply_with_part(data, mood, *self.ranges()[0])
 
     def do_HEAD(self):
         self.do_GET()
 
-    def reply_with_part(self, data, mood):
+    def ranges(self):
+        return [(int(start), int(last)) for start, last in re.findall(r"(\d+)-(\d+)", self.headers["Range"])]
+
+    def reply_to_vector(self, data, mood):
+        way, ranges = self.server.habits.vectors, self.ranges()
+        if way == "whole":
+            self.reply(200, {}, data, mood)
+        elif way == "refusal":
+            self.reply(400)
+        elif way == "first":
+            self.reply_with_part(data, mood, *ranges[0])
+        elif way == "span":
+            self.reply_with_part(data, mood, ranges[0][0], ranges[-1][1])
+        else:
+            self.reply_with_parts(data, mood, sorted(ranges, reverse=way == "reversed"))
+
+    def reply_with_parts(self, data, mood, ranges):
+        pieces = []
+        for start, last in ranges:
+            start += mood == "shifted"
+            part = data[start : last + 1][: self.server.habits.most]
+            stated = f"bytes {start}-{start + len(part) - 1}/{len(data) + (mood == 'grown')}"
+            pieces += [f"\r\n--edge\r\nContent-Type: a/b\r\nContent-Range: {stated}\r\n\r\n".encode(), part]
+        body = b"".join([*pieces, b"\r\n--edge--\r\n"])
+        self.reply(206, {"Content-Type": "multipart/byteranges; boundary=edge"}, body, mood)
+
+    def reply_with_part(self, data, mood, start, last):
         habits = self.server.habits
-        start, last = map(int, re.findall(r"\d+", self.headers["Range"]))
         start += mood == "shifted"
         part = data[start : last + 1][: habits.most]
         size = len(data) + (mood == "grown") if habits.tells_size else "*"
@@ -81,6 +112,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.reply(416)
 
     def reply(self, status, headers=None, body=b"", mood="fine"):
+        self.server.habits.sent.append(len(body))
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **(headers or {})}.items():
             if value is not None:
@@ -97,10 +129,14 @@ class Handler(http.server.BaseHTTPRequestHandler):
         pass
 
 
+class Server(http.server.ThreadingHTTPServer):
+    request_queue_size = 64  # a client opens several connections at once
+
+
 @contextlib.contextmanager
 def web_server(moods=(), certificate=None, trusts=None, **habits):
     """Yields its URL. With `trusts`, it demands a client certificate from that authority."""
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with Server(("127.0.0.1", 0), Handler) as server:
         server.habits, server.finished = Habits(list(moods), **habits), threading.Event()
         if certificate:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

@@ -4,18 +4,22 @@ import contextlib
 import os
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import uproot
 
 from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DataError, EffcorrError, reason
+from effcorr.files.folders import expect_folders
 from effcorr.files.names import is_url, without_secrets
+from effcorr.files.ranges import Range, joined
 from effcorr.files.remote import Network, RemoteFile
 from effcorr.own_process import is_own_process
 
 _SAMPLE_BYTES = 4096
+#: ROOT writes the last tree, the list of keys and the class descriptions at the end
+_TAIL_BYTES = 64 << 10
 
 
 def use_libdeflate() -> None:
@@ -62,6 +66,8 @@ class RootFile:
         try:
             with reading(self.location):
                 self.size: int = self._file.seek(0, os.SEEK_END)
+                if self.remote:
+                    self._file.expect([self._ranges_to_open()])
                 self._check_whole()
                 self.directory = uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
                 self.uuid = str(self.directory.file.uuid)
@@ -82,6 +88,8 @@ class RootFile:
     def classnames(self) -> dict[str, str]:
         """Every object's class by its path, once however many key cycles it has."""
         with reading(self.location):
+            if self.remote:
+                expect_folders(self._file, self.directory)
             return self.directory.classnames(cycle=False)
 
     def get(self, path: str) -> Any:
@@ -91,14 +99,29 @@ class RootFile:
 
     def fingerprint(self) -> str:
         """The same for every copy of the file, whatever its name. The UUID alone is not unique enough."""
-        places = [max(0, self.size - _SAMPLE_BYTES) * quarter // 4 for quarter in range(5)]
         with reading(self.location):
-            return digest(self.size, *(self.read(place, _SAMPLE_BYTES) for place in places))
+            return digest(self.size, *(self.read(place, _SAMPLE_BYTES) for place in self._sample_places()))
 
     def read(self, start: int, count: int) -> bytes:
         """At most `count` bytes from `start` on."""
         self._file.seek(start)
         return self._file.read(count)
+
+    @contextlib.contextmanager
+    def expecting(self, lanes: Iterable[Iterable[Range]]) -> Iterator[None]:
+        """For a remote file, which meanwhile reads ahead. A lane is ranges in the order in which they will be read."""
+        plan = self._file.expect(lanes)
+        try:
+            yield
+        finally:
+            self._file.forget(plan)
+
+    def _sample_places(self) -> list[int]:
+        return [max(0, self.size - _SAMPLE_BYTES) * quarter // 4 for quarter in range(5)]
+
+    def _ranges_to_open(self) -> list[Range]:
+        samples = [(place, _SAMPLE_BYTES) for place in self._sample_places()]
+        return joined([*samples, (max(0, self.size - _TAIL_BYTES), _TAIL_BYTES)])
 
     def _check_whole(self) -> None:
         if self.size == 0:

@@ -23,7 +23,7 @@ from effcorr.files.yaml import read_yaml
 def pauses(monkeypatch):
     """The seconds of each pause, none of which is made."""
     seconds = []
-    monkeypatch.setattr("effcorr.files.remote.time.sleep", seconds.append)
+    monkeypatch.setattr("effcorr.files.link.time.sleep", seconds.append)
     return seconds
 
 

@@ -1,0 +1,43 @@
+"""Announces the records that describe the folders of a remote ROOT file, so that they are not fetched one by one."""
+
+import itertools
+from typing import Any
+
+from effcorr.files.ranges import Range
+from effcorr.files.remote import RemoteFile
+
+_FOLDER_CLASSES = ("TDirectory", "TDirectoryFile")
+#: uproot reads the longest form of a folder's header, whatever the record holds
+_FOLDER_MARGIN = 64
+
+
+def expect_folders(file: RemoteFile, top: Any) -> None:
+    """`top` is uproot's directory. Whoever opens an object in one folder is expected to open its like in the others."""
+    by_name: dict[str, list[Range]] = {}
+    level = [top]
+    seen = set()
+    while level:
+        folders = []
+        for key in itertools.chain.from_iterable(directory._keys for directory in level):
+            if key.fClassName not in _FOLDER_CLASSES:
+                by_name.setdefault(key.fName, []).append((key.fSeekKey, key.fNbytes))
+            elif key.fSeekKey not in seen:
+                seen.add(key.fSeekKey)
+                folders.append(key)
+        file.expect([[(key.fSeekKey, key.fNbytes + _FOLDER_MARGIN) for key in folders]])
+        file.expect([[_list_of_keys(file, key) for key in folders]])
+        level = [key.get() for key in folders]
+    for records in by_name.values():
+        if len(records) > 1:
+            file.expect([records])
+
+
+def _list_of_keys(file: RemoteFile, folder: Any) -> Range:
+    """A folder's header has its version, two dates, two sizes and three places, which are wider in large files."""
+    file.seek(folder.fSeekKey + folder.fKeylen)
+    header = file.read(42)
+    width = 4
+    if int.from_bytes(header[:2]) > 1000:
+        width = 8
+    place = int.from_bytes(header[18 + 2 * width : 18 + 3 * width])
+    return place, int.from_bytes(header[10:14]) + _FOLDER_MARGIN
