@@ -16,6 +16,8 @@ import uproot
 import xxhash
 
 from effcorr.arrays import Array
+from effcorr.events.split_pages import join_bytes
+from effcorr.events.zstd import inflate_zstd
 from effcorr.files.root import RootFile
 
 _CHECKSUM_BYTES = 8
@@ -121,12 +123,26 @@ class PageReader:
 
     def offsets(self, start: int, stop: int) -> Array:
         """For a collection: where the items of each of the elements [start, stop) begin, and where the last end."""
-        offsets = self.read(max(start - 1, 0), stop)
-        if start == 0:
-            offsets = np.concatenate([np.zeros(1, np.int64), offsets])
+        offsets = self._unchecked_offsets(start, stop)
         if offsets[0] < 0 or (offsets[1:] < offsets[:-1]).any():
             raise ValueError("the offsets of a collection decrease")
         return offsets
+
+    def fitting(self, start: int, stop: int, items: int) -> int:
+        """For a collection: how many of the elements [start, stop) hold at most `items` items together.
+
+        The count stops at the end of a page, so that the search needs no copy.
+        """
+        next_edge = bisect.bisect_right(self._edges, start)
+        if next_edge < len(self._edges):
+            stop = min(stop, self._edges[next_edge])
+        offsets = self._unchecked_offsets(start, stop)
+        return int(np.searchsorted(offsets, offsets[0] + items, side="right")) - 1
+
+    def _unchecked_offsets(self, start: int, stop: int) -> Array:
+        if start == 0:
+            return np.concatenate([np.zeros(1, np.int64), self.read(0, stop)])
+        return self.read(start - 1, stop)
 
     def _page(self, number: int) -> Array:
         if number not in self._decoded:
@@ -145,15 +161,25 @@ def _inflate(file: RootFile, page: Any, size: int) -> Array:
         raise ValueError("the checksum of a page is wrong")
     data = np.frombuffer(stored, np.uint8)
     if stored_size != size:
-        is_one_block = int.from_bytes(stored[3:6], "little") == stored_size - _BLOCK_HEADER
-        if is_one_block and bytes(stored[:2]) == b"ZL":  # libdeflate is nearly twice as fast as uproot's zlib
+        algorithm = _algorithm_of_only_block(stored, size)
+        if algorithm == b"ZL":  # libdeflate is nearly twice as fast as uproot's zlib
             data = np.frombuffer(deflate.zlib_decompress(stored[_BLOCK_HEADER:], size), np.uint8)
+        elif algorithm == b"ZS":
+            data = inflate_zstd(stored[_BLOCK_HEADER:], size)
         else:
             chunk = uproot.source.chunk.Chunk.wrap(file.directory.file.source, data)
             data = uproot.compression.decompress(chunk, uproot.Cursor(0), {}, stored_size, size).raw_data
     if len(data) != size:
         raise ValueError(f"a page has {len(data)} bytes in place of {size}")
     return data
+
+
+def _algorithm_of_only_block(stored: memoryview, size: int) -> bytes | None:
+    """Its two letters, if the page is one compressed block that claims to hold `size` bytes."""
+    sizes = int.from_bytes(stored[3:6], "little"), int.from_bytes(stored[6:9], "little")
+    if sizes != (len(stored) - _BLOCK_HEADER, size):
+        return None
+    return bytes(stored[:2])
 
 
 def _decode(data: Array, count: int, column: Any) -> Array:
@@ -169,13 +195,8 @@ def _decode(data: Array, count: int, column: Any) -> Array:
     if column.nbits != 8 * width:
         raise ValueError(f"a column of {encoding.dtype} claims {column.nbits} bits")
     if encoding.split:
-        data = np.stack(list(data.reshape(width, count)), axis=1).ravel()
-    values = data.view(encoding.dtype)
-    if encoding.coding == "zigzag":
-        return (data.view(f"u{width}") >> 1).view(encoding.dtype) ^ -(values & 1)
-    if encoding.coding == "delta":
-        return np.cumsum(values, dtype=values.dtype)
-    return values
+        data = join_bytes(data.reshape(width, count), encoding.coding)
+    return data.view(encoding.dtype)
 
 
 def _unpack_bits(data: Array, count: int, bits: int) -> Array:

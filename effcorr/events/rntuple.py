@@ -11,8 +11,10 @@ from effcorr.errors import DataError
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step, follow, split_steps, to_column, type_within
 from effcorr.events.nesting import FieldTree, Level
+from effcorr.events.page_ranges import page_ranges
 from effcorr.events.pages import CHAR, ENCODINGS, PageReader, record_size, stored_pages
 from effcorr.events.table import Field, Table, describe_members
+from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
 #: a piece ends at about this many entries or items, so that memory does not grow with the size of a cluster
@@ -43,6 +45,10 @@ class RNTupleTable(Table):
                 end = cluster.piece_end(first, last)
                 yield cluster.column(field, first, end)
                 first = end
+
+    def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:
+        clusters = self._clusters()
+        return [list(page_ranges(level.columns, clusters, start, stop)) for level in field.branch if level.columns]
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         levels = self._tree.levels(branch, steps)
@@ -135,8 +141,8 @@ class _Cluster:
         per_entry = outermost.per_entry or 1
         entries = min(stop - start, _PIECE_SIZE // per_entry)
         if outermost.kind in ("list", "optional"):
-            offsets = self._readers[depth].offsets(start * per_entry, (start + entries) * per_entry)[::per_entry]
-            entries = int(np.searchsorted(offsets, offsets[0] + _PIECE_SIZE, side="right")) - 1
+            elements = self._readers[depth].fitting(start * per_entry, (start + entries) * per_entry, _PIECE_SIZE)
+            entries = elements // per_entry
         return start + max(entries, 1)
 
     def column(self, field: Field, start: int, stop: int) -> Column:
