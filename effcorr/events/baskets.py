@@ -108,7 +108,7 @@ def _inflate_directly(file: RootFile, branch: Any, number: int) -> Basket | None
 
 
 def inflate_record(file: RootFile, seek: int, size: int) -> Basket | None:
-    """The basket that takes `size` bytes from `seek` on. None unless it is one zlib or zstd block, or not compressed."""
+    """The basket that takes `size` bytes from `seek` on. None unless it is raw, or one block of zlib or zstd."""
     if not 0 < size <= file.size:
         return None
     record = memoryview(file.read(seek, size))

@@ -12,7 +12,7 @@ from effcorr.events.coding import Coding, coding_of
 from effcorr.events.members import MemberError
 
 #: by the class of a leaf, without "TLeaf"
-_LEAF_KINDS = {
+LEAF_KINDS = {
     "O": "bool", "B": "int8", "S": "int16", "I": "int32", "L": "int64", "G": "int64", "F": "float32", "D": "float64",
     "D32": "Double32_t", "F16": "Float16_t",
 }  # fmt: skip
@@ -90,7 +90,7 @@ def leaves_of(branch: Any) -> list[Leaf]:
         if not member:
             return []
         return [member]
-    known = {f"TLeaf{code}" for code in (*_LEAF_KINDS, "C")}
+    known = {f"TLeaf{code}" for code in (*LEAF_KINDS, "C")}
     if not all(leaf.classname in known for leaf in leaves):
         return []
     return [_listed(leaf) for leaf in leaves]
@@ -141,7 +141,7 @@ def _listed(leaf: Any) -> Leaf:
     counter = leaf.member("fLeafCount")
     if leaf.classname == "TLeafC":
         return Leaf(name, None)
-    kind = _LEAF_KINDS[leaf.classname.removeprefix("TLeaf")]
+    kind = LEAF_KINDS[leaf.classname.removeprefix("TLeaf")]
     if kind.startswith("int") and leaf.member("fIsUnsigned"):
         kind = f"u{kind}"
     dimensions, slash, packing = title.partition("/")

@@ -32,6 +32,7 @@ from effcorr.events.misread import member_misread_before, misread_before
 from effcorr.events.numbers import Lists, read_leaf
 from effcorr.events.objects import check_indices, empty_objects, read_objects
 from effcorr.events.table import Field, Table, describe_members, dotted
+from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
 _GROUP_BYTES = 2 << 20
@@ -48,9 +49,7 @@ class TTreeTable(Table):
     def cluster_edges(self) -> list[int]:
         with reading(self.origin):
             step = int(self._tree.member("fAutoFlush", none_if_missing=True) or 0)
-        if step > 0:
-            return [*range(0, self.entries, step), self.entries]
-        return [0, self.entries]
+        return edges_of_clusters(self.entries, step)
 
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
         leaves = _leaves(field.branch, field.steps)
@@ -58,14 +57,20 @@ class TTreeTable(Table):
             return self._numbers(field.branch, leaves, field.steps, start, stop)
         return self._objects(field, start, stop)
 
+    def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:
+        branch = field.branch
+        seeks, sizes = branch.member("fBasketSeek"), branch.member("fBasketBytes")
+        numbers = [number for number, _, _ in baskets_between(branch, start, stop)]
+        return [[(seeks[number], sizes[number]) for number in numbers if number < branch.member("fWriteBasket")]]
+
     def _numbers(
         self, branch: Any, leaves: list[Leaf], steps: Sequence[Step], start: int, stop: int
     ) -> Iterator[Column]:
         leaf = _chosen(leaves, steps)
-        for number, first, last in _baskets_between(branch, start, stop):
+        for number, first, last in baskets_between(branch, start, stop):
             counts = functools.partial(self._counts, start=first, stop=last)
             lists = read_leaf(read_basket(self.file, branch, number, last - first), leaves, leaf, counts)
-            yield _trimmed(_picked(lists, steps).column(), first, last, start, stop)
+            yield trimmed(_picked(lists, steps).column(), first, last, start, stop)
 
     def _counts(self, counter: Any, start: int, stop: int) -> Array:
         """The values of one of uproot's leaves, which counts the items of another."""
@@ -84,12 +89,12 @@ class TTreeTable(Table):
         """uproot has a high cost per call, so it gets small baskets several at a time."""
         held: dict[int, Basket] = {}
         size = 0
-        for number, first, last in _baskets_between(field.branch, start, stop):
+        for number, first, last in baskets_between(field.branch, start, stop):
             held[number] = read_basket(self.file, field.branch, number, last - first)
             size += held[number].size
             if size >= _GROUP_BYTES or last >= stop:
                 column = to_column(follow(read_objects(field.branch, held), field.steps), field.type)
-                yield _trimmed(column, last - sum(basket.entries for basket in held.values()), last, start, stop)
+                yield trimmed(column, last - sum(basket.entries for basket in held.values()), last, start, stop)
                 held = {}
                 size = 0
 
@@ -132,7 +137,7 @@ class TTreeTable(Table):
 
     def _first_basket(self, branch: Any) -> Basket | None:
         with reading(f'{self.origin}, branch "{branch.name}",'):
-            for number, first, last in _baskets_between(branch, 0, min(self.entries, 1)):
+            for number, first, last in baskets_between(branch, 0, min(self.entries, 1)):
                 return read_basket(self.file, branch, number, last - first)
         return None
 
@@ -146,6 +151,13 @@ class TTreeTable(Table):
                 "this kind of branch is not supported in a tree that was saved without flushing its baskets. "
                 "Rewrite the file with hadd."
             )
+
+
+def edges_of_clusters(entries: int, auto_flush: int) -> list[int]:
+    """`auto_flush` is the tree's fAutoFlush, which counts entries if it is positive."""
+    if auto_flush > 0:
+        return [*range(0, entries, auto_flush), entries]
+    return [0, entries]
 
 
 def _leaves(branch: Any, steps: Sequence[Step]) -> list[Leaf]:
@@ -219,7 +231,7 @@ def _dotted_name(branch: Any) -> str:
     return dotted(path)
 
 
-def _baskets_between(branch: Any, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+def baskets_between(branch: Any, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
     """Each basket that holds some of these entries: its number, its first entry, and the entry after its last."""
     edges = branch.entry_offsets
     number = bisect.bisect_right(edges, start) - 1
@@ -230,7 +242,7 @@ def _baskets_between(branch: Any, start: int, stop: int) -> Iterator[tuple[int, 
         number += 1
 
 
-def _trimmed(column: Column, first: int, last: int, start: int, stop: int) -> Column:
+def trimmed(column: Column, first: int, last: int, start: int, stop: int) -> Column:
     """Of a column of the entries [first, last), the part within [start, stop)."""
     if len(column) != last - first:
         raise ValueError(f"found {len(column)} entries in place of {last - first}")

@@ -11,14 +11,20 @@ from effcorr.arrays import Array
 from effcorr.files.root import RootFile, reading
 
 _HAS_BYTE_COUNT = 1 << 30
+_NEW_CLASS = 0xFFFFFFFF
+_KNOWN_CLASS = 1 << 31
+_REFERENCE_OFFSET = 2
+_IS_REFERENCED = 1 << 4
 _COMPRESSION_HEADER_BYTES = 9
 
 
 class ByteCursor:
     """Raises ValueError or struct.error at anything unexpected."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, key_bytes: int = 0) -> None:
         self.data = data
+        #: references within the object count from the start of its key
+        self._key_bytes = key_bytes
         self.place = 0
 
     def numbers(self, layout: str) -> tuple[Any, ...]:
@@ -32,6 +38,33 @@ class ByteCursor:
         if not size & _HAS_BYTE_COUNT or (versions and version not in versions):
             raise ValueError("another layout")
         return int(self.place - 2 + size - _HAS_BYTE_COUNT)
+
+    def enter_pointer(self) -> tuple[str | None, int]:
+        """Pass the header of an object behind a pointer. Returns its class, and where it ends.
+
+        The class is None for a null pointer, and for an object that is stored elsewhere.
+        """
+        (size,) = self.numbers(">I")
+        if not size & _HAS_BYTE_COUNT:
+            return None, self.place
+        end = self.place + size - _HAS_BYTE_COUNT
+        (tag,) = self.numbers(">I")
+        if tag == _NEW_CLASS:
+            name = self._class_at(self.place - 4)
+            self.place += len(name) + 1
+            return name, end
+        return self._class_at(tag - _KNOWN_CLASS - _REFERENCE_OFFSET - self._key_bytes), end
+
+    def _class_at(self, place: int) -> str:
+        if place < 0 or struct.unpack_from(">I", self.data, place) != (_NEW_CLASS,):
+            raise ValueError("another layout")
+        return self.data[place + 4 : self.data.index(0, place + 4)].decode("ascii")
+
+    def skip_tobject(self) -> None:
+        """Pass the members of TObject, which have no header."""
+        version, bits = self.numbers(">H4xI")
+        if version != 1 or bits & _IS_REFERENCED:
+            raise ValueError("another layout")
 
     def skip_objects(self, count: int) -> None:
         for _ in range(count):
@@ -61,7 +94,7 @@ def cursor_at_key(label: str, file: RootFile, name: str, kind: str) -> ByteCurso
         key = file.directory.key(name)
         if key.fClassName != kind:
             return None
-        return ByteCursor(_unpacked(file, key))
+        return ByteCursor(_unpacked(file, key), key.fKeylen)
 
 
 def _unpacked(file: RootFile, key: Any) -> bytes:

@@ -92,9 +92,10 @@ def test_the_fast_path_equals_plain_uproot(file):
             with EventSource(InputFile(str(ROOT_FILES / file), tree), InputSettings()) as source:
                 for name, kind in source.layouts[0].main.describe():
                     field = source.layouts[0].field(name)
-                    if not (field.steps or kind.fixed or "," in field.branch.title):  # uproot misreads packed arrays
+                    branch = opened[tree][field.branch] if isinstance(field.branch, str) else field.branch
+                    if not (field.steps or kind.fixed or "," in branch.title):  # uproot misreads packed arrays
                         (chunk,) = source.chunks([name], 3, 58, Limits())
-                        column, plain = chunk.columns[name], field.branch.array()[3:58]
+                        column, plain = chunk.columns[name], branch.array()[3:58]
                         ours = (
                             ak.unflatten(column.values, np.diff(column.offsets))
                             if kind.per_track
