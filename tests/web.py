@@ -57,6 +57,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.server.finished.wait(20)
         elif mood == "busy":
             self.reply(503, {"Retry-After": habits.retry_after})
+        elif mood == "expired":
+            self.reply(403)
         elif habits.redirect:
             self.reply(302, {"Location": habits.redirect})
         elif habits.admits is not None and self.headers["Authorization"] not in habits.admits:

@@ -11,14 +11,14 @@ from effcorr.errors import DataError
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step, follow, split_steps, to_column, type_within
 from effcorr.events.nesting import FieldTree, Level
-from effcorr.events.page_ranges import page_ranges
+from effcorr.events.page_ranges import fetch_page_lists, page_ranges
 from effcorr.events.pages import CHAR, ENCODINGS, PageReader, record_size, stored_pages
 from effcorr.events.table import Field, Table, describe_members
 from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
 #: a piece ends at about this many entries or items, so that memory does not grow with the size of a cluster
-_PIECE_SIZE = 1 << 17
+_PIECE_SIZE = 1 << 18
 
 
 class RNTupleTable(Table):
@@ -26,6 +26,8 @@ class RNTupleTable(Table):
 
     def __init__(self, file: RootFile, path: str, ntuple: Any) -> None:
         _check_supported(ntuple, file.size)
+        if file.remote:
+            fetch_page_lists(file, ntuple)
         self._ntuple = ntuple
         self._tree = FieldTree(ntuple)
         super().__init__(file, path, int(ntuple.num_entries), dict(ntuple.iteritems(recursive=True)))
@@ -141,8 +143,12 @@ class _Cluster:
         per_entry = outermost.per_entry or 1
         entries = min(stop - start, _PIECE_SIZE // per_entry)
         if outermost.kind in ("list", "optional"):
-            elements = self._readers[depth].fitting(start * per_entry, (start + entries) * per_entry, _PIECE_SIZE)
-            entries = elements // per_entry
+            collection = self._readers[depth]
+            first = start * per_entry
+            items = _PIECE_SIZE
+            if self._levels[depth + 1].kind == "numbers":
+                items = self._readers[depth + 1].within_page(int(collection.offsets(first, first)[0]), items)
+            entries = collection.fitting(first, first + entries * per_entry, items) // per_entry
         return start + max(entries, 1)
 
     def column(self, field: Field, start: int, stop: int) -> Column:

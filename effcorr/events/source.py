@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from effcorr.arrays import digest
 from effcorr.config.input_keys import Friend, InputSettings
 from effcorr.errors import BadFileError, ConfigError, listing
+from effcorr.events.announcing import announced
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.filelist import InputFile
 from effcorr.events.formats import open_table
@@ -89,6 +90,10 @@ class EventSource:
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
         """The events that begin in the file-wide entries [start, stop)."""
+        with announced(self.layouts, names, start, stop, self._settings):
+            yield from self._chunks(names, start, stop, limits)
+
+    def _chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
         filled = [layout for layout in self.layouts if layout.main.entries]
         for layout in filled:
             low, high = max(start - layout.first_entry, 0), min(stop - layout.first_entry, layout.main.entries)

@@ -23,6 +23,7 @@ from effcorr.events.members import (
     split_steps,
     without_indices,
 )
+from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
 #: of an array whose nested forms are offered
@@ -81,6 +82,10 @@ class Table(ABC):
     @abstractmethod
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
         """Consecutive columns that cover the entries [start, stop)."""
+
+    def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:
+        """What `pieces` will read from the file, in lanes that are each in order. Remote files fetch it ahead."""
+        return []
 
     @abstractmethod
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:

@@ -1,6 +1,8 @@
 """Announces the records that describe the folders of a remote ROOT file, so that they are not fetched one by one."""
 
+import contextlib
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 from effcorr.files.ranges import Range
@@ -18,7 +20,7 @@ def expect_folders(file: RemoteFile, top: Any) -> None:
     seen = set()
     while level:
         folders = []
-        for key in itertools.chain.from_iterable(directory._keys for directory in level):
+        for key in itertools.chain.from_iterable(map(_keys_of, level)):
             if key.fClassName not in _FOLDER_CLASSES:
                 by_name.setdefault(key.fName, []).append((key.fSeekKey, key.fNbytes))
             elif key.fSeekKey not in seen:
@@ -30,6 +32,12 @@ def expect_folders(file: RemoteFile, top: Any) -> None:
     for records in by_name.values():
         if len(records) > 1:
             file.expect([records])
+
+
+def _keys_of(directory: Any) -> Iterator[Any]:
+    for name in directory.keys(recursive=False, cycle=False):
+        with contextlib.suppress(KeyError):  # uproot cannot look up a name with a slash in it
+            yield directory.key(name)
 
 
 def _list_of_keys(file: RemoteFile, folder: Any) -> Range:

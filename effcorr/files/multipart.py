@@ -8,6 +8,7 @@ from effcorr.files.ranges import Range
 
 CONTENT_RANGE = re.compile(r"(?:bytes[ =]*)?(?:(?P<first>\d+)-(?P<last>\d+)|\*)/(?P<size>\d+|\*)", re.IGNORECASE)
 _BOUNDARY = re.compile(r'multipart/byteranges\s*;.*boundary="?([^";]+)', re.IGNORECASE)
+_BLANK_LINE = re.compile(rb"\r\n\r\n")
 _RANGE_HEADER = re.compile(r"^content-range:(.*)$", re.IGNORECASE | re.MULTILINE)
 
 
@@ -28,7 +29,7 @@ def split_parts(body: bytes, boundary: bytes, ranges: Sequence[Range]) -> tuple[
     sizes = set()
     place = body.find(boundary)
     while place >= 0 and not body.startswith(boundary + b"--", place):
-        headers_end = re.compile(rb"\r?\n\r?\n").search(body, place)
+        headers_end = _BLANK_LINE.search(body, place)
         if not headers_end:
             return None
         header = _RANGE_HEADER.search(body[place : headers_end.start()].decode("latin-1"))
@@ -39,7 +40,7 @@ def split_parts(body: bytes, boundary: bytes, ranges: Sequence[Range]) -> tuple[
             sizes.add(int(stated["size"]))
         end = headers_end.end() + int(stated["last"]) + 1 - int(stated["first"])
         found[int(stated["first"])] = memoryview(body)[headers_end.end() : end]
-        if not body.startswith((b"\r\n" + boundary, b"\n" + boundary), end):
+        if not body.startswith(b"\r\n" + boundary, end):
             return None
         place = body.find(boundary, end)
     starts = sorted(found)

@@ -66,7 +66,7 @@ class RootFile:
         try:
             with reading(self.location):
                 self.size: int = self._file.seek(0, os.SEEK_END)
-                if self.remote:
+                if isinstance(self._file, RemoteFile):
                     self._file.expect([self._ranges_to_open()])
                 self._check_whole()
                 self.directory = uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)

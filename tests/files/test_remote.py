@@ -116,6 +116,18 @@ def test_xrootd(xrootd):
     assert "SECRET" not in str(caught.value)
 
 
+def test_xrootd_reads_a_vector(xrootd, monkeypatch):
+    monkeypatch.setattr("effcorr.files.xrootd.XRootDConnection._LONGEST_ELEMENT", 70)
+    monkeypatch.setattr("effcorr.files.xrootd.XRootDConnection._MOST_ELEMENTS", 7)
+    monkeypatch.delattr("effcorr.files.xrootd.XRootDConnection.read")
+    ranges = [(start, 100) for start in range(0, 5000, 500)]
+    with RemoteFile(f"{xrootd}/events.root", Network(20, 0)) as file:
+        file.expect([ranges])
+        for start, count in ranges:
+            file.seek(start)
+            assert file.read(count) == FILE.read_bytes()[start : start + count]
+
+
 def test_an_xrootd_server_that_never_answers():
     pytest.importorskip("XRootD")
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(effcorr.DataError, match="2 tries"):
