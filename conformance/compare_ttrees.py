@@ -14,6 +14,8 @@ from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.formats import open_table
 from effcorr.events.layouts.base import Layout
 from effcorr.events.layouts.entry_per_event import EntryPerEvent
+from effcorr.events.plain_tree import PlainTreeTable
+from effcorr.events.ttree import TTreeTable
 from effcorr.files.root import RootFile
 
 
@@ -24,9 +26,21 @@ def outcomes(folder: Path) -> Iterator[Outcome]:
         with RootFile(str(path)) as file:
             for tree, of_tree in itertools.groupby(cases, lambda case: case["tree"]):
                 layout = EntryPerEvent([open_table(file, tree)], 0)
+                layouts = [layout]
+                if isinstance(layout.main, PlainTreeTable):  # the general reader must stay right as well
+                    layouts.append(EntryPerEvent([TTreeTable(file, tree, file.get(tree))], 0))
                 for case in of_tree:
-                    yield _compare(layout, f"{path.stem}:{tree}:{case['name']}", case)
+                    label = f"{path.stem}:{tree}:{case['name']}"
+                    yield _agreed([_compare(each, label, case) for each in layouts])
                 yield _try_offers(layout, f"{path.stem}:{tree}")
+
+
+def _agreed(outcomes: list[Outcome]) -> Outcome:
+    """One outcome for the fast path and the general one."""
+    first, last = outcomes[0], outcomes[-1]
+    if first != last:
+        return Outcome(first.group, first.case, "differs", f"the fast path gives {first}, and the general one {last}")
+    return first
 
 
 def _compare(layout: Layout, label: str, case: dict[str, Any]) -> Outcome:

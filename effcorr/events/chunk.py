@@ -63,12 +63,16 @@ class Column:
         values = np.concatenate([part.values for part in parts])
         if parts[0].offsets is None:
             return Column(values)
-        bases = itertools.accumulate((len(part.values) for part in parts), initial=0)
-        ends = [part.offsets[1:] + base for part, base in zip(parts, bases, strict=False) if part.offsets is not None]
+        offsets = np.empty(sum(map(len, parts)) + 1, np.int64)
+        offsets[0] = entry = 0
+        for part in parts:
+            assert part.offsets is not None
+            np.add(part.offsets[1:], offsets[entry], out=offsets[entry + 1 : entry + len(part) + 1])
+            entry += len(part)
         sizes = None
         if parts[0].sizes is not None:
             sizes = Column.join([part.sizes for part in parts if part.sizes is not None])
-        return Column(values, np.concatenate([np.zeros(1, np.int64), *ends]), sizes)
+        return Column(values, offsets, sizes)
 
     @staticmethod
     def nested(values: Array, rows: Array, elements: Array) -> Column:
@@ -119,6 +123,17 @@ class ColumnType:
 
 
 @dataclass(frozen=True)
+class Seam:
+    """Where another chunk was joined on. Its `origin`, `first_entry` and `unassigned` are kept here."""
+
+    #: the place of its first event in the joined chunk
+    event: int
+    origin: str
+    first_entry: int
+    unassigned: int
+
+
+@dataclass(frozen=True)
 class Chunk:
     """Consecutive whole events of one file."""
 
@@ -127,7 +142,7 @@ class Chunk:
     entries: Array
     #: the entry up to which the file is dealt with, once this chunk is
     stop: int
-    #: file and tree, for messages
+    #: file and tree, for messages; up to the first seam
     origin: str = ""
     #: the entry number of that tree's own entry 0
     first_entry: int = 0
@@ -137,6 +152,7 @@ class Chunk:
     unassigned: int = 0
     #: distinguishes this file's entry numbers from another's when they are hashed
     salt: int = 0
+    seams: tuple[Seam, ...] = ()
 
     @property
     def size(self) -> int:
@@ -145,14 +161,44 @@ class Chunk:
 
     def locate(self, event: int) -> str:
         """For messages: the tree and entry of one of the chunk's events."""
-        return f"{self.origin}, entry {self.entries[event] - self.first_entry}"
+        part: Chunk | Seam = self
+        for seam in self.seams:
+            if seam.event <= event:
+                part = seam
+        return f"{part.origin}, entry {self.entries[event] - part.first_entry}"
 
     def head(self, events: int) -> Chunk:
         """At most the first `events` events."""
         if events >= self.size:
             return self
         columns = {name: column.part(0, events) for name, column in self.columns.items()}
-        return replace(self, columns=columns, entries=self.entries[:events], stop=int(self.entries[events]))
+        return replace(
+            self,
+            columns=columns,
+            entries=self.entries[:events],
+            stop=int(self.entries[events]),
+            unassigned=self.unassigned - sum(seam.unassigned for seam in self.seams if seam.event >= events),
+            seams=tuple(seam for seam in self.seams if seam.event < events),
+        )
+
+    @staticmethod
+    def join(parts: Sequence[Chunk]) -> Chunk:
+        """Consecutive chunks of one file, with the same columns and no seams, end to end."""
+        if len(parts) == 1:
+            return parts[0]
+        places = itertools.accumulate(part.size for part in parts)
+        seams = [
+            Seam(place, part.origin, part.first_entry, part.unassigned)
+            for place, part in zip(places, parts[1:], strict=False)
+        ]
+        return replace(
+            parts[0],
+            columns={name: Column.join([part.columns[name] for part in parts]) for name in parts[0].columns},
+            entries=np.concatenate([part.entries for part in parts]),
+            stop=parts[-1].stop,
+            unassigned=sum(part.unassigned for part in parts),
+            seams=tuple(seams),
+        )
 
     @staticmethod
     def empty(types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Chunk:

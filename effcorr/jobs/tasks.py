@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from effcorr.analysis.accumulate import add_chunk
 from effcorr.errors import BadFileError
 from effcorr.events.filelist import InputFile
+from effcorr.events.joining import joined_chunks
 from effcorr.events.source import EventSource
 from effcorr.jobs.job import Reader
 from effcorr.sums.coverage import Coverage, FileCoverage, Span
@@ -83,7 +84,10 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
         first, last = piece.span or (0, source.entries)
         reached, hasher = first, StretchHasher()
         state.findings.misread_before |= misread_branches(source, reader.analysis.types)
-        for chunk in reader.chunks(source, first, last):
+        chunks = reader.chunks(source, first, last)
+        if len(source.layouts) > 1:
+            chunks = joined_chunks(chunks, reader.limits)
+        for chunk in chunks:
             if piece.counted:
                 chunk = chunk if max_events is None else chunk.head(max_events - state.events_read)
                 cover(reached, chunk.stop)
