@@ -18,33 +18,38 @@ from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.grouping import Grouping
 from effcorr.selection.tracks import Tracks
-from effcorr.sums import kernels
+from effcorr.sums.event_terms import EventTerms, ScaledRows
 from effcorr.sums.fill import xi_sums
 
 
 def event_terms(
     selection: Selection, detected: Mapping[str, DetectedTracks], measurement: Measurement, corrected: bool
-) -> Array:
-    """[row, event] for the selected events, in the order of their Grouping: the terms 1, 2, ... of log Y, then Ntot.
+) -> EventTerms:
+    """Those of the selected events, in the order of their Grouping.
 
     Without the correction, log Y is Q t and only the first-order terms are given.
     """
     if corrected and selection.variant.correlated_losses:
-        return correlated_terms(selection, detected).terms[measurement.name]
+        return EventTerms([ScaledRows.of(correlated_terms(selection, detected).terms[measurement.name])])
     scope, grouping = selection.scope, selection.events.grouping
     basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
-    terms = np.zeros((basis.size, len(grouping.events)))
+    parts, others = [], []
     for name in measurement.species:
         species, own = selection.variant.species[name], detected[name]
-        weights = fixed_weights(measurement, species)
+        weights = fixed_weights(measurement, species, own.tracks)
         fraction = _plain_visible_fraction(measurement, species)
         if weights is not None and not corrected:
-            _add_weighted(terms, _track_counts(scope, own.tracks, grouping)[None], basis, weights)
+            parts.append(_weighted(_track_counts(scope, own.tracks, grouping)[None], basis, weights))
         elif weights is not None and fraction is not None:
-            _add_weighted(terms, _xi_sums(scope, own, grouping, fraction, basis.order), basis, weights)
+            parts.append(_weighted(_xi_sums(scope, own, grouping, fraction, basis.order), basis, weights))
         else:
+            others.append((species, own))
+    if others:
+        terms = np.zeros((basis.size, len(grouping.events)))
+        for species, own in others:
             add_track_series(terms, grouping, measurement, species, own, basis, corrected)
-    return terms
+        parts.append(ScaledRows.of(terms))
+    return EventTerms(parts)
 
 
 def deferred_faults(selection: Selection, detected: Mapping[str, DetectedTracks]) -> list[DeferredFault]:
@@ -64,23 +69,20 @@ def _plain_visible_fraction(measurement: Measurement, species: Species) -> float
     return None
 
 
-def _add_weighted(terms: Array, xi_totals: Array, basis: Basis, weights: tuple[float, ...]) -> None:
+def _weighted(xi_totals: Array, basis: Basis, weights: tuple[float, ...]) -> ScaledRows:
     """For plain losses and fixed weights, w_r is a^r times a sum of xi_r that all observables share."""
-    for row, (degree, factor) in zip(terms, _row_factors(basis, weights), strict=True):
-        kernels.add_scaled(xi_totals[degree - 1], factor, row)
+    rows = [xi_totals[degree - 1] for degree in (*basis.degrees[1:], 1)]
+    return ScaledRows(rows, _row_factors(basis, weights))
 
 
-@functools.cache
-def _row_factors(basis: Basis, weights: tuple[float, ...]) -> list[tuple[int, float]]:
-    """For each row of the terms, which xi it takes, and times what."""
-    of_log_y = zip(basis.degrees[1:], basis.exp_linear(weights)[1:].tolist(), strict=True)
-    of_total = (1, abs(weights[0]))
-    return [*of_log_y, of_total]
+@functools.lru_cache(maxsize=1024)
+def _row_factors(basis: Basis, weights: tuple[float, ...]) -> list[float]:
+    return [*basis.exp_linear(weights)[1:].tolist(), abs(weights[0])]
 
 
 @once_per_chunk
 def _track_counts(scope: ChunkScope, tracks: Tracks, grouping: Grouping) -> Array:
-    return tracks.per_event().take(grouping.events).astype(float)
+    return tracks.per_event().take(grouping.events, mode="wrap").astype(float)
 
 
 @once_per_chunk

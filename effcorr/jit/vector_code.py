@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import struct
 from collections.abc import Callable
 
 from llvmlite import binding
@@ -19,17 +20,26 @@ _IRRATIONAL = {"exp", "log", "erf", "atan2", "sin", "cos", "tan", "sinh", "cosh"
 _IRRATIONAL |= {"asin", "acos", "atan", "asinh", "acosh", "atanh"}
 
 
+def number_text(number: float) -> str:
+    """A double as the IR spells it exactly."""
+    return f"0x{struct.pack('>d', number).hex()}"
+
+
+def register_lanes() -> int:
+    """How many doubles to work on at a time on this processor."""
+    return 8 if "+avx512dq" in machine.identity()[2].split(",") else 4
+
+
 @functools.cache
 def _library_lanes() -> int:
     """How many numbers glibc's vector functions take on this processor; 1 if there are none."""
-    features = machine.identity()[2].split(",")
-    if "+avx2" not in features:
+    if "+avx2" not in machine.identity()[2].split(","):
         return 1
     try:
         binding.load_library_permanently("libmvec.so.1")
     except RuntimeError:
         return 1
-    return 8 if "+avx512dq" in features else 4
+    return register_lanes()
 
 
 def library_function(name: str, arguments: int) -> tuple[str, str]:

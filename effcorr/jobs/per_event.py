@@ -81,7 +81,7 @@ def _computed_branches(selection: Selection) -> dict[str, Array]:
     branches = {}
     for measurement in selection.variant.measurements:
         prefix, basis = _prefix(measurement), measurement.basis
-        terms = event_terms(selection, detected, measurement, corrected=True)
+        terms = event_terms(selection, detected, measurement, corrected=True).array()
         for exponent, factorial, values in zip(basis.exponents[1:], basis.factorials[1:], terms, strict=False):
             branches[f"{prefix}_w{'_'.join(map(str, exponent))}"] = values * factorial
         if _is_papers_case(selection.variant, measurement):

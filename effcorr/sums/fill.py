@@ -8,11 +8,17 @@ from effcorr.arrays import Array
 from effcorr.maths.response import xi_polynomials
 from effcorr.selection.grouping import Grouping
 from effcorr.sums import kernels
-from effcorr.sums.program import program_of
+from effcorr.sums.event_terms import EventTerms, ScaledRows
+from effcorr.sums.program import Program, program_of
+from effcorr.sums.program_code import add_by_code
 from effcorr.sums.running import Sums
 
 _TILE = 128
 _POWERS_PER_PASS = 6
+#: A program gets code of its own where the events repay compiling it, and it is short enough to compile quickly.
+_FEWEST_FOR_CODE = 20_000
+_LONGEST_CODE = 500
+_MOST_PARTS = 4
 
 
 def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:
@@ -40,23 +46,28 @@ def _xi_factors(order: int) -> list[Array]:
     return [first, second]
 
 
-def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:
-    """Add events. terms[row, event] holds the terms 1, 2, ... of log Y and then Ntot.
-
-    Terms left out at the end of log Y are zero.
-    """
+def fill(sums: Sums, grouping: Grouping, terms: EventTerms) -> None:
+    """Add the events of the grouping."""
+    if not len(grouping.events):
+        return
+    if len(terms.parts) > _MOST_PARTS:
+        terms = EventTerms([ScaledRows.of(terms.array())])
+    squared = None if grouping.weights is None else grouping.weights**2
+    weight = grouping.bin_sizes if squared is None else np.add.reduceat(squared, grouping.bin_starts)
+    totals = np.array([terms.totals(row, grouping.bin_starts, squared) for row in range(sums.variables)])
+    bin_places = sums.make_room(grouping.bins, weight, (totals / weight).T)[grouping.bin_of_group]
+    places = bin_places * sums.blocks + grouping.blocks, bin_places
     program = program_of(sums.variables, sums.order, len(terms) - 1, sums.weighted)
-    first_order = terms[: sums.variables]
-    if grouping.weights is None:
-        weight, totals = grouping.bin_sizes, np.add.reduceat(first_order, grouping.bin_starts, axis=1)
+    if len(grouping.events) >= _FEWEST_FOR_CODE and len(program.steps) + len(program.pairs) <= _LONGEST_CODE:
+        add_by_code(program, sums, terms, grouping.weights, grouping.starts, places)
     else:
-        squared = grouping.weights**2
-        weight = np.add.reduceat(squared, grouping.bin_starts)
-        totals = np.add.reduceat(first_order * squared, grouping.bin_starts, axis=1)
-    places = sums.make_room(grouping.bins, weight, (totals / weight).T)
-    bin_places = places[grouping.bin_of_group]
+        _add_by_kernel(program, sums, terms.array(), grouping, places)
+
+
+def _add_by_kernel(program: Program, sums: Sums, terms: Array, grouping: Grouping, places: tuple[Array, Array]) -> None:
+    block_places, bin_places = places
     kernels.sum_products(
-        np.ascontiguousarray(terms if grouping.weights is None else np.vstack([terms, grouping.weights])),
+        terms if grouping.weights is None else np.vstack([terms, grouping.weights]),
         np.ascontiguousarray(sums.shift),
         grouping.starts,
         program.steps,
@@ -66,7 +77,7 @@ def fill(sums: Sums, grouping: Grouping, terms: Array) -> None:
         program.output_factors,
         np.empty((program.rows, _TILE)),
         np.empty(len(program.pairs)),
-        bin_places * sums.block_sums.shape[1] + grouping.blocks,
+        block_places,
         sums.block_sums.reshape(-1, sums.columns.block_width),
         bin_places,
         sums.bin_sums,

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import struct
-
 import numpy as np
 
-from effcorr.jit.vector_code import REALS, TRUTHS, WIDTH, library_function
+from effcorr.jit.vector_code import REALS, TRUTHS, WIDTH, library_function, number_text
 
 NO_ROW = "zeroinitializer"
 #: bytes ahead in each array. A loop has more arrays than the processor follows of its own accord.
@@ -15,7 +13,7 @@ _PREFETCHED = (256, 320)
 
 def splat(number: float) -> str:
     """A number that is part of the code."""
-    return f"splat (double 0x{struct.pack('>d', number).hex()})"
+    return f"splat (double {number_text(number)})"
 
 
 class Loop:
