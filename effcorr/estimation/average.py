@@ -27,26 +27,31 @@ class ClassAverage:
         """[quantity, ...], with NaN where one is undefined."""
         return np.array([self._value(quantity) for quantity in quantities])
 
-    def gradient(self, quantity: AnyQuantity, share_errors: bool) -> Array:
-        """[bin, 1 + primary]: the derivatives of the whole sample's value by the log of each weight, and the primaries.
+    def gradients(self, quantities: Sequence[AnyQuantity], values: Array, share_errors: bool) -> Array:
+        """[quantity, bin, 1 + primary]: the derivatives of the `values` by the log of each weight, and the primaries.
 
-        Without `share_errors` the weights count as fixed, as in the field's formula.
+        This is for the whole sample. Without `share_errors` the weights count as fixed, as in the field's formula.
         """
         primaries = self._bins.primaries
-        if self._is_per_bin(quantity):
-            by_primaries = quantity.gradient(primaries, self._resolution.of_bins)
-            by_weight = quantity.value(primaries, self._resolution.of_bins) - self._value(quantity)
-        else:
-            by_mean = quantity.gradient(self.mean, self._resolution.of_mean)
-            by_primaries = np.broadcast_to(by_mean, primaries.shape)
-            by_weight = np.nan_to_num(primaries - self.mean) @ by_mean
-        shares = self._bins.weight / self._bins.weight.sum()
-        return np.column_stack([by_weight * share_errors, by_primaries]) * shares[:, None]
+        by_mean = np.array([self._gradient_of_mean(quantity) for quantity in quantities])
+        gradients = np.empty((len(quantities), len(primaries), 1 + primaries.shape[1]))
+        gradients[..., 0] = by_mean @ np.nan_to_num(primaries - self.mean).T
+        gradients[..., 1:] = by_mean[:, None]
+        for gradient, quantity, value in zip(gradients, quantities, values, strict=True):
+            if self._is_per_bin(quantity):
+                gradient[:, 0] = quantity.value(primaries, self._resolution.of_bins) - value
+                gradient[:, 1:] = quantity.gradient(primaries, self._resolution.of_bins)
+        if not share_errors:
+            gradients[..., 0] = 0
+        gradients *= (self._bins.weight / self._bins.weight.sum())[:, None]
+        return gradients
 
     def resolution_of(self, quantity: AnyQuantity) -> float:
         """How far round-off can put the whole sample's value from an exact zero."""
-        of_mean = self._resolution.of_mean
-        return float(np.nansum(abs(quantity.gradient(self.mean, of_mean)) * of_mean))
+        return float(np.nansum(abs(self._gradient_of_mean(quantity)) * self._resolution.of_mean))
+
+    def _gradient_of_mean(self, quantity: AnyQuantity) -> Array:
+        return quantity.gradient(self.mean, self._resolution.of_mean)
 
     def _is_per_bin(self, quantity: AnyQuantity) -> bool:
         return self._ratios_per_bin and quantity.is_ratio

@@ -25,6 +25,8 @@ class Method:
     resampling: Resampling | None = None
     ratios_per_bin: bool = False
     share_errors: bool = False
+    #: whether the estimates get their `resolution`, which only formulas of them need
+    with_resolutions: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,12 +101,15 @@ class _Steps:
         cumulants = bin_cumulants(moments, self.method.unbiased, self.sample.bin_factors, inverse)
         return ClassAverage(cumulants, self.resolution, self.method.ratios_per_bin)
 
+    def resolution_of(self, quantity: AnyQuantity, average: ClassAverage) -> float:
+        return average.resolution_of(quantity) if self.method.with_resolutions else 0.0
+
 
 def _with_delta_errors(steps: _Steps, quantities: Sequence[AnyQuantity]) -> list[Estimate]:
     moments = steps.sample.whole()
     average = steps.average(moments)
     values = average.values(quantities)
-    gradients = np.array([average.gradient(quantity, steps.method.share_errors) for quantity in quantities])
+    gradients = average.gradients(quantities, values, steps.method.share_errors)
     gradients[..., :-1] *= moments.basis.factorials  # by the terms of the series
     gradients[~np.isfinite(values)] = np.nan
     if steps.volume:
@@ -112,7 +117,7 @@ def _with_delta_errors(steps: _Steps, quantities: Sequence[AnyQuantity]) -> list
     covariance = Covariance([quantity.name for quantity in quantities], steps.sample.covariance(gradients))
     errors = np.sqrt(np.maximum(covariance.matrix.diagonal(), 0))
     return [
-        Estimate(float(value), float(error), None, covariance, average.resolution_of(quantity))
+        Estimate(float(value), float(error), None, covariance, steps.resolution_of(quantity, average))
         for quantity, value, error in zip(quantities, values, errors, strict=True)
     ]
 
@@ -134,7 +139,7 @@ def _with_resampled_errors(steps: _Steps, quantities: Sequence[AnyQuantity], res
     for quantity, value, replicas in zip(quantities, average.values(quantities), np.hstack(batches), strict=True):
         if np.isfinite(value):
             error = resampling.error(replicas)
-            estimates.append(Estimate(float(value), error, replicas, None, average.resolution_of(quantity)))
+            estimates.append(Estimate(float(value), error, replicas, None, steps.resolution_of(quantity, average)))
         else:
             estimates.append(Estimate())
     return estimates

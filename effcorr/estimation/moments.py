@@ -11,7 +11,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.series import Basis
-from effcorr.sums.columns import EVENTS, TOTAL, WEIGHT
+from effcorr.sums.columns import EVENTS, FIRST_POWER, TOTAL, WEIGHT
 from effcorr.sums.running import Sums
 
 _NUMBERS_IN_BATCH = 1 << 20
@@ -55,13 +55,15 @@ def replica_moments(sums: Sums, resampling: Resampling) -> Iterator[BinMoments]:
 
 def _moments(sums: Sums, totals: Array) -> BinMoments:
     """`totals` is [..., bin, column], summed over blocks."""
-    power_sums = np.moveaxis(sums.columns.power_sums(totals), (-2, -1), (0, 1))
+    power_sums = np.zeros((sums.order + 1, sums.basis.size, *totals.shape[:-1]))
+    power_sums[0, 0] = totals[..., WEIGHT]
+    power_sums[sums.columns.power_terms] = np.moveaxis(totals[..., FIRST_POWER:], -1, 0)
     return BinMoments(
         basis=sums.basis,
         shift=sums.shift,
         events=totals[..., EVENTS],
         weight=totals[..., WEIGHT],
-        power_sums=np.ascontiguousarray(power_sums),
+        power_sums=power_sums,
         total=totals[..., TOTAL],
         share=totals[..., WEIGHT],
     )

@@ -62,6 +62,7 @@ class VariantEstimates:
             resampling=resampling,
             ratios_per_bin=centrality is not None and centrality.ratios == "per_bin",
             share_errors=centrality is not None and centrality.share_errors,
+            with_resolutions=bool(settings.derived),
         )
 
     def events_in(self, each: CentralityClass) -> int:

@@ -46,20 +46,28 @@ def _mean_products(basis: Basis, power_sums: Array, events: Array) -> list[Array
     products = [power_sums[0] / events, power_sums[1] / events]
     choices = events
     for k in range(2, basis.order + 1):
-        newton = (-1) ** (k - 1) * power_sums[k]
-        for i in range(1, k):
-            newton += (-1) ** (i - 1) * basis.multiply(symmetric[k - i], power_sums[i], (k - i, i))
-        symmetric.append(newton / k)
+        high = slice(basis.degrees.index(k), None)  # all of lower degree are zero
+        newton, product = np.zeros((2, *power_sums[k].shape))
+        newton[high] = power_sums[k, high]
+        for i in range(k - 1, 0, -1):  # the signs alternate
+            np.negative(newton[high], out=newton[high])
+            basis.add_product(newton, symmetric[k - i], power_sums[i], (k - i, i))
+        newton[high] /= k
+        symmetric.append(newton)
         choices = choices * np.maximum(events - k + 1, 1) / k
-        products.append(symmetric[k] / choices)
+        product[high] = newton[high] / choices
+        products.append(product)
     return products
 
 
 def _of_log_power(basis: Basis, products: list[Array], events: Array, power: int) -> Array:
     """The unbiased estimate of log(1 + <Z>)^power."""
-    orders = range(power, basis.order + 1)
-    result = sum(stirling_first(k, power) * math.factorial(power) / math.factorial(k) * products[k] for k in orders)
-    return np.where(np.less_equal.outer(basis.degrees, events), result, np.nan)
+    result = products[power].copy()
+    for k in range(power + 1, basis.order + 1):
+        high = slice(basis.degrees.index(k), None)
+        result[high] += stirling_first(k, power) * math.factorial(power) / math.factorial(k) * products[k][high]
+    result[np.greater.outer(basis.degrees, events)] = np.nan
+    return result
 
 
 def delta_covariance(basis: Basis, means: Array, products: Array, weight: Array) -> Array:

@@ -40,9 +40,13 @@ class Basis:
         shape = np.broadcast_shapes(a.shape[1:], b.shape[1:])
         a, b = (x.reshape(self.size, *[1] * (len(shape) + 1 - x.ndim), *x.shape[1:]) for x in (a, b))
         product = np.zeros((self.size, *shape), np.result_type(a, b))
-        for i, of_b, of_product in _runs(self, lowest):
-            product[of_product] += a[i : i + 1] * b[of_b]
+        self.add_product(product, a, b, lowest)
         return product
+
+    def add_product(self, total: Array, a: Array, b: Array, lowest: tuple[int, int]) -> None:
+        """The same, added in place. All three have the same number of axes."""
+        for i, of_b, of_product in _runs(self, lowest):
+            total[of_product] += a[i : i + 1] * b[of_b]
 
     def exp(self, series: Array, keep: Callable[[Any], Any] = lambda coefficient: coefficient) -> Array:
         """exp of a series without constant term. Each finished coefficient passes through `keep`."""
