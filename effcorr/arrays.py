@@ -29,6 +29,11 @@ def scramble(numbers: Array) -> Array:
     return mixed ^ (mixed >> np.uint64(31))
 
 
+def is_repeated(values: Array) -> bool:
+    """Whether this is one number that `np.broadcast_to` shows many times. Such an array takes no memory."""
+    return values.strides == (0,)
+
+
 def segment_sums(values: Array, offsets: Array, dtype: type = np.float64) -> Array:
     """The sums of values[..., offsets[i]:offsets[i + 1]]."""
     totals: Array = np.zeros((*values.shape[:-1], len(offsets) - 1), dtype)

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from effcorr.analysis.model import Measurement, Variant
-from effcorr.analysis.weights import track_weights
+from effcorr.analysis.track_series import TrackSeries
 from effcorr.arrays import Array
 from effcorr.detector.detection import DetectedTracks
-from effcorr.detector.responses.particles import Particles
+from effcorr.detector.species import Species
 from effcorr.events.chunk import offsets_of
+from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.selection.tracks import Tracks
 from effcorr.sums.loss_series import LossSeries, product_of_tracks
 
@@ -49,10 +50,7 @@ class TrackProduct:
         gains = np.zeros((basis.size + 1, len(self._inverse)))
         for name in measurement.species:
             species, own = self._variant.species[name], self._detected[name]
-            batch = self._batch(own.tracks)
-            weights = track_weights(measurement, species, own.tracks, batch)
-            particles = Particles(basis, batch.stop - batch.start, weights, measurement.visible, measurement.species)
-            logarithm = species.response.series(own.parameters.take(batch), particles)
+            logarithm = _track_series(own.tracks.scope, measurement, species, own).of(self._batch(own.tracks))
             gains[:, self._rows[name]] += self._for_each_copy(own.tracks, logarithm)
         gains[:-1] = basis.exp(gains[:-1])
         return product_of_tracks(series, basis, self._inverse, gains.T, self._starts)
@@ -72,3 +70,9 @@ class TrackProduct:
         if tracks.multiplicity is None:
             return values
         return np.repeat(values, tracks.multiplicity[self._batch(tracks)], axis=-1)
+
+
+@once_per_chunk
+def _track_series(scope: ChunkScope, measurement: Measurement, species: Species, own: DetectedTracks) -> TrackSeries:
+    """All batches of events share its table."""
+    return TrackSeries(measurement, species, own, measurement.basis, corrected=True)

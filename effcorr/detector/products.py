@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from effcorr.arrays import Array
+from effcorr.arrays import Array, is_repeated
 from effcorr.detector.factors import Factor, MapFactor, ValueFactor, look_up, meeting
 from effcorr.detector.map_errors import toy_shifts
 from effcorr.detector.policy import Screening
@@ -43,6 +43,11 @@ class Product(Part):
 
 def product_values(product: Product, screening: Screening) -> Array:
     """The value for each track. That of a dropped or faulty track is harmless and means nothing."""
+    return np.ascontiguousarray(compact_product_values(product, screening))
+
+
+def compact_product_values(product: Product, screening: Screening) -> Array:
+    """As `product_values`, but a constant may come as one repeated number (see `is_repeated`)."""
     with np.errstate(all="ignore"):
         by_factor = [_factor_values(factor, product, screening) for factor in product.factors]
         if not by_factor or not len(screening.tracks):
@@ -72,9 +77,10 @@ def _multiplied(by_factor: list[Array], product: Product, screening: Screening) 
 def _within_limits(values: Array, product: Product, screening: Screening) -> Array:
     """Each test is first made on the extreme value, which is quick, and is written so that NaN fails it."""
     minimum = screening.policy.minimum
-    if not product.may_be_zero and not values.min() > minimum:
+    distinct = values[:1] if is_repeated(values) else values
+    if not product.may_be_zero and not distinct.min() > minimum:
         _too_low(~(values > minimum), values, product, screening)
-    if not values.max() <= 1:
+    if not distinct.max() <= 1:
         _too_low(~np.isfinite(values), values, product, screening)
         if not product.unbounded:
             values = _above_one(values, product, screening)
@@ -85,6 +91,8 @@ def _factor_values(factor: Factor, product: Product, screening: Screening) -> Ar
     tracks, places = screening.tracks, None
     if factor.condition is not None:
         places, tracks = meeting(tracks.scope, tracks, factor.condition)
+    elif isinstance(factor, ValueFactor) and factor.value.constant is not None and factor.value.constant > 0:
+        return np.broadcast_to(factor.value.constant, len(tracks))
 
     def for_all_tracks(own: Array, elsewhere: float | bool) -> Array:
         if places is None:

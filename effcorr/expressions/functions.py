@@ -49,7 +49,11 @@ def _on_bits(function: Function) -> Function:
 
 def _negated(x: Any) -> Array:
     x = np.asarray(x)
-    return -x if x.dtype.kind == "f" else _subtract(0, x)
+    if x.dtype.kind == "f":
+        return -x
+    if x.dtype.kind in "biu" and x.itemsize < 8:  # cannot overflow, so needs no checks
+        return np.negative(x, dtype=np.int64)
+    return _subtract(0, x)
 
 
 def _absolute(x: Any) -> Array:

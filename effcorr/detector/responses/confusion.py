@@ -1,25 +1,46 @@
 """Species that are mistaken for each other: a particle is selected as one of a group, or is lost."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.detector.kinds import Kinds
 from effcorr.detector.policy import Screening
-from effcorr.detector.products import Product, product_values
+from effcorr.detector.products import Product, compact_product_values
 from effcorr.detector.responses.interface import OuterSpecies, Response, TrackParameters
 from effcorr.detector.responses.particles import Particles
 
 _SINGULAR = 1e-8
 
 
+class _OwnColumns(NamedTuple):
+    """The species' columns of the matrix and of its inverse, as [kind of track, species of the group]."""
+
+    selected_as: Array
+    unmixing: Array
+
+
 @dataclass(frozen=True, kw_only=True)
 class ConfusionParameters(TrackParameters):
-    #: [track, species of the group]: the probability for a true particle of this species to be selected as that one
-    selected_as: Array
-    #: [track, species of the group]: how many true particles of that species the track stands for
-    unmixing: Array
+    #: tracks of one kind have the same matrix
+    kind: Array
+    by_kind: _OwnColumns
+
+    @property
+    def selected_as(self) -> Array:
+        """[track, species of the group]: the chance for a true particle of this species to be selected as that one."""
+        return self.by_kind.selected_as.take(self.kind, axis=0)
+
+    @property
+    def unmixing(self) -> Array:
+        """[track, species of the group]: how many true particles of that species the track stands for."""
+        return self.by_kind.unmixing.take(self.kind, axis=0)
+
+    def columns(self) -> list[Array]:
+        return [self.kind] if self.purity is None else [self.kind, self.purity]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +57,11 @@ class Confusion(Response[ConfusionParameters]):
     def parameters(
         self, efficiency: Product, screening: Screening, outer: Mapping[str, OuterSpecies]
     ) -> ConfusionParameters:
-        matrix = self._matrix(screening)
+        matrix, kind_of_track = self._matrices(screening)
         own = self.group.index(self.species)
-        return ConfusionParameters(
-            efficiency=matrix[:, own, own], selected_as=matrix[:, :, own], unmixing=np.linalg.inv(matrix)[:, :, own]
-        )
+        by_kind = _OwnColumns(matrix[:, :, own].copy(), np.linalg.inv(matrix)[:, :, own].copy())
+        efficiency_of_track = matrix[:, own, own].take(kind_of_track)
+        return ConfusionParameters(efficiency=efficiency_of_track, kind=kind_of_track, by_kind=by_kind)
 
     def series(self, parameters: ConfusionParameters, particles: Particles) -> Array:
         shares = zip(self.group, parameters.unmixing.T, strict=True)
@@ -58,37 +79,52 @@ class Confusion(Response[ConfusionParameters]):
         outcome = (luck[:, None] >= np.cumsum(chances, axis=1)).sum(axis=1)
         return {name: outcome == place for place, name in enumerate(self.group)}
 
-    def _matrix(self, screening: Screening) -> Array:
-        """R[track, selected as, true species], in each track's own cell."""
-        group = self.group
-        matrix = np.zeros((len(screening.tracks), len(group), len(group)))
-        for row, by_true_species in enumerate(self.probabilities.values()):
-            for true, product in by_true_species.items():
-                matrix[:, row, group.index(true)] = product_values(product, screening)
+    def _matrices(self, screening: Screening) -> tuple[Array, Array]:
+        """R[kind, selected as, true species] for each kind of track, such as a map's cell, and each track's kind."""
+        group, count = self.group, len(screening.tracks)
+        entries = {
+            (row, group.index(true)): compact_product_values(product, screening)
+            for row, by_true_species in enumerate(self.probabilities.values())
+            for true, product in by_true_species.items()
+        }
+        kinds = Kinds.one(count).split_by(entries.values())
+        if kinds is None:
+            kinds = Kinds.all_different(count)
+        matrix = np.zeros((len(kinds), len(group), len(group)))
+        for (row, column), values in entries.items():
+            matrix[:, row, column] = values[kinds.examples]
         is_toy = self.probabilities[self.species][self.species].toy is not None
-        _check_matrix(matrix, group, screening, is_toy)
+        _check_matrices(matrix, kinds.of_track, group, screening, is_toy)
         decided = screening.decided
-        if decided is not None:
-            matrix[decided] = np.eye(len(group))
-        return matrix
+        if decided is None:
+            return matrix, kinds.of_track
+        # Dropped and faulty tracks get a harmless matrix, and theirs, which may have no inverse, go.
+        used, kind_of_kept = np.unique(kinds.of_track[~decided], return_inverse=True)
+        kind_of_track = np.full(count, len(used))
+        kind_of_track[~decided] = kind_of_kept
+        return np.concatenate([matrix[used], [np.eye(len(group))]]), kind_of_track
 
 
-def _check_matrix(matrix: Array, group: list[str], screening: Screening, is_toy: bool) -> None:
-    def shown(place: int) -> str:
-        rows = "; ".join(" ".join(f"{value:.4g}" for value in row) for row in matrix[place])
+def _check_matrices(matrix: Array, kind_of_track: Array, group: list[str], screening: Screening, is_toy: bool) -> None:
+    def require_none(wrong: Array, describe: Callable[[int], str]) -> None:
+        if wrong.any():
+            screening.fault(wrong[kind_of_track], lambda track: describe(kind_of_track[track]))
+
+    def shown(kind: int) -> str:
+        rows = "; ".join(" ".join(f"{value:.4g}" for value in row) for row in matrix[kind])
         return f"[{rows}] (rows: selected as {', '.join(group)}; columns: the true species)"
 
     totals = matrix.sum(axis=1)
     if screening.policy.above_one != "keep" and not is_toy:  # draws may add up to more than 1
-        screening.fault(
+        require_none(
             (totals > 1 + 1e-9).any(axis=1),
-            lambda place: (
-                f"lies in a cell with an unphysical matrix {shown(place)}: a true {group[totals[place].argmax()]} is "
-                f"selected with a total probability of {totals[place].max():.4g}. A contamination is the "
+            lambda kind: (
+                f"lies in a cell with an unphysical matrix {shown(kind)}: a true {group[totals[kind].argmax()]} is "
+                f"selected with a total probability of {totals[kind].max():.4g}. A contamination is the "
                 "probability for a true particle of the other species, not its share of the selected tracks."
             ),
         )
-    screening.fault(
+    require_none(
         ~(abs(np.linalg.det(matrix)) > _SINGULAR * totals.prod(axis=1)),
-        lambda place: f"lies in a cell with a singular matrix {shown(place)}: the species cannot be told apart there.",
+        lambda kind: f"lies in a cell with a singular matrix {shown(kind)}: the species cannot be told apart there.",
     )

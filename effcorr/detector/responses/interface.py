@@ -19,15 +19,22 @@ from effcorr.selection.tracks import Tracks
 
 @dataclass(frozen=True, kw_only=True)
 class TrackParameters:
-    """What a model knows of each track. Each field, also of a subclass, has the tracks on its first axis."""
+    """What a model knows of each track. Each field that is an array has the tracks on its first axis."""
 
     efficiency: Array
     purity: Array | None = None
 
     def take(self, chosen: Array | slice) -> Self:
         """Those of some of the tracks."""
+        return replace(self, **{name: array[chosen] for name, array in self._arrays().items()})
+
+    def columns(self) -> list[Array]:
+        """All that `Response.series` may read, as arrays with one number for each track."""
+        return [column for array in self._arrays().values() for column in np.atleast_2d(array.T)]
+
+    def _arrays(self) -> dict[str, Array]:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: array[chosen] for name, array in arrays.items() if array is not None})
+        return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
 
 
 class OuterSpecies(NamedTuple):

@@ -61,12 +61,11 @@ class Nested(Response[NestedParameters]):
 
 
 def _outer_efficiency(name: str, outer: OuterSpecies, own: Array, screening: Screening, checked: bool) -> Array:
-    index = screening.tracks.index
-    places = np.searchsorted(outer.tracks.index, index)
-    lost = np.append(outer.tracks.index, -1)[places] != index
+    places = _places_among(outer.tracks.index, screening.tracks.index)
+    lost = places < 0
     if lost.any():
         screening.drop(lost, Treatment.DROPPED_WITH_OUTER)
-    values = np.append(outer.efficiency, 1.0)[places]
+    values = np.append(outer.efficiency, 1.0).take(places, mode="wrap")
     if checked:
         screening.fault(
             own > values * (1 + 1e-9),
@@ -76,3 +75,10 @@ def _outer_efficiency(name: str, outer: OuterSpecies, own: Array, screening: Scr
             ),
         )
     return values
+
+
+def _places_among(rows: Array, wanted: Array) -> Array:
+    """The place in `rows` of each wanted row, or -1. Both rise."""
+    place_of_row = np.full(max([0, *rows[-1:], *wanted[-1:]]) + 1, -1, np.int32)
+    place_of_row[rows] = np.arange(len(rows), dtype=np.int32)
+    return place_of_row.take(wanted, mode="wrap")  # the mode that checks least

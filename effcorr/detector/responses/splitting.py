@@ -29,6 +29,9 @@ class Splitting(Response[SplittingParameters]):
         self, efficiency: Product, screening: Screening, outer: Mapping[str, OuterSpecies]
     ) -> SplittingParameters:
         found = product_values(efficiency, screening)
+        constant = self.probability.constant
+        if constant is not None and 0 <= constant <= 1:
+            return SplittingParameters(efficiency=found, split=np.broadcast_to(constant, len(found)))
         split = screening.tracks.values(self.probability).astype(float)
         screening.fault(
             (split < 0) | (split > 1),
