@@ -7,7 +7,7 @@ import os
 import sys
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _OWN_PROCESS = "EFFCORR_OWN_PROCESS"  # in the environment, so that workers inherit it
 
 
@@ -30,6 +30,7 @@ def tune_process() -> None:
             libc = ctypes.CDLL(None)
             libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
             libc.mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+            libc.mallopt(_M_ARENA_MAX, 1)  # or each thread that fetches a remote file would keep a heap of its own
 
 
 def _spare_imports(phase: str, info: dict[str, int]) -> None:

@@ -29,13 +29,15 @@ class HttpConnection:
         return self._notes.size
 
     def read(self, start: int, count: int) -> bytes:
-        data = bytearray()
-        while len(data) < count:  # a server may send less than was asked for
-            part = self._part(start + len(data), count - len(data))
+        parts = []
+        while count > 0:  # a server may send less than was asked for
+            part = self._part(start, count)
             if not part:
                 break
-            data += part
-        return bytes(data)
+            parts.append(part)
+            start += len(part)
+            count -= len(part)
+        return b"".join(parts)
 
     def read_vector(self, ranges: Sequence[Range]) -> list[bytes] | None:
         listed = ",".join(f"{start}-{start + count - 1}" for start, count in ranges)
@@ -110,11 +112,13 @@ class HttpConnection:
 
 
 def _body(reply: Any, count: int) -> bytes:
-    data = bytearray()
+    blocks = []
+    received = 0
     for block in reply.iter_content(1 << 18):
-        data += block
-        if len(data) > count:
-            return bytes(data[: max(count, 0)])
+        blocks.append(block)
+        received += len(block)
+        if received > count:
+            return b"".join(blocks)[: max(count, 0)]
     if reply.raw.length_remaining:  # older versions of urllib3 do not check
         raise OSError("the server broke off its reply")
-    return bytes(data)
+    return b"".join(blocks)

@@ -15,7 +15,7 @@ from effcorr.files.ranges import Range
 #: of all lanes together
 STAGE_BYTES = 2 << 20
 #: how many stages are asked for before they are needed
-_STAGES_AHEAD = 4
+_STAGES_AHEAD = 8
 #: A lane is fetched along with one that leads it by up to so many stages. This bounds the memory.
 _MOST_STAGES_AHEAD = 16
 #: what a lane keeps of that which has been read, as the offsets of a collection are read for each of its members
