@@ -16,7 +16,7 @@ from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis
 from effcorr.selection.grouping import Grouping
 from effcorr.selection.tracks import Tracks
-from effcorr.sums.table_sums import LinedUpTracks, add_from_table, line_up
+from effcorr.sums.table_sums import add_from_table, line_up
 
 _BATCH_VALUES = 1 << 17
 _MOST_TABLE_VALUES = 1 << 21
@@ -60,8 +60,7 @@ class TrackSeries:
         """Add to terms[row, event] the series of the event's tracks, without their constant term."""
         tracks = self._detected.tracks
         if self._kinds is not None and tracks.multiplicity is None:
-            lined_up = _lined_up(tracks.scope, tracks, grouping)
-            add_from_table(terms, self._table[1:], self._kinds.of_track.take(lined_up.places), lined_up.slots)
+            add_from_table(terms, self._table[1:], *_lined_up(tracks.scope, tracks, self._kinds, grouping))
             return
         totals = np.zeros((self._basis.size, len(tracks.starts) - 1))
         for batch in self._batches(len(tracks)):
@@ -90,7 +89,7 @@ def _kinds(
 ) -> Kinds | None:
     """The tracks of a kind have the same weights and, for a correction, the same parameters. None if kinds are many."""
     if not weights:
-        return Kinds.one(len(detected.tracks)).split_by(detected.parameters.columns() if corrected else ())
+        return detected.parameters.kinds() if corrected else Kinds.one(len(detected.tracks))
     coarse = _kinds(scope, detected, corrected, weights[:-1])
     if coarse is None:
         return None
@@ -98,8 +97,10 @@ def _kinds(
 
 
 @once_per_chunk
-def _lined_up(scope: ChunkScope, tracks: Tracks, grouping: Grouping) -> LinedUpTracks:
-    return line_up(tracks.starts, grouping.events)
+def _lined_up(scope: ChunkScope, tracks: Tracks, kinds: Kinds, grouping: Grouping) -> tuple[Array, Array]:
+    """The kind and the event's slot for each track, in the order of the grouping."""
+    lined_up = line_up(tracks.starts, grouping.events)
+    return kinds.of_track.take(lined_up.places, mode="wrap"), lined_up.slots
 
 
 def _add_to_events(totals: Array, series: Array, tracks: Tracks, batch: slice) -> None:

@@ -34,6 +34,13 @@ class Kinds:
         """Each track is a kind of its own."""
         return Kinds(np.arange(tracks, dtype=np.uint32), np.arange(tracks))
 
+    @staticmethod
+    def numbered(of_track: Array, count: int) -> Kinds:
+        """Kinds that are known already. One that no track has gets the first track as its example."""
+        examples = np.zeros(count, np.intp)
+        examples[of_track] = np.arange(len(of_track))
+        return Kinds(of_track, examples)
+
     def __len__(self) -> int:
         return len(self.examples)
 

@@ -57,6 +57,7 @@ def events():
 
 def go_track_by_track(monkeypatch):
     monkeypatch.setattr(Kinds, "split_by", lambda self, columns: None)
+    monkeypatch.setattr(track_series, "_kinds", lambda *arguments: None)
     monkeypatch.setattr(weights, "_only_value", lambda *arguments: None)
     monkeypatch.setattr(track_series, "add_from_table", None)
 

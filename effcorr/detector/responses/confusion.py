@@ -39,8 +39,9 @@ class ConfusionParameters(TrackParameters):
         """[track, species of the group]: how many true particles of that species the track stands for."""
         return self.by_kind.unmixing.take(self.kind, axis=0)
 
-    def columns(self) -> list[Array]:
-        return [self.kind] if self.purity is None else [self.kind, self.purity]
+    def kinds(self) -> Kinds | None:
+        by_matrix = Kinds.numbered(self.kind, len(self.by_kind.unmixing))
+        return by_matrix.split_by([] if self.purity is None else [self.purity])
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,7 @@ class Confusion(Response[ConfusionParameters]):
             return matrix, kinds.of_track
         # Dropped and faulty tracks get a harmless matrix, and theirs, which may have no inverse, go.
         used, kind_of_kept = np.unique(kinds.of_track[~decided], return_inverse=True)
-        kind_of_track = np.full(count, len(used))
+        kind_of_track = np.full(count, len(used), np.uint32)
         kind_of_track[~decided] = kind_of_kept
         return np.concatenate([matrix[used], [np.eye(len(group))]]), kind_of_track
 

@@ -10,6 +10,7 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.detector.kinds import Kinds
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product
 from effcorr.detector.responses.particles import Particles
@@ -28,9 +29,10 @@ class TrackParameters:
         """Those of some of the tracks."""
         return replace(self, **{name: array[chosen] for name, array in self._arrays().items()})
 
-    def columns(self) -> list[Array]:
-        """All that `Response.series` may read, as arrays with one number for each track."""
-        return [column for array in self._arrays().values() for column in np.atleast_2d(array.T)]
+    def kinds(self) -> Kinds | None:
+        """The tracks sorted into kinds with the same parameters. None if those are many."""
+        columns = [column for array in self._arrays().values() for column in np.atleast_2d(array.T)]
+        return Kinds.one(len(self.efficiency)).split_by(columns)
 
     def _arrays(self) -> dict[str, Array]:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
