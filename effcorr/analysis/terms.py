@@ -33,6 +33,7 @@ def event_terms(
         return EventTerms([ScaledRows.of(correlated_terms(selection, detected).terms[measurement.name])])
     scope, grouping = selection.scope, selection.events.grouping
     basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
+    highest_order = max(each.order for each in selection.variant.measurements)  # so that all share their sums of xi
     parts, others = [], []
     for name in measurement.species:
         species, own = selection.variant.species[name], detected[name]
@@ -41,7 +42,7 @@ def event_terms(
         if weights is not None and not corrected:
             parts.append(_weighted(_track_counts(scope, own.tracks, grouping)[None], basis, weights))
         elif weights is not None and fraction is not None:
-            parts.append(_weighted(_xi_sums(scope, own, grouping, fraction, basis.order), basis, weights))
+            parts.append(_weighted(_xi_sums(scope, own, grouping, fraction, highest_order), basis, weights))
         else:
             others.append((species, own))
     if others:
