@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from effcorr.arrays import Array
 from effcorr.events.baskets import inflate_record, read_basket
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step
@@ -35,8 +36,20 @@ class PlainTreeTable(Table):
 
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
         if isinstance(field.branch, str):
-            return self._numbers(field.branch, start, stop)
+            stored = self._stored_numbers(field.branch, start, stop)
+            return (Column(values.astype(field.type.dtype, copy=False)) for values in stored)
         return self._general.pieces(field, start, stop)
+
+    def whole(self, field: Field, start: int, stop: int) -> Column:
+        if not isinstance(field.branch, str):
+            return super().whole(field, start, stop)
+        values = np.empty(stop - start, field.type.dtype)
+        filled = 0
+        with reading(f'{self.origin}, branch "{field.name}",'):
+            for stored in self._stored_numbers(field.branch, start, stop):
+                values[filled : filled + len(stored)] = stored  # one pass both swaps the bytes and joins the baskets
+                filled += len(stored)
+        return Column(values)
 
     def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:
         if not isinstance(field.branch, str):
@@ -45,7 +58,8 @@ class PlainTreeTable(Table):
         assert isinstance(branch, PlainBranch)
         return [[(branch.seeks[number], branch.sizes[number]) for number, _, _ in baskets_between(branch, start, stop)]]
 
-    def _numbers(self, name: str, start: int, stop: int) -> Iterator[Column]:
+    def _stored_numbers(self, name: str, start: int, stop: int) -> Iterator[Array]:
+        """Exactly the entries [start, stop), a basket at a time and in the file's byte order."""
         branch = self._record.branches[name]
         assert isinstance(branch, PlainBranch)
         stored = np.dtype(branch.dtype).newbyteorder(">")
@@ -53,8 +67,7 @@ class PlainTreeTable(Table):
             basket = inflate_record(self.file, branch.seeks[number], branch.sizes[number])
             if basket is None or basket.entries != last - first:
                 basket = read_basket(self.file, self._general._branches[name], number, last - first)
-            values = basket.data.view(stored).astype(branch.dtype, copy=False)
-            yield trimmed(Column(values), first, last, start, stop)
+            yield trimmed(Column(basket.data.view(stored)), first, last, start, stop).values
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         plain = self._record.branches[branch]

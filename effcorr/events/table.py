@@ -57,6 +57,12 @@ class Field:
             if left:
                 raise ValueError(f"found {stop - start - left} entries in place of {stop - start}")
 
+    def whole(self, start: int, stop: int) -> Column:
+        """One column of the entries [start, stop)."""
+        if start == stop:
+            return Column.empty(self.type)
+        return self.table.whole(self, start, stop)
+
 
 class Table(ABC):
     """`branches` holds whatever a subclass reads numbers from, by its full path."""
@@ -82,6 +88,10 @@ class Table(ABC):
     @abstractmethod
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
         """Consecutive columns that cover the entries [start, stop)."""
+
+    def whole(self, field: Field, start: int, stop: int) -> Column:
+        """One column of the entries [start, stop), which are at least one."""
+        return Column.join(list(field.pieces(start, stop)))
 
     def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:
         """What `pieces` will read from the file, in lanes that are each in order. Remote files fetch it ahead."""

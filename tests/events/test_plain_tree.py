@@ -66,6 +66,7 @@ def test_uproot_is_asked_only_for_what_is_unusual(compression, needs_uproot):
         table = open_table(file, "t")
         assert isinstance(table, PlainTreeTable)
         np.testing.assert_array_equal(values_of(table, "x", 990, 2010), values[990:2010], strict=True)
+        np.testing.assert_array_equal(table.field("x").whole(990, 2010).values, values[990:2010], strict=True)
         assert ("_general" in vars(table)) == needs_uproot
         np.testing.assert_array_equal(values_of(table, "pair[1]", 0, 3000), -values)
         assert table.field("pair[1]").table is table

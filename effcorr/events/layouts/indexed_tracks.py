@@ -68,7 +68,7 @@ class IndexedTracks(Layout):
         values = limits.values(len(of_tracks))
         for low, high in portions(offsets, start, stop, _MAX_EVENTS_PER_BATCH, values * _CHUNKS_PER_BATCH):
             batch_offsets = offsets[low : high + 1] - offsets[low]
-            batch = {name: Column.join(list(field.pieces(low, high))) for name, field in of_events.items()}
+            batch = {name: field.whole(low, high) for name, field in of_events.items()}
             for name, column in index.gather(of_tracks, low, high).items():
                 batch[name] = Column(column, batch_offsets)
             for a, b in portions(offsets, low, high, limits.events, values):
@@ -82,7 +82,7 @@ class IndexedTracks(Layout):
 
     def _read_index(self) -> Array:
         field = self._index_field()
-        index = np.concatenate([np.zeros(0, np.int32), *(p.values for p in field.pieces(0, field.table.entries))])
+        index = field.whole(0, field.table.entries).values
         if len(index) and int(index.max()) >= self.main.entries:
             beyond = index >= self.main.entries
             raise BadFileError(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.events.chunk import Column, offsets_of
+from effcorr.events.chunk import offsets_of
 from effcorr.events.table import Field
 
 
@@ -40,7 +40,7 @@ class TrackIndex:
         if self._first_row is None:
             return self._gather_scattered(fields, low, high)
         start, stop = self._first_row + start, self._first_row + stop
-        return {name: Column.join(list(field.pieces(start, stop))).values for name, field in fields.items()}
+        return {name: field.whole(start, stop).values for name, field in fields.items()}
 
     def _gather_scattered(self, fields: Mapping[str, Field], low: int, high: int) -> dict[str, Array]:
         wanted = (self._index >= low) & (self._index < high)
