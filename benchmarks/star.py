@@ -12,10 +12,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from inputs import HERE, call, compile_against_root, root_folder
-from timing import TABLE_HEAD, in_turn, measure, report
+from inputs import HERE, call, compile_against_root, is_stale, root_folder, scaled
+from timing import TABLE_HEAD, in_turn, measure, on_one_core, report
 
-EVENTS = 20_000
+EVENTS = scaled(20_000)
 RUNS = 1000
 MEAN_TRACKS = 500
 WRITE = f"""
@@ -63,10 +63,6 @@ def prepare(folder, root_environment):
             Path("unfinished.root").rename("events.picoDst.root")
 
 
-def is_stale(product, source):
-    return not product.exists() or product.stat().st_mtime < source.stat().st_mtime
-
-
 def commands(folder, effcorr):
     """The loop's command and effcorr's."""
     folder = folder.resolve()
@@ -93,9 +89,9 @@ def benchmark(folder, effcorr):
     """Print the rows of the table."""
     check(folder, effcorr)  # also compiles the kernels
     for events, place in ((EVENTS, folder), (COPIES * EVENTS, folder / "long")):
-        bare, whole = in_turn(*commands(place, effcorr))
+        bare, whole = in_turn(*map(on_one_core, commands(place, effcorr)))
         times = f"{whole[1]:.2f}x the ROOT loop ({whole[0]:.1f} s against {bare[0]:.1f} s)"
-        report(f"picoDst, {events:,} events", f"{times}, in {whole[2]:.0f} MB", "1.0x, 500 MB")
+        report(f"picoDst, {events:,} events", f"{times}, in {whole[2]:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,12 @@ import sys
 import time
 
 ROUNDS = int(os.environ.get("ROUNDS", 5))
-TABLE_HEAD = "| | measured | target, at most |\n|---|---|---|"
+TABLE_HEAD = "| | measured |\n|---|---|"
+
+
+def on_one_core(command):
+    """The command, pinned so that none of its threads can use another core."""
+    return ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), *command]
 
 
 def measure(command, environment=None):
@@ -19,7 +24,7 @@ def measure(command, environment=None):
     error = process.stderr.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"{' '.join(command[:5])} failed: {error.decode()}")
+        sys.exit(f"{' '.join(command[:8])} failed: {error.decode()}")
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
 
 
@@ -36,5 +41,5 @@ def in_turn(*commands, rounds=ROUNDS):
     ]
 
 
-def report(what, measured, target):
-    print(f"| {what} | {measured} | {target} |", flush=True)
+def report(what, measured):
+    print(f"| {what} | {measured} |", flush=True)

@@ -1,0 +1,141 @@
+"""Writes the maps and configs that speed.py runs."""
+
+import itertools
+import json
+import math
+from pathlib import Path
+
+CUT_VALUES = {"dca_max": 1.0, "nhits_min": 20, "vz_max": 50, "eta_max": 0.9}
+
+
+def efficiency(plateau, pt, eta):
+    return plateau * (1 - math.exp(-4 * pt)) * (1 - 0.15 * eta**2) * (0.7 if pt > 0.8 else 1)
+
+
+def write_maps(name, pt_bins, eta_bins):
+    edges = [[round(low + 2 * n / bins, 9) for n in range(bins + 1)] for low, bins in ((0.2, pt_bins), (-1, eta_bins))]
+    pts, etas = ([(a + b) / 2 for a, b in itertools.pairwise(axis)] for axis in edges)
+    with open(name, "w") as file:
+        for species, plateau in (("positive", 0.85), ("negative", 0.8)):
+            file.write(
+                f"{species}:\n  axes: [{{name: pt, edges: {edges[0]}}}, {{name: eta, edges: {edges[1]}}}]\n  values:\n"
+            )
+            file.writelines(f"  - {[efficiency(plateau, pt, eta) for eta in etas]}\n" for pt in pts)
+
+
+def write_config(name, events, factors=lambda species: f"800_cells.yaml:{species}", **keys):
+    config = {
+        "input": {"files": [f"{events}.root"], "tree": "events"},
+        "define": CUT_VALUES,
+        "select": {
+            "events": ["abs(vz) < vz_max"],
+            "tracks": ["0.4 < pt < 2.0", "abs(eta) < eta_max", "dca < dca_max", "nhits > nhits_min"],
+        },
+        "species": {
+            "positive": {"select": "charge > 0", "efficiency": factors("positive")},
+            "negative": {"select": "charge < 0", "efficiency": factors("negative")},
+        },
+        "observables": {
+            "net": {"positive": 1, "negative": -1},
+            "positive": {"positive": 1},
+            "negative": {"negative": 1},
+        },
+        "order": 6,
+        "centrality": {
+            "by": "refmult",
+            "classes": {"central": [400, "inf"], "middle": [100, 400], "peripheral": [0, 100]},
+        },
+    }
+    Path(f"{name}.yaml").write_text(json.dumps(config | keys, indent=1))
+
+
+def write_corrections():
+    write_config("correlated_losses", "net_proton", correlated_losses={"slope": 0.05, "at": 34})
+    by = "min(int(1.7 * (refmult + random(int(1e6 * vz)))), 999)"
+    classes = {"central": [400, "inf"], "middle": [100, 400], "peripheral": [0, 100]}
+    keys = {"centrality": {"by": by, "classes": classes}, "errors": "jackknife"}
+    write_config("thousand_bins", "net_proton", **keys)
+    corrections = {"pileup": {"fraction": 0.005}, "volume": {"sources": "sources.yaml"}}
+    write_config("pile_up_and_volume", "net_proton", **keys, **corrections)
+    axes = [{"name": "refmult", "edges": list(range(1001))}, {"name": "sources", "edges": list(range(0, 401, 4))}]
+    counts = [[int(abs(cell - refmult / 12) < 3) for cell in range(100)] for refmult in range(1000)]
+    Path("sources.yaml").write_text(json.dumps({"axes": axes, "values": counts}))
+
+
+def write_layouts():
+    write_config("ntuple", "ntuple")
+    members = {name: f"Track.{name}" for name in ("pt", "eta", "dca", "charge", "nhits")}
+    members |= {name: f"Event.{name}[0]" for name in ("vz", "refmult")}
+    write_config("clones", "clones", define=CUT_VALUES | members)
+    events = {"tree": "O2collision", "index": "fIndexCollisions"}
+    write_config("tables", "tables", input={"files": ["tables.root"], "tree": "DF_*/O2track", "events": events})
+
+
+def species_with(positive, negative):
+    """The two usual species, each with further keys."""
+    return {
+        "positive": {"select": "charge > 0", "efficiency": "800_cells.yaml:positive"} | positive,
+        "negative": {"select": "charge < 0", "efficiency": "800_cells.yaml:negative"} | negative,
+    }
+
+
+def write_responses():
+    mistaken = species_with({"contamination": {"negative": 0.01}}, {"contamination": {"positive": 0.01}})
+    write_config("contamination", "net_proton", species=mistaken)
+    splitting = {"response": {"split": 0.01}}
+    write_config("split", "net_proton", species=species_with(splitting, splitting))
+    weighted = {
+        "net": {"positive": "charge", "negative": "charge"},
+        "positive": {"positive": "charge"},
+        "negative": {"negative": "-charge"},
+    }
+    write_config("track_weights", "net_proton", observables=weighted)
+    proton = {
+        "select": "charge > 0 and nhits > 30",
+        "within": "positive",
+        "efficiency": ["800_cells.yaml:positive", 0.6],
+    }
+    write_config(
+        "within",
+        "net_proton",
+        species=species_with({}, {}) | {"proton": proton},
+        observables={"net": {"positive": 1, "negative": -1}, "proton": {"proton": 1}},
+        mixed={"net_and_proton": {"of": ["net", "proton"], "order": 4}},
+    )
+
+
+def write_variations():
+    """16 other cuts on tracks, and 4 scalings of the efficiencies."""
+    cuts = {"dca_max": (0.7, 0.8, 0.9, 1.1, 1.2, 1.3, 1.4, 1.5), "nhits_min": (16, 17, 18, 19, 21, 22, 23, 24)}
+    systematics = {name: [{f"define.{name}": value} for value in values] for name, values in cuts.items()}
+    systematics["efficiency"] = [
+        {f"species.{species}.efficiency[1]": scale for species in ("positive", "negative")}
+        for scale in (0.95, 0.98, 1.02, 1.05)
+    ]
+    write_config("variations", "net_proton", systematics=systematics)
+    write_config(
+        "variations_jackknife", "net_proton", systematics=systematics, errors="jackknife", estimator="unbiased"
+    )
+
+
+def write_configs():
+    write_corrections()
+    write_layouts()
+    write_responses()
+    write_variations()
+    for cells, bins in {2: (2, 1), 800: (40, 20), 100_000: (500, 200)}.items():
+        write_maps(f"{cells}_cells.yaml", *bins)
+    for events in ("net_proton", "net_charge", "crowded", "ten_times"):
+        write_config(events, events)
+    for events in ("net_proton", "net_charge"):
+        for cells in (2, 100_000):
+            write_config(f"{events}_{cells}", events, lambda species, cells=cells: f"{cells}_cells.yaml:{species}")
+        write_config(
+            f"{events}_product",
+            events,
+            lambda species: [
+                f"800_cells.yaml:{species}",
+                {"map": "800_cells.yaml:negative", "interpolate": ["pt", "eta"]},
+                {"map": "2_cells.yaml:positive", "where": "pt > 0.8"},
+            ],
+        )
