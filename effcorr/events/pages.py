@@ -128,15 +128,19 @@ class PageReader:
             raise ValueError("the offsets of a collection decrease")
         return offsets
 
+    def within_page(self, start: int, count: int) -> int:
+        """How many of `count` elements from `start` on lie in the page of the first. Reading them copies nothing."""
+        next_edge = bisect.bisect_right(self._edges, start)
+        if next_edge == len(self._edges):
+            return count
+        return min(count, self._edges[next_edge] - start)
+
     def fitting(self, start: int, stop: int, items: int) -> int:
         """For a collection: how many of the elements [start, stop) hold at most `items` items together.
 
         The count stops at the end of a page, so that the search needs no copy.
         """
-        next_edge = bisect.bisect_right(self._edges, start)
-        if next_edge < len(self._edges):
-            stop = min(stop, self._edges[next_edge])
-        offsets = self._unchecked_offsets(start, stop)
+        offsets = self._unchecked_offsets(start, start + self.within_page(start, stop - start))
         return int(np.searchsorted(offsets, offsets[0] + items, side="right")) - 1
 
     def _unchecked_offsets(self, start: int, stop: int) -> Array:

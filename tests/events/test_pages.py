@@ -86,3 +86,8 @@ def test_a_zstd_page_of_the_wrong_size_is_an_error(held, claimed):
 def test_the_entries_that_fit_end_with_their_page(start, items, expected):
     ends = [np.array([2, 2, 5]).tobytes(), np.array([6, 9]).tobytes()]
     assert reader(INDEX64, ends, [3, 2]).fitting(start, 5, items) == expected
+
+
+@pytest.mark.parametrize(("start", "count", "expected"), [(0, 2, 2), (0, 9, 3), (2, 9, 1), (3, 9, 2), (5, 9, 9)])
+def test_how_many_elements_lie_in_one_page(start, count, expected):
+    assert reader(INT32, [bytes(12), bytes(8)], [3, 2]).within_page(start, count) == expected
