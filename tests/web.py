@@ -41,7 +41,7 @@ class Habits:
     admits: list | None = None
     #: collects the Authorization header of each request
     seen: list = field(default_factory=list)
-    #: the answer to several ranges: "parts", "reversed", "first", "span", "whole" or "refusal"
+    #: the answer to several ranges: "parts", "reversed", "first", "span", "whole", "refusal" or "hang-up"
     vectors: str = "parts"
     #: collects the length of the data in each reply
     sent: list = field(default_factory=list)
@@ -86,6 +86,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.reply(200, {}, data, mood)
         elif way == "refusal":
             self.reply(400)
+        elif way == "hang-up":
+            self.server.habits.sent.append(0)
         elif way == "first":
             self.reply_with_part(data, mood, *ranges[0])
         elif way == "span":

@@ -24,6 +24,7 @@ class ServerNotes:
     size: int | None = None
     #: several ranges in one request, which is assumed until it fails
     serves_vectors: bool = True
+    has_served_vector: bool = False
     redirect: Redirect | None = None
     #: how many targets of redirects have refused the very next request
     useless_redirects: int = 0

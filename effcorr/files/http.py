@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from effcorr.files.connection import ServerNotes
+from effcorr.files.connection import BusyServerError, ServerNotes
 from effcorr.files.multipart import CONTENT_RANGE, boundary_of, split_parts
 from effcorr.files.ranges import Range
 from effcorr.files.web_client import WebClient
@@ -40,21 +40,14 @@ class HttpConnection:
         return b"".join(parts)
 
     def read_vector(self, ranges: Sequence[Range]) -> list[bytes] | None:
-        listed = ",".join(f"{start}-{start + count - 1}" for start, count in ranges)
-        with self._client.reply({"Range": f"bytes={listed}"}) as reply:
-            if reply.status_code in _BUSY:
-                raise self._client.failure(reply)
-            # Servers decline in many ways. If one refuses the file itself, the request for a single range will tell.
-            boundary = boundary_of(reply.headers.get("Content-Type", ""))
-            if reply.status_code != 206 or boundary is None:
-                return None
-            body = _body(reply, sum(count + _BYTES_PER_PART for _, count in ranges))
-        found = split_parts(body, boundary, ranges)
-        if found is None:
-            return None
-        parts, sizes = found
-        for size in sizes:
-            self._note_size(size)
+        try:
+            parts = self._parts(ranges)
+        except OSError as error:
+            if self._notes.has_served_vector or isinstance(error, BusyServerError | PermissionError):
+                raise
+            return None  # a firewall may hang up on several ranges, or never answer
+        if parts is not None:
+            self._notes.has_served_vector = True
         return parts
 
     def beginning(self, count: int) -> bytes:
@@ -87,6 +80,25 @@ class HttpConnection:
             if int(stated["first"]) != start:
                 raise OSError(f"the server sent the bytes from {stated['first']} on, not from {start}")
             return _body(reply, min(count, int(stated["last"]) + 1 - start))
+
+    def _parts(self, ranges: Sequence[Range]) -> list[bytes] | None:
+        """Each range from one request. None if the server declines."""
+        listed = ",".join(f"{start}-{start + count - 1}" for start, count in ranges)
+        with self._client.reply({"Range": f"bytes={listed}"}) as reply:
+            if reply.status_code in _BUSY:
+                raise self._client.failure(reply)
+            # Servers decline in many ways. If one refuses the file itself, the request for a single range will tell.
+            boundary = boundary_of(reply.headers.get("Content-Type", ""))
+            if reply.status_code != 206 or boundary is None:
+                return None
+            body = _body(reply, sum(count + _BYTES_PER_PART for _, count in ranges))
+        found = split_parts(body, boundary, ranges)
+        if found is None:
+            return None
+        parts, sizes = found
+        for size in sizes:
+            self._note_size(size)
+        return parts
 
     def _note_size(self, size: int) -> None:
         if self._notes.size not in (None, size):

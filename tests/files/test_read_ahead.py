@@ -105,7 +105,7 @@ def test_a_shard_fetches_only_its_part(layout):
     [
         ({"vectors": "parts"}, 2),
         ({"vectors": "reversed"}, 2),
-        *(({"vectors": way}, 1 + 20) for way in ("first", "span", "whole", "refusal")),
+        *(({"vectors": way}, 1 + 20) for way in ("first", "span", "whole", "refusal", "hang-up")),
         ({"most": 600}, 1 + 40),
     ],
 )
@@ -123,6 +123,18 @@ def test_a_passing_failure_in_the_background(mood):
     with web_server(["fine", mood], files={"/a": DATA}) as url, RemoteFile(f"{url}/a", Network(0.5, 1)) as file:
         file.expect([SCATTERED])
         assert_reads(file, SCATTERED)
+
+
+def test_a_server_that_has_served_several_ranges_is_asked_so_again_after_a_failure():
+    sent, later = [], [(start + 500_000, count) for start, count in SCATTERED]
+    with (
+        web_server(["fine", "fine", "cut"], files={"/a": DATA}, sent=sent) as url,
+        RemoteFile(f"{url}/a", Network(retries=1)) as file,
+    ):
+        for ranges in (SCATTERED, later):
+            file.expect([ranges])
+            assert_reads(file, ranges)
+    assert len(sent) == 1 + 3
 
 
 @pytest.mark.parametrize(("mood", "message"), [("busy", r"HTTP 503.*\(2 tries"), ("grown", "changed on the server")])
