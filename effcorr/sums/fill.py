@@ -15,8 +15,7 @@ from effcorr.sums.running import Sums
 
 _TILE = 128
 _POWERS_PER_PASS = 6
-#: A program gets code of its own where the events repay compiling it, and it is short enough to compile quickly.
-_FEWEST_FOR_CODE = 20_000
+#: a program gets code of its own if that is short enough to compile quickly
 _LONGEST_CODE = 500
 _MOST_PARTS = 4
 
@@ -58,7 +57,7 @@ def fill(sums: Sums, grouping: Grouping, terms: EventTerms) -> None:
     bin_places = sums.make_room(grouping.bins, weight, (totals / weight).T)[grouping.bin_of_group]
     places = bin_places * sums.blocks + grouping.blocks, bin_places
     program = program_of(sums.variables, sums.order, len(terms) - 1, sums.weighted)
-    if len(grouping.events) >= _FEWEST_FOR_CODE and len(program.steps) + len(program.pairs) <= _LONGEST_CODE:
+    if len(program.steps) + len(program.pairs) <= _LONGEST_CODE:
         add_by_code(program, sums, terms, grouping.weights, grouping.starts, places)
     else:
         _add_by_kernel(program, sums, terms.array(), grouping, places)

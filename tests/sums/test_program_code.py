@@ -27,8 +27,9 @@ def test_both_give_the_same_sums(monkeypatch, variables, order, first_order_only
             filling.fill(sums, grouping, terms)
         return sums
 
-    by_kernel = filled_twice()
-    monkeypatch.setattr(filling, "_FEWEST_FOR_CODE", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(filling, "_LONGEST_CODE", 0)
+        by_kernel = filled_twice()
     monkeypatch.delattr(filling, "_add_by_kernel")
     by_code = filled_twice()
     assert by_code.events.sum() == 2 * events
