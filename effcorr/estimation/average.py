@@ -12,12 +12,12 @@ from effcorr.maths.compound import AnyQuantity
 class ClassAverage:
     """The weighted mean over bins. A ratio is that of the means, or with `ratios_per_bin` the mean of the ratios."""
 
-    def __init__(self, bins: BinCumulants, resolution: Resolution, ratios_per_bin: bool) -> None:
+    def __init__(self, bins: BinCumulants, resolution: Resolution, ratios_per_bin: bool, may_be_thin: bool) -> None:
+        """With `may_be_thin`, as in a replica, a bin can have too few events for a primary, and has no share in it."""
         self._bins = bins
         self._resolution = resolution
         self._ratios_per_bin = ratios_per_bin
-        # A replica can leave a bin with too few events. Such a bin has no share in it.
-        self._usable = (bins.weight > 0)[..., None] & np.isfinite(bins.primaries)
+        self._usable = (bins.weight > 0)[..., None] & (np.isfinite(bins.primaries) | (not may_be_thin))
         weights = bins.weight[..., None] * self._usable
         shares = weights / weights.sum(axis=-2, keepdims=True)
         #: [..., primary]

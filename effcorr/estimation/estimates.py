@@ -99,7 +99,9 @@ class _Steps:
         """The one way from moments to a class, which the whole sample and every replica take."""
         inverse = self.volume.inverse_for(moments) if self.volume else None
         cumulants = bin_cumulants(moments, self.method.unbiased, self.sample.bin_factors, inverse)
-        return ClassAverage(cumulants, self.resolution, self.method.ratios_per_bin)
+        lacks_events = self.method.unbiased and moments.events.min() < moments.basis.order
+        may_be_thin = bool(lacks_events) or moments.replicas is not None
+        return ClassAverage(cumulants, self.resolution, self.method.ratios_per_bin, may_be_thin)
 
     def resolution_of(self, quantity: AnyQuantity, average: ClassAverage) -> float:
         return average.resolution_of(quantity) if self.method.with_resolutions else 0.0

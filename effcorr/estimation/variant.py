@@ -89,6 +89,11 @@ class VariantEstimates:
         volume = self.corrections.volume(each, self.method.resampling)
         return values_only(sample, self._quantities.needed(observable), replace(self.method, unbiased=True), volume)
 
+    def overflowed(self, each: CentralityClass) -> list[str]:
+        """The observables whose sums in the class went beyond the largest float64."""
+        sums = {name: self._sums[keys.corrected] for name, keys in self._keys.items()}
+        return [name for name, own in sums.items() if not np.isfinite(own.bin_sums[each.used]).all()]
+
     def _all_of(self, observable: str, each: CentralityClass, corrected: bool) -> dict[str, Estimate]:
         key = observable, each.name, corrected
         if key not in self._cache:

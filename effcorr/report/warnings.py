@@ -101,6 +101,12 @@ def _class_warnings(estimates: VariantEstimates) -> Iterator[str]:
     yield from estimates.warnings
     for each in estimates.classes:
         yield from _exclusion_warnings(estimates, each)
+        overflowed = estimates.overflowed(each)
+        if overflowed:
+            yield (
+                f'in the class "{each.name}" the sums of {listing(overflowed)} overflowed, so its numbers are null or '
+                "unreliable. Look for a tiny efficiency, which efficiency_policy.minimum finds, or a huge weight."
+            )
         events = occupancy_of(estimates, each)
         if not events.used:
             why = ""

@@ -97,3 +97,18 @@ def test_events_that_could_not_be_corrected_are_nan_in_the_per_event_tree(cli):
 def test_weights_that_cancel_are_refused():
     with pytest.raises(effcorr.DataError, match="add up to zero or less"):
         effcorr.run(counts_config([1] * 30) | {"weight": "where(n > 0, -1, 1)"})
+
+
+def test_a_bin_that_overflows_is_not_left_out_of_its_class():
+    columns = {"m": np.arange(40) % 2, "n": np.full(40, 3), "e": np.where(np.arange(40) == 1, 1e-35, 1)}
+    config = {
+        "input": {"files": [str(write_columns("e.root", {"events": columns}))]},
+        "species": {"a": {"count": "n", "efficiency": {"value": "e"}}},
+        "observables": {"a": {"a": 1}},
+        "centrality": {"by": "m"},
+        "order": 10,
+    }
+    result = effcorr.run(config)
+    assert result.get("C1").value in (None, pytest.approx(3e35 / 40))
+    assert result.get("C10").value is None
+    assert any("overflowed" in text for text in result.warnings)
