@@ -12,8 +12,8 @@ import deflate
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.events.zstd import inflate_zstd
 from effcorr.files.root import RootFile
+from effcorr.files.zstd import inflate_zstd
 from effcorr.jit import kernel
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, inflated bytes, date, length of the key

@@ -17,8 +17,8 @@ import xxhash
 
 from effcorr.arrays import Array
 from effcorr.events.split_pages import join_bytes
-from effcorr.events.zstd import inflate_zstd
 from effcorr.files.root import RootFile
+from effcorr.files.zstd import inflate_zstd
 
 _CHECKSUM_BYTES = 8
 _BLOCK_HEADER = 9

@@ -3,6 +3,7 @@
 uproot makes dozens of objects of each branch, and one of ALICE's files has thousands of trees.
 """
 
+import functools
 import itertools
 import struct
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ _TTREE_VERSIONS = (20,)
 _TBRANCH_VERSIONS = (13,)
 _TLEAF_VERSIONS = (2,)
 _TOBJARRAY_VERSIONS = (3,)
+_MOST_BYTES_KEPT = 1 << 15
 _NUMBER_LEAVES = {f"TLeaf{code}": kind for code, kind in LEAF_KINDS.items() if not kind.endswith("_t")}
 
 
@@ -45,6 +47,18 @@ def read_tree_record(file: RootFile, path: str) -> TreeRecord | None:
     cursor = cursor_at_key(f"{file.location}:{path}", file, path, "TTree")
     if cursor is None:
         return None
+    if len(cursor.data) > _MOST_BYTES_KEPT:
+        return _record(cursor)
+    return _kept_record(cursor.data, cursor.key_bytes)
+
+
+@functools.lru_cache(maxsize=512)
+def _kept_record(data: bytes, key_bytes: int) -> TreeRecord | None:
+    """Each task opens its file anew. The bytes themselves are the key, so nothing can go stale."""
+    return _record(ByteCursor(data, key_bytes))
+
+
+def _record(cursor: ByteCursor) -> TreeRecord | None:
     try:
         record = _tree(cursor)
     except (ValueError, struct.error):  # uproot says what is wrong, if anything is

@@ -9,6 +9,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.files.root import RootFile, reading
+from effcorr.files.zstd import inflate_zstd
 
 _HAS_BYTE_COUNT = 1 << 30
 _NEW_CLASS = 0xFFFFFFFF
@@ -24,7 +25,7 @@ class ByteCursor:
     def __init__(self, data: bytes, key_bytes: int = 0) -> None:
         self.data = data
         #: references within the object count from the start of its key
-        self._key_bytes = key_bytes
+        self.key_bytes = key_bytes
         self.place = 0
 
     def numbers(self, layout: str) -> tuple[Any, ...]:
@@ -53,7 +54,7 @@ class ByteCursor:
             name = self._class_at(self.place - 4)
             self.place += len(name) + 1
             return name, end
-        return self._class_at(tag - _KNOWN_CLASS - _REFERENCE_OFFSET - self._key_bytes), end
+        return self._class_at(tag - _KNOWN_CLASS - _REFERENCE_OFFSET - self.key_bytes), end
 
     def _class_at(self, place: int) -> str:
         if place < 0 or struct.unpack_from(">I", self.data, place) != (_NEW_CLASS,):
@@ -98,11 +99,14 @@ def cursor_at_key(label: str, file: RootFile, name: str, kind: str) -> ByteCurso
 
 
 def _unpacked(file: RootFile, key: Any) -> bytes:
-    """For a small object, uproot's bookkeeping takes longer than zlib does."""
+    """For a small object, uproot's bookkeeping takes longer than inflating does."""
     data = file.read(key.fSeekKey + key.fKeylen, key.data_compressed_bytes)
     if key.is_compressed and data.startswith(b"ZL"):
         with contextlib.suppress(zlib.error):
             data = zlib.decompress(data[_COMPRESSION_HEADER_BYTES:])
+    elif key.is_compressed and data.startswith(b"ZS"):
+        with contextlib.suppress(Exception):  # uproot says what is wrong
+            data = inflate_zstd(data[_COMPRESSION_HEADER_BYTES:], key.data_uncompressed_bytes).tobytes()
     if len(data) == key.data_uncompressed_bytes:
         return data
     chunk, _ = key.get_uncompressed_chunk_cursor()

@@ -75,7 +75,7 @@ def test_one_block_and_several_give_the_same_page(tag, monkeypatch):
 @pytest.mark.parametrize(("held", "claimed"), [(396, 400), (404, 400), (400, 396), (400, 404)])
 def test_a_zstd_page_of_the_wrong_size_is_an_error(held, claimed):
     page = block(b"ZS\x01", bytes(held), claimed)
-    with pytest.raises(ValueError, match="bytes|shape"):
+    with pytest.raises(ValueError, match=r"bytes|shape"):
         reader(INT32, [page], [100]).read(0, 100)
 
 

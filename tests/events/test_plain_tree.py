@@ -12,9 +12,9 @@ from effcorr.events.chunk import Column
 from effcorr.events.formats import open_table
 from effcorr.events.plain_tree import PlainTreeTable
 from effcorr.events.ttree import TTreeTable
-from effcorr.events.zstd import inflate_zstd
 from effcorr.files.byte_cursor import ByteCursor, cursor_at_key
 from effcorr.files.root import RootFile
+from effcorr.files.zstd import inflate_zstd
 
 CONFORMANCE = PROJECT / "tests" / "fixtures" / "conformance" / "ttrees"
 
