@@ -11,6 +11,7 @@ from effcorr.errors import DataError
 from effcorr.maths.estimators import shift_power_sums, shift_products
 from effcorr.maths.series import Basis, basis_of
 from effcorr.sums.columns import EVENTS, FIRST_POWER, WEIGHT, SumColumns, columns_of
+from effcorr.sums.widening import widened
 
 MAX_FINE_BINS = 100_000
 MAX_TABLE_BYTES = 2 << 30
@@ -130,9 +131,7 @@ class Sums:
             )
         places = np.searchsorted(bins, self.bins)
         for name, array in self.arrays().items():
-            wider = np.zeros((len(bins), *array.shape[1:]))
-            wider[places] = array
-            setattr(self, name, wider)
+            setattr(self, name, widened(array, places, len(bins)))
         self.bins = bins
 
     def _move_shift(self, places: Array, shift: Array) -> None:
