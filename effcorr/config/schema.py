@@ -9,6 +9,7 @@ from effcorr.config.corrections import PileUpSettings, VolumeSettings
 from effcorr.config.correlated_losses import CorrelatedLossSettings
 from effcorr.config.cuts import Cuts
 from effcorr.config.input_keys import InputSettings
+from effcorr.config.metadata import Metadata
 from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
 from effcorr.config.species_keys import Policy, SpeciesSettings
 from effcorr.errors import suggest
@@ -99,6 +100,7 @@ class Settings(Section):
         default_factory=lambda: _by_source("barlow")
     )
     scan: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    metadata: Metadata | None = None
     output: OneOrMore[str] = Field(default_factory=list)
 
     def rule_of(self, source: str) -> str:

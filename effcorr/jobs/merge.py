@@ -26,6 +26,7 @@ CHANGEABLE = (
     "ratios",
     "quantities",
     "derived",
+    "metadata",
     "pileup",
     "volume",
     "errors",
