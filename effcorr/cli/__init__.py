@@ -11,7 +11,7 @@ import sys
 import click
 
 from effcorr import __version__
-from effcorr.cli import analyse, explore, present, simulate, toys
+from effcorr.cli import analyse, explore, plot, present, simulate, toys
 from effcorr.cli.terminal import tell
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.own_process import tune_process
@@ -42,7 +42,7 @@ for command in (
     explore.init,
     explore.check,
     present.compare,
-    present.plot,
+    plot.plot,
     present.export,
     present.formula,
     simulate.simulate,

@@ -1,7 +1,6 @@
-"""The commands that work on results: compare, plot, export and formula."""
+"""The commands that work on results: compare, export and formula."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -40,44 +39,6 @@ def compare(
     if verdict.agree:
         return 0
     return 1
-
-
-@click.command()
-@click.argument("sources", metavar="RESULT...", nargs=-1, required=True, type=options.PATH)
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=options.PATH,
-    help="A .png, .pdf or .svg file.  [default: RESULT's name as .png]",
-)
-@click.option("--observable", help="[default: the first]")
-@click.option("--quantity", "quantities", multiple=True, help="A panel, such as C4/C2. Repeatable.")
-@click.option("--against", type=click.Choice(["centrality", "scan"]), help="[default: scan, if there is one]")
-@click.option("--centrality", "classes", multiple=True, help="A class to show. Repeatable.")
-@click.option("--scan", "points", multiple=True, help="A scan point to show, as in the rows. Repeatable.")
-@click.option("--label", "labels", multiple=True, help="The legend entry of each RESULT in turn.")
-@click.option("--title", help="Above the figure. $...$ is mathematics.")
-@click.option("--xlabel", help="Below the panels. $...$ is mathematics.")
-@click.option("--uncorrected/--no-uncorrected", default=True, help="[default: shown]")
-@click.option(
-    "--baseline/--no-baseline", default=None, help="Skellam or Poisson.  [default: where all weights are 1 or -1]"
-)
-@click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
-@click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="What a pipe gets.")
-@options.force_option
-def plot(
-    sources: tuple[Path, ...],
-    outputs: tuple[Path, ...],
-    form: str | None,
-    force: bool,
-    **choices: Any,
-) -> None:
-    """Draw results, overlaid if there are several. Given a config, draw its efficiency maps."""
-    from effcorr.report.plots.draw import PlotChoices, draw_files
-
-    tell_written(draw_files(sources, outputs, PlotChoices(**choices), form=form, force=force, warn=warn))
 
 
 @click.command()
