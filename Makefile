@@ -4,13 +4,15 @@ BIN := .venv/bin
 ROOT_PYTHON ?= .venv-root/bin/python
 ROOT_INSTALLED := $(if $(filter .venv-root/%,$(ROOT_PYTHON)),.venv-root/installed)
 
-.PHONY: demo test coverage test-lowest lint benchmark conformance conformance-fixtures
+.PHONY: demo test coverage test-lowest docs lint benchmark conformance conformance-fixtures
 
 demo: .venv/installed
 	$(BIN)/effcorr run configs/net_proton.yaml
 	@$(BIN)/python sample_data/show_truth.py results/net_proton.json sample_data/net_proton.truth.json
 
+# Many tests start the command, which would otherwise compile its modules each time if Python may not cache them.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q effcorr
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # Lists the lines and branches that no test reaches. Compiled kernels and other processes are not traced.
@@ -28,12 +30,15 @@ conformance: .venv/installed-dev $(ROOT_INSTALLED)
 conformance-fixtures: .venv/installed-dev $(ROOT_INSTALLED)
 	$(BIN)/python -m conformance --root-python $(ROOT_PYTHON) --fixtures $(SUITES)
 
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Needs g++ and 8 GB of disk. See docs/performance.md.
+# Needs g++ and 12 GB of disk. See docs/performance.md.
 benchmark:
 	$(PYTHON) benchmarks/speed.py benchmarks/work
 

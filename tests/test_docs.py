@@ -11,13 +11,23 @@ from pathlib import Path
 import pytest
 from helpers import PROJECT
 
+import effcorr
 from effcorr.files.yaml import parse_yaml
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [PROJECT / "README.md", PROJECT / "CONTRIBUTING.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def follow(page):
+    """Runs the page's commands, and gives what they print."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = "".join(blocks(PROJECT / "docs" / page, "sh"))
+    run = subprocess.run(["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
 
 
 @pytest.fixture
@@ -29,12 +39,15 @@ def _clone():
 @pytest.mark.usefixtures("_clone")
 def test_the_tutorial():
     pytest.importorskip("mplhep")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = "".join(blocks(PROJECT / "docs" / "tutorial.md", "sh"))
-    run = subprocess.run(["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    assert "Closure passes" in run.stdout
+    assert "Closure passes" in follow("tutorial.md")
     assert Path("results/scan.png").stat().st_size > 10_000
+
+
+def test_the_way_from_a_picodst_to_a_report():
+    pytest.importorskip("mplhep")
+    shutil.copytree(PROJECT / "tests/fixtures/experiments", "tests/fixtures/experiments")
+    assert "net_proton, centrality central" in follow("picodst.md")
+    assert "Au+Au" in Path("results/star/report.html").read_text()
 
 
 @pytest.mark.usefixtures("_clone")
@@ -74,3 +87,8 @@ def test_packages_import_only_those_above_them_in_the_design_page():
     for lower, higher in itertools.combinations(packages, 2):
         for module in (PROJECT / "effcorr" / lower).rglob("*.py"):
             assert not re.search(rf"(from|import) effcorr\.{higher}\b", module.read_text()), module
+
+
+def test_the_citation_and_the_release_notes_have_the_version():
+    assert parse_yaml((PROJECT / "CITATION.cff").read_text(), "CITATION.cff").data["version"] == effcorr.__version__
+    assert f"## {effcorr.__version__}\n" in (PROJECT / "docs" / "release-notes.md").read_text()
