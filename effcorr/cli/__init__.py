@@ -11,7 +11,7 @@ import sys
 import click
 
 from effcorr import __version__
-from effcorr.cli import analyse, explore, plot, present, simulate, toys
+from effcorr.cli import analyse, explore, plot, present, report, schema, simulate, toys
 from effcorr.cli.terminal import tell
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.own_process import tune_process
@@ -41,9 +41,11 @@ for command in (
     explore.inspect,
     explore.init,
     explore.check,
+    schema.schema,
     present.compare,
     plot.plot,
     present.export,
+    report.report,
     present.formula,
     simulate.simulate,
     toys.closure,

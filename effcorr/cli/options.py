@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from effcorr.config import Config
 
 PATH = click.Path(path_type=Path, readable=False)
+#: stays text, since it may be a URL, a glob, FILE:TREE or "-", and is completed as a file by the shell
+FILE_NAME = click.Path(readable=False)
 
 
 class Finite(click.FloatRange):
@@ -37,7 +39,7 @@ NOT_NEGATIVE = Finite(min=0)
 POSITIVE = Finite(min=0, min_open=True)
 
 config_argument = click.argument("config", type=PATH)
-files_argument = click.argument("files", metavar="[FILE]...", nargs=-1)
+files_argument = click.argument("files", metavar="[FILE]...", nargs=-1, type=FILE_NAME)
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY.PATH=VALUE", help="Override a config key. Repeatable."
 )

@@ -17,15 +17,38 @@ RIVAL_KEYS = {"classes": "percentiles", "percentiles": "classes"}
 class CentralitySettings(Section):
     """The `centrality` section."""
 
-    by: ExpressionText
-    classes: Annotated[dict[str, Range], Field(min_length=1)] | None = None
-    percentiles: Annotated[list[Real], Field(min_length=2)] | None = None
-    bin_width: Real = Field(default=1.0, ge=1e-9, le=1e15)
-    bin_width_correction: bool = True
-    min_events: Whole = Field(default=10, ge=1)
-    ratios: Choice[Literal["of_means", "per_bin"]] = "of_means"
-    share_errors: bool = False
-    weight: ExpressionText | None = None
+    by: ExpressionText = Field(
+        description="Any expression of the event, such as `refmult` or `count(abs(eta) < 1 and abs(pdg) == 211)`."
+    )
+    classes: Annotated[dict[str, Range], Field(min_length=1)] | None = Field(
+        default=None,
+        description="The range of `by` in each class, without its upper edge. Edges are multiples of `bin_width`, "
+        "and classes may overlap. By default there is one class, `all`.",
+    )
+    percentiles: Annotated[list[Real], Field(min_length=2)] | None = Field(
+        default=None,
+        description="In place of `classes`: `[0, 5, 10]` gives `0-5%` and `5-10%` of the selected events, high `by` "
+        "first.",
+    )
+    bin_width: Real = Field(default=1.0, ge=1e-9, le=1e15, description="The width of the fine bins.")
+    bin_width_correction: bool = Field(
+        default=True, description="Take cumulants in each fine bin, and average them. If false, a class is one bin."
+    )
+    min_events: Whole = Field(
+        default=10, ge=1, description="Bins with fewer events are left out, and counted in the cut flow."
+    )
+    ratios: Choice[Literal["of_means", "per_bin"]] = Field(
+        default="of_means",
+        description="`of_means` gives ratios of the class averages, and `per_bin` the average of the bins' ratios.",
+    )
+    share_errors: bool = Field(
+        default=False, description="Include the variation of the bins' shares of a class in delta errors."
+    )
+    weight: ExpressionText | None = Field(
+        default=None,
+        description="Multiplies a fine bin's share in its class: an expression of `bin`, its lower edge. By default "
+        "it is 1.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

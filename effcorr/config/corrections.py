@@ -12,8 +12,12 @@ class PileUpSettings(Section):
 
     strict_about_blanks = True
 
-    fraction: Real = Field(ge=0, lt=1)
-    single: str | None = None
+    fraction: Real = Field(ge=0, lt=1, description="The share of events that are two collisions.")
+    single: str | None = Field(
+        default=None,
+        description="The multiplicity distribution of single collisions, as any 1-D map. Without it, no trigger or "
+        "cut may lose small events.",
+    )
 
 
 class VolumeSettings(Section):
@@ -21,9 +25,17 @@ class VolumeSettings(Section):
 
     strict_about_blanks = True
 
-    sources: str | None = None
-    reference: Text | None = None
-    correct: bool = True
+    sources: str | None = Field(
+        default=None, description="A 2-D histogram of a model's events: `centrality.by`, then the number of sources."
+    )
+    reference: Text | None = Field(
+        default=None,
+        description="In place of `sources`: an observable that counts other particles, of which each source gives a "
+        "Poisson number.",
+    )
+    correct: bool = Field(
+        default=True, description="If false, the values stay as they are, and the sources are only reported."
+    )
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:

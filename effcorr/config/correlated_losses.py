@@ -3,7 +3,7 @@
 import math
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from effcorr.config.section import ExpressionText, OneOrMore, Real, Section, invalid
 
@@ -16,10 +16,24 @@ class CorrelatedLossSettings(Section):
 
     strict_about_blanks = True
 
-    fluctuation: Real | None = None
-    moments: OneOrMore[Real] | None = None
-    slope: ExpressionText | None = None
-    at: ExpressionText | None = None
+    fluctuation: Real | None = Field(
+        default=None,
+        description="The standard deviation of a factor s that is uniform about 1, and varies between events. At "
+        "most 0.577.",
+    )
+    moments: OneOrMore[Real] | None = Field(
+        default=None,
+        description="In place of `fluctuation`, for any other s of mean 1: ⟨s²⟩, ⟨s³⟩, ..., up to the highest order.",
+    )
+    slope: ExpressionText | None = Field(
+        default=None,
+        description="Multiplies the efficiency by 1 - `slope` (N / `at` - 1) in an event of N true particles. "
+        "Between -1 and 1, and it may depend on the event.",
+    )
+    at: ExpressionText | None = Field(
+        default=None,
+        description="With `slope`, the N at which the species' efficiencies hold. It may depend on the event.",
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
-from effcorr.config.section import as_list, expression_text, invalid
+from effcorr.config.section import Form, as_list, expression_text, invalid
 from effcorr.files.yaml import KeyPath
 
 #: in an override, this stands before the name of a cut that is to be added
@@ -63,4 +63,4 @@ def _written(cuts: list[Cut]) -> Any:
 
 
 #: in the order in which they apply
-Cuts = Annotated[list[Cut], PlainValidator(_cuts), PlainSerializer(_written)]
+Cuts = Annotated[list[Cut], PlainValidator(_cuts), PlainSerializer(_written), Form.CUTS]

@@ -11,8 +11,16 @@ from effcorr.config.section import Choice, OneOrMore, Real, Section, Text, Whole
 class Friend(Section):
     """One of `friends`: a parallel tree, in the same file or in `files`, which pair up with the input files."""
 
-    tree: str
-    files: OneOrMore[str] = Field(default_factory=list)
+    short_form = str
+
+    tree: str = Field(
+        description="The friend's name. It is sought in the folder of the tracks; `/pid` is at the top of its file."
+    )
+    files: OneOrMore[str] = Field(
+        default_factory=list,
+        description="The files that hold it, which pair up with the input files in order. By default it is in the "
+        "input file.",
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -37,10 +45,16 @@ class Friend(Section):
 class EventTable(Section):
     """`input.events`: the tree of events, and the branch by which a track finds its event."""
 
-    tree: str
-    index: str | None = None
-    match: str | None = None
-    friends: OneOrMore[Friend] = Field(default_factory=list)
+    tree: str = Field(description="The tree with one entry for each event.")
+    index: str | None = Field(
+        default=None,
+        description="The tracks' branch that holds their event's entry number. Tracks with a negative one are left "
+        "out.",
+    )
+    match: str | None = Field(default=None, description="In place of `index`: an event number that both trees hold.")
+    friends: OneOrMore[Friend] = Field(
+        default_factory=list, description="Trees with the same entries as the tree of events, and further branches."
+    )
 
     @model_validator(mode="after")
     def _one_link(self) -> Self:
@@ -56,9 +70,15 @@ class EventTable(Section):
 class RelatedTable(Section):
     """One entry of `input.related`: a further tree, and how an event finds its rows there."""
 
-    tree: str
-    row: str | None = None
-    match: str | None = None
+    tree: str = Field(description="The tree's name, in the folder of the events.")
+    row: str | None = Field(
+        default=None,
+        description="The events' branch of entry numbers in this tree. Its branches are then values of the event.",
+    )
+    match: str | None = Field(
+        default=None,
+        description="In place of `row`: a branch of both trees. All rows that equal the event in it form a collection.",
+    )
 
     @model_validator(mode="after")
     def _one_link(self) -> Self:
@@ -70,16 +90,48 @@ class RelatedTable(Section):
 class InputSettings(Section):
     """The `input` section."""
 
-    files: OneOrMore[str] = Field(default_factory=list)
-    tree: Text | None = None
-    friends: OneOrMore[Friend] = Field(default_factory=list)
-    events: EventTable | None = None
-    related: dict[str, RelatedTable] = Field(default_factory=dict)
-    one_per_event: OneOrMore[str] = Field(default_factory=list)
-    event_id: OneOrMore[str] = Field(default_factory=list)
-    repeated_ids: Choice[Literal["error", "separate"]] = "error"
-    timeout: Real = Field(default=60.0, gt=0, le=65535)
-    retries: Whole = Field(default=3, ge=0, le=100)
+    files: OneOrMore[str] = Field(
+        default_factory=list,
+        description='Paths, globs, URLs, or `"@list.txt"` for a list of them. `file.root:tree` names another tree '
+        "for one file. Files on the command line replace these.",
+    )
+    tree: Text | None = Field(
+        default=None,
+        description="The tree or RNTuple, with a pattern for its folders if there are several: `DF_*/O2track`. It "
+        "may be left out if a file has one tree.",
+    )
+    friends: OneOrMore[Friend] = Field(
+        default_factory=list,
+        description="Trees with the same entries as `tree`, and further branches. The short form is a tree's name.",
+    )
+    events: EventTable | None = Field(
+        default=None,
+        description="For tracks and events in separate trees: the tree of events, and how a track finds its event. "
+        "`tree` is then that of the tracks.",
+    )
+    related: dict[str, RelatedTable] = Field(
+        default_factory=dict,
+        description="Further trees of the same folder, each under the name that expressions use for it.",
+    )
+    one_per_event: OneOrMore[str] = Field(
+        default_factory=list,
+        description="Collections that have one row in each entry. Their members become values of the event.",
+    )
+    event_id: OneOrMore[str] = Field(
+        default_factory=list,
+        description="The branches that identify an event, for a tree with one row per track or an event over several "
+        "entries. Neighbouring entries with one id are one event.",
+    )
+    repeated_ids: Choice[Literal["error", "separate"]] = Field(
+        default="error",
+        description="What an `event_id` is that comes back later in its file: an error, or a separate event.",
+    )
+    timeout: Real = Field(
+        default=60.0, gt=0, le=65535, description="The seconds after which a request to a silent server fails."
+    )
+    retries: Whole = Field(
+        default=3, ge=0, le=100, description="How often a failed request to a server is repeated, with growing pauses."
+    )
 
     def friends_in_other_files(self) -> dict[tuple[str | int, ...], Friend]:
         """Those of the tracks and then those of the events, each under the path of its key within `input`."""

@@ -56,7 +56,7 @@ class Layers:
 
     def _lay_value(self, below: dict[str, Any], path: KeyPath, value: Any, writing: Writing) -> None:
         key = str(path[-1])
-        merges = isinstance(value, dict) and _merges_by_key(path)
+        merges = isinstance(value, dict) and merges_by_key(path)
         if merges and _lowered(path) == ("systematic_rule",) and isinstance(below.get(key), str):
             below[key] = {"default": below[key]}
             self.writings[*path, "default"] = self.writings[path]
@@ -94,8 +94,8 @@ def _lowered(path: KeyPath) -> tuple[str, ...]:
     return tuple(str(step).strip().lower() for step in path)
 
 
-def _merges_by_key(path: KeyPath) -> bool:
-    """Other mappings, such as classes, an observable or a look-up, mean something only as a whole."""
+def merges_by_key(path: KeyPath) -> bool:
+    """Whether a later file changes only the keys that it gives. Classes or a look-up mean something only whole."""
     match _lowered(path):
         case (_,) | ("species", _) | ("input", "events" | "related"):
             return True

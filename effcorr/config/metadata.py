@@ -10,13 +10,13 @@ from effcorr.config.section import Real, Section, Text
 class Metadata(Section):
     """The `metadata` section."""
 
-    experiment: Text | None = None
-    system: Text | None = None
-    #: sqrt(s_NN) in GeV
-    energy: Real | None = Field(default=None, gt=0, allow_inf_nan=False)
-    #: further lines, such as the acceptance
-    labels: list[Text] = Field(default_factory=list)
-    #: how each observable is shown
-    observables: dict[str, Text] = Field(default_factory=dict)
-    #: <Npart> of each centrality class
-    npart: dict[str, Annotated[Real, Field(gt=0, allow_inf_nan=False)]] = Field(default_factory=dict)
+    experiment: Text | None = Field(default=None, description="The experiment's name, such as `STAR`.")
+    system: Text | None = Field(default=None, description="What collides, such as `Au+Au`.")
+    energy: Real | None = Field(
+        default=None, gt=0, allow_inf_nan=False, description="The collision energy √s_NN in GeV."
+    )
+    labels: list[Text] = Field(default_factory=list, description="Further lines of text, such as the acceptance.")
+    observables: dict[str, Text] = Field(default_factory=dict, description="How each observable is shown, by its name.")
+    npart: dict[str, Annotated[Real, Field(gt=0, allow_inf_nan=False)]] = Field(
+        default_factory=dict, description="The mean number of participants in each centrality class, by its name."
+    )

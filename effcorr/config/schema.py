@@ -1,6 +1,6 @@
 """The top level of the config, with the checks that need neither data nor maps."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
@@ -10,7 +10,7 @@ from effcorr.config.correlated_losses import CorrelatedLossSettings
 from effcorr.config.cuts import Cuts
 from effcorr.config.input_keys import InputSettings
 from effcorr.config.metadata import Metadata
-from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
+from effcorr.config.section import Choice, ExpressionText, Form, OneOrMore, Real, Section, Text, Whole, invalid
 from effcorr.config.species_keys import Policy, SpeciesSettings
 from effcorr.errors import suggest
 from effcorr.maths.series import MAX_ORDER
@@ -28,15 +28,28 @@ NO_UNBIASED_WITH_WEIGHTS = (
 class Select(Section):
     """The `select` section: cuts on events and on tracks."""
 
-    events: Cuts = Field(default_factory=list)
-    tracks: Cuts = Field(default_factory=list)
+    events: Cuts = Field(default_factory=list, description="Cuts on events. Each is a line of the cut flow.")
+    tracks: Cuts = Field(
+        default_factory=list,
+        description="Cuts on tracks. Each is a line of the cut flow. An event without a selected track counts, as Q "
+        "= 0.",
+    )
 
 
 class ObservableSettings(Section):
     """One entry of `observables`: a weight for each species."""
 
-    weights: dict[str, ExpressionText] = Field(min_length=1)
-    visible_fraction: Real = Field(default=1.0, gt=0, le=1)
+    short_form = dict[str, ExpressionText]
+
+    weights: dict[str, ExpressionText] = Field(
+        min_length=1, description="The weight a of each species: a number, or an expression of the track."
+    )
+    visible_fraction: Real = Field(
+        default=1.0,
+        gt=0,
+        le=1,
+        description="Multiplies each efficiency. With 0.5, protons give the cumulants of baryons.",
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -51,13 +64,21 @@ class ObservableSettings(Section):
 class MixedSettings(Section):
     """One entry of `mixed`: the observables whose joint cumulants are wanted."""
 
-    of: list[Text] = Field(min_length=2, max_length=max(MAX_MIXED_ORDER))
-    order: Whole | None = Field(default=None, ge=2)
+    of: list[Text] = Field(
+        min_length=2, max_length=max(MAX_MIXED_ORDER), description="The names of 2 to 4 observables."
+    )
+    order: Whole | None = Field(
+        default=None,
+        ge=2,
+        description="The highest total order. By default it is the top-level `order`, but at most 4 and at least the "
+        "number of observables.",
+    )
 
 
 Ratio = Annotated[str, AfterValidator(lambda text: "".join(text.upper().split()).replace("NTOT", "Ntot"))]
 Rule = Choice[Literal["barlow", "rms", "max"]]
-Overrides = Annotated[dict[str, Any], Field(min_length=1)]
+Overrides = Annotated[dict[str, Any], Field(min_length=1), Form.KEY_PATHS]
+Rules = Annotated[dict[str, Rule], Form.ITEM_ALONE]
 
 
 def _by_source(rule: Any) -> Any:
@@ -73,35 +94,108 @@ def _shortest(rules: dict[str, str]) -> Any:
 class Settings(Section):
     """A whole config."""
 
-    keys_read_earlier = ("include",)
+    keys_read_earlier: ClassVar[dict[str, Any]] = {
+        "include": Annotated[
+            OneOrMore[str],
+            Field(
+                description="Presets and other files that this one builds on. A name without a dot or a slash is a "
+                "preset. Later ones win, and this file wins over all."
+            ),
+        ]
+    }
 
-    input: InputSettings
-    define: dict[str, Any] = Field(default_factory=dict)
-    select: Select = Field(default_factory=lambda: Select())
-    species: dict[str, SpeciesSettings] = Field(min_length=1)
-    observables: dict[str, ObservableSettings] = Field(min_length=1)
-    order: Whole = Field(default=4, ge=1, le=MAX_ORDER)
-    ratios: OneOrMore[Ratio] = Field(default_factory=list)
-    estimator: Choice[Literal["sample", "unbiased"]] = "sample"
-    errors: Choice[Literal["delta", "jackknife", "bootstrap", "subsample"]] = "delta"
-    blocks: Whole = Field(default=30, ge=2, le=1000)
-    seed: Whole = Field(default=0, ge=0, lt=1 << 62)
-    weight: ExpressionText = "1"
-    centrality: CentralitySettings | None = None
-    mixed: dict[str, MixedSettings] = Field(default_factory=dict)
-    correlated_losses: CorrelatedLossSettings | None = None
-    pileup: PileUpSettings | None = None
-    volume: VolumeSettings | None = None
-    quantities: OneOrMore[ExpressionText] | None = None
-    derived: dict[str, ExpressionText] | None = None
-    efficiency_policy: Policy = Field(default_factory=lambda: Policy())
-    systematics: dict[str, Annotated[OneOrMore[Overrides], Field(min_length=1)]] = Field(default_factory=dict)
-    systematic_rule: Annotated[dict[str, Rule], BeforeValidator(_by_source), PlainSerializer(_shortest)] = Field(
-        default_factory=lambda: _by_source("barlow")
+    input: InputSettings = Field(description="The files, their tree and its layout.")
+    define: dict[str, Annotated[Any, Form.DEFINITION]] = Field(
+        default_factory=dict,
+        description="Names for expressions, constants, lists and look-ups. A name may take arguments, as in `f(a, "
+        'b)`, and `"@runs.txt"` reads a list of whole numbers.',
     )
-    scan: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
-    metadata: Metadata | None = None
-    output: OneOrMore[str] = Field(default_factory=list)
+    select: Select = Field(default_factory=lambda: Select(), description="Cuts on events and on tracks.")
+    species: dict[str, SpeciesSettings] = Field(
+        min_length=1, description="The kinds of particle that are counted, and how the detector sees each."
+    )
+    observables: dict[str, ObservableSettings] = Field(
+        min_length=1,
+        description="The sums Q = Σ a N whose cumulants are wanted. The short form is the weights alone: `{proton: "
+        "1, antiproton: -1}`.",
+    )
+    order: Whole = Field(default=4, ge=1, le=MAX_ORDER, description="The highest order of the cumulants.")
+    ratios: OneOrMore[Ratio] = Field(
+        default_factory=list, description="Further ratios, such as `C4/C1`, `K3/K2` or `C2_1/C1_1`."
+    )
+    estimator: Choice[Literal["sample", "unbiased"]] = Field(
+        default="sample",
+        description="`sample` takes the cumulants of the sample as they are. `unbiased` removes their bias in bins "
+        "of few events, and allows no event `weight`.",
+    )
+    errors: Choice[Literal["delta", "jackknife", "bootstrap", "subsample"]] = Field(
+        default="delta",
+        description="How the statistical errors are found: by propagation (`delta`), or by resampling the blocks.",
+    )
+    blocks: Whole = Field(default=30, ge=2, le=1000, description="The number of groups of events that are resampled.")
+    seed: Whole = Field(
+        default=0,
+        ge=0,
+        lt=1 << 62,
+        description="The seed that forms the blocks, and draws the toys of `resample_maps`.",
+    )
+    weight: ExpressionText = Field(
+        default="1", description="An event weight. It may be negative, as long as each bin's sum is positive."
+    )
+    centrality: CentralitySettings | None = Field(
+        default=None, description="Centrality classes and their fine bins. Without it, all events are one bin."
+    )
+    mixed: dict[str, MixedSettings] = Field(
+        default_factory=dict, description="Mixed cumulants of several observables, such as `{of: [A, B], order: 4}`."
+    )
+    correlated_losses: CorrelatedLossSettings | None = Field(
+        default=None,
+        description="Corrects for losses that are not independent: a factor on the efficiency that all particles of "
+        "an event share.",
+    )
+    pileup: PileUpSettings | None = Field(
+        default=None,
+        description="Corrects for two collisions that are recorded as one event. It needs a raw count as "
+        "`centrality.by`, with `bin_width: 1`.",
+    )
+    volume: VolumeSettings | None = Field(
+        default=None, description="Corrects for the fluctuation of the number of sources within a fine bin."
+    )
+    quantities: OneOrMore[ExpressionText] | None = Field(
+        default=None,
+        description="Further rows for each observable: names such as `nu_dyn`, or formulas such as `K2/K1^2`.",
+    )
+    derived: dict[str, ExpressionText] | None = Field(
+        default=None,
+        description="Further rows across observables: formulas of `observable.quantity`, such as `-3 * bs.C1_1 / "
+        "bs.C0_2`.",
+    )
+    efficiency_policy: Policy = Field(
+        default_factory=lambda: Policy(), description="What happens to a selected track whose efficiency is unusable."
+    )
+    systematics: dict[str, Annotated[OneOrMore[Overrides], Field(min_length=1)]] = Field(
+        default_factory=dict,
+        description="The variations of each source of systematic error. A variation is a set of overrides, such as "
+        "`{define.dca_max: 0.8}`. `{resample_maps: 30}` gives the maps' statistical error from 30 toys.",
+    )
+    systematic_rule: Annotated[Rules, BeforeValidator(_by_source), PlainSerializer(_shortest)] = Field(
+        default_factory=lambda: _by_source("barlow"),
+        description="How a source's variations give its error: one rule for all, or a rule for each source and a "
+        "`default`.",
+    )
+    scan: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Form.KEY_PATHS] = Field(
+        default_factory=dict,
+        description="The values to analyse for each key path, such as `define.y_max: [0.1, 0.3, 0.5]`. Several keys "
+        "give every combination.",
+    )
+    metadata: Metadata | None = Field(
+        default=None, description="What figures and exports say about the data. It changes no number."
+    )
+    output: OneOrMore[str] = Field(
+        default_factory=list,
+        description="The files to write. The ending gives the format, such as `.json`, `.csv` or `.state`. `-o` "
+        "replaces them.",
+    )
 
     def rule_of(self, source: str) -> str:
         """The rule by which a source's variations give its systematic error."""

@@ -1,5 +1,6 @@
 """The base of every config section, the value types they share, and readable validation errors."""
 
+import enum
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -10,6 +11,20 @@ from effcorr.files.yaml import Document, KeyPath
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
+
+
+class Form(enum.Enum):
+    """Marks a type that is written otherwise than its annotation says, for the JSON Schema. pydantic ignores it."""
+
+    EXPRESSION = enum.auto()
+    TEXT = enum.auto()
+    RANGE = enum.auto()
+    CUTS = enum.auto()
+    DEFINITION = enum.auto()
+    #: a list or a mapping, for which one of its items may stand
+    ITEM_ALONE = enum.auto()
+    #: a mapping whose keys are those of overrides
+    KEY_PATHS = enum.auto()
 
 
 def invalid(message: str, *path: str | int) -> PydanticCustomError:
@@ -48,11 +63,11 @@ def _text(value: Any) -> Any:
     return value
 
 
-ExpressionText = Annotated[str, BeforeValidator(lambda value: expression_text(value))]
-Text = Annotated[str, BeforeValidator(_text)]
+ExpressionText = Annotated[str, BeforeValidator(lambda value: expression_text(value)), Form.EXPRESSION]
+Text = Annotated[str, BeforeValidator(_text), Form.TEXT]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Real = Annotated[float, BeforeValidator(_not_boolean)]
-OneOrMore = Annotated[list[T], BeforeValidator(as_list)]
+OneOrMore = Annotated[list[T], BeforeValidator(as_list), Form.ITEM_ALONE]
 Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
 
 
@@ -62,8 +77,10 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
     #: whether a key without a value is an error; otherwise it takes its default, as when its items are commented out
     strict_about_blanks: ClassVar[bool] = False
-    #: keys that are dealt with before validation, and are known here only to be suggested
-    keys_read_earlier: ClassVar[tuple[str, ...]] = ()
+    #: keys that are dealt with before validation, with their types, to be suggested and described
+    keys_read_earlier: ClassVar[dict[str, Any]] = {}
+    #: the type of what `expand` takes in place of the keys
+    short_form: ClassVar[Any] = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from effcorr.config.cuts import Cuts
-from effcorr.config.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, invalid
+from effcorr.config.section import Choice, ExpressionText, Form, OneOrMore, Real, Section, Text, invalid
 
 
 def _disjoint_ranges(ranges: dict[str, list[float]]) -> dict[str, list[float]]:
@@ -24,7 +24,7 @@ def _rising_pair(edges: list[float]) -> list[float]:
     return edges
 
 
-Range = Annotated[list[Real], AfterValidator(_rising_pair)]
+Range = Annotated[list[Real], AfterValidator(_rising_pair), Form.RANGE]
 
 
 class Pick(Section):
@@ -32,9 +32,17 @@ class Pick(Section):
 
     strict_about_blanks = True
 
-    by: ExpressionText
-    bins: Annotated[dict[str, Range], Field(min_length=1), AfterValidator(_disjoint_ranges)] | None = None
-    place_in: str | None = None
+    by: ExpressionText = Field(
+        description="The expression that chooses the map. Without `bins` or `place_in`, the placeholder stands for "
+        "its value, a whole number."
+    )
+    bins: Annotated[dict[str, Range], Field(min_length=1), AfterValidator(_disjoint_ranges)] | None = Field(
+        default=None, description="Ranges of `by`. The placeholder stands for the name of the one that holds the value."
+    )
+    place_in: str | None = Field(
+        default=None,
+        description="The name of a defined list. The placeholder stands for the value's place in it, from 0.",
+    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -48,13 +56,34 @@ class MapSettings(Section):
 
     strict_about_blanks = True
 
-    map: str | None = None
-    divide_by: str | None = None
-    axes: OneOrMore[ExpressionText] | None = None
-    interpolate: OneOrMore[ExpressionText] = Field(default_factory=list)
-    pick: dict[str, Pick] = Field(default_factory=dict)
-    fixed: dict[str, Any] = Field(default_factory=dict)
-    estimate: Choice[Literal["ratio", "root"]] | None = None
+    map: str | None = Field(
+        default=None,
+        description="The map, as `path` or `path:name`: YAML, a ROOT object, a table or correctionlib. The path may "
+        "be a URL.",
+    )
+    divide_by: str | None = Field(
+        default=None,
+        description="A second map with the same bins, by which `map` is divided, as reconstructed by generated.",
+    )
+    axes: OneOrMore[ExpressionText] | None = Field(
+        default=None,
+        description="An expression for each axis of the map, in order. ROOT objects need it; other maps default to "
+        "their axes' names.",
+    )
+    interpolate: OneOrMore[ExpressionText] = Field(
+        default_factory=list, description="The axes along which the value is linear between bin centres."
+    )
+    pick: dict[str, Pick] = Field(
+        default_factory=dict, description="For each `{placeholder}` in `map`, how a track or event chooses its map."
+    )
+    fixed: dict[str, Any] = Field(
+        default_factory=dict, description="Inputs of a correctionlib map that are set to constants."
+    )
+    estimate: Choice[Literal["ratio", "root"]] | None = Field(
+        default=None,
+        description="For a TEfficiency: `ratio` is passed over total, and `root` what `GetEfficiency` gives. By "
+        "default it is `ratio`, with a warning if the object is Bayesian.",
+    )
 
 
 def _number_or_clamp(value: Any) -> Any:
@@ -71,16 +100,34 @@ def _number_or_clamp(value: Any) -> Any:
 class LookUpSettings(MapSettings):
     """An entry of `define` that is a map."""
 
-    map: str
-    outside: Annotated[float | Literal["clamp"], BeforeValidator(_number_or_clamp)] = math.nan
+    map: str = Field(
+        description="The map whose value the name stands for, as `path` or `path:name`. It may be of any kind that a "
+        "factor takes."
+    )
+    outside: Annotated[float | Literal["clamp"], BeforeValidator(_number_or_clamp)] = Field(
+        default=math.nan, description="The value beyond the map's axes: a number, or `clamp` for the nearest cell."
+    )
 
 
 class FactorSettings(MapSettings):
     """One factor of an efficiency: a value or a map."""
 
-    value: ExpressionText | None = None
-    where: ExpressionText | None = None
-    errors: Choice[Literal["none", "binomial", "independent"]] | None = None
+    short_form = float | str
+
+    value: ExpressionText | None = Field(
+        default=None, description="In place of `map`: a number, or an expression of the track or its event."
+    )
+    where: ExpressionText | None = Field(
+        default=None,
+        description="The factor applies only where this holds, and is 1 elsewhere. A contamination is 0 where none "
+        "of its factors applies.",
+    )
+    errors: Choice[Literal["none", "binomial", "independent"]] | None = Field(
+        default=None,
+        description="The map's statistical errors. With `divide_by`, `binomial` if `map` counts a part of its "
+        "entries, or else `independent`. `none` takes any map as exact. By default they are those that "
+        "the map stores.",
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -114,9 +161,18 @@ Factors = Annotated[OneOrMore[FactorSettings], Field(min_length=1)]
 class ResponseSettings(Section):
     """How many tracks the detector makes of one particle."""
 
-    poisson: bool = False
-    split: ExpressionText | None = None
-    xi: Annotated[list[ExpressionText], Field(min_length=1)] | None = None
+    short_form = Literal["binomial", "poisson"]
+
+    poisson: bool = Field(
+        default=False, description="A particle gives a Poisson number of tracks, whose mean is the efficiency."
+    )
+    split: ExpressionText | None = Field(
+        default=None, description="The probability that a found particle gives two tracks."
+    )
+    xi: Annotated[list[ExpressionText], Field(min_length=1)] | None = Field(
+        default=None,
+        description="The cumulants of one particle's number of tracks, as expressions of `eff`, up to the order.",
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -144,13 +200,29 @@ class SpeciesSettings(Section):
 
     strict_about_blanks = True
 
-    select: Cuts = Field(default_factory=list)
-    count: ExpressionText | None = None
-    efficiency: Factors | None = None
-    within: Text | None = None
-    purity: Factors | None = None
-    contamination: dict[str, Factors] = Field(default_factory=dict)
-    response: ResponseSettings | None = None
+    select: Cuts = Field(
+        default_factory=list,
+        description="Which of the tracks that pass `select.tracks` belong to it; all, if left out.",
+    )
+    count: ExpressionText | None = Field(
+        default=None, description="In place of `select`, for a tree with only a number per event: that number."
+    )
+    efficiency: Factors | None = Field(
+        default=None,
+        description="Factors that are multiplied. Without it the species is not corrected, with a warning.",
+    )
+    within: Text | None = Field(default=None, description="The species that this one is a subset of.")
+    purity: Factors | None = Field(
+        default=None, description="The probability that a selected track is a primary, as factors that are multiplied."
+    )
+    contamination: dict[str, Factors] = Field(
+        default_factory=dict,
+        description="For each other species, the probability that a true particle of it is selected as this one.",
+    )
+    response: ResponseSettings | None = Field(
+        default=None,
+        description="How many tracks the detector makes of one particle. By default it is `binomial`: one or none.",
+    )
 
     @model_validator(mode="after")
     def _tracks_or_count(self) -> Self:
@@ -162,7 +234,16 @@ class SpeciesSettings(Section):
 class Policy(Section):
     """`efficiency_policy`: what to do with a track whose efficiency is unusable."""
 
-    outside: Choice[Literal["error", "drop", "clamp"]] = "error"
-    minimum: Real = Field(default=0.0, ge=0, lt=1)
-    too_low: Choice[Literal["error", "drop"]] = "error"
-    above_one: Choice[Literal["error", "clip", "keep"]] = "error"
+    outside: Choice[Literal["error", "drop", "clamp"]] = Field(
+        default="error",
+        description="For a track outside a map, or without a map in a `pick`. `clamp` takes the nearest cell. A "
+        "dropped track is not corrected for.",
+    )
+    minimum: Real = Field(default=0.0, ge=0, lt=1, description="An efficiency at or below this is too low.")
+    too_low: Choice[Literal["error", "drop"]] = Field(
+        default="error",
+        description="For a track with a factor that is NaN, zero or negative, or a product at or below `minimum`.",
+    )
+    above_one: Choice[Literal["error", "clip", "keep"]] = Field(
+        default="error", description="For a track whose product of factors is above 1."
+    )

@@ -14,8 +14,8 @@ NOMINAL = "nominal"
 MAX_VARIANTS = 2000
 RESAMPLE_MAPS = "resample_maps"
 
-_VARIABLE = ["define", "select", "species", "observables", "efficiency_policy", "weight", "centrality", "estimator"]
-_VARIABLE += ["pileup", "volume", "correlated_losses"]
+VARIABLE_KEYS = ["define", "select", "species", "observables", "efficiency_policy", "weight", "centrality", "estimator"]
+VARIABLE_KEYS += ["pileup", "volume", "correlated_losses"]
 
 
 @dataclass(frozen=True)
@@ -108,10 +108,10 @@ def _toys(source: str, count: int, scan: str | None, nominal: Config) -> list[Va
 
 def _varied(config: Config, overrides: dict[str, Any], origin: str) -> Config:
     for key in overrides:
-        if key.partition(".")[0].lower() not in _VARIABLE:
+        if key.partition(".")[0].lower() not in VARIABLE_KEYS:
             raise ConfigError(
-                f'{origin}: "{key}" cannot vary within one reading of the data. Keys that can: {listing(_VARIABLE)}. '
-                "For anything else, make a separate run with --set."
+                f'{origin}: "{key}" cannot vary within one reading of the data. '
+                f"Keys that can: {listing(VARIABLE_KEYS)}. For anything else, make a separate run with --set."
             )
     varied = config.overridden(overrides, origin)
     if list(varied.settings.observables) != list(config.settings.observables):
