@@ -20,3 +20,11 @@ class Metadata(Section):
     npart: dict[str, Annotated[Real, Field(gt=0, allow_inf_nan=False)]] = Field(
         default_factory=dict, description="The mean number of participants in each centrality class, by its name."
     )
+    baryons: dict[str, Annotated[Real, Field(gt=0, allow_inf_nan=False)]] = Field(
+        default_factory=dict,
+        description="The mean number of baryons in full phase space in each class, for `plot --conservation`.",
+    )
+    antibaryons: dict[str, Annotated[Real, Field(ge=0, allow_inf_nan=False)]] = Field(
+        default_factory=dict,
+        description="The mean number of antibaryons in full phase space in each class, for `plot --conservation`.",
+    )
