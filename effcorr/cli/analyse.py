@@ -22,8 +22,9 @@ output_option = click.option(
     "--output",
     "outputs",
     multiple=True,
+    type=options.FILE_NAME,
     metavar="PATH",
-    help="A .json, .csv or .state file, a pipe, or - for stdout. Repeatable.",
+    help="A .json, .csv, .root or .state file, a pipe, or - for stdout. Repeatable.",
 )
 format_option = click.option(
     "--format", "form", type=click.Choice(["json", "csv"]), help="What -o - or a pipe gets.  [default: json]"
@@ -103,7 +104,7 @@ def run(
 
 
 @click.command()
-@click.argument("states", metavar="STATE...", nargs=-1, required=True)
+@click.argument("states", metavar="STATE...", nargs=-1, required=True, type=options.FILE_NAME)
 @output_option
 @format_option
 @options.set_option
@@ -151,6 +152,7 @@ def _parse_outputs(names: Sequence[str], form: str | None, force: bool) -> Outpu
 def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | None = None) -> None:
     from effcorr.report.console import format_result
     from effcorr.report.outputs import result_text
+    from effcorr.report.warning_groups import told_once
     from effcorr.report.warnings import input_warnings
 
     stdout_taken = any(path and is_stdout(path) for path in [*outputs.paths, per_event])
@@ -159,8 +161,8 @@ def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | Non
     elif outputs.need_result and not stdout_taken:
         emit(format_result(outcome.result))
     if outputs.need_result:
-        warn(*outcome.result.warnings)
+        warn(*told_once(outcome.result.warnings, outcome.result.rows))
     else:
-        warn(*input_warnings(outcome.state))
+        warn(*told_once(input_warnings(outcome.state)))
     if outputs.paths and not quiet:
         tell_written(map(os.path.normpath, outputs.paths))

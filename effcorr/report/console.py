@@ -1,4 +1,4 @@
-"""Tables for people. They are plain text, so a narrow terminal or a pipe never cuts a digit."""
+"""Tables for people. They are plain text, which wraps in a narrow terminal and never in a pipe."""
 
 import itertools
 import math
@@ -6,12 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from effcorr.files.text import printable
+from effcorr.report.fitting import fitted_table, terminal_width, wrapped
 from effcorr.report.result import Result, Row
 
 
 def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """The first `left` columns are flush left, and the others flush right."""
+    """The first `left` columns are flush left, and the others flush right. It fits stdout, if that is a terminal."""
     cells = [[printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)]
+    room = terminal_width()
+    if room:
+        return fitted_table(cells, left, room)
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     lines = []
@@ -53,11 +57,21 @@ def rounded_value(row: Row, with_sys: bool) -> list[str]:
     return rounded(row.value, row.stat)
 
 
+def value_cells(rows: Sequence[Row], with_sys: bool) -> tuple[list[str], list[list[str]]]:
+    """The header and the cells of a table of corrected and uncorrected values."""
+    errors = ["stat", "sys"] if with_sys else ["stat"]
+    header = ["quantity", "corrected", *errors, "uncorrected", "stat"]
+    cells = [
+        [row.quantity, *rounded_value(row, with_sys), *rounded(row.uncorrected, row.uncorrected_stat)] for row in rows
+    ]
+    return header, cells
+
+
 def format_cutflow(flow: dict[str, Any], title: str) -> str:
     """A table of one entry of a result's `cutflow`."""
     rows = [(kind, step["step"], f"{step['count']:,}") for kind in ("events", "tracks") for step in flow[kind]]
     title = ", ".join(part for part in (title, flow["scan"]) if part)
-    return f"{printable(title)}\n{format_table(('', 'step', 'left'), rows, 2)}"
+    return f"{_format_title(title)}\n{format_table(('', 'step', 'left'), rows, 2)}"
 
 
 def format_result(result: Result) -> str:
@@ -74,14 +88,11 @@ def _format_block(rows: list[Row], with_sys: bool) -> str:
     first = rows[0]
     centrality = None if first.centrality == "all" else f"centrality {first.centrality}"
     title = ", ".join(part for part in (first.observable, centrality, first.scan, f"{first.events:,} events") if part)
-    errors = ["stat", "sys"] if with_sys else ["stat"]
-    header = ["quantity", "corrected", *errors, "uncorrected", "stat"]
-    cells = [
-        [
-            row.quantity,
-            *rounded_value(row, with_sys),
-            *rounded(row.uncorrected, row.uncorrected_stat),
-        ]
-        for row in rows
-    ]
-    return f"{printable(title)}\n{format_table(header, cells)}"
+    return f"{_format_title(title)}\n{format_table(*value_cells(rows, with_sys))}"
+
+
+def _format_title(title: str) -> str:
+    room = terminal_width()
+    if room:
+        return "\n".join(wrapped(printable(title), room))
+    return printable(title)

@@ -1,4 +1,7 @@
-"""Puts into words what a user should know before trusting the numbers."""
+"""Puts into words what a user should know before trusting the numbers.
+
+A sentence with numbers that change from class to class, or between variants, needs a pattern in `warning_groups.py`.
+"""
 
 from collections.abc import Iterator
 
@@ -15,6 +18,7 @@ from effcorr.estimation.study import ScanPoint
 from effcorr.estimation.survivors import species_counts
 from effcorr.estimation.variant import VariantEstimates
 from effcorr.report.cutflow_steps import DROP_REASONS
+from effcorr.report.warning_groups import SKIPPED_FILE
 from effcorr.selection.cutflow import Treatment
 from effcorr.sums.duplicates import file_number
 from effcorr.sums.state import State
@@ -29,7 +33,7 @@ _TREATMENTS = {
 
 def input_warnings(state: State) -> list[str]:
     """About the config and the files. These need no estimates."""
-    skipped = [f"skipped a bad file: {why}" for why in state.coverage.still_skipped().values()]
+    skipped = [f"{SKIPPED_FILE}{why}" for why in state.coverage.still_skipped().values()]
     return [*state.description.notes, *sorted(state.findings.doubts), *skipped, *_duplicate_warnings(state)]
 
 

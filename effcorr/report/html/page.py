@@ -1,0 +1,111 @@
+"""From a saved result to the HTML file."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from markupsafe import Markup
+from pydantic import ValidationError
+
+from effcorr import __version__
+from effcorr.config.metadata import Metadata
+from effcorr.config.named_files import files_named_in
+from effcorr.errors import ConfigError, DataError, reason
+from effcorr.files.atomic import write_files
+from effcorr.files.guard import guard_outputs
+from effcorr.files.names import values_without_secrets, without_secrets
+from effcorr.files.streams import is_stream
+from effcorr.files.text import printable
+from effcorr.report.captions import further_corrections
+from effcorr.report.html import tables
+from effcorr.report.html.gallery import Gallery, draw_gallery
+from effcorr.report.result import Result
+from effcorr.report.warning_groups import grouped_warnings
+
+
+def write_report(source: Path, output: Path, *, most_figures: int, force: bool) -> list[str]:
+    """Write the report of the result in `source`, and give the warnings about what the report lacks."""
+    if output.suffix.lower() not in (".html", ".htm") and not is_stream(output):
+        raise ConfigError(f"{output}: a report's name must end in .html.")
+    result = Result.load(source)
+    content = _content(result, source)
+    guard_outputs([output], _named_files(result, source), force=force)
+    gallery = draw_gallery(result, most_figures)
+    page = _template().render(content, gallery=gallery)
+    write_files({output: page.encode()})
+    return list(_shortcomings(result, source, gallery))
+
+
+def _content(result: Result, source: Path) -> dict[str, Any]:
+    """All that the template shows, but for the figures."""
+    rows = result.nominal().rows
+    try:
+        return {
+            "name": source.name,
+            "version": __version__,
+            "result": result,
+            "rows_only": _has_rows_only(result),
+            "metadata": Metadata.model_validate(result.config.get("metadata") or {}),
+            "corrections": further_corrections(result),
+            "summary": tables.summary(result),
+            "warnings": grouped_warnings(result.warnings, result.rows),
+            "values": tables.value_folds(rows),
+            "classes": tables.class_folds(result),
+            "systematics": tables.systematic_folds(result),
+            "variations": tables.variation_table(result),
+            "cutflows": tables.cutflow_folds(result),
+            "files": tables.file_table(result),
+            "skipped": tables.skipped_table(result),
+            "missing": list(result.inputs.get("missing", ())),
+            "versions": [f"{name} {version}" for name, version in result.versions.items()],
+            "config": yaml.safe_dump(
+                values_without_secrets(result.config), sort_keys=False, allow_unicode=True, width=100
+            ),
+        }
+    except KeyError as error:
+        raise DataError(f"{source} is damaged: an entry lacks {error}.") from error
+    except (TypeError, AttributeError, ValidationError, ValueError) as error:  # loading checks the rows alone
+        raise DataError(f"{source} is damaged: {reason(error)}.") from error
+
+
+def _has_rows_only(result: Result) -> bool:
+    return not (result.config or result.cutflow or result.inputs)
+
+
+def _named_files(result: Result, source: Path) -> Iterator[Path]:
+    """A result does not say where its config was, so the working folder and its own stand in."""
+    named = [result.config, result.inputs]
+    return itertools.chain([source], files_named_in(named, Path()), files_named_in(named, source.parent))
+
+
+def _shortcomings(result: Result, source: Path, gallery: Gallery) -> Iterator[str]:
+    if _has_rows_only(result):
+        yield (
+            f"{source} holds the rows alone, so the report has no warnings, systematic breakdown, cut flow, inputs or "
+            "config. The JSON result has them."
+        )
+    if result.partial:
+        yield f"{source} is a partial result."
+    yield from gallery.notes
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("effcorr.report.html"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_fit_to_share,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html")
+
+
+def _fit_to_share(value: object) -> object:
+    """Every text passes here. Results of effcorr 0.1.0 may still hold the passwords and tokens of URLs."""
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return printable(without_secrets(value))
+    return value

@@ -1,0 +1,181 @@
+"""The tables of a report, as plain text. The template makes HTML of them."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from effcorr.report.console import rounded, value_cells
+from effcorr.report.result import Result, Row
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The first `left` columns hold names, and the others numbers."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Tables under a title, which the reader opens and closes."""
+
+    title: str
+    tables: list[TextTable]
+
+
+def summary(result: Result) -> dict[str, str]:
+    """The size and the main settings of the analysis, by name."""
+    rows = result.nominal().rows
+    facts = {"observables": ", ".join(dict.fromkeys(row.observable for row in rows))}
+    files = result.inputs.get("files", ())
+    counts = {
+        "classes": len({row.centrality for row in rows} - {"all"}),
+        "scan points": len({row.scan for row in rows} - {None}),
+        "variations": len({row.variation for row in result.rows} - {"nominal"}),
+        "files": len(files),
+        "entries read": sum(file["read"] for file in files),
+    }
+    facts |= {name: f"{count:,}" for name, count in counts.items() if count}
+    return facts | {key: str(result.config[key]) for key in ("estimator", "errors") if key in result.config}
+
+
+def value_folds(rows: Sequence[Row]) -> list[Fold]:
+    """For each observable and scan point, a table for each class."""
+    with_sys = any(row.sys is not None for row in rows)
+    blocks = defaultdict(list)
+    for row in rows:
+        blocks[row.observable, row.scan, row.centrality].append(row)
+    titled = []
+    for (observable, scan, centrality), block in blocks.items():
+        caption = _joined(_class_name(centrality), f"{block[0].events:,} events")
+        titled.append((_joined(observable, scan), TextTable(caption, *value_cells(block, with_sys))))
+    return _folds(titled)
+
+
+def class_folds(result: Result) -> list[Fold]:
+    """The edges of the nominal classes. Scan points share a table if all have the same."""
+    columns = {"low": "low", "high": "high", "mean": "mean", "percent_of_events": "% of events"}
+    entries = [entry for entry in result.classes if entry["variation"] == "nominal"]
+    if any("sources" in entry for entry in entries):
+        columns["sources"] = "mean sources"
+    rows_at = defaultdict(list)
+    for entry in entries:
+        rows_at[entry["scan"]].append([entry["name"], *(rounded(entry.get(key))[0] for key in columns)])
+    tables = [TextTable(scan or "", ["class", *columns.values()], rows) for scan, rows in rows_at.items()]
+    if tables and all(table.rows == tables[0].rows for table in tables):
+        tables = [TextTable("", tables[0].header, tables[0].rows)]
+    return _folds(("Centrality classes", table) for table in tables)
+
+
+def systematic_folds(result: Result) -> list[Fold]:
+    """For each observable and scan point: by class, each source's error, and each variation's difference."""
+    stat = {row.key: row.stat for row in result.nominal().rows}
+    blocks = defaultdict(list)
+    for entry in result.systematics:
+        blocks[entry["observable"], entry["scan"], entry["centrality"]].append(entry)
+    titled = []
+    for (observable, scan, centrality), entries in blocks.items():
+        errors = [stat[observable, centrality, scan, "nominal", entry["quantity"]] for entry in entries]
+        for table in (_source_table(centrality, entries, errors), _difference_table(centrality, entries)):
+            if table.header[1:]:
+                titled.append((_joined(observable, scan), table))
+    return _folds(titled)
+
+
+def variation_table(result: Result) -> TextTable:
+    """What each variation changes."""
+    rows = []
+    for source, variations in (result.config.get("systematics") or {}).items():
+        for number, overrides in enumerate(variations, 1):
+            changes = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides.items())
+            rows.append([f"{source}:{number}", "; ".join(changes)])
+    return TextTable("", ["variation", "changes"], rows, left=2)
+
+
+def cutflow_folds(result: Result) -> list[Fold]:
+    """For each scan point, the counts left. Variations with the same steps are columns of one table."""
+    alike = defaultdict(list)
+    for flow in result.cutflow:
+        steps = tuple((kind, step["step"]) for kind in ("events", "tracks") for step in flow[kind])
+        alike[flow["scan"], steps].append(flow)
+    titled = []
+    for (scan, steps), flows in alike.items():
+        columns = [[f"{step['count']:,}" for step in (*flow["events"], *flow["tracks"])] for flow in flows]
+        rows = [[f"{kind}: {step}", *counts] for (kind, step), *counts in zip(steps, *columns, strict=True)]
+        header = ["left after", *(flow["variation"] for flow in flows)]
+        titled.append((scan or "Events and tracks", TextTable("", header, rows)))
+    return _folds(titled)
+
+
+def file_table(result: Result) -> TextTable:
+    """The files that were read."""
+    files = result.inputs.get("files", ())
+    rows = [[file["path"], file["tree"], f"{file['entries']:,}", f"{file['read']:,}"] for file in files]
+    return TextTable("", ["file", "tree", "entries", "read"], rows, left=2)
+
+
+def skipped_table(result: Result) -> TextTable:
+    """The files that were left out."""
+    rows = [[file["path"], file["reason"]] for file in result.inputs.get("skipped", ())]
+    return TextTable("", ["file", "reason"], rows, left=2)
+
+
+def _source_table(centrality: str, entries: list[dict[str, Any]], stat: list[float | None]) -> TextTable:
+    sources = entries[0]["sources"]
+    header = ["quantity", "stat", "sys", *(f"{name} ({source['rule']})" for name, source in sources.items())]
+    rows = []
+    for entry, error in zip(entries, stat, strict=True):
+        parts = [_source_cell(entry["sources"][name]) for name in sources]
+        rows.append([entry["quantity"], _two_digits(error), _two_digits(entry["sys"]), *parts])
+    return TextTable(_joined(_class_name(centrality), "error by source, and its share of the variance"), header, rows)
+
+
+def _source_cell(source: dict[str, Any]) -> str:
+    if source["share"] is None:
+        return _two_digits(source["sys"])
+    return f"{_two_digits(source['sys'])} ({source['share']:.0%})"
+
+
+def _difference_table(centrality: str, entries: list[dict[str, Any]]) -> TextTable:
+    shifts = [
+        {shift["variation"]: shift for source in entry["sources"].values() for shift in source["variations"]}
+        for entry in entries
+    ]
+    names = list(shifts[0])
+    rows = [
+        [entry["quantity"], *(_difference_cell(own[name]) for name in names)]
+        for entry, own in zip(entries, shifts, strict=True)
+    ]
+    return TextTable(_joined(_class_name(centrality), "variation minus nominal"), ["quantity", *names], rows)
+
+
+def _difference_cell(shift: dict[str, Any]) -> str:
+    if shift["difference"] is None or not shift["difference_stat"]:
+        return _two_digits(shift["difference"])
+    return " ± ".join(rounded(shift["difference"], shift["difference_stat"]))
+
+
+def _two_digits(number: float | None) -> str:
+    return rounded(number, abs(number or 0.0))[0]
+
+
+def _class_name(centrality: str) -> str | None:
+    if centrality == "all":
+        return None
+    return f"centrality {centrality}"
+
+
+def _joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def _folds(titled: Iterable[tuple[str, TextTable]]) -> list[Fold]:
+    tables = defaultdict(list)
+    for title, table in titled:
+        tables[title].append(table)
+    return [Fold(title, own) for title, own in tables.items()]
