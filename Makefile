@@ -4,7 +4,7 @@ BIN := .venv/bin
 ROOT_PYTHON ?= .venv-root/bin/python
 ROOT_INSTALLED := $(if $(filter .venv-root/%,$(ROOT_PYTHON)),.venv-root/installed)
 
-.PHONY: demo test coverage test-lowest docs lint benchmark conformance conformance-fixtures
+.PHONY: demo test coverage test-lowest docs lint reference benchmark conformance conformance-fixtures
 
 demo: .venv/installed
 	$(BIN)/effcorr run configs/net_proton.yaml
@@ -37,6 +37,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Rewrites docs/keys.md and docs/commands.md from the code.
+reference: .venv/installed
+	$(BIN)/python docs/tools/make_reference.py
 
 # Needs g++ and 12 GB of disk. See docs/performance.md.
 benchmark:
