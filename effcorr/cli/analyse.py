@@ -43,7 +43,13 @@ format_option = click.option(
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
 @click.option("--shard", metavar="I/N", callback=options.parse_shard, help="Read share I of N, counted from 0.")
 @click.option("--checkpoint", type=options.PATH, help="Save progress here, and resume from it.")
-@click.option("--checkpoint-interval", type=options.NOT_NEGATIVE, default=30.0, metavar="SECONDS", help="[default: 30]")
+@click.option(
+    "--checkpoint-interval",
+    type=options.NOT_NEGATIVE,
+    default=30.0,
+    metavar="SECONDS",
+    help="Time between checkpoints.  [default: 30]",
+)
 @click.option("--chunk-size", type=options.COUNT, metavar="EVENTS", help="The most events in memory at a time.")
 @options.max_events_option
 @click.option("--skip-bad-files", is_flag=True, help="Leave out unreadable files whole, and list them.")

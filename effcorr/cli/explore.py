@@ -9,7 +9,7 @@ from effcorr.cli.terminal import emit, tell
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", type=options.FILE_NAME)
 def inspect(file: str) -> None:
     """List a file's trees, branches and maps."""
     from effcorr.explore.inspect import inspect_file
@@ -18,7 +18,7 @@ def inspect(file: str) -> None:
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", type=options.FILE_NAME)
 def init(file: str) -> None:
     """Print a starting config for a file, or for FILE.root:TREE."""
     from effcorr.explore.init import starting_config

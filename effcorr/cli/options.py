@@ -48,7 +48,9 @@ force_option = click.option(
     "--force", is_flag=True, help="Replace a ROOT file that this command did not write. Inputs are never replaced."
 )
 max_events_option = click.option("--max-events", type=COUNT, metavar="N", help="Read only the first N events.")
-seed_option = click.option("--seed", type=click.IntRange(0, 1 << 62), default=1, show_default=True, metavar="N")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 1 << 62), default=1, show_default=True, metavar="N", help="Of the random numbers."
+)
 
 
 def parse_shard(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:

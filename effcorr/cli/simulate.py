@@ -17,12 +17,17 @@ _ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "
 
 
 @click.command(context_settings={"show_default": True})
-@click.argument("files", metavar="[CONFIG [FILE]...]", nargs=-1)
-@click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.root")
+@click.argument("files", metavar="[CONFIG [FILE]...]", nargs=-1, type=options.FILE_NAME)
+@click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.root", help="The file to write.")
 @click.option(
-    "--source", type=click.Choice(["poisson", "binomial", "negative-binomial", "conserved", "model"]), default="poisson"
+    "--source",
+    type=click.Choice(["poisson", "binomial", "negative-binomial", "conserved", "model"]),
+    default="poisson",
+    help="How the true particles are distributed.",
 )
-@click.option("-n", "--events", type=options.COUNT, metavar="N", help="[default: 100000, or all of a model]")
+@click.option(
+    "-n", "--events", type=options.COUNT, metavar="N", help="How many events.  [default: 100000, or all of a model]"
+)
 @click.option("--positive", type=options.NOT_NEGATIVE, default=4.0, help="Mean number of positive particles.")
 @click.option("--negative", type=options.NOT_NEGATIVE, default=1.0, help="Mean number of negative particles.")
 @click.option("--trials", type=click.IntRange(1, 10**9), default=10, help="Of the binomial source.")
@@ -38,9 +43,15 @@ _ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "
     help="An event is refmult copies of the source.",
 )
 @click.option(
-    "--pt-range", type=(options.Finite(0, 100), options.Finite(0, 100)), default=(0.4, 2.0), metavar="LOW HIGH"
+    "--pt-range",
+    type=(options.Finite(0, 100), options.Finite(0, 100)),
+    default=(0.4, 2.0),
+    metavar="LOW HIGH",
+    help="Of the particles, in GeV/c.",
 )
-@click.option("--eta-max", type=options.Finite(0, 20, min_open=True), default=1.0)
+@click.option(
+    "--eta-max", type=options.Finite(0, 20, min_open=True), default=1.0, help="The largest abs(eta) of the particles."
+)
 @click.option(
     "--pileup", type=options.Finite(0, 1, max_open=True), metavar="SHARE", help="Share of events with two collisions."
 )

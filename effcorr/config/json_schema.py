@@ -72,6 +72,8 @@ class _Builder:
             "properties": properties,
             "patternProperties": other_spellings,
             "additionalProperties": False,
+            # validators ignore this, and the reference of keys shows it
+            "x-required-when-merged": [key for key, field in section.model_fields.items() if field.is_required()],
         }
         if required:
             schema["allOf"] = required
