@@ -37,7 +37,7 @@ def run(
 
     files: read these in place of input.files. They are relative to the working folder.
     overrides: values by key path, as with --set.
-    output: the .json, .csv or .state files to write. The config's own outputs are not written.
+    output: the .json, .csv, .root or .state files to write. The config's own outputs are not written.
     workers: the number of local processes.
     scheduler: the address of a dask.distributed scheduler to run on.
     chunk_size: the most events in memory at a time.

@@ -7,7 +7,7 @@ from effcorr.analysis.quantities import Quantities
 from effcorr.config import Config
 from effcorr.config.schema import DERIVED
 from effcorr.config.variants import VariantConfig
-from effcorr.errors import ConfigError
+from effcorr.errors import ConfigError, listing
 from effcorr.sums.state import SumsKeys
 
 
@@ -20,6 +20,7 @@ def effect_on_sums(config: Config) -> object:
 def check_choices(variants: Sequence[VariantConfig], measurements: Sequence[Mapping[str, SumsKeys]]) -> None:
     """Raise ConfigError if they ask for something that the observables do not have."""
     Quantities(variants[0].config, measurements[0], strict=True)
+    _check_metadata(variants, list(measurements[0]))
     for variant, keys in zip(variants, measurements, strict=True):
         reference = variant.config.settings.volume_reference
         if reference and not keys[reference].factorial:
@@ -27,6 +28,27 @@ def check_choices(variants: Sequence[VariantConfig], measurements: Sequence[Mapp
                 f'{variant.config.locate("volume", "reference")}: "{reference}" must be a number of particles: all its '
                 "weights 1, and none of its species within another."
             )
+
+
+def _check_metadata(variants: Sequence[VariantConfig], observables: list[str]) -> None:
+    """A misspelt name would silently leave a class without its Npart, or an observable without its label."""
+    config = variants[0].config
+    metadata = config.settings.metadata
+    if metadata is None:
+        return
+    if config.settings.derived:
+        observables = [*observables, DERIVED]
+    classes = []
+    for variant in variants:  # a scan may change them
+        centrality = variant.config.settings.centrality
+        classes += centrality.class_names() if centrality else ["all"]
+    for key, kind, known in (("npart", "centrality class", classes), ("observables", "observable", observables)):
+        for name in getattr(metadata, key):
+            if name not in known:
+                raise ConfigError(
+                    f'{config.locate("metadata", key, name)}: there is no {kind} "{name}". There are: '
+                    f"{listing(dict.fromkeys(known), 40)}. Correct it, or drop the key with --set metadata.{key}=null."
+                )
 
 
 def missing_covariances(config: Config, keys: Mapping[str, SumsKeys]) -> Iterator[str]:

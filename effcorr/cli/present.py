@@ -49,16 +49,16 @@ def compare(
     "outputs",
     multiple=True,
     type=options.PATH,
-    help="A folder or .zip for HEPData, or a .tex file.  [default: hepdata]",
+    help="A folder or .zip for HEPData, or a .tex or .root file.  [default: hepdata]",
 )
 @click.option("--quantity", "quantities", multiple=True, help="Export only this. Repeatable.")
 @click.option("--fragment", is_flag=True, help="Write the LaTeX tables without a document around them.")
-@click.option("--format", "form", type=click.Choice(["tex", "zip"]), help="What a pipe gets.")
+@click.option("--format", "form", type=click.Choice(["tex", "zip", "root"]), help="What a pipe gets.")
 @options.force_option
 def export(
     source: Path, outputs: tuple[Path, ...], quantities: tuple[str, ...], fragment: bool, form: str | None, force: bool
 ) -> None:
-    """Write a HEPData submission or LaTeX tables."""
+    """Write a HEPData submission, LaTeX tables or ROOT graphs."""
     from effcorr.report.export import export_result
 
     paths = outputs or (Path("hepdata"),)

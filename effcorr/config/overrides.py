@@ -13,7 +13,7 @@ from effcorr.files.yaml import KeyPath, format_path, parse_yaml
 
 # Under these keys stand names that the user chose, where letter case matters.
 _NAMED = {"define", "species", "observables", "mixed", "classes", "contamination", "weights"}
-_NAMED |= {"systematics", "systematic_rule", "scan"}
+_NAMED |= {"systematics", "systematic_rule", "scan", "npart"}
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

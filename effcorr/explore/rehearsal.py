@@ -10,7 +10,7 @@ from effcorr.explore.check import check_headers, describe_maps, trial_summary
 from effcorr.files.guard import guard_outputs
 from effcorr.jobs.job import prepare_job
 from effcorr.jobs.runner import Options, run_job
-from effcorr.report.outputs import check_endings
+from effcorr.report.outputs import check_endings, root_results
 
 
 def rehearse(
@@ -26,8 +26,10 @@ def rehearse(
     `show` gets the report as it grows. `tell` gets "warning" or "error" and a message, for all but that last fault.
     """
     job = prepare_job(config, files, skip_bad_files=True)
-    check_endings(config.output_paths())
-    guard_outputs(config.output_paths(), itertools.chain(job.named_files(), files_of_command(config, files)))
+    outputs = config.output_paths()
+    check_endings(outputs)
+    named = itertools.chain(job.named_files(), files_of_command(config, files))
+    guard_outputs(outputs, named, root_outputs=root_results(outputs))
     maps = describe_maps(job)
     if maps:
         show(f"{maps}\n\n")

@@ -1,10 +1,14 @@
 """Marking the ROOT files that effcorr writes, and knowing them again."""
 
 import enum
+import hashlib
 import re
 import uuid
 from pathlib import Path
 from typing import Any
+
+#: the text by which a file of graphs is known, since it has no tree to bear a title
+MARK = "written_by"
 
 
 class RootOutput(enum.Enum):
@@ -12,6 +16,7 @@ class RootOutput(enum.Enum):
 
     SIMULATION = "effcorr simulate"
     PER_EVENT = "effcorr run --per-event"
+    RESULT = "effcorr run, merge or export"
 
     def title(self, file_id: uuid.UUID) -> str:
         """The title of each tree. It names its file, so that a copy made by hadd or CloneTree is not taken for ours."""
@@ -24,12 +29,37 @@ def is_root_file(path: Path) -> bool:
         return file.read(5) == b"root\0"
 
 
+def mark_as_result(path: Path) -> None:
+    """Add the text by which `written_as` knows a finished file of graphs, for as long as nothing in it changes."""
+    import uproot
+
+    with path.open("rb") as file, uproot.open(file, use_threads=False) as directory:
+        mark = _result_mark(directory)
+    with path.open("r+b") as writable, uproot.update(writable) as output:
+        output[MARK] = mark
+
+
+def _result_mark(directory: Any) -> str:
+    """An object that is written again, as after a fit, gets another place, size or time."""
+    records = []
+    for name, kind in sorted(directory.classnames().items()):
+        if kind == "TDirectory":
+            records.append(name)
+        elif name != f"{MARK};1":
+            key = directory.key(name)
+            records.append(f"{name} {key.fSeekKey} {key.fNbytes} {key.fDatime}")
+    contents = hashlib.sha256("\n".join(records).encode()).hexdigest()[:16]
+    return f"{RootOutput.RESULT.title(directory.file.uuid)}, with the contents {contents}"
+
+
 def written_as(path: Path) -> RootOutput | None:
     """Which kind of effcorr's output a ROOT file is. None if it is another's, holds more, or cannot be read."""
     import uproot
 
     try:
         with path.open("rb") as file, uproot.open(file, use_threads=False) as directory:
+            if MARK in directory and directory[MARK] == _result_mark(directory):
+                return RootOutput.RESULT
             if set(directory.classnames().values()) != {"TTree"}:
                 return None
             trees = directory.values()

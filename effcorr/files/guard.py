@@ -90,6 +90,9 @@ def _spare_root_file(path: Path, kind: RootOutput | None) -> None:
         return
     found = written_as(real)
     if found is None:
-        raise ConfigError(f"{path} is a ROOT file that effcorr did not write, and would be overwritten. {remedy}")
+        raise ConfigError(
+            f"{path} is a ROOT file that effcorr did not write, or that has changed since, and would be overwritten. "
+            f"{remedy}"
+        )
     if found is not kind:
         raise ConfigError(f'{path} is a ROOT file from "{found.value}", and would be overwritten. {remedy}')

@@ -10,7 +10,7 @@ from effcorr.files.authorship import RootOutput
 from effcorr.files.guard import guard_outputs
 from effcorr.jobs.job import prepare_job
 from effcorr.jobs.runner import Options, Progress, ignore_progress, run_job
-from effcorr.report.outputs import Outcome, Outputs, write_outputs
+from effcorr.report.outputs import Outcome, Outputs, root_results, write_outputs
 
 
 def run_and_write(
@@ -33,9 +33,9 @@ def run_and_write(
     are read. `announce` is called once the outputs are written, ahead of the second pass that `per_event` takes.
     """
     job = prepare_job(config, files, shard=shard, chunk_size=chunk_size, skip_bad_files=skip_bad_files)
-    root_outputs = None
+    root_outputs = root_results(outputs.paths)
     if per_event:
-        root_outputs = {per_event: RootOutput.PER_EVENT}
+        root_outputs[per_event] = RootOutput.PER_EVENT
     guard_outputs(
         [*outputs.paths, options.checkpoint, per_event],
         itertools.chain(job.named_files(), protected),

@@ -40,3 +40,26 @@ class Resampling:
             "subsample": 1 / count,
         }[self.method]
         return float(np.sqrt(scale * values.var(ddof=1)))
+
+    def covariance(self, replicas: Array) -> Array:
+        """[value, value] from [value, replica]. The diagonal holds the squares of `error`.
+
+        The correlation of two values is taken from the replicas in which both are defined.
+        """
+        errors = np.array([self.error(row) for row in replicas])
+        scales = np.outer(errors, errors)
+        with np.errstate(all="ignore"):
+            return np.where(scales == 0, 0, scales * _correlation(replicas))
+
+
+def _correlation(replicas: Array) -> Array:
+    is_defined = np.isfinite(replicas)
+    counted = is_defined.astype(float)
+    means = np.where(is_defined, replicas, 0).sum(axis=1) / counted.sum(axis=1)
+    deviations = np.where(is_defined, replicas - means[:, None], 0)
+    # Each [i, j] is a sum over the replicas that define both i and j.
+    counts = counted @ counted.T
+    sums = deviations @ counted.T
+    spreads = np.sqrt(deviations**2 @ counted.T - sums**2 / counts)
+    products = deviations @ deviations.T - sums * sums.T / counts
+    return np.where(counts > 1, products / spreads / spreads.T, np.nan)

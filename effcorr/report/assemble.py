@@ -10,6 +10,7 @@ from typing import Any
 
 from effcorr import __version__
 from effcorr.estimation.classes import CentralityClass
+from effcorr.estimation.covariances import CovarianceBlock, covariance_blocks
 from effcorr.estimation.study import ScanPoint, estimates_of, scan_points
 from effcorr.estimation.systematic_errors import SystematicError, systematic_errors
 from effcorr.estimation.variant import VariantEstimates
@@ -39,6 +40,8 @@ def build_result(state: State) -> Result:
     for variant in (each for each in estimates if each.variant.toy is None):
         result.cutflow.append(cutflow_entry(variant))
         result.classes += _class_entries(variant)
+    nominals = [point.nominal for point in scan_points(estimates)]
+    result.covariance = list(map(_covariance_entry, covariance_blocks(nominals)))
     return result
 
 
@@ -93,6 +96,10 @@ def _systematic_entry(error: SystematicError) -> dict[str, Any]:
         if source.toys:
             sources[name]["toys"] = source.toys
     return {"rule": error.default_rule, "sys": defined(error.total), "sources": sources}
+
+
+def _covariance_entry(block: CovarianceBlock) -> dict[str, Any]:
+    return vars(block) | {"matrix": [list(map(defined, line)) for line in block.matrix.tolist()]}
 
 
 def _class_entries(estimates: VariantEstimates) -> Iterator[dict[str, Any]]:

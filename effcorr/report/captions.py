@@ -1,6 +1,10 @@
 """What an exported table says of its numbers."""
 
+import re
+from collections.abc import Callable
+
 from effcorr.config import Config
+from effcorr.config.metadata import Metadata
 from effcorr.config.schema import DERIVED
 from effcorr.report.result import Result
 
@@ -24,3 +28,34 @@ def further_corrections(result: Result) -> str:
     if not names:
         return ""
     return f" Also corrected for {' and for '.join(names)}."
+
+
+def metadata_of(result: Result) -> Metadata:
+    """That of its config. It is empty if there is none, as in a CSV file."""
+    if not (result.config or {}).get("metadata"):
+        return Metadata()
+    return Config(result.config, "the result's config").settings.metadata or Metadata()
+
+
+def data_lines(metadata: Metadata) -> list[str]:
+    """The experiment, system, energy and labels, as far as they are stated. $...$ is mathematics."""
+    lines = [metadata.experiment, metadata.system]
+    if metadata.energy:
+        lines.append(rf"$\sqrt{{s_{{\mathrm{{NN}}}}}}$ = {metadata.energy:.15g} GeV")
+    return [line for line in (*lines, *metadata.labels) if line]
+
+
+def data_sentence(metadata: Metadata) -> str:
+    """`data_lines` as a sentence, after a space, or else nothing."""
+    lines = data_lines(metadata)
+    if not lines:
+        return ""
+    return f" {', '.join(lines).removesuffix('.')}."
+
+
+def replace_mathematics(text: str, mathematics: Callable[[str], str], plain: Callable[[str], str]) -> str:
+    """Pass what stands between a pair of $ through `mathematics`, and the rest through `plain`."""
+    parts = re.split(r"\$([^$]+)\$", text)
+    parts[::2] = map(plain, parts[::2])
+    parts[1::2] = map(mathematics, parts[1::2])
+    return "".join(parts)

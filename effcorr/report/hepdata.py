@@ -1,46 +1,53 @@
-"""A HEPData submission: one table for each observable, with a column for each quantity."""
+"""A HEPData submission: for each observable, a table with a column for each quantity, and its covariance."""
 
 import io
 import re
 import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
-from effcorr.report.captions import further_corrections, holds_derived
+from effcorr.config.metadata import Metadata
+from effcorr.report.captions import data_sentence, further_corrections, holds_derived, metadata_of
 from effcorr.report.result import Result, Row
-from effcorr.report.symbols import scan_number, symbol
+from effcorr.report.symbols import class_range, scan_number, symbol
 
-_RANGE = re.compile(
-    r"\s*([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*-\s*([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*(%?)\s*"
-)
+#: the files that one result has and the next may lack
+COVARIANCE_FILE = re.compile(r"table_[0-9]+_(scan_)?covariance\.yaml")
+#: in bytes
+LARGEST_FILE = 10 << 20
+
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+_Column = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Table:
+    name: str
+    description: str
+    independent: list[_Column]
+    dependent: list[_Column]
 
 
 def submission_files(result: Result) -> dict[str, bytes]:
     """The content of each file, by name."""
-    comment = "Efficiency-corrected cumulants, computed with effcorr."
+    metadata = metadata_of(result)
+    comment = f"Efficiency-corrected cumulants, computed with effcorr.{data_sentence(metadata)}"
     if result.partial:
         comment += " From a partial sample."
     documents: list[dict[str, Any]] = [{"comment": comment}]
-    tables = {}
-    for number, observable in enumerate(dict.fromkeys(row.observable for row in result.rows), 1):
-        name = f"table_{number}.yaml"
-        tables[name] = _table(result.select(observable=observable))
-        description = f"Efficiency-corrected cumulants of {observable}, and their ratios."
-        if holds_derived(result, observable):
-            description = "Quantities derived from efficiency-corrected cumulants."
+    files = {}
+    for table in _tables(result, metadata):
+        name = table.name.lower().replace(" ", "_") + ".yaml"
+        content = {"independent_variables": table.independent, "dependent_variables": table.dependent}
+        files[name] = yaml.dump(content, Dumper=_DUMPER, sort_keys=False).encode()
         documents.append(
-            {
-                "name": f"Table {number}",
-                "description": description + further_corrections(result),
-                "keywords": [{"name": "phrases", "values": ["Cumulants", "Event-by-event fluctuations"]}],
-                "data_file": name,
-            }
+            {"name": table.name, "description": table.description, "keywords": _keywords(metadata), "data_file": name}
         )
-    files = {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False).encode()}
-    for name, table in tables.items():
-        files[name] = yaml.safe_dump(table, sort_keys=False).encode()
-    return files
+    return {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False).encode(), **files}
 
 
 def zipped(files: dict[str, bytes]) -> bytes:
@@ -52,33 +59,111 @@ def zipped(files: dict[str, bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def _table(rows: list[Row]) -> dict[str, Any]:
+def _tables(result: Result, metadata: Metadata) -> Iterator[_Table]:
+    for number, observable in enumerate(dict.fromkeys(row.observable for row in result.rows), 1):
+        name = f"Table {number}"
+        shown = metadata.observables.get(observable, observable)
+        description = f"Efficiency-corrected cumulants of {shown}, and their ratios."
+        if holds_derived(result, observable):
+            description = "Quantities derived from efficiency-corrected cumulants."
+        description += further_corrections(result) + data_sentence(metadata)
+        tables = [_Table(name, description, *_value_columns(result.select(observable=observable), metadata))]
+        for between, title, what in (("quantity", "", "quantities"), ("scan", " scan", "scan points")):
+            blocks = [
+                block
+                for block in result.covariance
+                if block["observable"] == observable and block["between"] == between and len(block["names"]) > 1
+            ]
+            if blocks:
+                description = f"Statistical covariance between the {what} of {name}."
+                tables.append(_Table(f"{name}{title} covariance", description, *_covariance_columns(blocks, between)))
+        for table in tables:
+            for column in table.dependent:
+                column["qualifiers"] = _qualifiers(shown, metadata)
+        yield from tables
+
+
+def _keywords(metadata: Metadata) -> list[dict[str, Any]]:
+    keywords: list[dict[str, Any]] = [{"name": "phrases", "values": ["Cumulants", "Event-by-event fluctuations"]}]
+    if metadata.energy:
+        keywords.append({"name": "cmenergies", "values": [metadata.energy]})
+    return keywords
+
+
+def _qualifiers(observable: str, metadata: Metadata) -> list[dict[str, Any]]:
+    qualifiers: list[dict[str, Any]] = [{"name": "Observable", "value": observable}]
+    if metadata.system:
+        qualifiers.append({"name": "System", "value": metadata.system})
+    if metadata.energy:
+        qualifiers.append({"name": "SQRT(S)/NUCLEON", "value": metadata.energy, "units": "GeV"})
+    return qualifiers
+
+
+def _value_columns(rows: list[Row], metadata: Metadata) -> tuple[list[_Column], list[_Column]]:
     places = list(dict.fromkeys((row.centrality, row.scan) for row in rows))
     by_place = {(row.quantity, row.centrality, row.scan): row for row in rows}
-    independent = [_centrality([name for name, _ in places])]
-    if any(scan for _, scan in places):
-        numbers = list(filter(None, (scan_number(scan) for _, scan in places)))
-        points = numbers if len(numbers) == len(places) else [("Scan point", scan) for _, scan in places]
-        independent.append({"header": {"name": points[0][0]}, "values": [{"value": value} for _, value in points]})
+    independent = [_centrality([name for name, _ in places]), *_scan([scan for _, scan in places])]
+    if metadata.npart:
+        npart = [metadata.npart.get(name, "-") for name, _ in places]
+        independent.append(_column(r"$\langle N_{\mathrm{part}}\rangle$", npart))
     dependent = [
         {
-            "header": {"name": f"${symbol(quantity)}$" if symbol(quantity) else quantity},
-            "qualifiers": [{"name": "Observable", "value": rows[0].observable}],
+            "header": {"name": _quantity_name(quantity)},
             "values": [_value(by_place.get((quantity, *place))) for place in places],
         }
         for quantity in dict.fromkeys(row.quantity for row in rows)
     ]
-    return {"independent_variables": independent, "dependent_variables": dependent}
+    return independent, dependent
 
 
-def _centrality(names: list[str]) -> dict[str, Any]:
+def _covariance_columns(blocks: list[dict[str, Any]], between: str) -> tuple[list[_Column], list[_Column]]:
+    """The matrices, one below the other."""
+    places, lines = [], []
+    for block in blocks:
+        for name, numbers in zip(block["names"], block["matrix"], strict=True):
+            places.append(block | {between: name})
+            lines.append(dict(zip(block["names"], numbers, strict=True)))
+    independent = [
+        _centrality([place["centrality"] for place in places]),
+        *_scan([place["scan"] for place in places]),
+        _column("Quantity", [_quantity_name(place["quantity"]) for place in places]),
+    ]
+    dependent = []
+    for name in dict.fromkeys(place[between] for place in places):
+        shown = _quantity_name(name) if between == "quantity" else name.replace("define.", "")
+        numbers = [line.get(name) for line in lines]
+        dependent.append(_column(f"Covariance with {shown}", ["-" if each is None else each for each in numbers]))
+    return independent, dependent
+
+
+def _column(name: str, values: list[Any]) -> _Column:
+    return {"header": {"name": name}, "values": [{"value": value} for value in values]}
+
+
+def _quantity_name(quantity: str) -> str:
+    mathematics = symbol(quantity)
+    return f"${mathematics}$" if mathematics else quantity
+
+
+def _scan(labels: list[str | None]) -> list[_Column]:
+    """One column, or none without a scan."""
+    if not any(labels):
+        return []
+    numbers = list(filter(None, map(scan_number, labels)))
+    if len(numbers) < len(labels):
+        return [_column("Scan point", labels)]
+    return [_column(numbers[0][0], [value for _, value in numbers])]
+
+
+def _centrality(names: list[str]) -> _Column:
     """HEPData wants a range as two numbers, and refuses one that is written as text."""
-    ranges = [_RANGE.fullmatch(name) for name in names]
-    percent = all(match and match[3] for match in ranges)
+    ranges = list(map(class_range, names))
+    found = list(filter(None, ranges))
+    percent = bool(found) and all(edges.in_percent for edges in found)
     values: list[dict[str, Any]] = []
-    for name, match in zip(names, ranges, strict=True):
-        if match and (percent or not match[3]):
-            values.append({"low": float(match[1]), "high": float(match[2])})
+    for name, edges in zip(names, ranges, strict=True):
+        if edges and edges.in_percent == percent:
+            values.append({"low": edges.low, "high": edges.high})
         else:
             values.append({"value": name})
     header = {"name": "Centrality"}

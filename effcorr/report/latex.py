@@ -4,7 +4,8 @@ import itertools
 import re
 import unicodedata
 
-from effcorr.report.captions import further_corrections, holds_derived
+from effcorr.config.metadata import Metadata
+from effcorr.report.captions import data_sentence, further_corrections, holds_derived, metadata_of, replace_mathematics
 from effcorr.report.console import rounded_value
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import symbol
@@ -20,6 +21,7 @@ _SPECIAL |= {
     "ß": r"\ss{}",
 }
 _SPECIAL |= {character: f"${character}$" for character in "<>|"} | {"±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$"}
+_TOKEN = re.compile(r"\\[ -~]|.", re.DOTALL)
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0308": '"', "\u030c": "v"}
 _GREEK = re.compile(  # the letters that LaTeX has a command for
     "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i|[pP]i|rho|[sS]igma|tau"
@@ -55,7 +57,10 @@ def _character(character: str) -> str:
 def latex_tables(result: Result, fragment: bool = False) -> str:
     """One longtable for each observable."""
     observables = dict.fromkeys(row.observable for row in result.rows)
-    body = "\n".join(_table(_caption(result, name), result.select(observable=name)) for name in observables)
+    metadata = metadata_of(result)
+    body = "\n".join(
+        _table(_caption(result, name, metadata), result.select(observable=name), metadata.npart) for name in observables
+    )
     if fragment:
         return f"% needs \\usepackage{{longtable}}\n{body}"
     return f"\\documentclass{{article}}\n\\usepackage{{longtable}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
@@ -67,19 +72,35 @@ def _number(text: str) -> str:
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) + "$"
 
 
-def _caption(result: Result, observable: str) -> str:
-    caption = f"Efficiency-corrected cumulants of {escaped(observable)}"
+def _with_mathematics(text: str) -> str:
+    """For the texts of `metadata`, in which $...$ is the user's own LaTeX."""
+    return replace_mathematics(text, lambda inner: f"${''.join(map(_in_mathematics, _TOKEN.findall(inner)))}$", escaped)
+
+
+def _in_mathematics(token: str) -> str:
+    if token in ("%", "#", "&") or not token.isascii():
+        return rf"\mbox{{{escaped(token)}}}"
+    return token
+
+
+def _caption(result: Result, observable: str, metadata: Metadata) -> str:
+    shown = escaped(observable)
+    if observable in metadata.observables:
+        shown = _with_mathematics(metadata.observables[observable])
+    caption = f"Efficiency-corrected cumulants of {shown}"
     if holds_derived(result, observable):
         caption = "Quantities derived from efficiency-corrected cumulants"
     if result.partial:
         caption += ", from a partial sample"
-    return f"{caption}.{further_corrections(result)}"
+    return f"{caption}.{further_corrections(result)}{_with_mathematics(data_sentence(metadata))}"
 
 
-def _table(caption: str, rows: list[Row]) -> str:
+def _table(caption: str, rows: list[Row], npart: dict[str, float]) -> str:
     has_scan = any(row.scan for row in rows)
     has_sys = any(row.sys is not None for row in rows)
     name_columns = ["Centrality", "Scan point", "Quantity"] if has_scan else ["Centrality", "Quantity"]
+    if npart:
+        name_columns.insert(1, r"$\langle N_{\mathrm{part}}\rangle$")
     number_columns = ["Value", "Stat.", "Sys."] if has_sys else ["Value", "Stat."]
     header = name_columns + number_columns
     alignment = "l" * len(name_columns) + "r" * len(number_columns)
@@ -93,6 +114,8 @@ def _table(caption: str, rows: list[Row]) -> str:
         # The braces keep a leading [ or * from being read as an argument of the line break before it.
         texts = [centrality, scan or ""] if has_scan else [centrality]
         place = [f"{{{escaped(text.replace('define.', ''))}}}" for text in texts]
+        if npart:
+            place.insert(1, _number(f"{npart[centrality]:.15g}" if centrality in npart else "-"))
         for row in group:
             name = f"${symbol(row.quantity)}$" if symbol(row.quantity) else escaped(row.quantity)
             numbers = map(_number, rounded_value(row, has_sys))

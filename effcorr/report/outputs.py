@@ -9,6 +9,7 @@ from pathlib import Path
 from effcorr.config.named_files import files_named_in
 from effcorr.errors import ConfigError
 from effcorr.files.atomic import write_files
+from effcorr.files.authorship import RootOutput
 from effcorr.files.guard import file_identity, guard_outputs
 from effcorr.files.streams import is_stream
 from effcorr.report.assemble import build_result
@@ -16,7 +17,7 @@ from effcorr.report.result import Result
 from effcorr.sums.state import State
 from effcorr.sums.statefile import state_bytes
 
-_ENDINGS = (".json", ".csv", ".state")
+_ENDINGS = (".json", ".csv", ".root", ".state")
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,14 @@ def check_endings(paths: Sequence[Path]) -> None:
     """Each file's name must tell its format. A pipe needs no ending."""
     for path in paths:
         if not has_ending(path) and not is_stream(path):
-            raise ConfigError(f"cannot tell what to write to {path}: the name must end in .json, .csv or .state.")
+            raise ConfigError(
+                f"cannot tell what to write to {path}: the name must end in .json, .csv, .root or .state."
+            )
+
+
+def root_results(paths: Iterable[Path]) -> dict[Path, RootOutput]:
+    """The outputs that are files of graphs, as `guard_outputs` takes them."""
+    return {path: RootOutput.RESULT for path in paths if path.suffix.lower() == ".root"}
 
 
 def guard_merge(
@@ -66,7 +74,8 @@ def guard_merge(
     """`named` are the files that the command names. The sum may replace one of the `states`, since it contains it."""
     replaceable = {file_identity(path) for path in states} & {file_identity(path) for path in paths if is_state(path)}
     inputs = itertools.chain(states, named, _files_behind(state, paths))
-    guard_outputs(paths, (path for path in inputs if file_identity(path) not in replaceable), force=force)
+    kept = (path for path in inputs if file_identity(path) not in replaceable)
+    guard_outputs(paths, kept, force=force, root_outputs=root_results(paths))
 
 
 def _files_behind(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
@@ -81,7 +90,7 @@ def _files_behind(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
 
 
 def has_ending(path: Path) -> bool:
-    """Whether the name ends in .json, .csv or .state."""
+    """Whether the name ends in .json, .csv, .root or .state."""
     return path.suffix.lower() in _ENDINGS
 
 
@@ -105,6 +114,11 @@ def write_outputs(outputs: Outputs, outcome: Outcome) -> None:
     for path in outputs.paths:
         if is_state(path):
             contents[path] = state_bytes(outcome.state)
+            continue
+        if path in root_results(outputs.paths):
+            from effcorr.report.graph_file import graph_file_bytes
+
+            contents[path] = graph_file_bytes(outcome.result)
             continue
         form = outputs.pipe_form
         if has_ending(path):

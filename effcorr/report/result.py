@@ -14,6 +14,7 @@ from typing import Any
 
 from effcorr.errors import ConfigError, DataError, listing, reason
 from effcorr.files.text import read_text
+from effcorr.report.covariance_blocks import blocks_among, blocks_json, check_blocks
 from effcorr.report.spreadsheet import read_cells
 
 FORMAT, FORMAT_VERSION = "effcorr-result", 1
@@ -69,6 +70,7 @@ class Result:
     inputs: dict[str, Any] = field(default_factory=dict)
     config: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    covariance: list[dict[str, Any]] = field(default_factory=list)
 
     def select(self, **wanted: str | None) -> list[Row]:
         """The rows whose fields have these values."""
@@ -90,13 +92,18 @@ class Result:
                 raise ConfigError(f'the result has no quantity "{quantity}". It has: {listing(known, 40)}.')
         if not rows:
             raise DataError("the result has no nominal rows.")
-        return replace(self, rows=[row for row in rows if not quantities or row.quantity in quantities])
+        if not quantities:
+            return replace(self, rows=rows)
+        chosen = [row for row in rows if row.quantity in quantities]
+        return replace(self, rows=chosen, covariance=blocks_among(self.covariance, quantities))
 
     def to_json(self) -> str:
         """The text of the JSON file."""
         rest = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, "results": list(map(vars, self.rows)), **rest}
-        return json.dumps(document, indent=1, allow_nan=False) + "\n"
+        blocks = blocks_json(document.pop("covariance"))
+        others = json.dumps(document, indent=1, allow_nan=False).removesuffix("\n}")
+        return f'{others},\n "covariance": {blocks}\n}}\n'
 
     def to_csv(self) -> str:
         """The text of the CSV file, which is safe to open in a spreadsheet."""
@@ -143,6 +150,7 @@ def _from_json(text: str, path: object) -> Result:
     if document["format_version"] > FORMAT_VERSION:
         raise DataError(f"{path} has the newer result format {document['format_version']}. Upgrade effcorr.")
     rest = {item.name: document[item.name] for item in fields(Result)[1:] if item.name in document}
+    check_blocks(rest.get("covariance", []))
     return Result([_row(cells) for cells in document["results"]], **rest)
 
 

@@ -1,6 +1,7 @@
-"""How quantities and scan points are shown in figures and publications."""
+"""How quantities, classes and scan points are shown in figures and publications."""
 
 import re
+from typing import NamedTuple
 
 from effcorr.expressions.parser import parse
 from effcorr.expressions.syntax import ExpressionError, Syntax
@@ -16,6 +17,9 @@ _SPECIAL = {
 }
 _ALSO_KNOWN_AS = {"C2/C1": r"\sigma^2/M", "C3/C2": r"S\sigma", "C4/C2": r"\kappa\sigma^2"}
 _FUNCTIONS = {"abs": ("|", "|"), "sqrt": (r"\sqrt{", "}"), "exp": (r"\exp(", ")"), "log": (r"\ln(", ")")}
+
+_EDGE = r"\s*([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*(%?)\s*"
+_RANGE = re.compile(f"{_EDGE}(?:-|[\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]|to){_EDGE}")
 
 # How tightly each operation binds. A part that binds less tightly than its place needs gets brackets.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -88,3 +92,27 @@ def scan_number(label: str | None) -> tuple[str, float] | None:
     """
     match = re.fullmatch(r"([^=]+)=([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)", label or "")
     return (match[1].removeprefix("define."), float(match[2])) if match else None
+
+
+class ClassRange(NamedTuple):
+    """The edges that a class's name states."""
+
+    low: float
+    high: float
+    in_percent: bool
+
+
+def class_range(name: str) -> ClassRange | None:
+    """None for a name that is no range.
+
+    >>> class_range("5%-10%")
+    ClassRange(low=5.0, high=10.0, in_percent=True)
+    """
+    match = _RANGE.fullmatch(name)
+    if not match:
+        return None
+    in_percent = bool(match[2] or match[4])
+    edges = [float(match[1]), float(match[3])]
+    if in_percent:  # in 0--5%, both hyphens are the dash
+        edges = [abs(edge) for edge in edges]
+    return ClassRange(min(edges), max(edges), in_percent)

@@ -63,7 +63,7 @@ def _files(tmp_path):
         ("output:", "mixed: {m: {of: [net, nett]}}\noutput:", 'mixed.m.of[1]: there is no "nett"'),
         ("observables:\n  net: {plus: 1, minus: -1}\n", "", 'c.yaml: the key "observables" is missing'),
         ("events.root", "nothing*.root", "line 1, input.files: no file matches"),
-        ("out.json", "out.txt", "must end in .json, .csv or .state"),
+        ("out.json", "out.txt", "must end in .json, .csv, .root or .state"),
         ("out.json", "c.yaml/out.json", "cannot write"),
         (CONFIG, "", "is no config"),
     ],
