@@ -11,8 +11,11 @@ from effcorr.errors import ConfigError
 from effcorr.files.atomic import write_files
 from effcorr.files.guard import guard_outputs
 from effcorr.report.plots.figures import check_figure_paths, rendered
+from effcorr.report.plots.overlay_request import parse_request
+from effcorr.report.plots.overlays import load_overlay
 from effcorr.report.plots.results import systematics_figure, values_figure
-from effcorr.report.plots.view import View, choose_view
+from effcorr.report.plots.series import Against, View
+from effcorr.report.plots.view import choose_view
 from effcorr.report.result import Result
 
 
@@ -22,15 +25,18 @@ class PlotChoices:
 
     observable: str | None
     quantities: tuple[str, ...]
-    against: str | None
+    against: Against | None
     classes: tuple[str, ...]
     points: tuple[str, ...]
     labels: tuple[str, ...]
     title: str | None
     xlabel: str | None
-    uncorrected: bool
+    uncorrected: bool | None
     baseline: bool | None
     systematics: bool
+    conservation: bool = False
+    data: tuple[str, ...] = ()
+    bands: tuple[str, ...] = ()
 
 
 def draw_files(
@@ -50,6 +56,10 @@ def draw_files(
         raise ConfigError("maps and systematic breakdowns are drawn for one file at a time.")
     if choices.labels and len(choices.labels) != len(sources):
         raise ConfigError(f"there are {len(sources)} results and {len(choices.labels)} labels.")
+    requests = [parse_request(text, is_band=False) for text in choices.data]
+    requests += [parse_request(text, is_band=True) for text in choices.bands]
+    if (requests or choices.conservation) and (is_config or choices.systematics):
+        raise ConfigError("maps and systematic breakdowns take no --data, --band or --conservation.")
     if is_config:
         from effcorr.report.plots.maps import maps_figure
 
@@ -57,21 +67,28 @@ def draw_files(
         guard_outputs(paths, files_of_command(config, None), force=force)
         figure = partial(maps_figure, config, choices.title)
     else:
-        guard_outputs(paths, sources, force=force)
+        guard_outputs(paths, [*sources, *(request.path for request in requests)], force=force)
         view = _view_of(sources, choices)
-        for note in view.notes:
+        overlays = [load_overlay(request, view) for request in requests]
+        for note in view.notes + [note for overlay in overlays for note in overlay.notes]:
             warn(note)
         if choices.systematics:
             figure = partial(systematics_figure, view)
         else:
-            figure = partial(values_figure, view, choices.uncorrected, choices.baseline)
+            figure = partial(
+                values_figure,
+                view,
+                choices.uncorrected,
+                choices.baseline,
+                conservation=choices.conservation,
+                overlays=overlays,
+            )
     write_files(rendered(figure, paths, form))
     return paths
 
 
 def _view_of(sources: Sequence[Path], choices: PlotChoices) -> View:
-    labels = choices.labels or _default_labels(sources)
-    results = list(zip(labels, map(Result.load, sources), strict=True))
+    results = list(zip(_short_names(sources), map(Result.load, sources), strict=True))
     return choose_view(
         results,
         choices.observable,
@@ -81,10 +98,11 @@ def _view_of(sources: Sequence[Path], choices: PlotChoices) -> View:
         choices.points,
         choices.title,
         choices.xlabel,
+        choices.labels,
     )
 
 
-def _default_labels(sources: Sequence[Path]) -> list[str]:
+def _short_names(sources: Sequence[Path]) -> list[str]:
     stems = [source.stem for source in sources]
     if len(set(stems)) == len(stems):
         return stems

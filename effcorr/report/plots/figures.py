@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from effcorr.errors import ConfigError, reason
 from effcorr.files.streams import is_stream
 from effcorr.files.text import printable
+from effcorr.report.plots.headings import printed_length
 from effcorr.report.symbols import symbol
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -125,9 +126,9 @@ def category_ticks(axes: Axes, labels: Sequence[str], room: int = 26) -> None:
 
 def finish(figure: Figure, title: str, legend: dict[str, Any]) -> Figure:
     """Add the title and the legend."""
-    figure.suptitle(title, wrap=True)
+    figure.suptitle(title, wrap="$" not in title)  # matplotlib would break a line inside mathematics
     if legend:
-        columns = max(1, int(figure.get_figwidth() / (0.11 * max(map(len, legend)) + 0.8)))
+        columns = max(1, int(figure.get_figwidth() / (0.11 * max(map(printed_length, legend)) + 0.8)))
         figure.legend(
             legend.values(), legend, loc="outside lower center", ncols=min(columns, len(legend)), frameon=False
         )

@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 
 from effcorr.analysis.build import build_analysis
 from effcorr.config import Config
+from effcorr.config.metadata import Metadata
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid
 from effcorr.maps.lookup import Map
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, panels, plain
+from effcorr.report.plots.headings import collision_parts, heading
 
 _NAMES = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
 _CURVE_POINTS = 200
@@ -36,13 +38,14 @@ def maps_figure(config: Config, title: str | None = None) -> Figure:
         cut = _draw(axes, map_, names, factor)
         short = " / ".join(Path(part).name for part in map_.name.split(" / "))
         axes.set_title(plain("\n".join(filter(None, (", ".join(users), short, cut)))))
-    heading = f"Maps of {Path(config.name).name}"
+    subject = f"Maps of {Path(config.name).name}"
     if len(shown) > MAX_PANELS:
-        heading += f" (the first {MAX_PANELS} of {len(shown)})"
+        subject += f" (the first {MAX_PANELS} of {len(shown)})"
     grids = [map_ for map_, _, _ in shown.values() if isinstance(map_, Grid)]
     if any(len(grid.axes) > 1 and not (grid.values > 0).all() for grid in grids):
-        heading += "; grey cells are empty"
-    return finish(figure, title or plain(heading), {})
+        subject += "; grey cells are empty"
+    collision = collision_parts(config.settings.metadata or Metadata())
+    return finish(figure, title or heading(collision, [plain(subject)]), {})
 
 
 def _edges(axis: Axis, smooth: bool) -> np.ndarray:

@@ -1,0 +1,247 @@
+"""Figures against <Npart> and energy, their overlays, and the baseline of baryon conservation."""
+
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import SHARED, net_config
+
+from effcorr.maths.conservation import canonical_cumulants
+from effcorr.report.result import Result, Row
+
+REFERENCE = SHARED / "reference" / "formulas" / "canonical_baseline.json"
+
+
+def summed(net, y, p, pbar, order, terms):
+    """The mean number of antibaryons and the accepted cumulants, from every outcome in exact fractions."""
+    moments, antibaryons = [Fraction(0)] * (order + 1), 0
+    for n in range(terms):
+        weight = Fraction(y**n, math.factorial(n) * math.factorial(n + net))
+        antibaryons += n * weight
+        plus, minus = (
+            [sum(math.comb(size, k) * q**k * (1 - q) ** (size - k) * k**r for k in range(size + 1)) for r in range(11)]
+            for size, q in ((n + net, p), (n, pbar))
+        )
+        for r in range(order + 1):
+            moments[r] += weight * sum(math.comb(r, j) * plus[r - j] * minus[j] * (-1) ** j for j in range(r + 1))
+    return float(antibaryons / moments[0]), cumulants_of([each / moments[0] for each in moments])
+
+
+def cumulants_of(moments):
+    found = []
+    for r in range(1, len(moments)):
+        found.append(moments[r] - sum(math.comb(r - 1, j - 1) * found[j - 1] * moments[r - j] for j in range(1, r)))
+    return [float(each) for each in found]
+
+
+class TestConservation:
+    @pytest.mark.skipif(not REFERENCE.exists(), reason="the reference numbers are not beside the project")
+    def test_the_reference(self):
+        for case in json.loads(REFERENCE.read_text()):
+            inputs = [case[key] for key in ("baryons", "antibaryons", "accept_baryon", "accept_antibaryon")]
+            assert canonical_cumulants(*inputs, 6) == pytest.approx(case["cumulants"], rel=1e-11, abs=1e-11)
+
+    @pytest.mark.parametrize(("net", "y"), [(0, 1), (3, 6)])
+    def test_every_outcome(self, net, y):
+        mean, expected = summed(net, y, Fraction(1, 2), Fraction(1, 4), 10, terms=24)
+        assert canonical_cumulants(net + mean, mean, 0.5, 0.25, 10) == pytest.approx(expected, rel=1e-10)
+
+    def test_many_baryons(self):
+        """All baryons and no antibaryon are accepted. Bessel functions overflow here, and moments cancel."""
+        net, y = 400, 2000**2
+        weights = {1400: 1 << 900}  # in whole numbers, from 13 widths below the peak to 15 above
+        for n in range(1401, 2300):
+            weights[n] = weights[n - 1] * y // (n * (n + net))
+        moments = [Fraction(sum(w * (n + net) ** r for n, w in weights.items())) for r in range(11)]
+        expected = cumulants_of([each / moments[0] for each in moments])
+        assert canonical_cumulants(expected[0], expected[0] - net, 1, 0, 10) == pytest.approx(expected, rel=1e-10)
+
+    def test_a_million_pairs(self):
+        """C2 over the Skellam value is 1 - p, whatever their number."""
+        assert canonical_cumulants(1e6, 1e6, 0.2, 0.2, 2)[1] == pytest.approx(0.8 * 4e5, rel=1e-12)
+
+    @pytest.mark.parametrize("inputs", [(1, 2, 0.5, 0.5), (2, 1, 1.5, 0.5), (math.nan, 1, 0.5, 0.5), (1e9, 1, 0, 0)])
+    def test_impossible_inputs(self, inputs):
+        with pytest.raises(ValueError, match=r"antibaryons <= baryons|acceptance"):
+            canonical_cumulants(*inputs, 4)
+
+
+def save(name, classes=(), weights=None, **metadata):
+    """A result of two classes, in which 4 and 2 baryons are accepted, and no antibaryon."""
+    rows = [
+        Row("net", centrality, None, "nominal", quantity, value, 0.1, None, 1.0, 0.1, 100)
+        for centrality, mean in (("0-5%", 4.0), ("5-10%", 2.0))
+        for quantity, value in (("C1", mean), ("Ntot", mean), ("C4/C2", mean + metadata.get("energy", 0)))
+    ]
+    config = net_config(observables={"net": weights or {"plus": 1, "minus": -1}}, metadata=metadata)
+    Path(name).write_text(Result(rows, config=config, classes=list(classes)).to_json())
+    return name
+
+
+@pytest.fixture
+def plot(cli, monkeypatch):
+    """Runs the command for one panel, and gives that panel without rendering it."""
+    pytest.importorskip("mplhep")
+    from matplotlib.figure import Figure
+
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+
+    def run(*arguments, status=0):
+        outcome = cli("plot", *arguments, "--quantity", "C4/C2", status=status)
+        if status:
+            return outcome.err
+        figures[-1].told = outcome.err
+        return figures[-1].axes[0]
+
+    return run
+
+
+def markers(axes, number=-1):
+    return axes.containers[number][0].get_xydata().tolist()
+
+
+def legend(axes):
+    return [text.get_text() for text in axes.figure.legends[0].get_texts()]
+
+
+def test_npart_is_stated_or_comes_from_the_sources(plot):
+    classes = [
+        {"name": name, "scan": None, "variation": variation, "sources": sources}
+        for name, variation, sources in (("0-5%", "other", 1), ("0-5%", "nominal", 300), ("5-10%", "nominal", 250))
+    ]
+    assert markers(plot(save("a.json", classes), "--against", "npart")) == [[300, 4], [250, 2]]
+    stated = save("b.json", classes, npart={"5-10%": 290, "0-5%": 340})
+    assert markers(plot(stated, "--against", "npart")) == [[340, 4], [290, 2]]
+    assert 'lacks the class "5-10%"' in plot(save("c.json", classes, npart={"0-5%": 3}), "--against", "npart", status=2)
+    assert "metadata.npart or volume.sources" in plot(save("d.json"), "--against", "npart", status=2)
+
+
+def test_energies_make_a_series_for_each_system(plot):
+    runs = [("Au+Au", 200), ("Cu+Cu", 20), ("Au+Au", 7.5)]
+    files = [save(f"{energy}.json", experiment="Toy", system=system, energy=energy) for system, energy in runs]
+    axes = plot(*files, "--against", "energy", "--centrality", "5-10%")
+    assert (markers(axes, 0), markers(axes, 1)) == ([[200, 202], [7.5, 9.5]], [[20, 22]])
+    assert legend(axes)[:2] == ["Au+Au", "Cu+Cu"]
+    assert axes.figure.get_suptitle() == "Toy, net, centrality 5-10%"
+    assert axes.get_xscale() == "log"
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["10", "20", "50", "100", "200"]
+    assert "both at 200 GeV" in plot(files[0], files[0], "--against", "energy", status=2)
+    assert "none states no energy" in plot(files[0], save("none.json"), "--against", "energy", "-o", "a.png", status=2)
+
+
+def test_the_title_holds_only_what_all_results_share(plot):
+    shared = {"system": "Au+Au", "labels": ["$|y| < 0.5$"], "observables": {"net": "Net protons"}}
+    axes = plot(save("a.json", energy=7.7, **shared), save("b.json", energy=2760, **shared))
+    assert axes.figure.get_suptitle() == "Au+Au, Net protons\n$|y| < 0.5$"
+    assert [label.partition(" = ")[2] for label in legend(axes)[:2]] == ["7.7 GeV", "2.76 TeV"]
+
+
+def test_conservation_without_antibaryons_is_binomial(plot):
+    full = {"baryons": {"0-5%": 8, "5-10%": 8}, "antibaryons": {"0-5%": 0, "5-10%": 0}}
+    axes = plot(save("a.json", **full), "--conservation", "--no-baseline")
+    assert list(axes.lines[0].get_ydata()) == pytest.approx([1 - 6 * p * (1 - p) for p in (0.5, 0.25)])
+    assert "metadata.baryons and" in plot(save("b.json"), "--conservation", status=2)
+    assert "weighs baryons with 1" in plot(save("c.json", weights={"plus": 2}, **full), "--conservation", status=2)
+    full["baryons"]["0-5%"] = 3
+    assert "4 baryons in the acceptance" in plot(save("d.json", **full), "--conservation", status=2)
+
+
+HEPDATA_YAML = r"""
+independent_variables:
+- header: {name: '$\sqrt{s_{\rm NN}}$', units: TeV}
+  values: [{value: 0.2}, {low: 0.01, high: 0.03}, {value: 1}]
+dependent_variables:
+- header: {name: $S\sigma$}
+  values: [{value: 7}, {value: 7}, {value: 7}]
+- header: {name: '$\kappa\sigma^{2}$'}
+  values:
+  - value: -10
+    errors:
+    - {symerror: 10%, label: stat}
+    - {asymerror: {plus: 3, minus: -0.5}, label: 'sys,a'}
+    - {asymerror: {plus: 1, minus: 4}, label: 'sys,b'}
+  - {value: 2, errors: [{asymerror: {plus: 0.5, minus: ''}, label: stat}]}
+  - {value: '-'}
+"""
+HEPDATA_CSV = """#: name: Table 1
+#: description: Two lines,
+of text.
+
+#: data_file: table_1.yaml
+#: Centrality,,,0-5%
+SQRT(S) [GeV],SQRT(S) [GeV] LOW,SQRT(S) [GeV] HIGH,C3/C2
+200,200,200,7
+20,10,30,7
+1000,1000,1000,7
+
+#: Centrality,,,0-5%
+SQRT(S) [GeV],SQRT(S) [GeV] LOW,SQRT(S) [GeV] HIGH,$C_4/C_2$,stat +,stat -,"sys,a +","sys,a -","sys,b +","sys,b -"
+200,200,200,-10,10%,-10%,3,-0.5,1,4
+20,10,30,2,0.5,,0,0,0,0
+1000,1000,1000,-,0,0,0,0,0,0
+"""
+
+
+@pytest.mark.parametrize(("name", "text"), [("t.yaml", HEPDATA_YAML), ("t.csv", HEPDATA_CSV)], ids=["yaml", "csv"])
+def test_hepdata_points(plot, name, text):
+    Path(name).write_text(text)
+    axes = plot(save("a.json", energy=7.7), "--against", "energy", "--data", f"{name},label=Them, 2021")
+    _, boxes, points = axes.containers
+    assert np.array(markers(axes)) == pytest.approx(np.array([[20, 2], [200, -10]]))
+    assert [bar[:, 1].tolist() for bar in points[2][0].get_segments()] == [[2, 2.5], [-11, -9]]
+    assert (boxes[1].get_y(), boxes[1].get_height()) == (-10.5, 0.5 + 5)
+    assert "Them, 2021" in legend(axes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Npart,low,high\n300,1,9\n100,2,4\n",
+        "x,y,e +,e -\n100,2,2,0\n300,2,7,1",
+        "x,value,stat,sys\n100,3,1,0\n\n300,5,2.4,64%\n",
+    ],
+)
+def test_bands(plot, text):
+    Path("model.csv").write_text(text)
+    axes = plot(save("a.json", npart={"0-5%": 340, "5-10%": 290}), "--against", "npart", "--band", "model.csv")
+    corners = {tuple(each) for each in axes.collections[-1].get_paths()[0].vertices.round(9)}
+    assert corners == {(100, 2), (100, 4), (300, 1), (300, 9)}
+
+
+def test_our_own_export_lands_on_its_classes(plot, cli):
+    cli("export", save("a.json", energy=1))
+    axes = plot(save("b.json"), "--data", "hepdata/table_1.yaml", "--centrality", "5-10%")
+    assert markers(axes) == [[pytest.approx(0.1), 3]]
+    assert "no place for 0" in axes.figure.told
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        ("Centrality,C4/C2\n5,1", "", "no column for the axis of npart"),
+        ("npart,C3/C2\n5,1", "", "no column named like a panel"),
+        ("npart,C4/C2,C4/C2\n5,1,2", "", "more than once"),
+        ("npart,value\n5,1\n5,2", "", "row 2: an earlier row has the same x"),
+        ("npart,value\n5,1,3", "", "row 1 has 3 cells"),
+        ("npart,value,stat\n5,1,big", "", '"big" is no number'),
+        ("npart,value,stat +\n5,1,1", "", 'followed by "stat -"'),
+        ("npart,C4/C2,stat_err\n5,1,1", "", 'call the errors in "stat_err"'),
+        ("npart,low,high\n5,2,1", "", "either side"),
+        ("npart;value\n5;1", "", "commas separate"),
+        ("npart,value\n5,1", ",lable=A", 'Did you mean "label"'),
+    ],
+)
+def test_tables_that_do_not_fit(plot, text, keys, message):
+    Path("t.csv").write_text(text)
+    result = save("a.json", npart={"0-5%": 340, "5-10%": 290})
+    assert message in plot(result, "--against", "npart", "--data", f"t.csv{keys}", status=2)
+
+
+def test_columns_and_rows_are_chosen(plot):
+    Path("t.csv").write_text("#: name: T\nbeam,class,R\n10,0-5,1\n10,5-10,2\n\nbeam,class,R\n10,0-5,3\n10,5-10,4\n")
+    table = "t.csv,x=beam,rows=5-10%,column=2,quantity=C4/C2"
+    assert markers(plot(save("a.json", energy=7.7), "--against", "energy", "--data", table)) == [[10, 4]]
