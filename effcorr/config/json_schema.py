@@ -150,7 +150,11 @@ def _value_types() -> dict[str, Schema]:
             {"type": "array", "items": expression},
             {"type": "object", "additionalProperties": _or_null(expression)},
         ),
-        "key_path": {"pattern": _key_path_pattern()},
+        "key_path": {
+            "pattern": _key_path_pattern(),
+            # yaml-language-server shows this in place of the pattern
+            "patternErrorMessage": "This key path is misspelt, or cannot vary within one reading of the data.",
+        },
     }
 
 
