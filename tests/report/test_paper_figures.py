@@ -212,6 +212,19 @@ def test_bands(plot, text):
     assert corners == {(100, 2), (100, 4), (300, 1), (300, 9)}
 
 
+@pytest.mark.parametrize(
+    ("labels", "bar", "box"),
+    [(("stat", "sys", "total"), 1, 2), (("stat", "sys,a", "sys,total"), 1, 3), (("stat", "total"), 2, 0)],
+)
+def test_a_total_error_counts_once(plot, labels, bar, box):
+    header = ",".join(f'"{label} +","{label} -"' for label in labels)
+    sizes = ",".join(f"{size},-{size}" for size in range(1, len(labels) + 1))
+    Path("t.csv").write_text(f"x,value,{header}\n10,0,{sizes}\n")
+    axes = plot(save("a.json", energy=7.7), "--against", "energy", "--data", "t.csv")
+    assert axes.containers[-1][2][0].get_segments()[0][:, 1].tolist() == [-bar, bar]
+    assert sum(patch.get_height() for patch in axes.patches) == 2 * box
+
+
 def test_our_own_export_lands_on_its_classes(plot, cli):
     cli("export", save("a.json", energy=1))
     axes = plot(save("b.json"), "--data", "hepdata/table_1.yaml", "--centrality", "5-10%")

@@ -1,7 +1,7 @@
 """Puts points, boxes, lines and bands into the panels of a figure, and keeps their legend."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +27,9 @@ class Painter:
         self._view, self._grid, self._overlays = view, grid, overlays
         overlaid = [trace.x for overlay in overlays for trace in overlay.traces.values()]
         self.ruler = Ruler(view.axis, [series.x for series in view.series], overlaid)
-        self._slots = len(view.series) + len({overlay.label for overlay in overlays if not overlay.is_band})
+        self._marker_kinds = len(view.series) + len({overlay.label for overlay in overlays if not overlay.is_band})
+        # On an axis of numbers, published points keep their x.
+        self._slots = self._marker_kinds if view.axis.categories else len(view.series)
         self._slot_width = min(0.2, 0.7 / self._slots)
         self._series_labels: set[str] = set()
         self._entries: dict[str, Any] = {}
@@ -49,7 +51,8 @@ class Painter:
             if np.isfinite(sys).any():
                 self._boxes(axes, x, value - sys, 2 * sys, style["color"])
             if uncorrected:
-                axes.errorbar(x, raw, raw_stat, **style | {"markerfacecolor": "white", "elinewidth": 0.8}, zorder=3)
+                hollow: dict[str, Any] = {**style, "markerfacecolor": "white", "elinewidth": 0.8}
+                axes.errorbar(x, raw, raw_stat, **hollow, zorder=3)
                 self._explanations["uncorrected"] = Line2D(
                     [], [], marker="o", linestyle="none", color=self._neutral(), markerfacecolor="white"
                 )
@@ -86,7 +89,12 @@ class Painter:
         return overlay.label
 
     def _baseline(
-        self, number: int, series: Series, expected: list[baselines.Expectation], label: str, dashes: str
+        self,
+        number: int,
+        series: Series,
+        expected: list[baselines.Expectation],
+        label: str,
+        dashes: Literal["--", "-."],
     ) -> bool:
         """Whether any panel has it."""
         order = np.argsort(series.x)
@@ -94,8 +102,10 @@ class Painter:
             values = baselines.expected_values(expected, quantity)
             if np.isfinite(values).any():
                 is_common = len(self._view.series) == 1 or np.isin(values, (0, 1)).all()
-                colour = _GREY if is_common else _colour(number)
-                x, values = self._widened(self._shifted(series.x, number)[order], values[order])
+                colour, x = _GREY, series.x
+                if not is_common:
+                    colour, x = _colour(number), self._shifted(series.x, number)
+                x, values = self._widened(x[order], values[order])
                 axes.plot(x, values, linestyle=dashes, color=colour, linewidth=1.3, zorder=1.5)
                 self._explanations[label] = Line2D([], [], linestyle=dashes, color=_GREY, linewidth=1.3)
         return label in self._explanations
@@ -124,7 +134,7 @@ class Painter:
 
     def _shifted(self, x: Array, number: int) -> Array:
         """Side by side within a class or scan point."""
-        if self._view.axis.is_measured:
+        if self._view.axis.is_measured or number >= self._slots:
             return x
         return self.ruler.moved(x, self._slot_width * (number - (self._slots - 1) / 2))
 
@@ -136,7 +146,7 @@ class Painter:
         return ends, *(each[[0, 0]] for each in heights)
 
     def _neutral(self) -> str:
-        return _colour(0) if self._slots == 1 else _GREY
+        return _colour(0) if self._marker_kinds == 1 else _GREY
 
 
 def _colour(number: int) -> str:
