@@ -1,5 +1,5 @@
 # Net-proton cumulants. Run with: effcorr run configs/net_proton.yaml
-# Paths are relative to this file. docs/config.md describes every key.
+# Paths are relative to this file. docs/keys.md describes every key.
 
 input:
   files: [../sample_data/net_proton.root]   # paths, globs, URLs or "@list.txt"
