@@ -15,9 +15,9 @@ from effcorr.cli.terminal import tell_written, warn
     "--figures",
     "most_figures",
     type=click.IntRange(min=0),
-    default=12,
+    default=8,
     metavar="N",
-    help="Draw at most N figures.  [default: 12]",
+    help="Draw at most N figures.  [default: 8]",
 )
 @options.force_option
 def report(source: Path, output: Path | None, most_figures: int, force: bool) -> None:

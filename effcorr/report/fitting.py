@@ -9,8 +9,10 @@ from collections.abc import Iterator, Sequence
 from rich.cells import cell_len
 
 _GAP = "  "
-#: text is not squeezed into fewer columns than this
-_NARROWEST = 10
+#: the widths to which text is squeezed: the first with which the table fits
+_SQUEEZED_WIDTHS = (12, 9, 6, 4)
+#: the headers of columns that mean nothing without the one before them
+_ERROR_HEADERS = ("stat", "sys", "error")
 _NUMBER = r"[-+]?\.?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?%?"
 _UNBREAKABLE = re.compile(rf"{_NUMBER}|.")
 _SYLLABLE = re.compile(rf"{_NUMBER}|[^\W\d_]+|.")
@@ -56,9 +58,13 @@ def fitted_table(cells: Sequence[Sequence[str]], left: int, width: int) -> str:
     """
     columns = list(zip(*cells, strict=True))
     natural = [max(map(cell_len, column)) for column in columns]
-    least = [_least_width(column, wraps=place < left) for place, column in enumerate(columns)]
+    for squeezed in _SQUEEZED_WIDTHS:
+        least = [_least_width(column, place < left, squeezed) for place, column in enumerate(columns)]
+        column_sets = _column_sets(cells[0], least, left, width)
+        if all(_total([least[place] for place in places]) <= width for places in column_sets):
+            break
     tables = []
-    for places in _column_sets(least, left, width):
+    for places in column_sets:
         widths = _shrunk([natural[place] for place in places], [least[place] for place in places], width)
         rows = [[row[place] for place in places] for row in cells]
         rows.insert(1, ["-" * each for each in widths])
@@ -77,28 +83,31 @@ def _pieces(word: str, width: int) -> Iterator[str]:
             yield from _UNBREAKABLE.findall(syllable)
 
 
-def _least_width(column: Sequence[str], wraps: bool) -> int:
+def _least_width(column: Sequence[str], wraps: bool, squeezed: int) -> int:
     numbers = [number for cell in column for number in re.findall(_NUMBER, cell)]
     whole = numbers
     if not wraps:
         whole = [*numbers, *column[1:]]
     natural = max(map(cell_len, column))
-    if natural <= _NARROWEST + 2:  # wrapping would save next to nothing
-        return natural
-    return max([_NARROWEST, *map(cell_len, whole)])
+    return max([min(natural, squeezed), *map(cell_len, whole)])
 
 
 def _total(widths: Sequence[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def _column_sets(least: Sequence[int], left: int, width: int) -> list[list[int]]:
-    sets = [list(range(min(left, len(least))))]
+def _column_sets(header: Sequence[str], least: Sequence[int], left: int, width: int) -> list[list[int]]:
+    bundles: list[list[int]] = []
     for place in range(left, len(least)):
-        is_full = _total([least[each] for each in (*sets[-1], place)]) > width
+        if not bundles or header[place] not in _ERROR_HEADERS:
+            bundles.append([])
+        bundles[-1].append(place)
+    sets = [list(range(min(left, len(least))))]
+    for bundle in bundles:
+        is_full = _total([least[place] for place in sets[-1] + bundle]) > width
         if is_full and len(sets[-1]) > left:
             sets.append(list(range(left)))
-        sets[-1].append(place)
+        sets[-1] += bundle
     return sets
 
 

@@ -3,3 +3,4 @@
 from effcorr.errors import import_extra
 
 import_extra("jinja2", "plot")
+import_extra("matplotlib", "plot")

@@ -2,14 +2,23 @@
 
 import base64
 import itertools
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 from markupsafe import Markup
 
 from effcorr.errors import ConfigError
 from effcorr.report.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: how matplotlib says that the labels take up the whole figure
+_NO_ROOM = "constrained_layout not applied"
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Gallery:
 @dataclass(frozen=True)
 class _Subject:
     observable: str
-    against: str
+    against: Literal["centrality", "scan"]
     #: the one class of a figure against the scan, or the one scan point of a figure against centrality
     classes: tuple[str, ...] = ()
     points: tuple[str, ...] = ()
@@ -73,6 +82,14 @@ def draw_gallery(result: Result, most: int) -> Gallery:
     return gallery
 
 
+def svg_address(draw: Callable[[], "Figure"]) -> Markup:
+    """The figure, in the style of all others, as a data: URL."""
+    from effcorr.report.plots.figures import rendered
+
+    (svg,) = rendered(draw, [Path("figure.svg")]).values()
+    return Markup("data:image/svg+xml;base64,") + base64.b64encode(svg).decode()
+
+
 def _subjects(result: Result, observable: str) -> list[_Subject]:
     """The most telling come first: the first class is the most central, and the last scan point the widest."""
     rows = result.select(observable=observable, variation="nominal")
@@ -93,7 +110,6 @@ def _subjects(result: Result, observable: str) -> list[_Subject]:
 
 
 def _picture(result: Result, subject: _Subject) -> Picture:
-    from effcorr.report.plots.figures import rendered
     from effcorr.report.plots.results import systematics_figure, values_figure
     from effcorr.report.plots.view import choose_view
 
@@ -107,5 +123,11 @@ def _picture(result: Result, subject: _Subject) -> Picture:
     draw = partial(values_figure, view)
     if subject.is_breakdown:
         draw = partial(systematics_figure, view)
-    (svg,) = rendered(draw, [Path("figure.svg")]).values()
-    return Picture(subject.caption, Markup("data:image/svg+xml;base64,") + base64.b64encode(svg).decode())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", _NO_ROOM)
+        try:
+            return Picture(subject.caption, svg_address(draw))
+        except UserWarning as warning:
+            if not str(warning).startswith(_NO_ROOM):
+                raise
+            raise ConfigError("its labels leave no room for the panels. Shorter names would.") from warning

@@ -22,6 +22,7 @@ from effcorr.files.text import printable
 from effcorr.report.captions import further_corrections
 from effcorr.report.html import tables
 from effcorr.report.html.gallery import Gallery, draw_gallery
+from effcorr.report.html.mathematics import spans
 from effcorr.report.result import Result
 from effcorr.report.warning_groups import grouped_warnings
 
@@ -101,6 +102,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["spans"] = spans
     return environment.get_template("report.html")
 
 

@@ -59,13 +59,13 @@ def value_folds(rows: Sequence[Row]) -> list[Fold]:
 
 def class_folds(result: Result) -> list[Fold]:
     """The edges of the nominal classes. Scan points share a table if all have the same."""
-    columns = {"low": "low", "high": "high", "mean": "mean", "percent_of_events": "% of events"}
+    columns = {"low": "low", "high": "high", "mean": "mean bin edge", "percent_of_events": "% of events"}
     entries = [entry for entry in result.classes if entry["variation"] == "nominal"]
     if any("sources" in entry for entry in entries):
         columns["sources"] = "mean sources"
     rows_at = defaultdict(list)
     for entry in entries:
-        rows_at[entry["scan"]].append([entry["name"], *(rounded(entry.get(key))[0] for key in columns)])
+        rows_at[entry["scan"]].append([entry["name"], *(_class_cell(entry, key) for key in columns)])
     tables = [TextTable(scan or "", ["class", *columns.values()], rows) for scan, rows in rows_at.items()]
     if tables and all(table.rows == tables[0].rows for table in tables):
         tables = [TextTable("", tables[0].header, tables[0].rows)]
@@ -125,9 +125,18 @@ def skipped_table(result: Result) -> TextTable:
     return TextTable("", ["file", "reason"], rows, left=2)
 
 
+def _class_cell(entry: dict[str, Any], key: str) -> str:
+    if key in ("low", "high") and entry[key] is None:
+        return "open"
+    return rounded(entry.get(key))[0]
+
+
 def _source_table(centrality: str, entries: list[dict[str, Any]], stat: list[float | None]) -> TextTable:
     sources = entries[0]["sources"]
-    header = ["quantity", "stat", "sys", *(f"{name} ({source['rule']})" for name, source in sources.items())]
+    header = ["quantity", "stat", "sys"]
+    for name, source in sources.items():
+        rule = source.get("rule") or entries[0]["rule"]  # early results have one rule for all sources
+        header.append(f"{name} ({rule})")
     rows = []
     for entry, error in zip(entries, stat, strict=True):
         parts = [_source_cell(entry["sources"][name]) for name in sources]
