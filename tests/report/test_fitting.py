@@ -8,7 +8,7 @@ import termios
 import pytest
 
 from effcorr.report.console import format_table
-from effcorr.report.fitting import fitted_table, terminal_width
+from effcorr.report.fitting import fitted_table, terminal_width, wrapped
 
 CUT = "abs(nSigmaProton-0.123456789)<2.5e-3&&nHitsFit/nHitsPossible>0.52 and a_very_long_branch_name_indeed > 1"
 HEADER = ["step", "corrected", "stat", "uncorrected"]
@@ -42,6 +42,7 @@ def test_many_columns_of_text_fit():
 
 def test_a_number_wider_than_the_terminal_stays_whole():
     assert "1,234,567,890" in fitted_table([HEADER, *ROWS], 1, 5)
+    assert wrapped("1,234,567 events", 6) == ["1,234,567", "events"]
 
 
 def test_wide_characters_take_two_columns():
