@@ -19,7 +19,7 @@ from effcorr.cli.terminal import tell_written, warn
     type=options.PATH,
     help="A .png, .pdf or .svg file.  [default: RESULT's name as .png]",
 )
-@click.option("--observable", help="[default: the first]")
+@click.option("--observable", help="The one to show.  [default: the first]")
 @click.option("--quantity", "quantities", multiple=True, help="A panel, such as C4/C2. Repeatable.")
 @click.option(
     "--against",
@@ -31,7 +31,9 @@ from effcorr.cli.terminal import tell_written, warn
 @click.option("--label", "labels", multiple=True, help="The legend entry of each RESULT in turn.")
 @click.option("--title", help="Above the figure. $...$ is mathematics.")
 @click.option("--xlabel", help="Below the panels. $...$ is mathematics.")
-@click.option("--uncorrected/--no-uncorrected", default=None, help="[default: shown against centrality or a scan]")
+@click.option(
+    "--uncorrected/--no-uncorrected", default=None, help="Open markers.  [default: shown against centrality or a scan]"
+)
 @click.option(
     "--baseline/--no-baseline", default=None, help="Skellam or Poisson.  [default: where all weights are 1 or -1]"
 )

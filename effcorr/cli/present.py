@@ -68,7 +68,9 @@ def export(
 
 @click.command()
 @click.argument("order", type=click.IntRange(1, 10))
-@click.option("--format", "form", type=click.Choice(["text", "latex"]), default="text", show_default=True)
+@click.option(
+    "--format", "form", type=click.Choice(["text", "latex"]), default="text", show_default=True, help="How to write it."
+)
 def formula(order: int, form: str) -> None:
     """Print the correction up to ORDER."""
     from effcorr.report.typeset import formula_latex, formula_text

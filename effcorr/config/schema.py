@@ -153,7 +153,7 @@ class Settings(Section):
     )
     output: OneOrMore[str] = Field(
         default_factory=list,
-        description="The files to write. The ending gives the format, such as `.json`, `.csv` or `.state`. `-o` "
+        description="The files to write. The ending gives the format: `.json`, `.csv`, `.root` or `.state`. `-o` "
         "replaces them.",
     )
 
