@@ -22,9 +22,9 @@ NET_PROTON = PROJECT / "configs" / "net_proton.yaml"
 
 @pytest.mark.parametrize("config", sorted((PROJECT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_sample_data_against_stored_results(cli, config):
-    run = run_command("run", config, "--quiet", "-o", "new.json")
-    assert (run.returncode, run.stderr) == (0, "")
-    assert "corrected" in run.stdout
+    run = cli("run", config, "--quiet", "-o", "new.json")
+    assert run.err == ""
+    assert "corrected" in run.out
     assert "rows agree" in cli("compare", "new.json", SAMPLES / "expected" / f"{config.stem}.csv").out
 
 

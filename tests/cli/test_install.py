@@ -18,20 +18,23 @@ def pip(*arguments):
     )
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_an_installed_command_works(origin):
-    if origin == "wheel":
-        pip("wheel", PROJECT)
-        pip("install", "--target", "site", *Path().glob("*.whl"))
-    elif (PROJECT / ".git").exists():
-        pip("install", "--target", "site", f"git+{PROJECT.as_uri()}")
-    else:
-        pytest.skip("not a git checkout")
+def installed(*arguments):
+    environment = os.environ | {"PYTHONPATH": "site"}
+    return subprocess.check_output(["site/bin/effcorr", *arguments], env=environment, text=True)
+
+
+def test_the_command_of_a_wheel_works():
+    pip("wheel", PROJECT)
+    pip("install", "--target", "site", *Path().glob("*.whl"))
     config = save_config("c.yaml", net_config(ROOT_FILES / "vectors_zlib.root"))
-    subprocess.run(
-        ["site/bin/effcorr", "run", config, "-o", "out.json"], env=os.environ | {"PYTHONPATH": "site"}, check=True
-    )
+    installed("run", config, "-o", "out.json")
     assert_same(effcorr.Result.load("out.json"), effcorr.run(config))
-    assert (
-        list(Path("site/effcorr/jit/__pycache__").glob("*.kernel")) or "NUMBA_CACHE_DIR" in os.environ
-    )  # that copy ran
+    that_copy_ran = list(Path("site/effcorr/jit/__pycache__").glob("*.kernel"))
+    assert that_copy_ran or "NUMBA_CACHE_DIR" in os.environ
+    assert Path("site/effcorr/config/presets/star-picodst.yaml").exists()
+
+
+@pytest.mark.skipif(not (PROJECT / ".git").exists(), reason="not a git checkout")
+def test_it_installs_from_git():
+    pip("install", "--target", "site", f"git+{PROJECT.as_uri()}")
+    assert "species" in installed("schema")

@@ -18,6 +18,7 @@ from effcorr.sums.statefile import read_state
 EVENTS = 4 * 1500
 # Tiny chunks make a run of a few thousand events last long enough to be interrupted.
 RUN = ["run", "c.yaml", "--chunk-size", "10", "-o", "out.json", "--checkpoint", "progress.state"]
+QUICKLY = ["--chunk-size", "1000"]
 
 
 @pytest.fixture
@@ -74,7 +75,7 @@ def test_a_signal_saves_progress_and_the_same_command_resumes(cli, expected, num
     assert not Path("out.json").exists()
     assert 0 < saved_events() < EVENTS
     assert "stopped before the end" in cli("merge", "progress.state", status=3).err
-    cli(*RUN, *options)
+    cli(*RUN, *options, *QUICKLY)
     assert_finished(expected)
 
 
@@ -87,12 +88,12 @@ def test_sigkill_at_random_moments(cli, expected):
             process.kill()
             wait_until(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers))  # noqa: B023
     assert 0 < saved_events() < EVENTS
-    cli(*RUN)
+    cli(*RUN, *QUICKLY)
     assert_finished(expected)
 
 
 def test_a_killed_local_worker_loses_nothing(expected):
-    with under_way("-j", "2") as process:
+    with under_way("-j", "2", "--chunk-size", "30") as process:
         psutil.Process(process.pid).children()[-1].kill()
         assert saved_events() < EVENTS
         assert process.wait(120) == 0
@@ -148,7 +149,7 @@ def test_dask_with_a_worker_killed(expected, tmp_path_factory):
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
         assert address.startswith("tcp://127.0.0.1:")
-        with under_way("--scheduler", address) as process:
+        with under_way("--scheduler", address, "--chunk-size", "30") as process:
             processes[-1].kill()
             assert saved_events() < EVENTS
             assert process.wait(200) == 0, process.stderr.read()

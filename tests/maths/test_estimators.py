@@ -1,3 +1,4 @@
+import collections
 import itertools
 
 import numpy as np
@@ -20,10 +21,11 @@ def test_unbiased_over_all_samples_of_a_tiny_model():
     # Half of the events are empty, and the others hold two particles that are each seen with probability 1/2.
     probability = {0: 1 / 2 + 1 / 8, 1: 1 / 4, 2: 1 / 8}
     means = {"sample": np.zeros(5), "unbiased": np.zeros(5)}
-    for sample in itertools.product(probability, repeat=5):
+    orderings = collections.Counter(tuple(sorted(sample)) for sample in itertools.product(probability, repeat=5))
+    for sample, count in orderings.items():
         for estimator, mean in means.items():
             result = effcorr.correct_counts(np.array(sample)[:, None], 1, 0.5, 5, estimator=estimator)
-            mean += np.prod([probability[n] for n in sample]) * np.array(cumulants(result, 5))
+            mean += count * np.prod([probability[n] for n in sample]) * np.array(cumulants(result, 5))
     assert means["unbiased"] == pytest.approx(exact_cumulants([0, 2], 5), abs=1e-10)
     assert means["sample"][1] < 0.9  # the true variance is 1
 
