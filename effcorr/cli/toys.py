@@ -46,6 +46,7 @@ def closure(
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
+    from effcorr.report.warning_groups import told_once
     from effcorr.simulation.losses import Losses
     from effcorr.simulation.write_closure import ClosureOutputs, write_closure
 
@@ -63,12 +64,13 @@ def closure(
         averaged=averaged,
         false_alarm_rate=false_alarm_rate,
         max_events=max_events,
+        warn=warn,
     )
     if len(paths) < len(outputs):
         emit(outcome.to_json())
     elif not any(map(is_stdout, paths)):
         emit(outcome.to_text())
-    warn(*outcome.warnings)
+    warn(*told_once(outcome.warnings, classes=[row.centrality for row in outcome.results]))
     if outcome.passed:
         return 0
     return 1

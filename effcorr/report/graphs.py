@@ -71,9 +71,10 @@ class Graphs:
         middles = {name: (edges.low + edges.high) / 2 for name, edges in ranges.items() if edges and edges.in_percent}
         nominal = [entry for entry in self._result.classes if entry["variation"] == "nominal"]
         means = {entry["name"]: entry["mean"] for entry in nominal if entry["mean"] is not None}
+        sources = {entry["name"]: entry["sources"] for entry in nominal if entry.get("sources") is not None}
         variable = (self._result.config.get("centrality") or {}).get("by")
         candidates = [
-            ("#LTN_{part}#GT", self._metadata.npart),
+            ("#LTN_{part}#GT", self._metadata.npart or sources),
             ("Centrality (%)", middles),
             (f"Mean {variable}", means),
         ]

@@ -66,10 +66,12 @@ class WarningGroup:
         return f"There are {len(self.texts):,} such warnings, for:"
 
 
-def grouped_warnings(warnings: Iterable[str], rows: Sequence[Row] = ()) -> list[WarningGroup]:
-    """The kinds, in the order in which they first occur. `rows` give the names of the places."""
+def grouped_warnings(
+    warnings: Iterable[str], rows: Sequence[Row] = (), *, classes: Sequence[str] = ()
+) -> list[WarningGroup]:
+    """The kinds, in the order in which they first occur. `rows` name the places, or `classes` where there are none."""
     labels = _labels(rows)
-    classes = list(dict.fromkeys(row.centrality for row in rows))
+    classes = list(dict.fromkeys(classes or [row.centrality for row in rows]))
     points = list(dict.fromkeys(row.scan for row in rows))
     kinds: dict[str, list[_Occurrence]] = defaultdict(list)
     for text in dict.fromkeys(warnings):
@@ -83,10 +85,10 @@ def grouped_warnings(warnings: Iterable[str], rows: Sequence[Row] = ()) -> list[
     return [_group(occurrences, classes, points) for occurrences in kinds.values()]
 
 
-def told_once(warnings: Iterable[str], rows: Sequence[Row] = ()) -> list[str]:
+def told_once(warnings: Iterable[str], rows: Sequence[Row] = (), *, classes: Sequence[str] = ()) -> list[str]:
     """A message for each kind of warning, for the terminal."""
     messages = []
-    for group in grouped_warnings(warnings, rows):
+    for group in grouped_warnings(warnings, rows, classes=classes):
         places = group.places
         if group.texts[0].startswith(SKIPPED_FILE):
             lines = [group.headline, *places]  # in full, since a state or a CSV file may be all that is written

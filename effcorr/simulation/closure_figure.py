@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from effcorr.config.metadata import Metadata
 from effcorr.report.plots.figures import COLOURS, MARKERS, category_ticks, finish, panels, plain, quantity_label
+from effcorr.report.plots.headings import collision_parts, heading, label_parts, typeset
 from effcorr.simulation.closure import Closure
 
 
-def closure_figure(closure: Closure) -> Figure:
+def closure_figure(closure: Closure, metadata: Metadata) -> Figure:
+    """Two panels for each observable, under the verdict and what the metadata says of the events."""
     observables = list(dict.fromkeys(row.observable for row in closure.results))
     classes = list(dict.fromkeys(row.centrality for row in closure.results))
     figure, grid = panels(2 * len(observables), columns=2, size=(7.5, 3.8))
@@ -40,7 +43,8 @@ def closure_figure(closure: Closure) -> Figure:
         if max(sizes, default=0) > 30:
             values.set_yscale("symlog", linthresh=1, subs=range(2, 10))
             values.set_ylim(bottom=min(values.get_ylim()[0], 0.9))
-        values.set_ylabel(plain(observable))
+        shown = metadata.observables.get(observable)
+        values.set_ylabel(typeset(shown) if shown else plain(observable))
         category_ticks(values, [quantity_label(row.quantity) for row in cumulants], 130)
         band = pulls.axhspan(-closure.pull_limit, closure.pull_limit, color="0.9", linewidth=0, zorder=0)
         pulls.axhline(0, color="0.5", linewidth=0.8, zorder=1)
@@ -48,4 +52,5 @@ def closure_figure(closure: Closure) -> Figure:
         category_ticks(pulls, [quantity_label(row.quantity, with_alias=False) for row in rows], 0)
     legend[f"|pull| < {closure.pull_limit:.1f}"] = band
     verdict = "passes" if closure.passed else "fails"
-    return finish(figure, f"Closure {verdict} at a false-alarm rate of {100 * closure.false_alarm_rate:g}%", legend)
+    outcome = f"Closure {verdict} at a false-alarm rate of {100 * closure.false_alarm_rate:g}%"
+    return finish(figure, heading([outcome], collision_parts(metadata), label_parts(metadata)), legend)

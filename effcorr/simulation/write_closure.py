@@ -1,10 +1,11 @@
 """A closure test to JSON files and figures."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from effcorr.config import Config
+from effcorr.config.metadata import Metadata
 from effcorr.config.named_files import files_of_command
 from effcorr.files.atomic import write_files
 from effcorr.files.guard import guard_outputs
@@ -36,8 +37,9 @@ def write_closure(
     averaged: bool,
     false_alarm_rate: float,
     max_events: int | None,
+    warn: Callable[[str], None],
 ) -> Closure:
-    """Run the test, write its files, and give its outcome."""
+    """Run the test, write its files, and give its outcome. `warn` hears of the figure; the outcome has its own."""
     job = closure_job(config, files)
     named = itertools.chain(job.named_files(), files_of_command(config, files))
     guard_outputs(outputs.paths, named, force=outputs.force)
@@ -49,7 +51,8 @@ def write_closure(
         from effcorr.report.plots.figures import rendered
         from effcorr.simulation.closure_figure import closure_figure
 
-        contents |= rendered(lambda: closure_figure(outcome), outputs.figures)
+        metadata = config.settings.metadata or Metadata()
+        contents |= rendered(lambda: closure_figure(outcome, metadata), outputs.figures, warn=warn)
     write_files(contents)
     return outcome
 

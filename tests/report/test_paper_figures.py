@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SHARED, net_config
+from helpers import SHARED, net_config, save_config, write_random
 
 from effcorr.maths.conservation import canonical_cumulants
 from effcorr.report.result import Result, Row
@@ -236,6 +236,8 @@ def test_our_own_export_lands_on_its_classes(plot, cli):
     ("text", "keys", "message"),
     [
         ("Centrality,C4/C2\n5,1", "", "no column for the axis of npart"),
+        ("Centrality,C2/Npart,C4/C2\n5,0.1,1", "", "no column for the axis of npart"),
+        ("Centrality,Npart A,Npart B,C4/C2\n5,300,340,1", "", "several columns that could be x: Npart A, Npart B"),
         ("npart,C3/C2\n5,1", "", "no column named like a panel"),
         ("npart,C4/C2,C4/C2\n5,1,2", "", "more than once"),
         ("npart,value\n5,1\n5,2", "", "row 2: an earlier row has the same x"),
@@ -258,3 +260,22 @@ def test_columns_and_rows_are_chosen(plot):
     Path("t.csv").write_text("#: name: T\nbeam,class,R\n10,0-5,1\n10,5-10,2\n\nbeam,class,R\n10,0-5,3\n10,5-10,4\n")
     table = "t.csv,x=beam,rows=5-10%,column=2,quantity=C4/C2"
     assert markers(plot(save("a.json", energy=7.7), "--against", "energy", "--data", table)) == [[10, 4]]
+
+
+def test_labels_that_leave_no_room_are_warned_of_in_words(cli):
+    pytest.importorskip("mplhep")
+    rows = [Row("net", name * 200, None, "nominal", "C1", 1.0, 0.1, None, 1.0, 0.1, 100) for name in "ab"]
+    Path("long.json").write_text(Result(rows).to_json())
+    assert cli("plot", "long.json").err.startswith("warning: the figure's labels leave no room")
+    assert Path("long.png").stat().st_size > 1000
+    assert "could not be drawn: the figure's labels leave no room" in cli("report", "long.json").err
+
+
+def test_the_closure_figure_states_the_metadata(cli, monkeypatch):
+    pytest.importorskip("mplhep")
+    figures = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, *_, **__: figures.append(figure))
+    metadata = {"system": "Au+Au", "labels": ["$|y| < 0.5$"], "observables": {"net": "Net protons"}}
+    cli("closure", save_config("c.yaml", net_config(write_random("a.root", 1), metadata=metadata)), "-o", "c.png")
+    assert figures[0].get_suptitle().splitlines()[1:] == ["Au+Au", "$|y| < 0.5$"]
+    assert figures[0].axes[0].get_ylabel() == "Net protons"

@@ -212,6 +212,16 @@ def test_graphs_against_the_classes(cli):
         assert points(file["net/C1"])[0] == [2, 5]
 
 
+def test_graphs_stand_at_the_mean_number_of_sources_unless_npart_is_stated(cli):
+    result = effcorr.run(config(centrality=CLASSES))
+    classes = [entry | {"sources": sources} for entry, sources in zip(result.classes, (300, 250), strict=True)]
+    for metadata, x in (({}, [250, 300]), (METADATA, [289.5, 338])):
+        Path("r.json").write_text(replace(result, classes=classes, config=config(metadata=metadata)).to_json())
+        cli("export", "r.json", "-o", "r.root", "--quantity", "C1")
+        with uproot.open("r.root") as file:
+            assert points(file["net/C1"])[:2] == [x, [row.value for row in result.select(quantity="C1")][::-1]]
+
+
 def test_graphs_against_the_scan():
     result = effcorr.run(config(centrality=CLASSES, **SCAN), output="r.root")
     rows = result.select(quantity="C2", centrality="5%-10%")

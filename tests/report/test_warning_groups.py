@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+import yaml
 from helpers import net_config, save_config, write_random
 
 from effcorr.report.result import Row
@@ -92,3 +93,35 @@ def test_a_scan_tells_each_kind_once_and_stores_every_warning(cli, keys, phrase)
     assert told.count(phrase) == 1
     assert f" {len(stored)} such warnings" in told
     assert any(f"warning: {text}\n" in told for text in stored)
+
+
+def test_thin_cells_are_told_once_with_the_largest_bias(cli):
+    for name, value in (("a", 0.8), ("b", 0.5), ("c", 0.6)):
+        cells = {"axes": [{"name": "pt", "edges": [0, 100]}], "values": [value], "errors": [0.2]}
+        Path(f"{name}.yaml").write_text(yaml.safe_dump(cells))
+    scan = {"species.plus.efficiency": ["a.yaml", "b.yaml", "c.yaml"]}
+    told = cli("run", save_config("config.yaml", net_config(write_random("a.root", 1), scan=scan))).err
+    assert told.count("are thin") == 1
+    assert "too high by about 16.0%" in told  # (0.2 / 0.5)^2
+    assert "the worst of 3 such warnings" in told
+
+
+def test_bins_that_cannot_be_corrected_are_told_once(cli):
+    axes = [{"name": "refmult", "edges": list(range(7))}, {"name": "sources", "edges": [1, 2]}]
+    Path("sources.yaml").write_text(yaml.safe_dump({"axes": axes, "values": [[0], [1], [1], [0], [0], [1]]}))
+    centrality = {"by": "refmult", "classes": CLASSES}
+    config = net_config(write_random("a.root", 1), centrality=centrality, volume={"sources": "sources.yaml"})
+    told = cli("run", save_config("c.yaml", config)).err
+    assert told.count("cannot be corrected for the volume") == 1
+    assert "in fine bins (2) that" in told
+    assert "the worst of 2 such warnings, for: classes low, high" in told
+
+
+def test_closure_tells_each_kind_once(cli):
+    centrality = {"by": "refmult", "classes": CLASSES, "min_events": 2}
+    config = net_config(write_random("a.root", 1, events=40), centrality=centrality, order=6)
+    arguments = ["closure", save_config("c.yaml", config), "-o", "out.json", "--false-alarm-rate", "1e-9"]
+    told = cli(*arguments).err
+    assert sum("is biased" in text for text in json.loads(Path("out.json").read_text())["warnings"]) == 2
+    assert told.count("is biased") == 1
+    assert "2 such warnings, for: classes low, high" in told

@@ -2,7 +2,6 @@
 
 import base64
 import itertools
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,9 +15,6 @@ from effcorr.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-#: how matplotlib says that the labels take up the whole figure
-_NO_ROOM = "constrained_layout not applied"
 
 
 @dataclass(frozen=True)
@@ -123,11 +119,4 @@ def _picture(result: Result, subject: _Subject) -> Picture:
     draw = partial(values_figure, view)
     if subject.is_breakdown:
         draw = partial(systematics_figure, view)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", _NO_ROOM)
-        try:
-            return Picture(subject.caption, svg_address(draw))
-        except UserWarning as warning:
-            if not str(warning).startswith(_NO_ROOM):
-                raise
-            raise ConfigError("its labels leave no room for the panels. Shorter names would.") from warning
+    return Picture(subject.caption, svg_address(draw))

@@ -83,7 +83,7 @@ def draw_files(
                 conservation=choices.conservation,
                 overlays=overlays,
             )
-    write_files(rendered(figure, paths, form))
+    write_files(rendered(figure, paths, form, warn=warn))
     return paths
 
 

@@ -24,6 +24,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vP*X"
 MAX_PANELS = 48
 
+#: how matplotlib says that the labels take up the whole figure
+_NO_ROOM = "constrained_layout not applied"
 _NO_TIME_STAMP: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 _STYLE = {
     "font.size": 14,
@@ -63,25 +65,43 @@ def check_figure_paths(paths: Sequence[Path], pipe_form: str | None = None) -> N
         raise ConfigError("--format is for a pipe. A file's kind is taken from its ending.")
 
 
-def rendered(draw: Callable[[], Figure], paths: Sequence[Path], pipe_form: str | None = None) -> dict[Path, bytes]:
-    """The figure in the format of each path."""
+def rendered(
+    draw: Callable[[], Figure],
+    paths: Sequence[Path],
+    pipe_form: str | None = None,
+    *,
+    warn: Callable[[str], None] | None = None,
+) -> dict[Path, bytes]:
+    """The figure in the format of each path. If its labels do not fit, `warn` is told; without one, it is an error."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    contents = {}
     with matplotlib.style.context([mplhep.style.ROOT, _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
+        warnings.filterwarnings("error", _NO_ROOM)
         matplotlib.rcParams["font.family"] = ["TeX Gyre Heros", "DejaVu Sans"]
         figure = draw()
-        for path in paths:
-            buffer = io.BytesIO()
-            ending = path.suffix.lower()
-            if ending not in _NO_TIME_STAMP:
-                ending = f".{pipe_form}"
-            try:
-                figure.savefig(buffer, format=ending[1:], dpi=120, metadata=_NO_TIME_STAMP[ending])
-            except ValueError as error:
-                raise ConfigError(f"cannot draw a title or label: {reason(error)}") from error
-            contents[path] = buffer.getvalue()
-    return contents
+        try:
+            return {path: _saved(figure, path, pipe_form) for path in paths}
+        except UserWarning as warning:
+            if not str(warning).startswith(_NO_ROOM):
+                raise
+            message = "the figure's labels leave no room for its panels. Use shorter names."
+            if warn is None:
+                raise ConfigError(message) from warning
+            warn(message)
+        warnings.filterwarnings("ignore", _NO_ROOM)
+        return {path: _saved(figure, path, pipe_form) for path in paths}
+
+
+def _saved(figure: Figure, path: Path, pipe_form: str | None) -> bytes:
+    ending = path.suffix.lower()
+    if ending not in _NO_TIME_STAMP:
+        ending = f".{pipe_form}"
+    buffer = io.BytesIO()
+    try:
+        figure.savefig(buffer, format=ending[1:], dpi=120, metadata=_NO_TIME_STAMP[ending])
+    except ValueError as error:
+        raise ConfigError(f"cannot draw a title or label: {reason(error)}") from error
+    return buffer.getvalue()
 
 
 def _columns_for(count: int) -> int:

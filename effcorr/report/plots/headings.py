@@ -3,20 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from effcorr.config import Config
 from effcorr.config.metadata import Metadata
 from effcorr.files.text import printable
-from effcorr.report.result import Result
 
 ENERGY = r"$\sqrt{s_{\mathrm{NN}}}$"
 _LINE_LENGTH = 62
-
-
-def metadata_of(result: Result) -> Metadata:
-    """Empty for a result without a config, as one from a CSV file is."""
-    if not any(key.lower() == "metadata" for key in result.config or {}):
-        return Metadata()
-    return Config(result.config, "the result's config").settings.metadata or Metadata()
 
 
 def typeset(text: str) -> str:

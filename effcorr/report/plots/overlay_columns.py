@@ -12,7 +12,7 @@ _GREEK = str.maketrans({"\u03ba": "kappa", "\u03c3": "sigma", "\u00b2": "2", "\u
 #: how the column of x may be called, in its bare form
 _X_NAMES = {
     "energy": r"sqrt\(?s|^(cm|collision)?energy|^snn",
-    "npart": r"npart|participants",
+    "npart": r"^[^/]*(npart|participants)[^/]*$",  # not C2/Npart
     "centrality": r"^cent|^class",
     "scan": r"^scan",
 }
@@ -21,18 +21,26 @@ _UNNAMED = ("value", "y")
 
 def x_column(table: PublishedTable, request: OverlayRequest, axis: XAxis) -> Column:
     """Its name must fit the axis, so that percentages of centrality are never taken for <Npart>."""
-    columns = table.independent + table.dependent
-    for column in columns:
-        name = _bare(column.name).lower()
-        if request.x:
-            fits = name == _bare(request.x).lower()
-        else:
-            fits = name in ("x", _bare(axis.variable).lower() or "x") or bool(re.search(_X_NAMES[axis.against], name))
-        if fits:
-            return column
+    for columns in (table.independent, table.dependent):
+        fitting = [column for column in columns if _is_x(column, request, axis)]
+        if len(fitting) > 1:
+            names = listing(column.name for column in fitting)
+            raise ConfigError(
+                f"{request.path} has several columns that could be x: {names}. "
+                "Choose one with ,x=NAME, or keep only one in the table."
+            )
+        if fitting:
+            return fitting[0]
     wanted = f'"{request.x}"' if request.x else f"for the axis of {axis.variable or axis.against}"
-    names = listing(dict.fromkeys(column.name for column in columns))
+    names = listing(dict.fromkeys(column.name for column in table.independent + table.dependent))
     raise ConfigError(f"{request.path} has no column {wanted}. Choose one with ,x=NAME. There are: {names}.")
+
+
+def _is_x(column: Column, request: OverlayRequest, axis: XAxis) -> bool:
+    name = _bare(column.name).lower()
+    if request.x:
+        return name == _bare(request.x).lower()
+    return name in ("x", _bare(axis.variable).lower() or "x") or bool(re.search(_X_NAMES[axis.against], name))
 
 
 def panel_columns(columns: list[Column], request: OverlayRequest, panels: list[str]) -> dict[str, Column]:

@@ -14,9 +14,9 @@ from effcorr.report.plots.overlay_columns import panel_columns, x_column
 from effcorr.report.plots.overlay_request import OverlayRequest
 from effcorr.report.plots.published import Cell, Column, PublishedTable, Uncertainty, number_in, read_table
 from effcorr.report.plots.series import View, XAxis
+from effcorr.report.symbols import class_range
 
 _IN_GEV = {"mev": 1e-3, "gev": 1.0, "tev": 1e3}
-_RANGE = re.compile(r"([0-9]*\.?[0-9]+)%?(?:-|\u2013|to)([0-9]*\.?[0-9]+)%?")
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,9 @@ def _is_called(cell: Cell, name: str) -> bool:
 
 def _meaning(name: str) -> object:
     """The same for 0-5% and 0.0-5.0, and for 1 and 1.0."""
-    match = _RANGE.fullmatch(name.replace(" ", ""))
-    if match:
-        return float(match[1]), float(match[2])
+    edges = class_range(name)
+    if edges:
+        return edges.low, edges.high
     try:
         return float(name)
     except ValueError:

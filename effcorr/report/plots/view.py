@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from effcorr.errors import ConfigError, listing, suggest
+from effcorr.report.captions import metadata_of
 from effcorr.report.plots.figures import plain
-from effcorr.report.plots.headings import collision_parts, heading, label_parts, metadata_of, shared_parts, typeset
+from effcorr.report.plots.headings import collision_parts, heading, label_parts, shared_parts, typeset
 from effcorr.report.plots.series import Against, Origin, Point, Series, View, XAxis
 from effcorr.report.plots.x_axis import axis_for, variable_label, x_of
 from effcorr.report.result import Result, Row
