@@ -122,7 +122,7 @@ def _sources(map_: Map, order: int) -> Distribution:
             f"{map_.name} has events beyond its range of sources, {map_.axes[1].extent}, so their fluctuations would "
             "come out too small. Widen that axis."
         )
-    sources = cell_values(map_.axes[1].edges, counts.any(axis=0))
+    sources = cell_values(map_.axes[1].edges, counts.sum(axis=0) > 0)
     if counts[:, sources < 0].any():
         raise ConfigError(f"{map_.name} has events with a negative number of sources.")
     events = counts.sum(axis=1)
