@@ -28,7 +28,7 @@ validation:
   unrecognized_links: warn
 
 nav:
-  - index.md
+  - Home: index.md
   - Tutorial: [tutorial.md, picodst.md]
   - Recipes:
       - events.md

@@ -1,4 +1,4 @@
-"""Brings into the site the files outside docs/ that its pages link to, so that the same links work in the repository."""
+"""Brings into the site the files outside docs/ that its pages link to, so that a link works there as in a clone."""
 
 import re
 from pathlib import Path

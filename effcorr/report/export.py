@@ -53,6 +53,9 @@ def export_result(
         for name, content in submission.items()
         if len(content) > LARGEST_FILE
     ]
+    for path in outputs:
+        if path not in pipes and path.suffix.lower() in (".csv", ".json", ".yaml"):
+            warnings.append(f"{path} is a folder with a HEPData submission. A .csv or .json comes from run or merge.")
     if result.partial:
         warnings.append(f"{source} is a partial result.")
     return warnings

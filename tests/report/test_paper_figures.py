@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 from helpers import SHARED, net_config, save_config, write_random
 
+from effcorr import ConfigError
 from effcorr.maths.conservation import canonical_cumulants
+from effcorr.report.plots.published import read_table
 from effcorr.report.result import Result, Row
 
 REFERENCE = SHARED / "reference" / "formulas" / "canonical_baseline.json"
@@ -279,3 +281,25 @@ def test_the_closure_figure_states_the_metadata(cli, monkeypatch):
     cli("closure", save_config("c.yaml", net_config(write_random("a.root", 1), metadata=metadata)), "-o", "c.png")
     assert figures[0].get_suptitle().splitlines()[1:] == ["Au+Au", "$|y| < 0.5$"]
     assert figures[0].axes[0].get_ylabel() == "Net protons"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x,C1,C2,stat,stat\n1,2,3,4,5", "two errors of one name"),
+        ("x,C1,stat,error\n1,2,3,4", "is unclear"),
+        ("x,C1,dy\n1,2,3", 'call the errors in "dy"'),
+        ("x,C1,sys +,sys -\n1,2,3,", "only one side"),
+    ],
+)
+def test_errors_of_a_plain_table_are_not_guessed(text, words):
+    Path("t.csv").write_text(text)
+    with pytest.raises(ConfigError, match=words):
+        read_table(Path("t.csv"))
+
+
+def test_a_spreadsheet_error_is_no_comment():
+    Path("t.csv").write_text("# from a sheet\nx,C1,stat,total\n#DIV/0!,2,,0.5\n")
+    table = read_table(Path("t.csv"))
+    assert table.independent[0].cells[0].value == "#DIV/0!"
+    assert [error.label for error in table.dependent[0].cells[0].errors] == ["stat", "total"]

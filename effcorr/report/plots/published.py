@@ -12,8 +12,11 @@ from effcorr.files.text import read_text
 from effcorr.files.yaml import read_yaml
 
 _MISSING = ("", "-", "nan")
-_SYMMETRIC = ("stat", "sys", "syst", "error")
+_SYMMETRIC = ("stat", "sys", "syst", "error", "total")
 _EDGES = ("low", "high")
+_LIKE_AN_ERROR = re.compile(r"(?i:err|^stat|^sys|uncert)|^(sigma|[de][xy])$")
+#: but not a spreadsheet's mark of an error, whose row must not vanish
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def number_in(text: str, percent_of: float | None = None) -> float:
 
 def _symmetric(label: str, size: str) -> Uncertainty:
     bare = size.strip().lstrip("+-\u2212")
-    return Uncertainty(label, bare, f"-{bare}")
+    return Uncertainty(label, bare, bare if bare.lower() in _MISSING else f"-{bare}")
 
 
 def _from_yaml(data: Any) -> PublishedTable:
@@ -132,7 +135,7 @@ def _text(value: Any) -> str:
 
 def _from_csv(text: str) -> PublishedTable:
     if not text.startswith("#:"):
-        columns = _csv_columns([line for line in text.splitlines() if line.strip() and not line.startswith("#")])
+        columns = _csv_columns([line for line in text.splitlines() if line.strip() and not _COMMENT.match(line)])
         return _plain_table(columns)
     # HEPData writes a block for each dependent variable, below its qualifiers. A description may span lines.
     text = re.sub(r"(?ms)^#: description:.*?(?=^#: data_file:)", "", text)
@@ -153,8 +156,13 @@ def _from_csv(text: str) -> PublishedTable:
 
 def _plain_table(columns: list[Column]) -> PublishedTable:
     for column in columns[1:]:
-        if re.search(r"err|^stat|^sys|uncert", column.name.lower()):  # or its points would lose this error
+        if _LIKE_AN_ERROR.search(column.name):  # or its points would lose this error
             raise ValueError(f'call the errors in "{column.name}" stat, sys or error, or give "NAME +" and "NAME -"')
+        labels = [error.label.lower() for error in column.cells[0].errors]
+        if len(set(labels)) < len(labels):
+            raise ValueError(f'"{column.name}" is followed by two errors of one name. Put each right after its value')
+        if "error" in labels and len(labels) > 1:
+            raise ValueError(f'"error" beside other errors of "{column.name}" is unclear. Call it stat, sys or total')
         for cell in column.cells:
             cell.errors = [_pointing_apart(error) for error in cell.errors]
     return PublishedTable(columns[:1], columns[1:])
@@ -162,6 +170,8 @@ def _plain_table(columns: list[Column]) -> PublishedTable:
 
 def _pointing_apart(error: Uncertainty) -> Uncertainty:
     """Outside HEPData, the lower error is often written without its sign."""
+    if (error.plus.lower() in _MISSING) != (error.minus.lower() in _MISSING):
+        raise ValueError(f'a row gives only one side of the error "{error.label}". Write 0 if the other is 0')
     if re.match(r"[0-9.]", error.minus) and not error.plus.startswith(("-", "\u2212")):
         return Uncertainty(error.label, error.plus, f"-{error.minus}")
     return error
