@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -21,13 +22,20 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def follow(page):
-    """Runs the page's commands, and gives what they print."""
+def follow(page, cli):
+    """Runs the page's commands, and gives what they print. Plain calls of effcorr are made in this process."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     script = "".join(blocks(PROJECT / "docs" / page, "sh"))
-    run = subprocess.run(["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    return run.stdout
+    printed = ""
+    for command in re.findall(r"(?ms)^cat [^\n]*<<'END'.*?^END$|^[^\n]+", script):
+        program, *arguments = shlex.split(command.partition("\n")[0])
+        if program == "cd":
+            os.chdir(*arguments)
+        elif program == "effcorr" and ">" not in arguments:
+            printed += cli(*arguments).out
+        else:
+            subprocess.run(["bash", "-ec", command], env=os.environ | {"PATH": path}, check=True)
+    return printed
 
 
 @pytest.fixture
@@ -37,17 +45,17 @@ def _clone():
 
 
 @pytest.mark.usefixtures("_clone")
-def test_the_tutorial():
+def test_the_tutorial(cli):
     pytest.importorskip("mplhep")
-    assert "Closure passes" in follow("tutorial.md")
+    assert "Closure passes" in follow("tutorial.md", cli)
     assert Path("results/scan.png").stat().st_size > 10_000
 
 
-def test_the_way_from_a_picodst_to_a_report():
+def test_the_way_from_a_picodst_to_a_report(cli):
     pytest.importorskip("mplhep")
     shutil.copytree(PROJECT / "tests/fixtures/experiments", "tests/fixtures/experiments")
-    assert "net_proton, centrality central" in follow("picodst.md")
-    assert "Au+Au" in Path("results/star/report.html").read_text()
+    assert "net_proton, centrality central" in follow("picodst.md", cli)
+    assert "Au+Au" in Path("report.html").read_text()
 
 
 @pytest.mark.usefixtures("_clone")

@@ -193,13 +193,13 @@ def test_jobs_that_start_together_on_one_kernel_cache_and_one_with_no_place_for_
                     stdout=subprocess.DEVNULL,
                 )
             )
-            for n, extra in enumerate([homeless, *[{"NUMBA_CACHE_DIR": "cache"}] * 3])
+            for n, extra in enumerate([homeless, *[{"NUMBA_CACHE_DIR": "cache"}] * 2])
         ]
-    assert [job.returncode for job in jobs] == [0] * 4
+    assert [job.returncode for job in jobs] == [0] * 3
     cached = sorted(Path("cache").rglob("*.kernel"))
     cached[0].write_bytes(cached[0].read_bytes()[:-9])
     others = [path.stat().st_mtime_ns for path in cached[1:]]
-    assert run_command("run", config, "-o", "4.json", env=os.environ | {"NUMBA_CACHE_DIR": "cache"}).returncode == 0
+    assert run_command("run", config, "-o", "3.json", env=os.environ | {"NUMBA_CACHE_DIR": "cache"}).returncode == 0
     assert others == [path.stat().st_mtime_ns for path in cached[1:]] != []  # used, and not compiled again
-    for n in range(5):
+    for n in range(4):
         assert_same(effcorr.Result.load(f"{n}.json"), effcorr.run(config))

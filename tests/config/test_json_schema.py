@@ -214,7 +214,7 @@ def test_a_misspelt_key_is_refused_at_every_level():
 
 
 def test_every_key_has_a_description():
-    sections = Section.__subclasses__()
+    sections = [each for each in Section.__subclasses__() if each.__module__.startswith("effcorr.config")]
     sections += [child for section in sections for child in section.__subclasses__()]
     fields = {(section.__name__, key): field for section in sections for key, field in fields_of(section).items()}
     assert ("FactorSettings", "where") in fields
