@@ -20,6 +20,8 @@ PROJECT = Path(__file__).parent.parent
 ROOT_FILES = PROJECT / "tests" / "fixtures" / "root"
 SHARED = PROJECT.parent / "shared"
 COMMAND = [sys.executable, "-m", "effcorr"]
+#: many tests ask for the same ones
+_RANDOM_FILES = {}
 
 needs_shared = pytest.mark.skipif(not (SHARED / "data").is_dir(), reason="the public files are not beside the project")
 
@@ -64,7 +66,12 @@ def random_columns(seed, events=400, mean=5.0):
 
 
 def write_random(path, seed, events=400, mean=5.0, baskets=4):
-    return write_columns(path, {"events": random_columns(seed, events, mean)}, baskets)
+    key = Path(path).name, seed, events, mean, baskets
+    if key not in _RANDOM_FILES:
+        write_columns(path, {"events": random_columns(seed, events, mean)}, baskets)
+        _RANDOM_FILES[key] = Path(path).read_bytes()
+    Path(path).write_bytes(_RANDOM_FILES[key])
+    return path
 
 
 def net_config(*files, efficiency=None, **keys):

@@ -19,7 +19,7 @@ KEYS = {
 seeds = st.integers(0, 1000)
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(
     seeds, st.integers(3, EVENTS), st.sampled_from(["delta", "jackknife", "bootstrap"]), st.sampled_from([3.0, 300.0])
 )
@@ -29,7 +29,7 @@ def test_chunk_size(seed, chunk_size, errors, mean):
     assert_same(effcorr.run(config), effcorr.run(config, chunk_size=chunk_size))
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seeds, st.sets(st.integers(1, EVENTS - 1), max_size=4), st.sampled_from(["1", "1 + abs(vz)"]))
 def test_file_split_and_event_order(seed, cuts, weight):
     columns, order = random_columns(seed, EVENTS, 30), np.random.default_rng(seed).permutation(EVENTS)

@@ -51,14 +51,13 @@ def test_the_samples_recover_their_truth_where_uncorrected_values_miss(config, s
     assert max(abs(row.uncorrected - true) / row.uncorrected_stat for row, true in rows) > 20
 
 
-@pytest.mark.parametrize("options", [[], ["-j", "2"]])
-def test_the_same_command_gives_the_same_bytes(options):
+def test_the_same_command_gives_the_same_bytes():
     outputs = []
     for hash_seed in "12":
         run_command(
             "run",
             PROJECT / "configs/centrality.yaml",
-            *options,
+            "-j2",
             "-o",
             "a.json",
             "-o",

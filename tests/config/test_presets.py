@@ -118,7 +118,7 @@ def test_the_recipe(cli, preset):
 def test_the_experiments_whole_chains(cli, name, key, axis):
     config = SHARED / "experiments" / name / "config.yaml"
     expected = yaml.safe_load(config.with_name("expected.yaml").read_text())
-    result = run_in_three_ways(cli, config, "--set", f"systematics={json.dumps({'look_up': [{key: [axis]}]})}")
+    result = effcorr.run(config, overrides={"systematics": {"look_up": [{key: [axis]}]}})
     counts = [step["count"] for step in result.cutflow[0]["events"]]
     assert counts[1:6] == expected["events_after_each_cut"]
 

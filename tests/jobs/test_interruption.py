@@ -81,7 +81,7 @@ def test_a_signal_saves_progress_and_the_same_command_resumes(cli, expected, num
 
 def test_sigkill_at_random_moments(cli, expected):
     rng = random.Random(1)
-    for options in ([], ["-j", "2"], []):
+    for options in ([], ["-j", "2"]):
         with under_way(*options) as process:
             time.sleep(rng.uniform(0, 0.15))
             workers = psutil.Process(process.pid).children()

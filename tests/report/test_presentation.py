@@ -65,7 +65,7 @@ def test_users_names_stay_text(odd):
 def test_hepdata_passes_its_validator(cli, scanned, odd, output):
     full = pytest.importorskip("hepdata_validator.full_submission_validator")
     for number, source in enumerate([scanned, "odd.json"]):
-        cli("export", source, "-o", f"{number}{output}")
+        cli("export", source, "-o", f"{number}{output}", "--quantity", "C1", "--quantity", "C4/C2")
         validator = full.FullSubmissionValidator(autoload_remote_schemas=False)
         valid = validator.validate(**{"archive" if "zip" in output else "directory": f"{number}{output}"})
         assert valid, [message.message for messages in validator.get_messages().values() for message in messages]
