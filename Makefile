@@ -4,7 +4,7 @@ BIN := .venv/bin
 ROOT_PYTHON ?= .venv-root/bin/python
 ROOT_INSTALLED := $(if $(filter .venv-root/%,$(ROOT_PYTHON)),.venv-root/installed)
 
-.PHONY: demo test coverage test-lowest docs lint reference benchmark conformance conformance-fixtures
+.PHONY: demo test test-slow coverage test-lowest docs lint reference benchmark conformance conformance-fixtures
 
 demo: .venv/installed
 	$(BIN)/effcorr run configs/net_proton.yaml
@@ -13,7 +13,10 @@ demo: .venv/installed
 # Many tests start the command, which would otherwise compile its modules each time if Python may not cache them.
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q effcorr
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 # Lists the lines and branches that no test reaches. Compiled kernels and other processes are not traced.
 coverage: .venv/installed-dev

@@ -51,6 +51,7 @@ def test_the_tutorial(cli):
     assert Path("results/scan.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_way_from_a_picodst_to_a_report(cli):
     pytest.importorskip("mplhep")
     shutil.copytree(PROJECT / "tests/fixtures/experiments", "tests/fixtures/experiments")

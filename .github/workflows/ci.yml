@@ -25,4 +25,5 @@ jobs:
         run: sudo apt-get update && sudo apt-get install -y --no-install-recommends xrootd-server texlive-latex-base
       - run: make lint
       - run: make test
+      - run: make test-slow
       - run: make docs

@@ -51,6 +51,7 @@ def test_the_samples_recover_their_truth_where_uncorrected_values_miss(config, s
     assert max(abs(row.uncorrected - true) / row.uncorrected_stat for row, true in rows) > 20
 
 
+@pytest.mark.slow
 def test_the_same_command_gives_the_same_bytes():
     outputs = []
     for hash_seed in "12":
@@ -176,6 +177,7 @@ def test_garbage_is_still_collected_after_the_imports_are_exempted():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "True None\n"
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_on_one_kernel_cache_and_one_with_no_place_for_it():
     """A file where a folder should be makes a place unwritable, even for root."""
     config = save_config("c.yaml", net_config(ROOT_FILES / "vectors_zlib.root"))

@@ -23,6 +23,7 @@ def installed(*arguments):
     return subprocess.check_output(["site/bin/effcorr", *arguments], env=environment, text=True)
 
 
+@pytest.mark.slow
 def test_the_command_of_a_wheel_works():
     pip("wheel", PROJECT)
     pip("install", "--target", "site", *Path().glob("*.whl"))
@@ -35,6 +36,7 @@ def test_the_command_of_a_wheel_works():
 
 
 @pytest.mark.skipif(not (PROJECT / ".git").exists(), reason="not a git checkout")
+@pytest.mark.slow
 def test_it_installs_from_git():
     pip("install", "--target", "site", f"git+{PROJECT.as_uri()}")
     assert "species" in installed("schema")

@@ -28,6 +28,7 @@ def rows(path):
 
 
 @pytest.mark.parametrize("name", CONFIGS)
+@pytest.mark.slow
 def test_public_layouts(cli, name):
     (expected,) = (row for row in rows(DATA / "expected.csv") if row["config"] == name)
     result = effcorr.run(DATA / f"{name}.yaml")
@@ -59,6 +60,7 @@ def test_values_and_errors_of_stars_code():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_closure_on_urqmd_with_a_measured_map(cli, cut, options, status):
     efficiency = {"map": f"{DATA}/maps/star_run14.root:efficiency_lumi_0_cent_0", "axes": ["pt", "eta"]}
     config = {

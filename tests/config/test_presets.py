@@ -115,6 +115,7 @@ def test_the_recipe(cli, preset):
         ("alice", "define.centile.axes", "0.9 * (sum(ft0.fAmplitudeA) + sum(ft0.fAmplitudeC))"),
     ],
 )
+@pytest.mark.slow
 def test_the_experiments_whole_chains(cli, name, key, axis):
     config = SHARED / "experiments" / name / "config.yaml"
     expected = yaml.safe_load(config.with_name("expected.yaml").read_text())

@@ -79,6 +79,7 @@ def test_a_signal_saves_progress_and_the_same_command_resumes(cli, expected, num
     assert_finished(expected)
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments(cli, expected):
     rng = random.Random(1)
     for options in ([], ["-j", "2"]):
@@ -92,6 +93,7 @@ def test_sigkill_at_random_moments(cli, expected):
     assert_finished(expected)
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_loses_nothing(expected):
     with under_way("-j", "2", "--chunk-size", "30") as process:
         psutil.Process(process.pid).children()[-1].kill()
@@ -124,6 +126,7 @@ def test_resuming_refuses_a_change(cli, expected, change, options, message):
     assert Path("progress.state").read_bytes() == saved
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed(expected, tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     elsewhere = tmp_path_factory.mktemp("workers")  # where there is no config and no map

@@ -141,6 +141,7 @@ def test_a_figure_that_cannot_be_drawn_is_named_and_the_rest_is_written(cli):
     assert sum("1.235" in row for row in table_rows("result.html")) == 2
 
 
+@pytest.mark.slow
 def test_in_a_browser_nothing_is_loaded_and_names_stay_text(cli):
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
