@@ -18,7 +18,7 @@ from effcorr.jit import kernel
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, inflated bytes, date, length of the key
 _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
-_BLOCK_HEADER = 9
+BLOCK_HEADER = 9
 _SHORT_ENTRY = 128
 _STRETCH_WORDS = 1024
 _MISFIT = "the entry offsets of a basket do not fit its data"
@@ -129,18 +129,23 @@ def inflate_record(file: RootFile, seek: int, size: int) -> Basket | None:
     return Basket(raw, border, entries, starts, key_bytes)
 
 
+def algorithm_of_only_block(stored: memoryview, size: int) -> bytes | None:
+    """Its two letters, if a basket or a page is one compressed block that claims to hold `size` bytes."""
+    sizes = int.from_bytes(stored[3:6], "little"), int.from_bytes(stored[6:9], "little")
+    if sizes != (len(stored) - BLOCK_HEADER, size):
+        return None
+    return bytes(stored[:2])
+
+
 def _inflate_block(block: memoryview, inflated: int) -> Array | None:
     if len(block) == inflated:
         return np.frombuffer(block, np.uint8).copy()
-    sizes = [int.from_bytes(block[place : place + 3], "little") for place in (3, 6)]
-    if sizes != [len(block) - _BLOCK_HEADER, inflated]:
-        return None
-    algorithm = bytes(block[:2])
+    algorithm = algorithm_of_only_block(block, inflated)
     if algorithm == b"ZS":
-        return inflate_zstd(block[_BLOCK_HEADER:], inflated)
+        return inflate_zstd(block[BLOCK_HEADER:], inflated)
     if algorithm != b"ZL":
         return None
-    raw = np.frombuffer(deflate.zlib_decompress(block[_BLOCK_HEADER:], inflated), np.uint8)
+    raw = np.frombuffer(deflate.zlib_decompress(block[BLOCK_HEADER:], inflated), np.uint8)
     if not raw.flags.writeable:
         raw = raw.copy()
     return raw

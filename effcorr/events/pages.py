@@ -16,12 +16,12 @@ import uproot
 import xxhash
 
 from effcorr.arrays import Array
+from effcorr.events.baskets import BLOCK_HEADER, algorithm_of_only_block
 from effcorr.events.split_pages import join_bytes
 from effcorr.files.root import RootFile
 from effcorr.files.zstd import inflate_zstd
 
 _CHECKSUM_BYTES = 8
-_BLOCK_HEADER = 9
 
 
 @dataclass(frozen=True)
@@ -165,25 +165,17 @@ def _inflate(file: RootFile, page: Any, size: int) -> Array:
         raise ValueError("the checksum of a page is wrong")
     data = np.frombuffer(stored, np.uint8)
     if stored_size != size:
-        algorithm = _algorithm_of_only_block(stored, size)
+        algorithm = algorithm_of_only_block(stored, size)
         if algorithm == b"ZL":  # libdeflate is nearly twice as fast as uproot's zlib
-            data = np.frombuffer(deflate.zlib_decompress(stored[_BLOCK_HEADER:], size), np.uint8)
+            data = np.frombuffer(deflate.zlib_decompress(stored[BLOCK_HEADER:], size), np.uint8)
         elif algorithm == b"ZS":
-            data = inflate_zstd(stored[_BLOCK_HEADER:], size)
+            data = inflate_zstd(stored[BLOCK_HEADER:], size)
         else:
             chunk = uproot.source.chunk.Chunk.wrap(file.directory.file.source, data)
             data = uproot.compression.decompress(chunk, uproot.Cursor(0), {}, stored_size, size).raw_data
     if len(data) != size:
         raise ValueError(f"a page has {len(data)} bytes in place of {size}")
     return data
-
-
-def _algorithm_of_only_block(stored: memoryview, size: int) -> bytes | None:
-    """Its two letters, if the page is one compressed block that claims to hold `size` bytes."""
-    sizes = int.from_bytes(stored[3:6], "little"), int.from_bytes(stored[6:9], "little")
-    if sizes != (len(stored) - _BLOCK_HEADER, size):
-        return None
-    return bytes(stored[:2])
 
 
 def _decode(data: Array, count: int, column: Any) -> Array:

@@ -4,20 +4,18 @@ For independent sources the measured cumulant series is K(t) = V(Kbar(t)), where
 its mean, and Kbar the one at the fixed mean volume. So Kbar = V^-1(K).
 """
 
-import math
-
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.maths.quantities import stirling_first
+from effcorr.maths.response import cgf_of_cumulants
 from effcorr.maths.series import Basis, revert
 
 
 def inverse_from_sources(cumulants: Array) -> Array:
     """V^-1 as [term, ...], from the cumulants [order, ...] of the number of sources, first order first."""
     mean = np.where(cumulants[0] > 0, cumulants[0], np.nan)
-    terms = [value / mean**r / math.factorial(r) for r, value in enumerate(cumulants, 1)]
-    return revert(np.array([np.zeros_like(mean), *terms]))
+    return revert(cgf_of_cumulants([value / mean**r for r, value in enumerate(cumulants, 1)]))
 
 
 def inverse_from_reference(cumulants: Array) -> Array:
