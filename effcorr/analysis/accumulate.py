@@ -4,18 +4,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from effcorr.analysis.model import Analysis
+from effcorr.analysis.model import Analysis, Variant
 from effcorr.analysis.selections import Selection, selections
 from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.detector.detection import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
+from effcorr.events.reordering import reordered
+from effcorr.expressions.scope import ChunkScope
+from effcorr.jit.vector_code import MANY_ROWS
+from effcorr.selection.events import select_events
 from effcorr.sums.fill import fill
 from effcorr.sums.state import State
 
 
 def add_chunk(analysis: Analysis, state: State, chunk: Chunk) -> None:
     """Send the chunk through every variant."""
+    if analysis.has_many_variants and chunk.size >= MANY_ROWS:
+        chunk = _sorted_for_summing(chunk, analysis.variants[0])
     filled: set[str] = set()
     for number, selection in enumerate(selections([chunk], analysis.variants)):
         try:
@@ -24,6 +30,16 @@ def add_chunk(analysis: Analysis, state: State, chunk: Chunk) -> None:
             if not selection.variant.label:
                 raise
             raise DataError(f"{error} (In {selection.variant.label}.)") from error
+
+
+def _sorted_for_summing(chunk: Chunk, nominal: Variant) -> Chunk:
+    """Each variant then finds the tracks in the order in which it needs them, and does not wait for memory."""
+    with ChunkScope(chunk, nominal.plan) as scope:
+        try:
+            grouping = select_events(scope, nominal.events).grouping
+        except DataError:
+            return chunk  # the variant will say it again, with its name
+    return reordered(chunk, np.concatenate([grouping.events, np.flatnonzero(grouping.slots == len(grouping.events))]))
 
 
 def add_variant(

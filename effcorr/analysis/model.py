@@ -23,6 +23,8 @@ from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
 from effcorr.sums.state import Description, State
 
+_MANY_VARIANTS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Measurement(Part):
@@ -107,6 +109,11 @@ class Analysis:
     types: dict[str, ColumnType] = field(default_factory=dict)
     #: what effcorr 0.1.0 read wrongly in the maps
     misread_before: frozenset[str] = frozenset()
+
+    @property
+    def has_many_variants(self) -> bool:
+        """Whether work on a chunk pays off, if it saves each variant a little."""
+        return len(self.variants) >= _MANY_VARIANTS
 
     def empty_state(self) -> State:
         """The sums of no events."""

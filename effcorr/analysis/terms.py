@@ -19,7 +19,8 @@ from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.grouping import Grouping
 from effcorr.selection.tracks import Tracks
 from effcorr.sums.event_terms import EventTerms, ScaledRows
-from effcorr.sums.fill import xi_sums
+from effcorr.sums.kernels import count_tracks
+from effcorr.sums.xi_code import xi_sums
 
 
 def event_terms(
@@ -83,7 +84,11 @@ def _row_factors(basis: Basis, weights: tuple[float, ...]) -> list[float]:
 
 @once_per_chunk
 def _track_counts(scope: ChunkScope, tracks: Tracks, grouping: Grouping) -> Array:
-    return tracks.per_event().take(grouping.events, mode="wrap").astype(float)
+    if tracks.multiplicity is not None:
+        return tracks.per_event()[grouping.events].astype(float)
+    counts = np.empty(len(grouping.events))
+    count_tracks(tracks.starts, grouping.events, counts)
+    return counts
 
 
 @once_per_chunk

@@ -1,4 +1,4 @@
-"""The factors of an efficiency, purity or contamination, and their values for tracks."""
+"""The factors of an efficiency, purity or contamination, and the tracks that they apply to."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.maps.axis import Axis
 from effcorr.maps.curve import Curve
 from effcorr.maps.lookup import Map
-from effcorr.maps.map_set import MapSet, MapValues
+from effcorr.maps.map_set import MapSet
 from effcorr.maps.picker import pick_text
 from effcorr.selection.tracks import Tracks
 
@@ -66,24 +66,6 @@ def meeting(scope: ChunkScope, tracks: Tracks, condition: Expression) -> tuple[A
     """The places of the tracks that meet a factor's condition, and those tracks."""
     places = np.flatnonzero(truth(tracks.values(condition)))
     return places, tracks.subset(places)
-
-
-@once_per_chunk
-def look_up(scope: ChunkScope, factor: MapFactor, tracks: Tracks) -> MapValues:
-    """Each track's value in its map."""
-    coordinates = [tracks.values(axis) for axis in factor.axes]
-    map_set = factor.map_set
-    numbers = missing = None
-    if map_set.picker is not None:
-        numbers, missing = map_set.picker.choose([tracks.values(each) for each in factor.pick_by])
-    for map_ in map_set.misread_at(coordinates, numbers):
-        scope.remarks.misread_before.add(f"{map_.name}: its edges were rounded, and tracks lie on them")
-    found = map_set.at(coordinates, numbers, with_visits=factor.errors is not None)
-    if missing is None or not missing.any():
-        return found
-    if found.outside is not None:
-        missing |= found.outside
-    return MapValues(found.values, missing, found.visits)
 
 
 def _choices(by: Expression, pick: Axis | Array, values: Array) -> str:

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.detector.factors import Factor, MapFactor, look_up, meeting
+from effcorr.detector.factors import Factor, MapFactor, meeting
+from effcorr.detector.look_up import look_up
 from effcorr.detector.policy import Screening
 from effcorr.maps.noise import Visit
 from effcorr.selection.tracks import Tracks

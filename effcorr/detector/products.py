@@ -1,13 +1,15 @@
 """Multiplies factors into a probability for each track, and checks the outcome against `efficiency_policy`."""
 
 import functools
+import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from effcorr.arrays import Array, is_repeated
-from effcorr.detector.factors import Factor, MapFactor, ValueFactor, look_up, meeting
+from effcorr.detector.factors import Factor, MapFactor, ValueFactor, meeting
+from effcorr.detector.look_up import look_up
 from effcorr.detector.map_errors import toy_shifts
 from effcorr.detector.policy import Screening
 from effcorr.expressions.expression import Part
@@ -41,6 +43,14 @@ class Product(Part):
         return self.role != "efficiency"
 
 
+class _Bounded(NamedTuple):
+    """Values, with limits that spare a search through them. A limit that is not known is NaN."""
+
+    values: Array
+    least: float = np.nan
+    greatest: float = np.nan
+
+
 def product_values(product: Product, screening: Screening) -> Array:
     """The value for each track. That of a dropped or faulty track is harmless and means nothing."""
     return np.ascontiguousarray(compact_product_values(product, screening))
@@ -52,12 +62,15 @@ def compact_product_values(product: Product, screening: Screening) -> Array:
         by_factor = [_factor_values(factor, product, screening) for factor in product.factors]
         if not by_factor or not len(screening.tracks):
             return np.ones(len(screening.tracks))
-        nominal = _multiplied(by_factor, product, screening)
-        values = _within_limits(nominal, product, screening)
+        nominal = _multiplied([each.values for each in by_factor], product, screening)
+        values = (
+            nominal if _is_surely_within_limits(by_factor, screening) else _within_limits(nominal, product, screening)
+        )
         if product.toy is not None and product.error_fingerprints:
             # The policy has judged the nominal values, so a toy keeps the same tracks. A draw above 1 is kept.
             shifts = [toy_shifts(factor, product.toy, screening) for factor in product.factors]
-            drawn = _multiplied(list(map(np.add, by_factor, shifts)), product, screening)
+            shifted = [each.values + shift for each, shift in zip(by_factor, shifts, strict=True)]
+            drawn = _multiplied(shifted, product, screening)
             values = np.where(values < nominal, drawn * values / nominal, drawn)  # about 1, where that was clipped
     decided = screening.decided
     if decided is None:
@@ -74,6 +87,12 @@ def _multiplied(by_factor: list[Array], product: Product, screening: Screening) 
     return values
 
 
+def _is_surely_within_limits(by_factor: list[_Bounded], screening: Screening) -> bool:
+    least, greatest = [each.least for each in by_factor], [each.greatest for each in by_factor]
+    are_positive = all(each > 0 for each in least)
+    return are_positive and math.prod(least) > screening.policy.minimum and math.prod(greatest) <= 1
+
+
 def _within_limits(values: Array, product: Product, screening: Screening) -> Array:
     """Each test is first made on the extreme value, which is quick, and is written so that NaN fails it."""
     minimum = screening.policy.minimum
@@ -87,12 +106,14 @@ def _within_limits(values: Array, product: Product, screening: Screening) -> Arr
     return values
 
 
-def _factor_values(factor: Factor, product: Product, screening: Screening) -> Array:
+def _factor_values(factor: Factor, product: Product, screening: Screening) -> _Bounded:
     tracks, places = screening.tracks, None
     if factor.condition is not None:
         places, tracks = meeting(tracks.scope, tracks, factor.condition)
     elif isinstance(factor, ValueFactor) and factor.value.constant is not None and factor.value.constant > 0:
-        return np.broadcast_to(factor.value.constant, len(tracks))
+        return _Bounded(
+            np.broadcast_to(factor.value.constant, len(tracks)), factor.value.constant, factor.value.constant
+        )
 
     def for_all_tracks(own: Array, elsewhere: float | bool) -> Array:
         if places is None:
@@ -101,6 +122,7 @@ def _factor_values(factor: Factor, product: Product, screening: Screening) -> Ar
         every[places] = own
         return every
 
+    least = greatest = np.nan
     if isinstance(factor, ValueFactor):
         own = tracks.values(factor.value, finite=screening.policy.too_low == "error")
         values = for_all_tracks(own.astype(float, copy=False), 1.0)
@@ -109,11 +131,13 @@ def _factor_values(factor: Factor, product: Product, screening: Screening) -> Ar
         values = for_all_tracks(found.values, 1.0)
         if found.outside is not None:
             _outside(for_all_tracks(found.outside, False), factor, screening)
+        elif places is None:
+            least, greatest = factor.map_set.extremes
     # Each factor is checked as well as the product, since two cells of -999 would multiply to something positive.
-    if len(values) and not values.min() > 0:
+    if len(values) and not (least > 0 or values.min() > 0):
         usable = values >= 0 if product.may_be_zero else values > 0
         _too_low(~usable, values, product, screening, only=factor)
-    return values
+    return _Bounded(values, least, greatest)
 
 
 def _outside(mask: Array, factor: MapFactor, screening: Screening) -> None:

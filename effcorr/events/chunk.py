@@ -153,6 +153,8 @@ class Chunk:
     #: distinguishes this file's entry numbers from another's when they are hashed
     salt: int = 0
     seams: tuple[Seam, ...] = ()
+    #: if the events were reordered, the place that each had before. The seams count those.
+    first_places: Array | None = None
 
     @property
     def size(self) -> int:
@@ -162,8 +164,9 @@ class Chunk:
     def locate(self, event: int) -> str:
         """For messages: the tree and entry of one of the chunk's events."""
         part: Chunk | Seam = self
+        place = event if self.first_places is None else self.first_places[event]
         for seam in self.seams:
-            if seam.event <= event:
+            if seam.event <= place:
                 part = seam
         return f"{part.origin}, entry {self.entries[event] - part.first_entry}"
 

@@ -1,5 +1,8 @@
 """Evaluates typed expressions on a chunk: with numpy, or in the compiled passes of the scope's plan."""
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 
 from effcorr.arrays import Array
@@ -22,12 +25,14 @@ from effcorr.expressions.whole import with_gaps
 
 def evaluate(scope: ChunkScope, expression: Expression) -> Value:
     """The values at the expression's own level."""
-    scope.remarks.subject = expression.text
-    try:
-        with np.errstate(all="ignore"):
-            return _value(scope, expression.node)
-    except ExpressionError as error:
-        raise ConfigError(f"{expression.location}: {error}") from None
+    with _working_on(scope, expression):
+        return _value(scope, expression.node)
+
+
+def loop_input(scope: ChunkScope, expression: Expression, node: tree.Node, level: tree.Level) -> Value:
+    """A part of the expression, for a compiled loop. That has to find the NaNs of a plain branch itself."""
+    with _working_on(scope, expression):
+        return at_level(scope, _pass_input(scope, node), level)
 
 
 def per_row(scope: ChunkScope, expression: Expression, collection: Collection) -> Value:
@@ -46,6 +51,16 @@ def per_event(scope: ChunkScope, expression: Expression) -> Value:
             "per track. Use count(...) or sum(...), or an element such as name[0]."
         )
     return _shared_by_rows(scope, expression, value, value.level)
+
+
+@contextlib.contextmanager
+def _working_on(scope: ChunkScope, expression: Expression) -> Iterator[None]:
+    scope.remarks.subject = expression.text
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except ExpressionError as error:
+        raise ConfigError(f"{expression.location}: {error}") from None
 
 
 @once_per_chunk

@@ -3,7 +3,7 @@
 import numpy as np
 
 from effcorr.arrays import Array, segment_sums
-from effcorr.events.compress import places_by_event
+from effcorr.events.row_mask import RowMask
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Single
 from effcorr.expressions.values import Fault, Value, any_of, non_finite_in
@@ -19,7 +19,8 @@ def reduced(function: str, arguments: list[Value], offsets: Array) -> Value:
     if len(arguments) == 1:
         return _statistic(function, arguments[0], offsets)
     values, condition = arguments
-    chosen, starts = places_by_event(truth(condition.data), offsets)
+    passing = RowMask.of(truth(condition.data))
+    chosen, starts = passing.places(), passing.before(offsets)
     counted = _count(condition, offsets)
     result = _statistic(function, values.rearranged(values.level, lambda data: data.take(chosen, mode="wrap")), starts)
     faults = dict(result.faults)
@@ -42,7 +43,7 @@ def _count(condition: Value, offsets: Array) -> Value:
     non_finite = None
     if condition.non_finite is not None:
         non_finite = _in_any_row(condition.non_finite & counted, offsets)
-    counts = np.diff(places_by_event(counted, offsets)[1])
+    counts = np.diff(RowMask.of(counted).before(offsets))
     return Value(counts, Single.PER_EVENT, non_finite, _faults_of_events(condition, offsets))
 
 

@@ -3,17 +3,25 @@
 import ctypes
 import functools
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import numpy as np
 from llvmlite import binding
 
-from effcorr.arrays import digest
+from effcorr.arrays import Array, digest
 from effcorr.jit import cache, machine
 
 #: rows in one step. More than a register holds, so that the processor has work while it waits for a division.
 WIDTH = 16
 REALS = f"<{WIDTH} x double>"
 TRUTHS = f"<{WIDTH} x i1>"
+#: For fewer rows, a loop that merely saves numpy a few passes does not repay loading it.
+MANY_ROWS = 20_000
+#: the instruction that makes a double, by the kind of a dtype
+WIDENING = {"f": "fpext", "i": "sitofp", "u": "uitofp"}
+
+#: takes a count, arrays and an array of constants. It checks no size or type.
+LoadedLoop = Callable[[int, Sequence[Array], Array], int]
 
 #: glibc's vector functions are a few units off in the last digit. So only those whose results are irrational are used.
 _IRRATIONAL = {"exp", "log", "erf", "atan2", "sin", "cos", "tan", "sinh", "cosh", "tanh"}
@@ -23,6 +31,11 @@ _IRRATIONAL |= {"asin", "acos", "atan", "asinh", "acosh", "atanh"}
 def number_text(number: float) -> str:
     """A double as the IR spells it exactly."""
     return f"0x{struct.pack('>d', number).hex()}"
+
+
+def type_text(dtype: np.dtype) -> str:
+    """A type of number as the IR spells it."""
+    return {"f4": "float", "f8": "double"}.get(dtype.str[1:], f"i{8 * dtype.itemsize}")
 
 
 def register_lanes() -> int:
@@ -64,7 +77,7 @@ def library_function(name: str, arguments: int) -> tuple[str, str]:
 
 
 @functools.cache
-def loaded_loop(text: str) -> Callable[[int, int, int], int]:
+def loaded_loop(text: str) -> LoadedLoop:
     """The module's function `i64 @loop(i64, ptr, ptr)`."""
     name = f"loop_{digest(text, machine.identity())}"
     code = cache.load(name)
@@ -77,4 +90,12 @@ def loaded_loop(text: str) -> Callable[[int, int, int], int]:
         code = target.emit_object(module)
         cache.save(name, code)
     signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
-    return signature(machine.address(code, name))
+    function = signature(machine.address(code, name))
+
+    def call(count: int, arrays: Sequence[Array], constants: Array) -> int:
+        if not all(array.flags.c_contiguous and array.dtype.isnative for array in (*arrays, constants)):
+            raise TypeError("a loop needs contiguous arrays in native byte order")
+        addresses = np.array([array.ctypes.data for array in arrays], np.uintp)
+        return int(function(count, addresses.ctypes.data, constants.ctypes.data))
+
+    return call

@@ -128,8 +128,16 @@ def prepare_job(
 
         analysis = build_analysis(config, branches)
         analysis = _bound(analysis, first_source(), listed, config)
-    limits = Limits(chunk_size or Limits.events, computed=max(each.computed_columns() for each in analysis.variants))
-    return Job(config, Reader(analysis, settings, limits, skip_bad_files), listed, shard, portions)
+    return Job(
+        config, Reader(analysis, settings, _limits(analysis, chunk_size), skip_bad_files), listed, shard, portions
+    )
+
+
+def _limits(analysis: Analysis, chunk_size: int | None) -> Limits:
+    """Each variant visits all its bins and blocks in every chunk, so many variants get fewer chunks."""
+    factor = 1.5 if analysis.has_many_variants else 1
+    computed = max(each.computed_columns() for each in analysis.variants)
+    return Limits(chunk_size or int(factor * Limits.events), int(factor * Limits.bytes), computed)
 
 
 def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_files: bool) -> EventSource:

@@ -56,6 +56,13 @@ class Axis:
             return self.edges
         return self.rounded_edges
 
+    @cached_property
+    def rounding_reach(self) -> float:
+        """The most that effcorr 0.1.0 moved an edge."""
+        if self.rounded_edges is None:
+            return 0.0
+        return float(abs(self.edges - self.rounded_edges).max())
+
     def bin_of(self, values: Array) -> Array:
         """The bin of each value, in a new array. One beyond the edges gets the nearest bin."""
         return self.bins.find(values)
@@ -63,7 +70,7 @@ class Axis:
     def rounding_matters(self, values: Array) -> bool:
         """Whether one of the values lies between an edge and its rounded form, and so changed bins since 0.1.0."""
         slivers = self._single_slivers if values.dtype == np.float32 else self._slivers
-        if slivers is None or self.bins.all_clear_of_edges(values, abs(self.edges - self.fingerprinted_edges).max()):
+        if slivers is None or self.bins.all_clear_of_edges(values, self.rounding_reach):
             return False
         return bool((slivers.find(values) & 1).any())
 

@@ -23,14 +23,15 @@ class Bins:
         self._origin = float(finite[0]) if len(finite) else 0.0
         self._scale = 0.0
         slots = 1
-        self._even_scale = 0.0
+        #: bins in each unit if they are even, or else 0
+        self.even_scale = 0.0
         if len(finite) > 1:
             span = float(finite[-1] - finite[0])
             slots = math.ceil(min(2 * span / np.diff(finite).min(), max(_MAX_GUESSES, 4 * len(finite))))
             self._scale = slots / span
             scale = (len(self.edges) - 1) / span
             if (abs((self.edges - self._origin) * scale - np.arange(len(self.edges))) < _EVEN_TOLERANCE).all():
-                self._even_scale = scale
+                self.even_scale = scale
         # For each even slot, a bin that is at or just below that of any value in it.
         lows = self._origin + (np.arange(slots) - 1e-3) / (self._scale or 1.0)
         guesses = np.searchsorted(self.edges, lows, side="right") - 1
@@ -42,16 +43,20 @@ class Bins:
         """The bin of each value. One beyond the edges gets the nearest bin."""
         values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
         bins = np.empty(len(values), np.int32)
-        if not (self._even_scale and _find_even(values, self._origin, self._even_scale, len(self._uppers), bins)):
+        if not (self.even_scale and _find_even(values, self._origin, self.even_scale, len(self._uppers), bins)):
             _find(values, self._origin, self._scale, self._guesses, self._uppers, bins)
         return bins
 
     def all_clear_of_edges(self, values: Array, distance: float) -> bool:
         """True if it is quick to see that no value is within this distance of an edge."""
-        if not self._even_scale:
+        if not self.even_scale:
             return False
-        margin = distance * self._even_scale + 10 * _EVEN_TOLERANCE
-        return bool(_clear_of_even_edges(np.ascontiguousarray(values, float), self._origin, self._even_scale, margin))
+        exact = np.ascontiguousarray(values, float)
+        return bool(_clear_of_even_edges(exact, self._origin, self.even_scale, self.margin(distance)))
+
+    def margin(self, distance: float) -> float:
+        """This distance in even bins, with room for round-off."""
+        return distance * self.even_scale + 10 * _EVEN_TOLERANCE
 
 
 @kernel()

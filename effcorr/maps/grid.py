@@ -82,7 +82,8 @@ class Grid:
         return float(np.median(positive))
 
     @cached_property
-    def _flat(self) -> Array:
+    def flat_values(self) -> Array:
+        """By the flat number of a cell."""
         return np.ascontiguousarray(self.values, float).ravel()
 
     def at(self, coordinates: Sequence[Array], interpolated: Sequence[bool] = (), least: float = ABOVE_ZERO) -> Array:
@@ -117,7 +118,7 @@ class Grid:
 
     def _blend(self, cells: Array, blends: list[tuple[int, Array]], least: float) -> Array:
         if not blends:
-            return self._flat.take(cells, mode="wrap")  # the mode that checks least
+            return self.flat_values.take(cells, mode="wrap")  # the mode that checks least
         (stride, share), *others = blends
         low, high = self._blend(cells, others, least), self._blend(cells + stride, others, least)
         mixed = low + share * (high - low)

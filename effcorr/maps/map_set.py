@@ -12,8 +12,9 @@ import numpy as np
 from effcorr.arrays import Array, digest
 from effcorr.maps.axis import Axis
 from effcorr.maps.curve import Curve
+from effcorr.maps.even_cells import EvenAxis
 from effcorr.maps.formulas.formula import Formula, FormulaStack
-from effcorr.maps.grid import Grid
+from effcorr.maps.grid import Grid, Location
 from effcorr.maps.lookup import Map, outside_of
 from effcorr.maps.noise import CellNoise, Visit
 from effcorr.maps.picker import NO_MAP, Picker
@@ -74,6 +75,32 @@ class MapSet:
         if not any(each):
             return None
         return digest(each)
+
+    @cached_property
+    def table(self) -> Grid | None:
+        """All maps as one grid, if each point takes the value of one cell in it. Several lie along its first axis."""
+        (stack, *others) = self._stacks.maps
+        if others or any(self.interpolated) or not isinstance(stack, Grid):
+            return None
+        return stack
+
+    @cached_property
+    def even_axes(self) -> tuple[EvenAxis, ...] | None:
+        """Those that the maps of the `table` share, if all are even."""
+        axes = tuple(filter(None, map(EvenAxis.of, self.maps[0].axes))) if self.table else ()
+        return axes if axes and len(axes) == len(self.maps[0].axes) else None
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest value that a point inside can get. NaN if that is not known."""
+        if self.table is None:
+            return np.nan, np.nan
+        return float(self.table.values.min()), float(self.table.values.max())
+
+    def visit(self, cells: Array) -> Visit:
+        """For points in these cells of the `table`."""
+        assert self.table is not None
+        return Visit(self._noise[self.table], Location(cells, []), slice(None))
 
     def at(self, coordinates: Sequence[Array], numbers: Array | None = None, with_visits: bool = False) -> MapValues:
         """Each point's value in the map of its number, or in the only map. NaN for NO_MAP."""

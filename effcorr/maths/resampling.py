@@ -1,5 +1,6 @@
 """Errors from blocks of events: each replica of the sample uses every block some number of times."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,8 @@ class Resampling:
             "bootstrap": self.blocks / (self.blocks - 1),
             "subsample": 1 / count,
         }[self.method]
-        return float(np.sqrt(scale * values.var(ddof=1)))
+        deviations = values - values.sum() / count  # np.var takes five times as long for so few
+        return math.sqrt(scale * (deviations @ deviations) / (count - 1))
 
     def covariance(self, replicas: Array) -> Array:
         """[value, value] from [value, replica]. The diagonal holds the squares of `error`.

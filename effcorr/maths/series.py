@@ -81,13 +81,20 @@ class Basis:
 
     def exp_linear(self, slopes: Sequence[Any] | Array) -> Array:
         """exp(slopes . t), with one number or array for each variable."""
-        slopes = np.broadcast_arrays(*(np.asarray(slope, float) for slope in slopes))
-        result = np.ones((self.size, *slopes[0].shape))
-        for k, exponent in enumerate(self.exponents[1:], 1):
-            v = next(v for v, power in enumerate(exponent) if power)
-            lower = self.index[(*exponent[:v], exponent[v] - 1, *exponent[v + 1 :])]
-            result[k] = result[lower] * slopes[v] / exponent[v]
+        slopes = [np.asarray(slope, float) for slope in slopes]
+        result = np.ones((self.size, *np.broadcast_shapes(*(slope.shape for slope in slopes))))
+        for k, (lower, v, power) in enumerate(self._ways_up, 1):
+            result[k] = result[lower] * slopes[v] / power
         return result
+
+    @functools.cached_property
+    def _ways_up(self) -> list[tuple[int, int, int]]:
+        """For each term but 1: a lower term, the variable that leads from there, and its power in this term."""
+        ways = []
+        for exponent in self.exponents[1:]:
+            v = next(v for v, power in enumerate(exponent) if power)
+            ways.append((self.index[(*exponent[:v], exponent[v] - 1, *exponent[v + 1 :])], v, exponent[v]))
+        return ways
 
     def multiplier(self, series: Array) -> Array:
         """Matrices [..., k, j] that multiply a coefficient vector by `series`."""

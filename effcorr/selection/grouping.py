@@ -1,5 +1,7 @@
 """The order in which a chunk's selected events are summed."""
 
+from functools import cached_property
+
 import numpy as np
 
 from effcorr.arrays import Array
@@ -12,13 +14,11 @@ class Grouping:
     """
 
     def __init__(self, size: int, events: Array, bins: Array, blocks: Array, weights: Array | None) -> None:
+        self.size = size
         groups = _group_numbers(bins, blocks)
         order = np.argsort(groups, kind="stable")
         self.events = events[order]
         self.weights = None if weights is None else weights[order]
-        #: the place of each of the chunk's events in that order; one past the end for those not selected
-        self.slots = np.full(size, len(events))
-        self.slots[self.events] = np.arange(len(events))
 
         firsts = _run_starts(groups[order])
         #: where each group starts, and its block
@@ -29,6 +29,13 @@ class Grouping:
         )
         self.bin_starts = firsts[first_groups]
         self.bin_sizes = np.diff(np.append(self.bin_starts, len(order)))
+
+    @cached_property
+    def slots(self) -> Array:
+        """The place of each of the chunk's events in this order; one past the end for those not selected."""
+        slots = np.full(self.size, len(self.events))
+        slots[self.events] = np.arange(len(self.events))
+        return slots
 
 
 def _group_numbers(bins: Array, blocks: Array) -> Array:

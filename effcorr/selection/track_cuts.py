@@ -2,16 +2,16 @@
 
 import functools
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from effcorr.arrays import Array
 from effcorr.errors import DataError
-from effcorr.events.compress import rows_of_events
+from effcorr.events.row_mask import RowMask
+from effcorr.expressions.conditions import outcome_of
 from effcorr.expressions.evaluate import per_row
 from effcorr.expressions.expression import Expression, Part
-from effcorr.expressions.functions import truth
 from effcorr.expressions.requirements import require_faultless_cuts, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection
@@ -34,7 +34,7 @@ class PassedTracks:
     """The rows of a collection that are in selected events and pass the cuts."""
 
     collection: Collection
-    mask: Array
+    mask: RowMask
     counts: TrackCounts
 
 
@@ -44,33 +44,36 @@ def cut_tracks(scope: ChunkScope, events: PassedEvents, choice: TrackChoice) -> 
     collection, cuts = choice.collection, list(choice.cuts.values())
     mask = _in_events(scope, events, collection)
     unassigned = 0 if collection.joined else scope.chunk.unassigned
-    counts = TrackCounts(unassigned, read=len(mask), in_events=int(np.count_nonzero(mask)))
-    values = [per_row(scope, cut, collection) for cut in cuts]
-    require_faultless_cuts(scope.chunk, cuts, values, mask)
-    for place, value in zip(choice.cuts, values, strict=True):
-        mask = mask & truth(value.data)
-        counts.after_cut[place] = int(np.count_nonzero(mask))
-    for cut, value in zip(cuts, values, strict=True):
-        require_finite(scope.chunk, cut, value, lambda: mask)
+    counts = TrackCounts(unassigned, read=mask.rows, in_events=mask.count())
+    outcomes = [outcome_of(scope, cut, collection) for cut in cuts]
+    if any(outcome.has_faults for outcome in outcomes):
+        require_faultless_cuts(scope.chunk, cuts, [per_row(scope, cut, collection) for cut in cuts], mask.truths())
+    for place, outcome in zip(choice.cuts, outcomes, strict=True):
+        mask &= outcome.holds
+        counts.after_cut[place] = mask.count()
+    _require_sound(scope, cuts, collection, mask)
     return PassedTracks(collection, mask, counts)
 
 
 @once_per_chunk
-def _in_events(scope: ChunkScope, events: PassedEvents, collection: Collection) -> Array:
-    return rows_of_events(events.mask, collection.offsets(scope.chunk))
+def _in_events(scope: ChunkScope, events: PassedEvents, collection: Collection) -> RowMask:
+    return RowMask.of_events(events.mask, collection.offsets(scope.chunk))
+
+
+def _require_sound(scope: ChunkScope, conditions: Sequence[Expression], collection: Collection, used: RowMask) -> None:
+    for condition in conditions:
+        if (outcome_of(scope, condition, collection).doubtful & used).any():
+            require_finite(scope.chunk, condition, per_row(scope, condition, collection), used.truths)
 
 
 @once_per_chunk
-def species_mask(scope: ChunkScope, passed: PassedTracks, conditions: tuple[Expression, ...]) -> Array:
+def species_mask(scope: ChunkScope, passed: PassedTracks, conditions: tuple[Expression, ...]) -> RowMask:
     """The passed rows that meet a species' own conditions."""
-    values = [per_row(scope, condition, passed.collection) for condition in conditions]
-    if any(value.non_finite is not None or value.faults for value in values):
-        # A track that has passed the cuts must not fall out of every species because of a NaN.
-        rejected = functools.reduce(operator.or_, (value.certainly(False) for value in values))
-        undecided = passed.mask & ~rejected
-        for condition, value in zip(conditions, values, strict=True):
-            require_finite(scope.chunk, condition, value, lambda: undecided)
-    return functools.reduce(operator.and_, (truth(value.data) for value in values), passed.mask)
+    outcomes = [outcome_of(scope, condition, passed.collection) for condition in conditions]
+    # A track that has passed the cuts must not fall out of every species because of a NaN.
+    not_rejected = functools.reduce(operator.and_, (each.holds | each.doubtful for each in outcomes), passed.mask)
+    _require_sound(scope, conditions, passed.collection, not_rejected)
+    return not_rejected
 
 
 @once_per_chunk

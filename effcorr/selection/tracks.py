@@ -9,7 +9,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import offsets_of
-from effcorr.events.compress import places_by_event
+from effcorr.events.row_mask import RowMask
 from effcorr.expressions.evaluate import evaluate, per_event, per_row
 from effcorr.expressions.expression import Expression
 from effcorr.expressions.requirements import require_faultless, require_finite
@@ -33,9 +33,9 @@ class Tracks:
     multiplicity: Array | None = None
 
     @staticmethod
-    def masked(scope: ChunkScope, collection: Collection, mask: Array) -> Tracks:
+    def masked(scope: ChunkScope, collection: Collection, mask: RowMask) -> Tracks:
         """The rows of the collection that are in the mask."""
-        return Tracks(scope, collection, *places_by_event(mask, collection.offsets(scope.chunk)))
+        return Tracks(scope, collection, mask.places(), mask.before(collection.offsets(scope.chunk)))
 
     @staticmethod
     def counted(scope: ChunkScope, counts: Array) -> Tracks:

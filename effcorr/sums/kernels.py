@@ -7,28 +7,11 @@ from effcorr.jit import kernel
 
 
 @kernel()
-def sum_polynomials(
-    efficiency: Array, scale: float, starts: Array, slots: Array, factors: Array, second: int, out: Array
-) -> None:
-    """out[r, slots[e]] = the sum over event e's tracks of polynomial r in v = 1 / (scale * efficiency) - 1.
-
-    One pass takes factors[r] for v^0 to v^6, as that many sums stay in registers. A second adds v^7 to v^12.
-    """
-    for event in range(len(slots)):
-        s1 = s2 = s3 = s4 = s5 = s6 = 0.0
-        for track in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
-            v = 1.0 / (scale * efficiency[track]) - 1.0
-            v2 = v * v
-            v3 = v2 * v
-            v4, v5, v6 = v2 * v2, v2 * v3, v3 * v3
-            if second:
-                v, v2, v3, v4, v5, v6 = v * v6, v2 * v6, v3 * v6, v4 * v6, v5 * v6, v6 * v6
-            s1, s2, s3, s4, s5, s6 = s1 + v, s2 + v2, s3 + v3, s4 + v4, s5 + v5, s6 + v6
-        count, slot = starts[event + 1] - starts[event], np.uint64(slots[event])
-        for r in range(np.uint64(len(out))):
-            f = factors[r]
-            total = f[0] * count + f[1] * s1 + f[2] * s2 + f[3] * s3 + f[4] * s4 + f[5] * s5 + f[6] * s6
-            out[r, slot] = out[r, slot] + total if second else total
+def count_tracks(starts: Array, events: Array, counts: Array) -> None:
+    """counts[i] = the number of tracks of events[i]."""
+    for i in range(len(events)):
+        event = np.uint64(events[i])
+        counts[i] = starts[event + np.uint64(1)] - starts[event]
 
 
 @kernel()

@@ -9,6 +9,7 @@ from helpers import net_config
 
 from effcorr.config import load_config
 from effcorr.events.chunk import Chunk, Column, ColumnType
+from effcorr.expressions import conditions
 from effcorr.expressions import evaluate as evaluation
 from effcorr.expressions.compiled.plan import LIBRARY_FUNCTIONS, Plan
 from effcorr.expressions.resolver import Resolver
@@ -33,6 +34,11 @@ def chunk_of(rows, **replaced):
     return Chunk(columns | {"vz": Column(np.array([0.25, math.nan]))}, np.arange(2), 2)
 
 
+def typed(text, chunk):
+    types = {name: ColumnType(each.values.dtype.name, True, collection="T") for name, each in chunk.columns.items()}
+    return Typer(types | {"vz": ColumnType("float64")}).typed(Resolver(CONFIG).expression(text, "weight"), None)
+
+
 @pytest.fixture
 def compare(monkeypatch):
     """Requires equal values both ways, and tells whether the passes did the work."""
@@ -42,9 +48,7 @@ def compare(monkeypatch):
 
     def both_ways(text, chunk, tolerance=0):
         outcomes.clear()
-        types = {name: ColumnType(each.values.dtype.name, True, collection="T") for name, each in chunk.columns.items()}
-        typer = Typer(types | {"vz": ColumnType("float64")})
-        expression = typer.typed(Resolver(CONFIG).expression(text, "weight"), None)
+        expression = typed(text, chunk)
         with ChunkScope(chunk) as plain, ChunkScope(chunk, Plan([[expression.node]])) as planned:
             expected, found = evaluation.evaluate(plain, expression), evaluation.evaluate(planned, expression)
         np.testing.assert_allclose(found.data.astype(float), expected.data.astype(float), tolerance, err_msg=text)
@@ -111,3 +115,27 @@ def test_packed_momenta_meet_a_cut_as_in_the_c_library(compare):
 )
 def test_numpy_does_what_a_pass_cannot_do_exactly(compare, text, replaced):
     assert not compare(text, chunk_of(8, **replaced))
+
+
+@pytest.mark.parametrize("rows", [16, 64, 203])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-0.5 < T.b <= 0.5",
+        "abs(T.a) >= 1 or not T.flag",
+        "T.i > 0.5 and -T.long < 3",
+        "T.a * 2 > vz or T.u == 3",
+        "abs(T.b)",
+    ],
+)
+def test_a_cut_as_bits(monkeypatch, rows, text):
+    chunk = chunk_of(rows)
+    cut = typed(text, chunk)
+    with ChunkScope(chunk) as plain:
+        expected = evaluation.evaluate(plain, cut)
+    monkeypatch.setattr(conditions, "MANY_ROWS", 16)
+    monkeypatch.delattr(conditions, "per_row")
+    with ChunkScope(chunk, Plan([[cut.node]])) as planned:
+        found = conditions.outcome_of(planned, cut, cut.node.level)
+    assert found.holds.places().tolist() == marked(expected.data != 0)
+    assert found.doubtful.places().tolist() == marked(expected.non_finite)

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.expressions.compiled.loop import NO_ROW, Loop, splat
 from effcorr.expressions.whole import EXACT_IN_FLOAT
+from effcorr.jit.row_loop import NO_ROW, Loop, splat
 from effcorr.jit.vector_code import REALS, TRUTHS
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -61,7 +61,7 @@ def operate(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
     else:
         hidden = loop.either(*(non_finite(loop, each) for each in operands))
     if function == "not":
-        return condition(loop.opposite(_truth(loop, operands[0])), hidden)
+        return condition(loop.opposite(truth_of(loop, operands[0])), hidden)
     if function == "bin_of":
         return Operand(_bin_of(loop, *operands), hidden=hidden)
     numbers = [_number(loop, each) for each in operands]
@@ -72,7 +72,8 @@ def operate(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
     return _checked(loop, Operand(_real(loop, function, numbers), False, hidden, _whole_limit(function, operands)))
 
 
-def _truth(loop: Loop, operand: Operand) -> str:
+def truth_of(loop: Loop, operand: Operand) -> str:
+    """The rows in which it is not 0."""
     return operand.name if operand.is_condition else loop.compare("une", operand.name, splat(0))
 
 
@@ -81,7 +82,7 @@ def _number(loop: Loop, operand: Operand) -> str:
 
 
 def _logic(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
-    truths = [_truth(loop, each) for each in operands]
+    truths = [truth_of(loop, each) for each in operands]
     doubts = [non_finite(loop, each) for each in operands]
     deciding = truths if function == "or" else [loop.opposite(each) for each in truths]
     decided = loop.either(*(loop.both(a, loop.opposite(b)) for a, b in zip(deciding, doubts, strict=True)))
@@ -90,7 +91,7 @@ def _logic(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
 
 
 def _where(loop: Loop, test: Operand, a: Operand, b: Operand) -> Operand:
-    chosen = _truth(loop, test)
+    chosen = truth_of(loop, test)
     hidden = loop.either(non_finite(loop, test), loop.select(chosen, a.hidden, b.hidden, TRUTHS))
     if a.is_condition and b.is_condition:
         return condition(loop.select(chosen, a.name, b.name, TRUTHS), hidden)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.tree import Collection, Constant, Node, Operation
@@ -13,6 +13,8 @@ LIBRARY_FUNCTIONS = {"exp", "log", "log2", "log10", "cbrt", "erf", "atan2"}
 LIBRARY_FUNCTIONS |= {prefix + name for prefix in ("", "a") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
 _COMPILED = {"+", "-", "*", "/", "**", "pow", "neg", "abs", "sq", "sqrt", "hypot", "min", "max", "float32", "bin_of"}
 _COMPILED |= {"<", "<=", ">", ">=", "and", "or", "not", "where", "rapidity", "pseudorapidity", *LIBRARY_FUNCTIONS}
+#: these are exact, and cheap to repeat
+_IN_CONDITIONS = {"<", "<=", ">", ">=", "and", "or", "not", "abs", "neg"}
 
 #: numpy is as fast for a few comparisons, and for fewer still of the other operations
 _FEWEST_OPERATIONS = 8
@@ -31,6 +33,8 @@ class RowPass:
     inputs: tuple[Node, ...]
     #: the members that something else needs
     outputs: tuple[Operation, ...]
+    #: whether its one output is a condition, and is written as bits
+    gives_bits: bool = False
 
 
 class Plan:
@@ -52,6 +56,23 @@ class Plan:
             self.passes |= dict.fromkeys(row_pass.outputs, row_pass)
         #: the nodes whose values never leave a pass
         self.internal = set(group_of) - needed
+        #: for each root that ends in comparisons which no other pass makes
+        self.conditions = {root: self._condition(root) for own in roots for root in own if self._is_light(root)}
+
+    def _is_light(self, node: Node) -> bool:
+        is_compiled = node in self.passes
+        return (
+            isinstance(node, Operation) and node.function in _IN_CONDITIONS and _can_compile(node) and not is_compiled
+        )
+
+    def _condition(self, root: Node) -> RowPass:
+        return replace(_row_pass(list(dict.fromkeys(self._light_part(root))), {root}), gives_bits=True)
+
+    def _light_part(self, node: Node) -> Iterator[Operation]:
+        if isinstance(node, Operation) and self._is_light(node):
+            for argument in node.arguments:
+                yield from self._light_part(argument)
+            yield node
 
 
 def _can_compile(node: Node) -> bool:

@@ -1,20 +1,20 @@
 """Compiles a pass for the types that its inputs turn out to have, and runs it."""
 
 import weakref
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.expressions.compiled.loop import NO_ROW, Loop
-from effcorr.expressions.compiled.operations import InexactError, Operand, condition, non_finite, operate
+from effcorr.events.row_mask import RowMask
+from effcorr.expressions.compiled.operations import InexactError, Operand, condition, non_finite, operate, truth_of
 from effcorr.expressions.compiled.plan import RowPass
 from effcorr.expressions.functions import ALWAYS_WHOLE, KEEPING_WHOLE
 from effcorr.expressions.tree import Branch, Constant, Node
 from effcorr.expressions.values import Value
-from effcorr.jit.vector_code import WIDTH, loaded_loop
+from effcorr.jit.row_loop import NO_ROW, CompiledLoop, Loop
+from effcorr.jit.vector_code import WIDTH
 
 #: whole numbers of 64 bits go into a pass only while they are this small
 _SMALL = 1 << 32
@@ -33,10 +33,9 @@ class _OutputKind(NamedTuple):
     is_whole: bool
 
 
-@dataclass(frozen=True)
-class _Code:
-    function: Callable[[int, int, int], int]
-    constants: Array
+class _Code(NamedTuple):
+    loop: CompiledLoop
+    inputs: tuple[_InputKind, ...]
     outputs: list[_OutputKind]
 
 
@@ -45,8 +44,36 @@ _codes: weakref.WeakKeyDictionary[RowPass, dict[tuple[_InputKind, ...], _Code | 
 
 def run_pass(row_pass: RowPass, inputs: Sequence[Value]) -> dict[Node, Value] | None:
     """The values of its outputs, from one value for each row of each input. None if numpy has to do it."""
-    count = len(inputs[0].data) if inputs else 0
-    if not count or not all(map(_fits, inputs)):
+    code = _code(row_pass, inputs)
+    if code is None:
+        return None
+    count = len(inputs[0].data)
+    size = max(count, WIDTH)
+    results = [(np.empty(size, bool if kind.dtype is bool else float), np.empty(size, bool)) for kind in code.outputs]
+    arrays = [*_input_arrays(inputs, code.inputs, size), *(array for pair in results for array in pair)]
+    if not code.loop.run(size, arrays):
+        return None
+    values: dict[Node, Value] = {}
+    for node, (data, mask), kind in zip(row_pass.outputs, results, code.outputs, strict=True):
+        marked = mask[:count] if mask[:count].any() else None
+        values[node] = Value(data[:count].astype(kind.dtype, copy=False), node.level, marked, {}, kind.is_whole)
+    return values
+
+
+def run_condition(row_pass: RowPass, inputs: Sequence[Value]) -> tuple[RowMask, RowMask] | None:
+    """The same for a pass that gives bits, on WIDTH rows or more: where it holds, and where it rests on NaN."""
+    code = _code(row_pass, inputs)
+    if code is None:
+        return None
+    count = len(inputs[0].data)
+    holds, marked = RowMask.none(count), RowMask.none(count)
+    if not code.loop.run(count, [*_input_arrays(inputs, code.inputs, count), holds.words, marked.words]):
+        return None
+    return holds, marked
+
+
+def _code(row_pass: RowPass, inputs: Sequence[Value]) -> _Code | None:
+    if not (inputs and len(inputs[0].data) and all(map(_fits, inputs))):
         return None
     kinds = tuple(
         _InputKind(value.data.dtype, not isinstance(node, Branch), value.is_whole)
@@ -55,20 +82,7 @@ def run_pass(row_pass: RowPass, inputs: Sequence[Value]) -> dict[Node, Value] | 
     codes = _codes.setdefault(row_pass, {})
     if kinds not in codes:
         codes[kinds] = _compiled(row_pass, kinds)
-    code = codes[kinds]
-    if code is None:
-        return None
-    size = max(count, WIDTH)
-    results = [(np.empty(size, bool if kind.dtype is bool else float), np.empty(size, bool)) for kind in code.outputs]
-    arrays = [*_input_arrays(inputs, kinds, size), *(array for pair in results for array in pair)]
-    addresses = np.array([array.ctypes.data for array in arrays], np.uintp)
-    if code.function(size, addresses.ctypes.data, code.constants.ctypes.data):
-        return None
-    values: dict[Node, Value] = {}
-    for node, (data, mask), kind in zip(row_pass.outputs, results, code.outputs, strict=True):
-        marked = mask[:count] if mask[:count].any() else None
-        values[node] = Value(data[:count].astype(kind.dtype, copy=False), node.level, marked, {}, kind.is_whole)
-    return values
+    return codes[kinds]
 
 
 def _fits(value: Value) -> bool:
@@ -79,16 +93,15 @@ def _fits(value: Value) -> bool:
 
 
 def _input_arrays(inputs: Sequence[Value], kinds: Sequence[_InputKind], size: int) -> list[Array]:
-    nowhere = np.zeros(size, bool)
     arrays = []
     for value, kind in zip(inputs, kinds, strict=True):
         arrays.append(value.data)
         if kind.has_mask:
-            arrays.append(nowhere if value.non_finite is None else value.non_finite)
+            arrays.append(np.zeros(size, bool) if value.non_finite is None else value.non_finite)
     return [np.ascontiguousarray(array) if len(array) == size else np.resize(array, size) for array in arrays]
 
 
-def _compiled(row_pass: RowPass, kinds: Sequence[_InputKind]) -> _Code | None:
+def _compiled(row_pass: RowPass, kinds: tuple[_InputKind, ...]) -> _Code | None:
     loop = Loop()
     operands = {node: _loaded(loop, kind) for node, kind in zip(row_pass.inputs, kinds, strict=True)}
     whole = {node for node, kind in zip(row_pass.inputs, kinds, strict=True) if kind.is_whole}
@@ -106,10 +119,18 @@ def _compiled(row_pass: RowPass, kinds: Sequence[_InputKind]) -> _Code | None:
     except InexactError:
         return None
     for node in row_pass.outputs:
-        loop.store(operands[node].name, operands[node].is_condition)
-        loop.store(non_finite(loop, operands[node]), is_condition=True)
+        _store(loop, operands[node], row_pass.gives_bits)
     outputs = [_OutputKind(_type_of(operands[node]), node in whole) for node in row_pass.outputs]
-    return _Code(loaded_loop(loop.text()), np.array(loop.constants, float), outputs)
+    return _Code(loop.compiled(), kinds, outputs)
+
+
+def _store(loop: Loop, output: Operand, as_bits: bool) -> None:
+    if as_bits:
+        loop.store_bits(truth_of(loop, output))
+        loop.store_bits(non_finite(loop, output))
+    else:
+        loop.store(output.name, output.is_condition)
+        loop.store(non_finite(loop, output), is_condition=True)
 
 
 def _type_of(operand: Operand) -> type:

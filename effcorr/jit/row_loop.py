@@ -2,9 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from effcorr.jit.vector_code import REALS, TRUTHS, WIDTH, library_function, number_text
+from effcorr.arrays import Array
+from effcorr.jit.vector_code import (
+    REALS,
+    TRUTHS,
+    WIDENING,
+    WIDTH,
+    LoadedLoop,
+    library_function,
+    loaded_loop,
+    number_text,
+    type_text,
+)
 
 NO_ROW = "zeroinitializer"
 #: bytes ahead in each array. A loop has more arrays than the processor follows of its own accord.
@@ -16,15 +30,24 @@ def splat(number: float) -> str:
     return f"splat (double {number_text(number)})"
 
 
-class Loop:
-    """Each method adds instructions, and gives the name of their result: REALS, or TRUTHS for a condition.
+class CompiledLoop(NamedTuple):
+    """A Loop as machine code."""
 
-    The finished function takes the number of rows, at least WIDTH, the addresses of the arrays in the order in which
-    they were loaded or stored, and `constants`. It returns whether it gave up.
-    """
+    function: LoadedLoop
+    constants: Array
+
+    def run(self, rows: int, arrays: Sequence[Array]) -> bool:
+        """False if it gave up. The arrays come in the order in which the Loop took them."""
+        if rows < WIDTH:
+            raise ValueError(f"a loop needs {WIDTH} rows or more")
+        return not self.function(rows, arrays, self.constants)
+
+
+class Loop:
+    """Each method adds instructions, and gives the name of their result: REALS, or TRUTHS for a condition."""
 
     def __init__(self) -> None:
-        self.constants: list[float] = []
+        self._constants: list[float] = []
         self._declarations: dict[str, None] = {}
         self._preamble: list[str] = []
         self._body: list[str] = []
@@ -38,8 +61,8 @@ class Loop:
 
     def constant(self, number: float) -> str:
         """A number of the config. It is passed in, so that variations of a cut share their code."""
-        place = len(self.constants)
-        self.constants.append(number)
+        place = len(self._constants)
+        self._constants.append(number)
         self._preamble += [
             f"%c{place}.at = getelementptr double, ptr %constants, i64 {place}",
             f"%c{place}.one = load double, ptr %c{place}.at",
@@ -50,22 +73,35 @@ class Loop:
 
     def load(self, dtype: np.dtype) -> str:
         """The rows of the next array."""
-        element = {"f4": "float", "f8": "double"}.get(dtype.str[1:], f"i{8 * dtype.itemsize}")
+        element = type_text(dtype)
         vector = f"<{WIDTH} x {element}>"
-        loaded = self.add(f"load {vector}, ptr {self._next_array(element)}, align 1")
+        loaded = self.add(f"load {vector}, ptr {self._next_rows(element)}, align 1")
         if dtype.kind == "b":
             return self.add(f"icmp ne {vector} {loaded}, zeroinitializer")
         if element == "double":
             return loaded
-        conversion = {"f": "fpext", "i": "sitofp", "u": "uitofp"}[dtype.kind]
-        return self.add(f"{conversion} {vector} {loaded} to {REALS}")
+        return self.add(f"{WIDENING[dtype.kind]} {vector} {loaded} to {REALS}")
 
     def store(self, name: str, is_condition: bool) -> None:
         """Write to the next array, of bool or of float64."""
         if is_condition:
             name = self.add(f"zext {TRUTHS} {name} to <{WIDTH} x i8>")
         element = "i8" if is_condition else "double"
-        self._body.append(f"store <{WIDTH} x {element}> {name}, ptr {self._next_array(element)}, align 1")
+        self._body.append(f"store <{WIDTH} x {element}> {name}, ptr {self._next_rows(element)}, align 1")
+
+    def store_whole(self, name: str) -> None:
+        """Write to the next array, of int32, in which the numbers must fit."""
+        vector = f"<{WIDTH} x i32>"
+        whole = self.add(f"fptosi {REALS} {name} to {vector}")
+        self._body.append(f"store {vector} {whole}, ptr {self._next_rows('i32')}, align 1")
+
+    def store_bits(self, condition: str) -> None:
+        """Write to the next array, which has one bit for each row."""
+        bits = f"i{WIDTH}"
+        overlap = self.add(f"trunc i64 {self.add('sub i64 %reached, %row')} to {bits}")
+        unwritten = self.add(f"lshr {bits} {self.add(f'bitcast {TRUTHS} {condition} to {bits}')}, {overlap}")
+        address = self.add(f"getelementptr i8, ptr {self._next_array()}, i64 {self.add('lshr i64 %reached, 3')}")
+        self._body.append(f"store {bits} {unwritten}, ptr {address}, align 1")
 
     def arithmetic(self, instruction: str, a: str, b: str) -> str:
         return self.add(f"{instruction} {REALS} {a}, {b}")
@@ -98,7 +134,11 @@ class Loop:
     def give_up_if(self, condition: str) -> None:
         self._gives_up = self.either(self._gives_up, condition)
 
-    def text(self) -> str:
+    def compiled(self) -> CompiledLoop:
+        """What has been added so far."""
+        return CompiledLoop(loaded_loop(self._text()), np.array(self._constants, float))
+
+    def _text(self) -> str:
         """The module. Its last step overlaps the one before, so that no row is left over."""
         lines = [
             "declare void @llvm.prefetch.p0(ptr, i32, i32, i32)",
@@ -126,12 +166,15 @@ class Loop:
         ]
         return "\n".join(lines)
 
-    def _next_array(self, element: str) -> str:
+    def _next_array(self) -> str:
         name = f"%array{self._arrays}"
         self._preamble.append(f"{name}.at = getelementptr ptr, ptr %arrays, i64 {self._arrays}")
         self._preamble.append(f"{name} = load ptr, ptr {name}.at")
         self._arrays += 1
-        address = self.add(f"getelementptr {element}, ptr {name}, i64 %row")
+        return name
+
+    def _next_rows(self, element: str) -> str:
+        address = self.add(f"getelementptr {element}, ptr {self._next_array()}, i64 %row")
         for distance in _PREFETCHED[: 2 if element in ("double", "i64") else 1]:
             ahead = self.add(f"getelementptr i8, ptr {address}, i64 {distance}")
             self._body.append(f"call void @llvm.prefetch.p0(ptr {ahead}, i32 0, i32 3, i32 1)")

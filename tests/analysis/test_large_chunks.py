@@ -1,0 +1,135 @@
+"""The fast paths that only large chunks take, against small chunks of the same events."""
+
+import re
+from dataclasses import replace
+
+import awkward as ak
+import numpy as np
+import pytest
+import uproot
+from helpers import assert_same, net_config, random_columns, write_columns
+
+import effcorr
+from effcorr.analysis import accumulate
+from effcorr.detector import look_up
+from effcorr.errors import DataError
+from effcorr.events.chunk import Chunk, Column, Seam
+from effcorr.events.reordering import reordered
+from effcorr.expressions import conditions
+from effcorr.jit.vector_code import MANY_ROWS
+
+PT_EDGES, ETA_EDGES = np.linspace(0.2, 2.2, 21), np.linspace(-1, 1, 9)
+MAP = {"map": "maps.root:eff0", "axes": ["pt", "eta"]}
+PICKED = MAP | {"map": "maps.root:eff{c}", "pick": {"c": {"by": "refmult", "bins": {"0": [0, 3], "1": [3, 6]}}}}
+VARIATIONS = {"dca": [{"define.dca_max": 0.5 + n / 10} for n in range(7)] + [{"select.events": "vz > 0"}]}
+
+
+@pytest.fixture(autouse=True)
+def maps():
+    rng = np.random.default_rng(1)
+    with uproot.recreate("maps.root") as file:
+        for name in ("eff0", "eff1"):
+            file[name] = rng.uniform(0.5, 0.9, (20, 8)), PT_EDGES, ETA_EDGES
+        file["seen"] = rng.integers(10, 20, (20, 8)).astype(float), PT_EDGES, ETA_EDGES
+        file["made"] = np.full((20, 8), 25.0), PT_EDGES, ETA_EDGES
+
+
+def write(**first_values):
+    """The first tracks of some branches are replaced."""
+    columns = random_columns(1, 600)
+    for name, values in first_values.items():
+        flat = np.asarray(ak.flatten(columns[name]), float)
+        flat[: len(values)] = values
+        columns[name] = ak.unflatten(flat, ak.num(columns[name]))
+    return write_columns("events.root", {"events": columns})
+
+
+def config_of(file, efficiency=MAP, **keys):
+    cuts = {"events": "abs(vz) < 15", "tracks": ["dca < dca_max"]}
+    centrality = {"by": "refmult", "classes": {"low": [0, 3], "high": [3, 6]}}
+    return net_config(file, efficiency=efficiency, select=cuts, define={"dca_max": 5}, centrality=centrality, **keys)
+
+
+@pytest.fixture
+def run_as_large(monkeypatch):
+    """Also requires that the given function of a fast path is called."""
+
+    def run(config, module, name):
+        with monkeypatch.context() as patch:
+            for each in (accumulate, look_up, conditions):
+                assert each.MANY_ROWS == MANY_ROWS
+                patch.setattr(each, "MANY_ROWS", 16)
+            calls, function = [], getattr(module, name)
+            patch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
+            try:
+                return effcorr.run(config)
+            finally:
+                assert calls
+
+    return run
+
+
+def assert_alike(first, second):
+    assert_same(first, second)
+    assert (first.cutflow, first.warnings) == (second.cutflow, second.warnings)
+
+
+@pytest.mark.parametrize("outside", ["drop", "clamp"])
+@pytest.mark.parametrize(
+    "efficiency",
+    [MAP, PICKED, MAP | {"map": "maps.root:seen", "divide_by": "maps.root:made"}, MAP | {"axes": ["pt", "vz / 20"]}],
+)
+def test_tracks_on_edges_and_outside_a_map(run_as_large, efficiency, outside):
+    near_edges = [PT_EDGES, np.nextafter(PT_EDGES, 0), np.nextafter(PT_EDGES, 9), np.round(PT_EDGES, 1)]
+    file = write(pt=np.concatenate([*near_edges, [0.1, 2.3, -1e300, 1e300]]), eta=[*[0.1] * 90, *ETA_EDGES, 1.01])
+    config = config_of(file, efficiency, efficiency_policy={"outside": outside})
+    assert_alike(run_as_large(config, look_up, "_mended"), effcorr.run(config))
+
+
+def test_toys_draw_the_same_cells(run_as_large):
+    config = config_of(write(pt=PT_EDGES), MAP | {"map": "maps.root:seen", "divide_by": "maps.root:made"})
+    config |= {"systematics": {"maps": {"resample_maps": 3}}, "efficiency_policy": {"outside": "clamp"}}
+    assert_alike(run_as_large(config, look_up, "_mended"), effcorr.run(config))
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"pt": [np.nan] * 30},
+        {"eta": [np.inf] * 30},
+        {"pt": [3] * 30},
+        {"dca": [-np.inf] * 30},
+        {"charge": [np.nan] * 30},
+    ],
+)
+def test_a_bad_value_gets_the_same_message(run_as_large, bad):
+    config = config_of(write(**bad))
+    with pytest.raises(DataError) as expected:
+        effcorr.run(config)
+    with pytest.raises(DataError, match=re.escape(str(expected.value))):
+        run_as_large(config, conditions, "run_condition")
+
+
+@pytest.mark.parametrize("errors", ["delta", "jackknife"])
+def test_many_variations_of_sorted_events(run_as_large, errors):
+    config = config_of(write(), systematics=VARIATIONS, errors=errors, weight="2 + vz / 20")
+    assert_alike(run_as_large(config, accumulate, "reordered"), effcorr.run(config))
+
+
+def test_a_fault_among_sorted_events_names_its_own_entry(run_as_large):
+    config = config_of(write(pt=[1] * 300 + [3]), systematics=VARIATIONS)
+    with pytest.raises(DataError) as expected:
+        effcorr.run(config)
+    with pytest.raises(DataError, match=re.escape(str(expected.value))):
+        run_as_large(config, accumulate, "reordered")
+
+
+def test_reordering_keeps_each_event_whole():
+    nested = Column.nested(np.array([1.0, 2, 3, 4]), np.array([0, 2, 2, 3]), np.array([0, 1, 3, 4]))
+    chunk = Chunk({"x": Column(np.array([5, 6, 7])), "hits": nested}, np.array([10, 11, 12]), 13, "first", 10)
+    moved = reordered(replace(chunk, seams=(Seam(2, "second", 12, 0),)), np.array([2, 1, 0]))
+    hits = moved.columns["hits"]
+    assert moved.columns["x"].values.tolist() == [7, 6, 5]
+    assert (hits.values.tolist(), hits.offsets.tolist()) == ([4, 1, 2, 3], [0, 1, 1, 4])
+    assert (hits.sizes.values.tolist(), hits.sizes.offsets.tolist()) == ([1, 1, 2], [0, 1, 1, 3])
+    assert [moved.locate(event) for event in range(3)] == ["second, entry 0", "first, entry 1", "first, entry 0"]
