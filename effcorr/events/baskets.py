@@ -1,8 +1,8 @@
 """Inflates the baskets of a TTree, and takes the numbers out of their entries.
 
 uproot spends about as long on dropping the per-entry headers of std::vector as on inflating, and has a high cost for
-each small basket. Here one compiled pass does the former. The kernels check no bounds of their own accord, so every
-size that comes from the file is checked before or inside them.
+each small basket. Compiled code checks no bounds of its own accord, so every size that comes from the file is checked
+before or inside it.
 """
 
 import struct
@@ -12,6 +12,7 @@ import deflate
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.events.unpacking import unpacked
 from effcorr.files.root import RootFile
 from effcorr.files.zstd import inflate_zstd
 from effcorr.jit import kernel
@@ -19,8 +20,6 @@ from effcorr.jit import kernel
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, inflated bytes, date, length of the key
 _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
 BLOCK_HEADER = 9
-_SHORT_ENTRY = 128
-_STRETCH_WORDS = 1024
 _MISFIT = "the entry offsets of a basket do not fit its data"
 
 
@@ -35,51 +34,58 @@ class Basket(NamedTuple):
     #: where each entry starts in the data, and where the last one ends, if the basket says so
     starts: Array | None
     key_bytes: int = 0
+    #: what `starts` count from, where they are as the file has them. The last one then means nothing.
+    origin: int = 0
 
     @property
     def data(self) -> Array:
         """The first `size` bytes."""
         return self.raw[: self.size]
 
+    @property
+    def has_plain_starts(self) -> bool:
+        """Whether `unpack_entries` can take it as it is."""
+        return self.starts is not None and self.starts[0] == self.origin
+
 
 def read_basket(file: RootFile, branch: Any, number: int, entries: int) -> Basket:
     """One basket of uproot's `branch`, which must hold so many entries."""
-    basket = _inflate_directly(file, branch, number) or _inflate_by_uproot(branch, number)
+    return _checked(_inflate_directly(file, branch, number) or _inflate_by_uproot(branch, number), entries)
+
+
+def _checked(basket: Basket, entries: int) -> Basket:
+    """With its `starts` counted from the data. Raises ValueError unless they fit it, and so many entries."""
     if basket.entries != entries:
         raise ValueError(f"found {basket.entries} entries in place of {entries}")
-    starts = basket.starts
-    if starts is None:
+    if basket.starts is None:
         return basket
-    if len(starts) <= entries:
+    if len(basket.starts) <= entries:
         raise ValueError(_MISFIT)
-    starts = starts[: entries + 1]
+    starts = basket.starts[: entries + 1].astype(np.int64) - basket.origin
     if starts[0] == -basket.key_bytes:  # with kGenerateOffsetMap, ROOT stores the entries' sizes
         starts = np.cumsum(starts + basket.key_bytes)
     starts[-1] = basket.size
     if starts[0] != 0 or (starts[1:] < starts[:-1]).any():
         raise ValueError(_MISFIT)
-    return basket._replace(starts=starts)
+    return basket._replace(starts=starts, origin=0)
 
 
 def unpack_entries(basket: Basket, header: int, stored: np.dtype[Any]) -> tuple[Array, Array]:
-    """The items of all entries, without the `header` bytes of each, and their offsets. Overwrites the basket."""
-    starts = _checked_starts(basket, header)
-    padded = (basket.size + 7) // 8 * 8
-    raw = basket.raw if len(basket.raw) >= padded else np.concatenate([basket.raw, np.zeros(7, np.uint8)])
-    is_word = stored.itemsize in (1, 2, 4, 8)
-    unit = 1
-    if is_word:
-        unit = stored.itemsize
-    swap = is_word and not stored.isnative
-    offsets = np.empty(len(starts), np.int64)
-    if not _unpack(raw[: basket.size], raw[:padded].view(np.int64), starts, header, unit, swap, offsets):
+    """The items of all entries, without the `header` bytes of each, and their offsets."""
+    starts = basket.starts
+    if starts is None or len(starts) != basket.entries + 1 or basket.entries < 1:
         raise ValueError(_MISFIT)
-    data = raw[: offsets[-1] * unit]
+    is_word = stored.itemsize in (1, 2, 4, 8)
+    unit = stored if is_word else np.dtype(np.uint8)
+    found = unpacked(basket.raw, basket.size, starts[:-1], basket.origin, header, unit)
+    if found is None:
+        raise ValueError(_MISFIT)
+    items, offsets = found
     if is_word:
-        return data.view(stored.newbyteorder("=")), offsets
+        return items, offsets
     if (offsets % stored.itemsize).any():
         raise ValueError(_MISFIT)
-    return data.view(stored), offsets // stored.itemsize
+    return items.view(stored), offsets // stored.itemsize
 
 
 def unpack_lists(basket: Basket, header: int, stored: np.dtype[Any]) -> tuple[Array, tuple[Array, ...]]:
@@ -124,9 +130,7 @@ def inflate_record(file: RootFile, seek: int, size: int) -> Basket | None:
         return Basket(raw, border, entries, None, key_bytes)
     if entries < 0 or not 0 <= border == len(raw) - 4 * (entries + 2):
         return None
-    starts = raw[border + 4 :].view(">i4").astype(np.int64)
-    starts -= key_bytes
-    return Basket(raw, border, entries, starts, key_bytes)
+    return Basket(raw, border, entries, raw[border + 4 :].view(">i4"), key_bytes, origin=key_bytes)
 
 
 def algorithm_of_only_block(stored: memoryview, size: int) -> bytes | None:
@@ -153,8 +157,7 @@ def _inflate_block(block: memoryview, inflated: int) -> Array | None:
 
 def _inflate_by_uproot(branch: Any, number: int) -> Basket:
     basket = branch.basket(number)
-    # A copy, since uproot keeps the baskets that are stored inside the tree.
-    raw = np.concatenate([basket.data, np.zeros(7, np.uint8)])
+    raw = basket.data.copy()  # since uproot keeps the baskets that are stored inside the tree
     starts = None
     if basket.byte_offsets is not None:
         starts = basket.byte_offsets.astype(np.int64)
@@ -189,42 +192,4 @@ def _unpack_lists(data: Array, starts: Array, header: int, item_size: int, outer
         if place != stop:
             return False
         outer[entry + 1] = lists
-    return True
-
-
-@kernel()
-def _unpack(data: Array, words: Array, starts: Array, header: int, item_size: int, swap: int, offsets: Array) -> bool:
-    """In place, close the gaps that the entries' headers leave and reverse each item's bytes, counting the items.
-
-    `words` is the same memory as `data`. False if `starts` cannot be right.
-    """
-    filled = swapped = offsets[0] = 0
-    shift = (item_size > 1) + (item_size > 2) + (item_size > 4)
-    for entry in range(len(starts) - 1):
-        start, stop = starts[entry] + header, starts[entry + 1]
-        size = stop - start
-        if starts[entry] < 0 or size < 0 or stop > len(data) or size & (item_size - 1):
-            return False
-        source, target = np.uint64(start), np.uint64(filled)
-        if size <= _SHORT_ENTRY and filled + _SHORT_ENTRY <= start <= len(data) - _SHORT_ENTRY:
-            # A fixed length makes a few vector moves with no branch. The next entry overwrites the excess.
-            for i in range(np.uint64(_SHORT_ENTRY)):
-                data[target + i] = data[source + i]
-        elif filled != start:
-            for i in range(np.uint64(size)):
-                data[target + i] = data[source + i]
-        filled += size
-        offsets[entry + 1] = filled >> shift
-        # A basket can be larger than the processor's cache, so each stretch is swapped while it is still there.
-        whole_words = (filled + 7 * (entry == len(starts) - 2)) >> 3
-        if swap and (whole_words - swapped >= _STRETCH_WORDS or entry == len(starts) - 2):
-            for place in range(np.uint64(swapped), np.uint64(whole_words)):
-                word = words[place]
-                word = (word & 0x00FF00FF00FF00FF) << 8 | (word >> 8) & 0x00FF00FF00FF00FF
-                if item_size > 2:
-                    word = (word & 0x0000FFFF0000FFFF) << 16 | (word >> 16) & 0x0000FFFF0000FFFF
-                if item_size > 4:
-                    word = word << 32 | (word >> 32) & 0xFFFFFFFF
-                words[place] = word
-            swapped = whole_words
     return True

@@ -1,7 +1,6 @@
 """Opens a table in whichever of ROOT's two formats it has."""
 
 from effcorr.events.plain_tree import PlainTreeTable
-from effcorr.events.rntuple import RNTupleTable
 from effcorr.events.table import Table
 from effcorr.events.tree_record import read_tree_record
 from effcorr.events.ttree import TTreeTable
@@ -18,5 +17,7 @@ def open_table(file: RootFile, path: str) -> Table:
     stored = file.get(path)
     with reading(f"{file.location}:{path}"):
         if stored.classname == "ROOT::RNTuple":
+            from effcorr.events.rntuple import RNTupleTable  # slow to import
+
             return RNTupleTable(file, path, stored)
         return TTreeTable(file, path, stored)

@@ -1,15 +1,16 @@
 """What a TTree branch of numbers holds in each entry, worked out from its leaves and its class's description."""
 
+import functools
 import math
 import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-import awkward as ak
 import numpy as np
 
 from effcorr.events.coding import Coding, coding_of
 from effcorr.events.members import MemberError
+from effcorr.files.libraries import ak
 
 #: by the class of a leaf, without "TLeaf"
 LEAF_KINDS = {
@@ -42,6 +43,9 @@ _KINDS_BY_CPP_NAME = {
     for name in names.split(",")
 }
 _CONTAINER = re.compile(r"(?:std::|ROOT::(?:VecOps::)?)?(?:vector|RVec|list|deque|(?:unordered_)?(?:multi)?set)<(.*)>")
+#: the fType of a member of a split TClonesArray, and of a split container
+IN_COLLECTION = (31, 41)
+_PACKED = ("Double32_t", "Float16_t")
 _TOBJECT_BITS = 15
 #: of a container: its size in bytes and its version, and then the number of its items
 _VERSION_BYTES = 6
@@ -96,9 +100,35 @@ def leaves_of(branch: Any) -> list[Leaf]:
     return [_listed(leaf) for leaf in leaves]
 
 
+def plain_listed(class_name: str, is_unsigned: bool, is_list: bool) -> Leaf | None:
+    """For a TLeaf of length 1 in a TBranch. This and the next two give None unless it holds unpacked numbers."""
+    return _plain(_listed_kind(class_name, is_unsigned), int(is_list))
+
+
+def plain_member(code: int, is_list: bool) -> Leaf | None:
+    """For a TLeafElement of length 1, by its fType."""
+    return None if code == _TOBJECT_BITS else _plain(MEMBER_KINDS.get(code), int(is_list))
+
+
+def plain_vector(code: int, class_name: str | None) -> Leaf | None:
+    """For a branch that holds a whole container."""
+    depth, inner = unwrap(class_name or "")
+    return _plain(number_kind(inner), 1, _VERSION_BYTES + _COUNT_BYTES) if depth == 1 and not 0 < code < 60 else None
+
+
+@functools.cache
+def _plain(kind: str | None, depth: int, header: int = 0) -> Leaf | None:
+    return None if kind is None or kind in _PACKED else Leaf("", coding_of(kind), depth=depth, header=header)
+
+
+def _listed_kind(class_name: str, is_unsigned: bool) -> str | None:
+    kind = LEAF_KINDS.get(class_name.removeprefix("TLeaf"))
+    return f"u{kind}" if kind and kind.startswith("int") and is_unsigned else kind
+
+
 def in_collection(branch: Any) -> bool:
     """Whether the branch is a member of a split TClonesArray or of a split container."""
-    return branch.member("fType", none_if_missing=True) in (31, 41)
+    return branch.member("fType", none_if_missing=True) in IN_COLLECTION
 
 
 def has_offset_map(branch: Any) -> bool:
@@ -139,11 +169,9 @@ def _listed(leaf: Any) -> Leaf:
     name = leaf.member("fName")
     title = leaf.member("fTitle")
     counter = leaf.member("fLeafCount")
-    if leaf.classname == "TLeafC":
+    kind = _listed_kind(leaf.classname, leaf.member("fIsUnsigned"))
+    if kind is None:  # a TLeafC
         return Leaf(name, None)
-    kind = LEAF_KINDS[leaf.classname.removeprefix("TLeaf")]
-    if kind.startswith("int") and leaf.member("fIsUnsigned"):
-        kind = f"u{kind}"
     dimensions, slash, packing = title.partition("/")
     coding = coding_of(kind, packing if slash else title)  # old files have the range in place of the title
     return Leaf(name, coding, _shape(dimensions, leaf), int(counter is not None), counter=counter, title=title)
@@ -160,7 +188,7 @@ def _member(branch: Any, leaf: Any) -> Leaf | None:
     if kind is None:
         return _container(branch, leaf)
     title = ""
-    if kind in ("Double32_t", "Float16_t"):
+    if kind in _PACKED:
         element = streamer_element(branch)
         if element is None:
             raise MemberError("packed numbers are not supported in a file that does not describe their class.")

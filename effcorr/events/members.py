@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import awkward as ak
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import listing, suggest
 from effcorr.events.chunk import Column, ColumnType, offsets_of
+from effcorr.files.libraries import ak
 
 #: a member's name, an index, or ALL
 Step = str | int | slice

@@ -8,14 +8,12 @@ import math
 import re
 from typing import Any
 
-import awkward as ak
-import uproot
-
 from effcorr.events.baskets import Basket
 from effcorr.events.coding import Coding, Scaled, Truncated
 from effcorr.events.leaves import Leaf, has_offset_map
 from effcorr.events.members import Step, follow
 from effcorr.events.objects import apply_interpretation, lacks_headers, read_objects, stride_misleads
+from effcorr.files.libraries import ak, uproot
 
 #: the limits and the bits of packed numbers; limits of 0 for a truncated mantissa, and None for a plain float
 _Packing = tuple[float, float, int] | None

@@ -10,6 +10,7 @@ from effcorr.arrays import Array
 from effcorr.events.baskets import Basket, unpack_entries, unpack_lists
 from effcorr.events.chunk import Column, offsets_of
 from effcorr.events.leaves import Leaf
+from effcorr.events.members import ALL, Step, picks_by_axis
 
 #: gives the values of uproot's counter leaf for the entries of the basket at hand
 Counts = Callable[[Any], Array]
@@ -23,11 +24,25 @@ class Lists(NamedTuple):
     values: Array
     offsets: tuple[Array, ...] = ()
 
+    def picked(self, steps: Sequence[Step]) -> "Lists":
+        """What the indices among the steps leave."""
+        lists = self
+        if ALL in steps:
+            for axis, index in picks_by_axis(steps):
+                lists = lists.pick_along(axis, index)
+            return lists
+        for step in steps:
+            if isinstance(step, int):
+                lists = lists.pick(step)
+        return lists
+
     def pick(self, index: int) -> "Lists":
         """One element of each array, or else of each innermost list, where a missing one is NaN."""
         if self.values.ndim > 1:
             return Lists(self.values[:, index], self.offsets)
         offsets = self.offsets[-1]
+        if index == 0 and np.array_equal(offsets, np.arange(len(offsets))):  # as in a collection for the event itself
+            return Lists(self.values.astype(float), self.offsets[:-1])
         present = np.diff(offsets) > index
         picked = np.full(len(present), np.nan)
         if present.any():
@@ -88,6 +103,15 @@ def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, counts: Counts
         offsets = ()
     values = leaf.coding.decode(items).reshape(-1, *leaf.shape)
     return Lists(values, offsets)
+
+
+def read_plain_leaf(basket: Basket, leaf: Leaf) -> Lists:
+    """The same for a branch's only leaf, of unpacked numbers or one list of them, in either byte order."""
+    assert leaf.coding is not None
+    if not leaf.depth:
+        return Lists(basket.data.view(leaf.coding.stored))
+    items, offsets = unpack_entries(basket, leaf.header, leaf.coding.stored)
+    return Lists(items, (offsets,))
 
 
 def _in_units(offsets: Array, unit: int) -> Array:

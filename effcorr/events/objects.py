@@ -4,15 +4,14 @@ import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import awkward as ak
 import numpy as np
-import uproot
 
 from effcorr.errors import reason
 from effcorr.events.baskets import Basket
 from effcorr.events.coding import Scaled, Truncated, coding_of
 from effcorr.events.leaves import MEMBER_KINDS, in_collection, number_kind, streamer_element, unwrap
 from effcorr.events.members import ALL, MemberError, Step, dimensions, follow
+from effcorr.files.libraries import ak, uproot
 
 REMEDY = "Write the branch with split level 99, or copy the numbers to plain branches with RDataFrame's Snapshot."
 #: these write themselves, so a container holds them one after the other, and not member by member

@@ -12,12 +12,12 @@ from typing import Any, Literal
 
 import deflate
 import numpy as np
-import uproot
 import xxhash
 
 from effcorr.arrays import Array
 from effcorr.events.baskets import BLOCK_HEADER, algorithm_of_only_block
 from effcorr.events.split_pages import join_bytes
+from effcorr.files.libraries import uproot
 from effcorr.files.root import RootFile
 from effcorr.files.zstd import inflate_zstd
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import awkward as ak
 import numpy as np
 
 from effcorr.arrays import Array
@@ -14,6 +13,7 @@ from effcorr.events.nesting import FieldTree, Level
 from effcorr.events.page_ranges import fetch_page_lists, page_ranges
 from effcorr.events.pages import CHAR, ENCODINGS, PageReader, record_size, stored_pages
 from effcorr.events.table import Field, Table, describe_members
+from effcorr.files.libraries import ak
 from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 

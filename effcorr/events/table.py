@@ -113,6 +113,14 @@ class Table(ABC):
         """Like `field`, for a name without its leading parts: `pt` for `Track.pt`."""
         return self._find(name, self._paths_by_ending)
 
+    def field_at(self, name: str, path: str, steps: tuple[Step, ...]) -> Field:
+        """For the branch of this full path. Raises MemberError if the steps lead to no numbers."""
+        return self._field(name, self._branches[path], steps)
+
+    def describe_at(self, name: str, path: str) -> Iterator[tuple[str, ColumnType | str]]:
+        """`describe` for the branch of this full path. May raise MemberError."""
+        return self._describe(name, self._branches[path])
+
     @functools.cached_property
     def _paths_by_ending(self) -> dict[str, list[str]]:
         paths: dict[str, list[str]] = {}
@@ -130,7 +138,7 @@ class Table(ABC):
                 paths = [path for path in paths if without_indices(path) == name[:end]] or paths
                 if len(paths) > 1:
                     raise MemberError(f"several branches have that name: {listing(map(dotted, paths))}.")
-                field = self._field(name, self._branches[paths[0]], split_steps(name[end:]))
+                field = self.field_at(name, paths[0], split_steps(name[end:]))
                 return _with_full_name(field, dotted(paths[0]) + name[end:])
         return None
 
@@ -144,11 +152,11 @@ class Table(ABC):
 
         Only branches whose whole name has the text `containing` are looked at.
         """
-        for name, (path, branch) in zip(self.names(), self._branches.items(), strict=True):
+        for name, path in zip(self.names(), self._branches, strict=True):
             if containing not in dotted(path):
                 continue
             try:
-                yield from self._describe(name, branch)
+                yield from self.describe_at(name, path)
             except MemberError as error:
                 yield name, str(error)
 

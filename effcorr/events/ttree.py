@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import awkward as ak
 import numpy as np
 
 from effcorr.arrays import Array
@@ -23,15 +22,15 @@ from effcorr.events.members import (
     column_type,
     dimensions,
     follow,
-    picks_by_axis,
     split_steps,
     to_column,
     type_within,
 )
 from effcorr.events.misread import member_misread_before, misread_before
-from effcorr.events.numbers import Lists, read_leaf
+from effcorr.events.numbers import read_leaf
 from effcorr.events.objects import check_indices, empty_objects, read_objects
 from effcorr.events.table import Field, Table, describe_members, dotted
+from effcorr.files.libraries import ak
 from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
@@ -70,7 +69,7 @@ class TTreeTable(Table):
         for number, first, last in baskets_between(branch, start, stop):
             counts = functools.partial(self._counts, start=first, stop=last)
             lists = read_leaf(read_basket(self.file, branch, number, last - first), leaves, leaf, counts)
-            yield trimmed(_picked(lists, steps).column(), first, last, start, stop)
+            yield trimmed(lists.picked(steps).column(), first, last, start, stop)
 
     def _counts(self, counter: Any, start: int, stop: int) -> Array:
         """The values of one of uproot's leaves, which counts the items of another."""
@@ -181,18 +180,6 @@ def _chosen(leaves: list[Leaf], steps: Sequence[Step]) -> Leaf:
         return leaves[0]
     (name,) = (step for step in steps if isinstance(step, str))
     return next(leaf for leaf in leaves if leaf.name == name)
-
-
-def _picked(lists: Lists, steps: Sequence[Step]) -> Lists:
-    """What the indices among the steps leave."""
-    if ALL in steps:
-        for axis, index in picks_by_axis(steps):
-            lists = lists.pick_along(axis, index)
-        return lists
-    for step in steps:
-        if isinstance(step, int):
-            lists = lists.pick(step)
-    return lists
 
 
 def _collection_of_leaf(branch: Any, leaf: Leaf) -> str | None:

@@ -1,22 +1,19 @@
 """Steps through the bytes of a stored object, for the readers that need only a few of its members."""
 
-import contextlib
+from __future__ import annotations
+
 import struct
-import zlib
 from typing import Any
 
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.files.root import RootFile, reading
-from effcorr.files.zstd import inflate_zstd
 
 _HAS_BYTE_COUNT = 1 << 30
 _NEW_CLASS = 0xFFFFFFFF
 _KNOWN_CLASS = 1 << 31
 _REFERENCE_OFFSET = 2
 _IS_REFERENCED = 1 << 4
-_COMPRESSION_HEADER_BYTES = 9
 
 
 class ByteCursor:
@@ -56,6 +53,19 @@ class ByteCursor:
             return name, end
         return self._class_at(tag - _KNOWN_CLASS - _REFERENCE_OFFSET - self.key_bytes), end
 
+    def follow_pointer(self) -> tuple[str, ByteCursor] | None:
+        """Pass a pointer. Gives the class and the start of its object, wherever that is stored. None if it is null."""
+        (tag,) = struct.unpack_from(">I", self.data, self.place)
+        target = ByteCursor(self.data, self.key_bytes)
+        target.place = self.place if tag & _HAS_BYTE_COUNT else tag - _REFERENCE_OFFSET - self.key_bytes
+        _, self.place = self.enter_pointer()
+        if not tag:
+            return None
+        class_name = target.enter_pointer()[0] if target.place >= 0 else None
+        if class_name is None:
+            raise ValueError("another layout")
+        return class_name, target
+
     def _class_at(self, place: int) -> str:
         if place < 0 or struct.unpack_from(">I", self.data, place) != (_NEW_CLASS,):
             raise ValueError("another layout")
@@ -87,27 +97,3 @@ class ByteCursor:
         if size == 255:
             (size,) = self.numbers(">I")
         return str(self.numbers(f"{size}s")[0].decode(errors="surrogateescape"))
-
-
-def cursor_at_key(label: str, file: RootFile, name: str, kind: str) -> ByteCursor | None:
-    """At the start of the object `name`. None if it is not of class `kind`, as an older cycle may not be."""
-    with reading(label):
-        key = file.directory.key(name)
-        if key.fClassName != kind:
-            return None
-        return ByteCursor(_unpacked(file, key), key.fKeylen)
-
-
-def _unpacked(file: RootFile, key: Any) -> bytes:
-    """For a small object, uproot's bookkeeping takes longer than inflating does."""
-    data = file.read(key.fSeekKey + key.fKeylen, key.data_compressed_bytes)
-    if key.is_compressed and data.startswith(b"ZL"):
-        with contextlib.suppress(zlib.error):
-            data = zlib.decompress(data[_COMPRESSION_HEADER_BYTES:])
-    elif key.is_compressed and data.startswith(b"ZS"):
-        with contextlib.suppress(Exception):  # uproot says what is wrong
-            data = inflate_zstd(data[_COMPRESSION_HEADER_BYTES:], key.data_uncompressed_bytes).tobytes()
-    if len(data) == key.data_uncompressed_bytes:
-        return data
-    chunk, _ = key.get_uncompressed_chunk_cursor()
-    return bytes(chunk.raw_data)

@@ -5,10 +5,10 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from effcorr.files.keys import FOLDER_BYTES, FOLDER_CLASSES, list_of_keys
 from effcorr.files.ranges import Range
 from effcorr.files.remote import RemoteFile
 
-_FOLDER_CLASSES = ("TDirectory", "TDirectoryFile")
 #: uproot reads the longest form of a folder's header, whatever the record holds
 _FOLDER_MARGIN = 64
 
@@ -21,7 +21,7 @@ def expect_folders(file: RemoteFile, top: Any) -> None:
     while level:
         folders = []
         for key in itertools.chain.from_iterable(map(_keys_of, level)):
-            if key.fClassName not in _FOLDER_CLASSES:
+            if key.fClassName not in FOLDER_CLASSES:
                 by_name.setdefault(key.fName, []).append((key.fSeekKey, key.fNbytes))
             elif key.fSeekKey not in seen:
                 seen.add(key.fSeekKey)
@@ -41,11 +41,6 @@ def _keys_of(directory: Any) -> Iterator[Any]:
 
 
 def _list_of_keys(file: RemoteFile, folder: Any) -> Range:
-    """A folder's header has its version, two dates, two sizes and three places, which are wider in large files."""
     file.seek(folder.fSeekKey + folder.fKeylen)
-    header = file.read(42)
-    width = 4
-    if int.from_bytes(header[:2]) > 1000:
-        width = 8
-    place = int.from_bytes(header[18 + 2 * width : 18 + 3 * width])
-    return place, int.from_bytes(header[10:14]) + _FOLDER_MARGIN
+    seek, size = list_of_keys(file.read(FOLDER_BYTES))
+    return seek, size + _FOLDER_MARGIN

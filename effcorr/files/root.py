@@ -1,35 +1,29 @@
 """Opening local and remote ROOT files, and refusing those that are not whole."""
 
 import contextlib
+import functools
 import os
 import re
 import struct
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import uproot
-
 from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DataError, EffcorrError, reason
+from effcorr.files.byte_cursor import ByteCursor
 from effcorr.files.folders import expect_folders
+from effcorr.files.keys import Key, read_contents
+from effcorr.files.libraries import uproot
 from effcorr.files.names import is_url, without_secrets
 from effcorr.files.ranges import Range, joined
 from effcorr.files.remote import Network, RemoteFile
-from effcorr.own_process import is_own_process
+from effcorr.files.zstd import inflate_zstd
 
 _SAMPLE_BYTES = 4096
+_COMPRESSION_HEADER_BYTES = 9
 #: ROOT writes the last tree, the list of keys and the class descriptions at the end
 _TAIL_BYTES = 64 << 10
-
-
-def use_libdeflate() -> None:
-    """Inflate zlib baskets with libdeflate, nearly twice as fast. uproot has no public switch for reading."""
-    with contextlib.suppress(AttributeError):
-        uproot.compression._DecompressZLIB.library = "deflate"
-
-
-if is_own_process():  # the switch holds for the whole process
-    use_libdeflate()
 
 
 @contextlib.contextmanager
@@ -52,7 +46,7 @@ def reading(what: str) -> Iterator[None]:
 
 
 class RootFile:
-    """An open ROOT file. `directory` is uproot's view of it."""
+    """An open ROOT file."""
 
     def __init__(self, location: str, network: Network | None = None) -> None:
         #: for messages, so without secrets
@@ -69,8 +63,8 @@ class RootFile:
                 if isinstance(self._file, RemoteFile):
                     self._file.expect([self._ranges_to_open()])
                 self._check_whole()
-                self.directory = uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
-                self.uuid = str(self.directory.file.uuid)
+                self._contents = None if self.remote else read_contents(self.read)
+                self.uuid = self._contents.uuid if self._contents else str(self.directory.file.uuid)
         except BaseException:
             self.close()
             raise
@@ -85,8 +79,15 @@ class RootFile:
         """Let go of the file or the server."""
         self._file.close()
 
+    @functools.cached_property
+    def directory(self) -> Any:
+        """uproot's view of it."""
+        return uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
+
     def classnames(self) -> dict[str, str]:
         """Every object's class by its path, once however many key cycles it has."""
+        if self._contents:
+            return {path: key.class_name for path, key in self._contents.keys.items()}
         with reading(self.location):
             if self.remote:
                 expect_folders(self._file, self.directory)
@@ -96,6 +97,17 @@ class RootFile:
         """The newest cycle of an object, unless the path names one."""
         with reading(f"{self.location}:{path}"):
             return self.directory[path]
+
+    def cursor_at(self, path: str, class_name: str) -> ByteCursor | None:
+        """At the start of the object that `get` would give. None if it is of another class, as an old cycle may be."""
+        with reading(f"{self.location}:{path}"):
+            key = self._key(path)
+            if key.class_name != class_name:
+                return None
+            data = _inflated(self.read(key.seek + key.key_bytes, key.record_bytes - key.key_bytes), key.inflated_bytes)
+            if len(data) != key.inflated_bytes:  # uproot knows more algorithms, and says what is wrong
+                data = bytes(self.directory.key(path).get_uncompressed_chunk_cursor()[0].raw_data)
+            return ByteCursor(data, key.key_bytes)
 
     def fingerprint(self) -> str:
         """The same for every copy of the file, whatever its name. The UUID alone is not unique enough."""
@@ -115,6 +127,12 @@ class RootFile:
             yield
         finally:
             self._file.forget(plan)
+
+    def _key(self, path: str) -> Key:
+        if self._contents and path in self._contents.keys:
+            return self._contents.keys[path]
+        key = self.directory.key(path)
+        return Key(key.fClassName, key.fCycle, key.fSeekKey, key.fKeylen, key.fNbytes, key.fObjlen)
 
     def _sample_places(self) -> list[int]:
         return [max(0, self.size - _SAMPLE_BYTES) * quarter // 4 for quarter in range(5)]
@@ -144,3 +162,13 @@ class RootFile:
                 f"{self.location} was never closed: the job that wrote it died or still runs. "
                 "Rewrite it with hadd to recover what it holds."
             )
+
+
+def _inflated(data: bytes, size: int) -> bytes:
+    """The data as they are, unless they are one sound block of zlib or zstd."""
+    with contextlib.suppress(Exception):
+        if len(data) != size and data.startswith(b"ZL"):
+            return zlib.decompress(data[_COMPRESSION_HEADER_BYTES:])
+        if len(data) != size and data.startswith(b"ZS"):
+            return inflate_zstd(data[_COMPRESSION_HEADER_BYTES:], size).tobytes()
+    return data

@@ -21,9 +21,10 @@ class Instructions:
             self.lines.append(f"%{name} = load ptr, ptr {self.address('ptr', '%arrays', place)}")
 
     def compiled(self) -> LoadedLoop:
-        """The function, which ends with the last instruction."""
+        """The function. It returns 0 after the last instruction, and 1 after a branch to `give_up`."""
         head = "define i64 @loop(i64 %count, ptr noalias %arrays, ptr noalias %constants) {"
-        return loaded_loop("\n".join([*self._declarations, head, *self.lines, "ret i64 0", "}"]))
+        ends = ["ret i64 0", "give_up:", "ret i64 1", "}"]
+        return loaded_loop("\n".join([*self._declarations, head, *self.lines, *ends]))
 
     def add(self, instruction: str) -> str:
         """Any instruction that has a result."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import uproot
 
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.analysis.selections import Selection, selections
@@ -16,6 +15,7 @@ from effcorr.errors import ConfigError
 from effcorr.events.filelist import lasting_name
 from effcorr.files.atomic import writing
 from effcorr.files.authorship import RootOutput
+from effcorr.files.libraries import uproot
 from effcorr.jobs.job import Job
 from effcorr.maths.formula import PAPER_Q, q_coefficient, q_name
 from effcorr.sums.coverage import Coverage

@@ -1,4 +1,4 @@
-"""Baskets are unpacked in place, a stretch at a time. These are far longer than those of the fixtures."""
+"""Entries are unpacked a block of bytes at a time. These are far longer than those of the fixtures."""
 
 from types import SimpleNamespace
 
@@ -58,7 +58,7 @@ def test_a_long_zlib_basket(dtype):
     np.testing.assert_array_equal(column.values, values)
 
 
-@pytest.mark.parametrize("starts", [[-4, 14, 28], [0, 14, 32], [0, 18, 14], [0, 6, 28], [0, 13, 27]], ids=str)
+@pytest.mark.parametrize("starts", [[-4, 14, 28], [0, 32, 28], [0, 6, 28], [0, 13, 28]], ids=str)
 def test_offsets_that_do_not_fit_the_data_are_refused(starts):
     with pytest.raises(ValueError, match="do not fit"):
         unpack_entries(Basket(np.zeros(28, np.uint8), 28, 2, np.array(starts)), 10, np.dtype(">f4"))

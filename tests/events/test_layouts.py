@@ -15,7 +15,8 @@ from effcorr.events.chunk import Column
 from effcorr.events.filelist import InputFile
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource
-from effcorr.files.root import RootFile, use_libdeflate
+from effcorr.files.libraries import use_libdeflate
+from effcorr.files.root import RootFile
 
 EVENTS = fixture_events()
 COMPRESSIONS = ["none", "zlib", "lzma", "lz4", "zstd"]
@@ -133,7 +134,7 @@ def test_a_closed_file_is_freed_without_waiting_for_the_collector(monkeypatch):
     monkeypatch.setattr(RootFile, "get", lambda *where: trees.append(weakref.ref(tree := get(*where))) or tree)
     gc.disable()
     try:
-        effcorr.run(net_config(ROOT_FILES / "vectors_zlib.root", ROOT_FILES / "vectors_lz4.root"))
+        effcorr.run(net_config(ROOT_FILES / "vectors_lzma.root", ROOT_FILES / "vectors_lz4.root"))
         assert len(trees) >= 2
         assert not [tree for tree in trees if tree() is not None]
     finally:

@@ -12,19 +12,32 @@ from effcorr.events.chunk import Column
 from effcorr.events.formats import open_table
 from effcorr.events.plain_tree import PlainTreeTable
 from effcorr.events.ttree import TTreeTable
-from effcorr.files.byte_cursor import ByteCursor, cursor_at_key
+from effcorr.files.byte_cursor import ByteCursor
 from effcorr.files.root import RootFile
 from effcorr.files.zstd import inflate_zstd
 
-CONFORMANCE = PROJECT / "tests" / "fixtures" / "conformance" / "ttrees"
+FIXTURES = PROJECT / "tests" / "fixtures"
+CONFORMANCE = FIXTURES / "conformance" / "ttrees"
 
 
 def values_of(table, name, start, stop):
     return Column.join(list(table.field(name).pieces(start, stop))).values
 
 
+def column_of(table, name):
+    column = Column.join(list(table.field(name).pieces(table.entries // 2, table.entries)))
+    return column.values.dtype, column.values.tobytes(), None if column.offsets is None else column.offsets.tolist()
+
+
 @pytest.mark.parametrize(
-    "path", [CONFORMANCE / "plain_zlib.root", ROOT_FILES / "layouts.root", SHARED / "data/events/alice_ao2d_upc.root"]
+    "path",
+    [
+        *sorted(CONFORMANCE.glob("*.root")),
+        *(FIXTURES / "experiments" / f"{name}.root" for name in ("star.picoDst", "alice.AO2D", "cbm.analysistree")),
+        ROOT_FILES / "layouts.root",
+        SHARED / "data/events/alice_ao2d_upc.root",
+    ],
+    ids=lambda path: path.name,
 )
 def test_it_gives_what_the_general_reader_gives(path):
     if not path.exists():
@@ -37,13 +50,40 @@ def test_it_gives_what_the_general_reader_gives(path):
             if record is None:
                 continue
             fast, general = open_table(file, tree), TTreeTable(file, tree, file.get(tree))
-            assert list(fast.describe()) == list(general.describe())
+            assert fast.names() == general.names()
             assert (fast.entries, fast.cluster_edges()) == (general.entries, general.cluster_edges())
-            for name in (name for name, branch in record.branches.items() if branch and fast.entries):
-                found, expected = (values_of(table, name, fast.entries // 2, fast.entries) for table in (fast, general))
-                np.testing.assert_array_equal(found, expected, strict=True)
+            plain = {name: each for name, each in zip(fast.names(), record.branches.values(), strict=True) if each}
+            picks = [f"{name}[{index}]" for name, each in plain.items() if each.type.per_track for index in (0, 2)]
+            for name in [*plain, *picks[:6]] * (fast.entries > 0):
+                ours, theirs = fast.field(name), general.field(name)
+                assert (ours.type, ours.type.collection, None) == (
+                    theirs.type,
+                    theirs.type.collection,
+                    theirs.misread_before,
+                )
+                assert column_of(fast, name) == column_of(general, name)
                 compared += 1
     assert compared >= 2
+
+
+@pytest.mark.parametrize(
+    ("path", "tree", "name"),
+    [
+        (ROOT_FILES / "vectors_zlib.root", "events", "pt"),
+        (ROOT_FILES / "layouts.root", "arrays", "pt"),
+        (ROOT_FILES / "vectors_zstd.root", "events", "pt[0]"),
+    ],
+)
+def test_usual_lists_need_no_uproot(path, tree, name):
+    with RootFile(str(path)) as file:
+        assert column_of(open_table(file, tree), name)[1]
+        assert "directory" not in vars(file)
+
+
+def test_the_members_of_a_split_collection_are_plain():
+    with RootFile(str(FIXTURES / "experiments" / "star.picoDst.root")) as file:
+        kind = tree_record.read_tree_record(file, "PicoDst").branches["Track/Track.mPMomentumX"].type
+    assert (str(kind), kind.collection) == ("float32[]", "Track")
 
 
 def write_numbers(compression):
@@ -75,7 +115,7 @@ def test_uproot_is_asked_only_for_what_is_unusual(compression, needs_uproot):
 def test_a_damaged_zstd_basket_is_named():
     write_numbers(uproot.ZSTD(1))
     with RootFile("numbers.root") as file:
-        seek = tree_record.read_tree_record(file, "t").branches["x"].seeks[1]
+        seek = tree_record.read_tree_record(file, "t").branches["x"].baskets.seeks[1]
     with open("numbers.root", "r+b") as file:
         file.seek(file.read().index(zstandard.FRAME_HEADER, seek))
         file.write(b"none")
@@ -93,9 +133,9 @@ def test_a_zstd_frame_of_another_size_is_refused(size):
 def test_an_unknown_record_is_left_to_uproot(change, monkeypatch):
     write_columns("numbers.root", {"t": {"x": [1.5, 2.5]}})
     with RootFile("numbers.root") as file:
-        data = cursor_at_key("", file, "t", "TTree").data
+        data = file.cursor_at("t", "TTree").data
         changed = {"a later version": data[:5] + b"\x15" + data[6:], "cut short": data[:-60]}[change]
-        monkeypatch.setattr(tree_record, "cursor_at_key", lambda *_: ByteCursor(changed))
+        monkeypatch.setattr(file, "cursor_at", lambda *_: ByteCursor(changed))
         table = open_table(file, "t")
         assert isinstance(table, TTreeTable)
         assert values_of(table, "x", 0, 2).tolist() == [1.5, 2.5]

@@ -1,5 +1,7 @@
 """Species that are mistaken for each other: a particle is selected as one of a group, or is lost."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """Each particle gives a Poisson number of tracks, whose mean is the efficiency."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """A particle that is found gives two tracks with some probability, and otherwise one."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Reads a map from any of the supported kinds of file."""
+"""Reads a map from any of the supported kinds of file. The larger readers are imported when they are needed."""
 
 import contextlib
 from collections.abc import Iterable, Mapping
@@ -12,10 +12,7 @@ from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
 from effcorr.files.yaml import Document, read_yaml
 from effcorr.maps.lookup import Map
-from effcorr.maps.readers.correctionlib import corrections_in, read_correction
-from effcorr.maps.readers.root_map import read_root_map
 from effcorr.maps.readers.root_objects import RootObjects
-from effcorr.maps.readers.text_table import read_table_map
 from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
 from effcorr.maps.templates import Labels, filled, keys_in, matches, matching_files
 
@@ -93,6 +90,8 @@ class MapReader(contextlib.ExitStack):
         elif ending in _YAML_ENDINGS:
             names = map(str, yaml_map_names(self._document(location)))
         elif ending == ".json":
+            from effcorr.maps.readers.correctionlib import corrections_in
+
             names = corrections_in(without_secrets(location), self._text(location))
         else:
             raise ConfigError('a pick without "bins" cannot choose among the columns of a table. Make it an axis.')
@@ -133,14 +132,20 @@ class MapReader(contextlib.ExitStack):
         if fixed and ending != ".json":
             raise ConfigError('"fixed" is for the inputs of a correctionlib map.')
         if ending == ".root":
+            from effcorr.maps.readers.root_map import read_root_map
+
             return read_root_map(self._root_objects(location), name, estimate)
         if estimate:
             raise ConfigError('"estimate" is for a TEfficiency in a ROOT file.')
         if ending in _YAML_ENDINGS:
             return read_yaml_map(self._document(location), name)
         if ending == ".json":
+            from effcorr.maps.readers.correctionlib import read_correction
+
             return read_correction(without_secrets(location), self._text(location), name, fixed)
         if ending in _TABLE_ENDINGS:
+            from effcorr.maps.readers.text_table import read_table_map
+
             return read_table_map(without_secrets(location), self._text(location), name, axis_count)
         raise ConfigError(
             f'"{reference}" is no map: expected a .yaml, .root, .csv, .txt or .json file. '

@@ -5,10 +5,10 @@ import re
 from typing import Any
 
 import numpy as np
-import uproot
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
+from effcorr.files.libraries import uproot
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.cell_errors import CellErrors, sumw2_errors
 from effcorr.maps.grid import Grid, check_size

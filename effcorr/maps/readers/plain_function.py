@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple
 
 from effcorr.errors import BadFileError
-from effcorr.files.byte_cursor import ByteCursor, cursor_at_key
+from effcorr.files.byte_cursor import ByteCursor
 from effcorr.files.root import RootFile
 
 _TF1_VERSIONS = (12,)
@@ -25,7 +25,7 @@ class PlainFunction(NamedTuple):
 def read_plain_function(label: str, file: RootFile, name: str) -> PlainFunction | None:
     """None if the key `name` is not that simple."""
     try:
-        cursor = cursor_at_key(label, file, name, "TF1")
+        cursor = file.cursor_at(name, "TF1")
         if cursor is None:
             return None
         return _function(cursor)

@@ -8,7 +8,7 @@ import re
 import struct
 
 from effcorr.errors import ConfigError
-from effcorr.files.byte_cursor import ByteCursor, cursor_at_key
+from effcorr.files.byte_cursor import ByteCursor
 from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
@@ -23,7 +23,7 @@ def read_plain_histogram(label: str, file: RootFile, name: str, kind: str) -> Gr
     """The same as `read_histogram` gives for the key `name` of class `kind`, or None if it is not that simple."""
     if not re.fullmatch("TH[123][FD]", kind):
         return None
-    cursor = cursor_at_key(label, file, name, kind)
+    cursor = file.cursor_at(name, kind)
     if cursor is None:
         return None
     try:
