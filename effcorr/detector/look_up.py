@@ -60,10 +60,9 @@ def _by_cells_of_rows(factor: MapFactor, tracks: Tracks) -> MapValues | None:
         places = np.arange(len(cells))
     values, unsure = values_in_cells(map_set.table.flat_values, cells, places)
     found = MapValues(values, None, () if factor.errors is None else (map_set.visit(cells[places]),))
-    if not unsure:
+    if not len(unsure):
         return found
-    unsure_places = np.flatnonzero(cells[places] == UNSURE)
-    return _mended(found, unsure_places, _track_by_track(factor, tracks.subset(unsure_places)))
+    return _mended(found, unsure, _track_by_track(factor, tracks.subset(unsure)))
 
 
 def _mended(found: MapValues, places: Array, exact: MapValues) -> MapValues:

@@ -65,9 +65,12 @@ def _shift_series(moments: BinMoments) -> Array:
 
 def resolution_of(sums: Sums) -> Resolution:
     """From the size of the numbers that were summed. Ntot is no difference, so its resolution is 0."""
-    exponents = np.array(sums.basis.exponents[1:])
-    of_sums = _ROUND_OFF * (sums.spread()[:, None, :] ** exponents).prod(axis=-1)
-    of_terms = ((_ROUND_OFF * abs(sums.shift))[:, None, :] ** exponents).prod(axis=-1)
+    basis = sums.basis
+
+    def powers(sizes: Array) -> Array:
+        return (basis.exp_linear(sizes.T).T * basis.factorials)[:, 1:]
+
+    of_sums, of_terms = _ROUND_OFF * powers(sums.spread()), powers(_ROUND_OFF * abs(sums.shift))
     of_total = np.zeros((len(sums.bins), 1))
     of_bins = np.hstack([of_sums + of_terms, of_total])
     return Resolution(of_bins, np.average(of_bins, axis=0, weights=sums.events))

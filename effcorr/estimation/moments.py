@@ -49,7 +49,7 @@ def replica_moments(sums: Sums, resampling: Resampling) -> Iterator[BinMoments]:
     numbers_in_replica = len(sums.bins) * sums.columns.block_width
     batch = max(1, _NUMBERS_IN_BATCH // numbers_in_replica)
     for first in range(0, len(uses), batch):
-        totals = np.tensordot(uses[first : first + batch], sums.block_sums, (1, 1))
+        totals = (uses[first : first + batch] @ sums.block_sums).transpose(1, 0, 2)
         yield replace(_moments(sums, totals), replicas=slice(first, first + batch))
 
 

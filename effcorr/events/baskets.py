@@ -12,7 +12,7 @@ import deflate
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.events.unpacking import unpacked
+from effcorr.events.packed import PackedColumn
 from effcorr.files.root import RootFile
 from effcorr.files.zstd import inflate_zstd
 from effcorr.jit import kernel
@@ -44,7 +44,7 @@ class Basket(NamedTuple):
 
     @property
     def has_plain_starts(self) -> bool:
-        """Whether `unpack_entries` can take it as it is."""
+        """Whether `packed_entries` can take it as it is."""
         return self.starts is not None and self.starts[0] == self.origin
 
 
@@ -70,22 +70,26 @@ def _checked(basket: Basket, entries: int) -> Basket:
     return basket._replace(starts=starts, origin=0)
 
 
+def packed_entries(basket: Basket, header: int, stored: np.dtype[Any]) -> PackedColumn:
+    """For items of 1, 2, 4 or 8 bytes, which follow the `header` bytes of each entry."""
+    packed = None
+    if basket.starts is not None and len(basket.starts) == basket.entries + 1 and basket.has_plain_starts:
+        packed = PackedColumn.of(basket.raw, basket.size, basket.starts[:-1], header, stored)
+    if packed is None:
+        raise ValueError(_MISFIT)
+    return packed
+
+
 def unpack_entries(basket: Basket, header: int, stored: np.dtype[Any]) -> tuple[Array, Array]:
-    """The items of all entries, without the `header` bytes of each, and their offsets."""
-    starts = basket.starts
-    if starts is None or len(starts) != basket.entries + 1 or basket.entries < 1:
-        raise ValueError(_MISFIT)
+    """The items of all entries, of any size, and their offsets."""
     is_word = stored.itemsize in (1, 2, 4, 8)
-    unit = stored if is_word else np.dtype(np.uint8)
-    found = unpacked(basket.raw, basket.size, starts[:-1], basket.origin, header, unit)
-    if found is None:
-        raise ValueError(_MISFIT)
-    items, offsets = found
+    column = packed_entries(basket, header, stored if is_word else np.dtype(np.uint8)).unpacked()
+    assert column.offsets is not None
     if is_word:
-        return items, offsets
-    if (offsets % stored.itemsize).any():
+        return column.values, column.offsets
+    if (column.offsets % stored.itemsize).any():
         raise ValueError(_MISFIT)
-    return items.view(stored), offsets // stored.itemsize
+    return column.values.view(stored), column.offsets // stored.itemsize
 
 
 def unpack_lists(basket: Basket, header: int, stored: np.dtype[Any]) -> tuple[Array, tuple[Array, ...]]:

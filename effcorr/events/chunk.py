@@ -63,12 +63,7 @@ class Column:
         values = np.concatenate([part.values for part in parts])
         if parts[0].offsets is None:
             return Column(values)
-        offsets = np.empty(sum(map(len, parts)) + 1, np.int64)
-        offsets[0] = entry = 0
-        for part in parts:
-            assert part.offsets is not None
-            np.add(part.offsets[1:], offsets[entry], out=offsets[entry + 1 : entry + len(part) + 1])
-            entry += len(part)
+        offsets = joined_offsets([part.offsets for part in parts if part.offsets is not None])
         sizes = None
         if parts[0].sizes is not None:
             sizes = Column.join([part.sizes for part in parts if part.sizes is not None])
@@ -89,6 +84,18 @@ class Column:
         if kind.per_track:
             return Column(values, offsets)
         return Column(values)
+
+
+def joined_offsets(parts: Sequence[Array]) -> Array:
+    """Those of several columns end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    offsets = np.empty(sum(len(part) - 1 for part in parts) + 1, np.int64)
+    offsets[0] = entry = 0
+    for part in parts:
+        np.add(part[1:], offsets[entry], out=offsets[entry + 1 : entry + len(part)])
+        entry += len(part) - 1
+    return offsets
 
 
 def offsets_of(counts: Array) -> Array:

@@ -105,15 +105,6 @@ def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, counts: Counts
     return Lists(values, offsets)
 
 
-def read_plain_leaf(basket: Basket, leaf: Leaf) -> Lists:
-    """The same for a branch's only leaf, of unpacked numbers or one list of them, in either byte order."""
-    assert leaf.coding is not None
-    if not leaf.depth:
-        return Lists(basket.data.view(leaf.coding.stored))
-    items, offsets = unpack_entries(basket, leaf.header, leaf.coding.stored)
-    return Lists(items, (offsets,))
-
-
 def _in_units(offsets: Array, unit: int) -> Array:
     if unit == 1:
         return offsets

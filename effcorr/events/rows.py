@@ -7,6 +7,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import Column
+from effcorr.events.packed import PackedColumn, joined
 from effcorr.events.table import Field
 
 #: Each step of an analysis has a cost for each chunk. So one with many columns may exceed `bytes` to reach this length.
@@ -34,8 +35,8 @@ class _Stream:
     """One column, decoded a basket at a time and handed out in any portions."""
 
     def __init__(self, field: Field, start: int, stop: int) -> None:
-        self._pieces = field.pieces(start, stop)
-        self._held: list[Column] = []
+        self._pieces = field.packed_pieces(start, stop)
+        self._held: list[Column | PackedColumn] = []
         self._used = 0  # entries of the first held piece that are already handed out
 
     def available(self, entries: int, values: int) -> int:
@@ -70,10 +71,10 @@ class _Stream:
             if stop == len(piece):
                 self._held = self._held[1:]
                 self._used = 0
-        return Column.join(parts)
+        return joined(parts)
 
 
-def _memory_offsets(column: Column) -> Array | None:
+def _memory_offsets(column: Column | PackedColumn) -> Array | None:
     """How many numbers are held before each entry. The size of each row's array is one of them."""
     if column.offsets is None or column.sizes is None or column.sizes.offsets is None:
         return column.offsets

@@ -23,6 +23,7 @@ from effcorr.events.members import (
     split_steps,
     without_indices,
 )
+from effcorr.events.packed import PackedColumn
 from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
@@ -56,6 +57,10 @@ class Field:
                 yield column
             if left:
                 raise ValueError(f"found {stop - start - left} entries in place of {stop - start}")
+
+    def packed_pieces(self, start: int, stop: int) -> Iterator[Column | PackedColumn]:
+        """The same, where some may be left to be unpacked as they are joined."""
+        return self.pieces(start, stop)
 
     def whole(self, start: int, stop: int) -> Column:
         """One column of the entries [start, stop)."""

@@ -64,17 +64,20 @@ def _loop(axes: tuple[EvenAxis, ...], dtypes: tuple[np.dtype, ...]) -> CompiledL
     return loop.compiled()
 
 
-def values_in_cells(table: Array, cells: Array, places: Array) -> tuple[Array, int]:
-    """table[cells[places]], and how many of those cells are UNSURE. Their values mean nothing."""
-    values = np.empty(len(places))
-    return values, _take_twice(table, cells, places, values)
+def values_in_cells(table: Array, cells: Array, places: Array) -> tuple[Array, Array]:
+    """table[cells[places]], and the numbers of those values that mean nothing because their cell is UNSURE."""
+    values, unsure = np.empty(len(places)), np.empty(len(places), np.int64)
+    return values, unsure[: _take_twice(table, cells, places, values, unsure)]
 
 
 @kernel()
-def _take_twice(table: Array, cells: Array, places: Array, values: Array) -> int:
-    unsure = 0
+def _take_twice(table: Array, cells: Array, places: Array, values: Array, unsure: Array) -> int:
+    count = 0
     for i in range(len(places)):
         cell = cells[np.uint64(places[i])]
-        values[i] = table[np.uint32(max(cell, 0))]
-        unsure += cell < 0
-    return unsure
+        if cell == UNSURE:
+            unsure[count] = i
+            count += 1
+        else:
+            values[i] = table[np.uint32(cell)]
+    return count

@@ -41,32 +41,34 @@ def powers_of_sum(basis: Basis, powers: Array, step: Array) -> Array:
 
 
 def _mean_products(basis: Basis, power_sums: Array, events: Array) -> list[Array]:
-    """For k = 0, 1, ...: the mean product of Z over k different events, by Newton's identities."""
-    symmetric = [power_sums[0], power_sums[1]]
-    products = [power_sums[0] / events, power_sums[1] / events]
-    choices = events
+    """For k = 0, 1, ...: the mean product of Z over k different events, by Newton's identities.
+
+    Each has only its terms of degree k and more, as the others are zero.
+    """
+    symmetric = [power_sums[0], -power_sums[1]]  # times (-1)^k
+    products = [power_sums[0] / events, power_sums[1, 1:] / events]
+    choices = -events  # likewise
     for k in range(2, basis.order + 1):
-        high = slice(basis.degrees.index(k), None)  # all of lower degree are zero
-        newton, product = np.zeros((2, *power_sums[k].shape))
+        high = slice(basis.degrees.index(k), None)
+        newton = np.empty_like(power_sums[k])
         newton[high] = power_sums[k, high]
-        for i in range(k - 1, 0, -1):  # the signs alternate
-            np.negative(newton[high], out=newton[high])
+        for i in range(k - 1, 0, -1):
             basis.add_product(newton, symmetric[k - i], power_sums[i], (k - i, i))
-        newton[high] /= k
+        newton[high] /= -k
         symmetric.append(newton)
-        choices = choices * np.maximum(events - k + 1, 1) / k
-        product[high] = newton[high] / choices
-        products.append(product)
+        choices = choices * np.maximum(events - k + 1, 1) / -k
+        products.append(newton[high] / choices)
     return products
 
 
 def _of_log_power(basis: Basis, products: list[Array], events: Array, power: int) -> Array:
     """The unbiased estimate of log(1 + <Z>)^power."""
-    result = products[power].copy()
-    for k in range(power + 1, basis.order + 1):
-        high = slice(basis.degrees.index(k), None)
-        result[high] += stirling_first(k, power) * math.factorial(power) / math.factorial(k) * products[k][high]
-    result[np.greater.outer(basis.degrees, events)] = np.nan
+    result = np.zeros_like(products[0])
+    for k in range(power, basis.order + 1):
+        factor = stirling_first(k, power) * math.factorial(power) / math.factorial(k)
+        result[basis.degrees.index(k) :] += factor * products[k]
+    if np.min(events, initial=basis.order) < basis.order:
+        result[np.greater.outer(basis.degrees, events)] = np.nan
     return result
 
 

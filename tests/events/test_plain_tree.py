@@ -10,6 +10,7 @@ from effcorr.errors import BadFileError
 from effcorr.events import tree_record
 from effcorr.events.chunk import Column
 from effcorr.events.formats import open_table
+from effcorr.events.packed import joined
 from effcorr.events.plain_tree import PlainTreeTable
 from effcorr.events.ttree import TTreeTable
 from effcorr.files.byte_cursor import ByteCursor
@@ -25,7 +26,7 @@ def values_of(table, name, start, stop):
 
 
 def column_of(table, name):
-    column = Column.join(list(table.field(name).pieces(table.entries // 2, table.entries)))
+    column = joined(list(table.field(name).packed_pieces(table.entries // 2, table.entries)))
     return column.values.dtype, column.values.tobytes(), None if column.offsets is None else column.offsets.tolist()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.events.chunk import offsets_of
 from effcorr.events.table import Field
+from effcorr.jit import kernel
 
 
 class TrackIndex:
@@ -24,13 +25,12 @@ class TrackIndex:
         is_one_run = bool(is_assigned[first_row : first_row + len(assigned)].all())
         if not is_one_run:
             assigned = index[is_assigned]
-        self._is_sorted = bool((assigned[1:] >= assigned[:-1]).all())
+        #: how many tracks belong to the events before each one, and then to all
+        self.offsets, self._is_sorted = _offsets(assigned, events)
         #: where the tracks of all events begin, if they follow one another in order and with no gap
         self._first_row: int | None = None
         if is_one_run and self._is_sorted:
             self._first_row = first_row
-        #: how many tracks belong to the events before each one, and then to all
-        self.offsets = _offsets(assigned, events, self._is_sorted)
 
     def gather(self, fields: Mapping[str, Field], low: int, high: int) -> dict[str, Array]:
         """The values of the tracks of the events [low, high), event by event."""
@@ -59,10 +59,20 @@ class TrackIndex:
         return gathered
 
 
-def _offsets(assigned: Array, events: int, is_sorted: bool) -> Array:
-    if not (is_sorted and len(assigned)):
-        return offsets_of(np.bincount(assigned, minlength=events))
-    last_rows = np.append(np.flatnonzero(assigned[1:] != assigned[:-1]), len(assigned) - 1)
+def _offsets(assigned: Array, events: int) -> tuple[Array, bool]:
+    """Also whether the index is sorted."""
     ends = np.zeros(events + 1, np.int64)
-    ends[1:][assigned[last_rows]] = last_rows + 1
-    return np.maximum.accumulate(ends)  # an event with no track ends where the one before it does
+    if _note_ends(np.ascontiguousarray(assigned), ends):
+        return offsets_of(np.bincount(assigned, minlength=events)), False
+    return np.maximum.accumulate(ends), True  # an event with no track ends where the one before it does
+
+
+@kernel()
+def _note_ends(index: Array, ends: Array) -> int:
+    """ends[e + 1] becomes the row after event e's last. Gives how often the index falls."""
+    falls = 0
+    for row in range(1, len(index)):
+        falls += index[row] < index[row - 1]
+    for row in range(len(index)):
+        ends[np.uint64(index[row]) + np.uint64(1)] = row + 1
+    return falls
