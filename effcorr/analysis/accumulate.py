@@ -19,7 +19,7 @@ from effcorr.sums.state import State
 
 
 def add_chunk(analysis: Analysis, state: State, chunk: Chunk) -> None:
-    """Send the chunk through every variant."""
+    """Send the chunk through every variant. That may leave it without its columns."""
     if analysis.has_many_variants and chunk.size >= MANY_ROWS:
         chunk = _sorted_for_summing(chunk, analysis.variants[0])
     filled: set[str] = set()

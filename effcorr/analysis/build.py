@@ -20,7 +20,7 @@ from effcorr.detector.toys import in_toy, require_map_errors
 from effcorr.errors import ConfigError
 from effcorr.expressions.expression import Expression
 from effcorr.expressions.resolver import Resolver
-from effcorr.files.remote import Network
+from effcorr.files.link import Network
 from effcorr.files.yaml import format_path
 from effcorr.maps.readers import MapReader
 from effcorr.selection.events import EventChoice

@@ -15,7 +15,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.events.chunk import Column, joined_offsets
 from effcorr.jit.instructions import Instructions
-from effcorr.jit.vector_code import LoadedLoop, type_text
+from effcorr.jit.vector_code import MANY_ROWS, LoadedLoop, type_text
 
 #: bytes that are moved in one go. Most entries then need no loop, and the next overwrites the excess.
 _BLOCK = 128
@@ -71,6 +71,18 @@ def joined(parts: Sequence[Column | PackedColumn]) -> Column:
     if len(packed) == len(parts):
         return _unpacked(packed)
     return Column.join([part if isinstance(part, Column) else part.unpacked() for part in parts])
+
+
+def copy_in_native_order(stored: Array, target: Array) -> None:
+    """target[:] = stored, twice as fast as numpy where that has to turn the bytes."""
+    bulk = len(stored) - _BLOCK  # the loop goes beyond the end of an entry
+    if bulk < MANY_ROWS or stored.dtype.newbyteorder("=") != target.dtype or len(target) != len(stored):
+        bulk = 0
+    else:
+        _moving_loop(stored.dtype)(
+            1, [stored.view(np.uint8), np.array([0, bulk], np.int64), target], np.zeros(1, np.int64)
+        )
+    target[bulk:] = stored[bulk:]
 
 
 def _unpacked(parts: Sequence[PackedColumn]) -> Column:

@@ -11,7 +11,7 @@ from effcorr.events.baskets import inflate_record, packed_entries
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step
 from effcorr.events.numbers import Lists
-from effcorr.events.packed import PackedColumn, joined
+from effcorr.events.packed import PackedColumn, copy_in_native_order, joined
 from effcorr.events.table import Field, Table
 from effcorr.events.tree_record import PlainBranch, TreeRecord
 from effcorr.events.ttree import TTreeTable, baskets_between, edges_of_clusters
@@ -61,7 +61,7 @@ class PlainTreeTable(Table):
         filled = 0
         with reading(f'{self.origin}, branch "{field.name}",'):
             for stored in self.stored_pieces(field, start, stop):
-                values[filled : filled + len(stored)] = joined([stored]).values  # one pass both swaps and joins
+                copy_in_native_order(joined([stored]).values, values[filled : filled + len(stored)])
                 filled += len(stored)
         return Column(values)
 

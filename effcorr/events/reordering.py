@@ -10,8 +10,11 @@ from effcorr.jit import kernel
 
 
 def reordered(chunk: Chunk, order: Array) -> Chunk:
-    """`order` holds each of its events once. The result is for analysing, not for cutting or joining."""
-    columns = {name: _moved(column, order) for name, column in chunk.columns.items()}
+    """`order` holds each of its events once. The result is for analysing, not for cutting or joining.
+
+    The columns are taken out of `chunk`, so that they are not held twice.
+    """
+    columns = {name: _moved(chunk.columns.pop(name), order) for name in list(chunk.columns)}
     return replace(chunk, columns=columns, entries=chunk.entries[order], first_places=order)
 
 

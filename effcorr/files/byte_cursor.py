@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import struct
 from typing import Any
 
@@ -15,6 +16,8 @@ _KNOWN_CLASS = 1 << 31
 _REFERENCE_OFFSET = 2
 _IS_REFERENCED = 1 << 4
 
+_compiled = functools.lru_cache(maxsize=256)(struct.Struct)
+
 
 class ByteCursor:
     """Raises ValueError or struct.error at anything unexpected."""
@@ -26,8 +29,9 @@ class ByteCursor:
         self.place = 0
 
     def numbers(self, layout: str) -> tuple[Any, ...]:
-        found = struct.unpack_from(layout, self.data, self.place)
-        self.place += struct.calcsize(layout)
+        compiled = _compiled(layout)
+        found = compiled.unpack_from(self.data, self.place)
+        self.place += compiled.size
         return found
 
     def enter(self, versions: tuple[int, ...] = ()) -> int:

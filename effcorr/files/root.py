@@ -12,12 +12,11 @@ from typing import Any
 from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DataError, EffcorrError, reason
 from effcorr.files.byte_cursor import ByteCursor
-from effcorr.files.folders import expect_folders
 from effcorr.files.keys import Key, read_contents
 from effcorr.files.libraries import uproot
+from effcorr.files.link import Network
 from effcorr.files.names import is_url, without_secrets
 from effcorr.files.ranges import Range, joined
-from effcorr.files.remote import Network, RemoteFile
 from effcorr.files.zstd import inflate_zstd
 
 _SAMPLE_BYTES = 4096
@@ -53,14 +52,13 @@ class RootFile:
         self.location = without_secrets(location)
         self.remote = is_url(location)
         try:
-            # A file object keeps uproot from interpreting colons, and from memory-mapping.
-            self._file: Any = RemoteFile(location, network or Network()) if self.remote else open(location, "rb")  # noqa: SIM115
+            self._file = _opened(location, network or Network())
         except (OSError, ValueError) as error:
             raise BadFileError(f"cannot open {self.location}: {reason(error)}.") from error
         try:
             with reading(self.location):
                 self.size: int = self._file.seek(0, os.SEEK_END)
-                if isinstance(self._file, RemoteFile):
+                if self.remote:
                     self._file.expect([self._ranges_to_open()])
                 self._check_whole()
                 self._contents = None if self.remote else read_contents(self.read)
@@ -90,6 +88,8 @@ class RootFile:
             return {path: key.class_name for path, key in self._contents.keys.items()}
         with reading(self.location):
             if self.remote:
+                from effcorr.files.folders import expect_folders
+
                 expect_folders(self._file, self.directory)
             return self.directory.classnames(cycle=False)
 
@@ -162,6 +162,15 @@ class RootFile:
                 f"{self.location} was never closed: the job that wrote it died or still runs. "
                 "Rewrite it with hadd to recover what it holds."
             )
+
+
+def _opened(location: str, network: Network) -> Any:
+    """A file object, which keeps uproot from interpreting colons, and from memory-mapping."""
+    if not is_url(location):
+        return open(location, "rb")
+    from effcorr.files.remote import RemoteFile  # slow to import
+
+    return RemoteFile(location, network)
 
 
 def _inflated(data: bytes, size: int) -> bytes:

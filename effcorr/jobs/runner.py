@@ -13,8 +13,6 @@ from effcorr.errors import BadFileError, ConfigError, DataError, EffcorrError, I
 from effcorr.files.names import is_url
 from effcorr.jobs.checkpoint import Checkpoint
 from effcorr.jobs.executors import Executor, in_order
-from effcorr.jobs.executors.dask import DaskWorkers
-from effcorr.jobs.executors.local import LocalWorkers
 from effcorr.jobs.job import Job
 from effcorr.jobs.plan import plan_tasks
 from effcorr.jobs.shards import file_weights
@@ -127,6 +125,9 @@ class _Run:
         options = self.options
         if options.max_events is not None or (options.workers == 1 and not options.scheduler):
             return None
+        from effcorr.jobs.executors.dask import DaskWorkers
+        from effcorr.jobs.executors.local import LocalWorkers  # slow to import
+
         if options.scheduler:
             return DaskWorkers(self.job.reader, options.scheduler)
         remote = any(is_url(location) for file in self.job.files for location in file.locations())

@@ -91,8 +91,8 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
             if piece.counted:
                 chunk = chunk if max_events is None else chunk.head(max_events - state.events_read)
                 cover(reached, chunk.stop)
-                add_chunk(reader.analysis, state, chunk)
                 state.stretches.add_hashes(hasher.hashes(chunk), file_number(source.identity))
+                add_chunk(reader.analysis, state, chunk)
                 reached = chunk.stop
             yield (chunk.stop - first) / max(last - first, 1)
             del chunk  # two chunks at a time would fragment the heap

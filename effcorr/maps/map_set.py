@@ -13,7 +13,6 @@ from effcorr.arrays import Array, digest
 from effcorr.maps.axis import Axis
 from effcorr.maps.curve import Curve
 from effcorr.maps.even_cells import EvenAxis
-from effcorr.maps.formulas.formula import Formula, FormulaStack
 from effcorr.maps.grid import Grid, Location
 from effcorr.maps.lookup import Map, outside_of
 from effcorr.maps.noise import CellNoise, Visit
@@ -191,6 +190,8 @@ def _likeness(map_: Map) -> object:
     axes = tuple(each.tobytes() if each is not None else None for each in arrays)
     if isinstance(map_, Grid):
         return axes
+    from effcorr.maps.formulas.formula import Formula  # slow to import
+
     if isinstance(map_.function, Formula):
         return axes, map_.function.form
     return object()
@@ -200,8 +201,10 @@ def _stacked(maps: list[Map]) -> Map:
     if len(maps) == 1:
         return maps[0]
     layers = _Layers(np.arange(len(maps) + 1) - 0.5)
+    if isinstance(maps[0], Grid):
+        values = np.array([map_.values for map_ in maps if isinstance(map_, Grid)], float)
+        return Grid(maps[0].name, [layers, *maps[0].axes], values)
+    from effcorr.maps.formulas.formula import Formula, FormulaStack
+
     formulas = [map_.function for map_ in maps if isinstance(map_, Curve) and isinstance(map_.function, Formula)]
-    if formulas:
-        return Curve(maps[0].name, [layers, *maps[0].axes], FormulaStack(formulas), digest(*maps))
-    values = np.array([map_.values for map_ in maps if isinstance(map_, Grid)], float)
-    return Grid(maps[0].name, [layers, *maps[0].axes], values)
+    return Curve(maps[0].name, [layers, *maps[0].axes], FormulaStack(formulas), digest(*maps))

@@ -106,16 +106,17 @@ def _cut_events(scope: ChunkScope, cuts: tuple[Expression, ...], weight: Express
 
 def _fine_bins(chunk: Chunk, events: Array, values: Array, width_ratio: tuple[float, float]) -> Array:
     top, bottom = width_ratio
-    huge = abs(values) / (top / bottom) > 2.0**52
-    if huge.any():
-        place = int(huge.argmax())
+    largest = 2.0**52 * (top / bottom)
+    if max(values.max(initial=0), -values.min(initial=0)) > largest:
+        place = int((abs(values) > largest).argmax())
         raise DataError(
             f"{chunk.locate(events[place])}: centrality.by is {values[place]:g}, too large for its bin_width."
         )
+    if top == bottom == 1:
+        return np.floor(values).astype(np.int64)
     bins = np.floor(values * bottom / top)
-    if top != bottom:  # the division can round a value across an edge
-        bins += values >= (bins + 1) * top / bottom
-        bins -= values < bins * top / bottom
+    bins += values >= (bins + 1) * top / bottom  # the division can round a value across an edge
+    bins -= values < bins * top / bottom
     return bins.astype(np.int64)
 
 

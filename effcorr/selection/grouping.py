@@ -42,7 +42,7 @@ def _group_numbers(bins: Array, blocks: Array) -> Array:
     if not len(bins):
         return np.zeros(0, np.int64)
     dense = bins - bins.min() if np.ptp(bins) < 1 << 32 else np.unique(bins, return_inverse=True)[1]
-    groups = dense * (int(blocks.max()) + 1) + blocks
+    groups = dense * (int(blocks.max()) + 1) + blocks if blocks.any() else dense
     if groups.max() < 1 << 16:
         return groups.astype(np.uint16)  # numpy sorts these in linear time
     return groups

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from helpers import write_columns
 
-from effcorr.events.baskets import Basket, read_basket, unpack_entries, unpack_lists
+from effcorr.events.baskets import Basket, packed_entries, read_basket, unpack_entries, unpack_lists
 from effcorr.events.chunk import Column, ColumnType
+from effcorr.events.packed import copy_in_native_order, joined
 from effcorr.files.root import RootFile
 
 DTYPES = ["i1", ">i2", ">f4", ">f8"]
@@ -85,3 +86,27 @@ def test_a_list_that_is_longer_than_its_entry_is_refused(length):
 def test_a_column_whose_sizes_do_not_fit_reaches_no_kernel(offsets):
     with pytest.raises(ValueError, match="do not fit"):
         Column(np.zeros(4), np.array(offsets, np.int64)).check(ColumnType("float64", True))
+
+
+@pytest.mark.parametrize("dtype", [*DTYPES, "?"])
+@pytest.mark.parametrize("count", [5, 30_001])
+def test_numbers_are_copied_in_native_order(dtype, count):
+    stored = np.random.default_rng(1).integers(-100, 100, count).astype(dtype)
+    target = np.zeros(count + 200, stored.dtype.newbyteorder("="))
+    copy_in_native_order(stored, target[:count])
+    assert target.tolist() == [*stored.tolist(), *[0] * 200]
+
+
+def test_parts_of_several_baskets_are_joined():
+    values, offsets = random_entries(">f4", 7)
+    entries = [b"\xff" * 10 + entry.tobytes() for entry in np.split(values, offsets[1:-1])]
+    starts = np.cumsum([70, *map(len, entries)]).astype(">i4")
+    raw = np.frombuffer(b"".join(entries), np.uint8)
+    packed = packed_entries(Basket(raw, len(raw), len(entries), starts, 70, origin=70), 10, np.dtype(">f4"))
+    expected = Column(values, offsets).part(3, len(entries))
+    for middle in (packed.part(50, 51), packed.part(50, 51).unpacked()):
+        column = joined([packed.part(3, 50), middle, packed.part(40, len(entries)).part(11, len(entries) - 40)])
+        assert (column.values.tolist(), column.offsets.tolist()) == (
+            expected.values.tolist(),
+            expected.offsets.tolist(),
+        )

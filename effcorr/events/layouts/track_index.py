@@ -15,22 +15,13 @@ class TrackIndex:
 
     def __init__(self, index: Array, events: int) -> None:
         self._index = index
-        is_assigned = index >= 0
+        assigned, first_row = _assigned(index)
         #: the number of tracks that belong to no event
-        self.unassigned = len(index) - int(np.count_nonzero(is_assigned))
-        first_row = 0
-        if self.unassigned:
-            first_row = int(is_assigned.argmax())
-        assigned = index[first_row : first_row + len(index) - self.unassigned]
-        is_one_run = bool(is_assigned[first_row : first_row + len(assigned)].all())
-        if not is_one_run:
-            assigned = index[is_assigned]
+        self.unassigned = len(index) - len(assigned)
         #: how many tracks belong to the events before each one, and then to all
         self.offsets, self._is_sorted = _offsets(assigned, events)
         #: where the tracks of all events begin, if they follow one another in order and with no gap
-        self._first_row: int | None = None
-        if is_one_run and self._is_sorted:
-            self._first_row = first_row
+        self._first_row = first_row if self._is_sorted else None
 
     def gather(self, fields: Mapping[str, Field], low: int, high: int) -> dict[str, Array]:
         """The values of the tracks of the events [low, high), event by event."""
@@ -57,6 +48,17 @@ class TrackIndex:
                 row += len(piece)
             gathered[name] = np.concatenate(parts)[order]
         return gathered
+
+
+def _assigned(index: Array) -> tuple[Array, int | None]:
+    """The events of the tracks that have one, and the first such row if no other lies between them."""
+    if index.min(initial=0) == 0:
+        return index, 0
+    is_assigned = index >= 0
+    first_row, count = int(is_assigned.argmax()), np.count_nonzero(is_assigned)
+    if is_assigned[first_row : first_row + count].all():
+        return index[first_row : first_row + count], first_row
+    return index[is_assigned], None
 
 
 def _offsets(assigned: Array, events: int) -> tuple[Array, bool]:
