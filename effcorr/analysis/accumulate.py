@@ -7,6 +7,7 @@ import numpy as np
 from effcorr.analysis.model import Analysis, Variant
 from effcorr.analysis.selections import Selection, selections
 from effcorr.analysis.terms import deferred_faults, event_terms
+from effcorr.arrays import Array
 from effcorr.detector.detection import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
@@ -20,8 +21,21 @@ from effcorr.sums.state import State
 
 def add_chunk(analysis: Analysis, state: State, chunk: Chunk) -> None:
     """Send the chunk through every variant. That may leave it without its columns."""
+    order = None
     if analysis.has_many_variants and chunk.size >= MANY_ROWS:
-        chunk = _sorted_for_summing(chunk, analysis.variants[0])
+        order = _order_for_summing(chunk, analysis.variants[0])
+    if order is None:
+        _add_to_variants(analysis, state, chunk)
+        return
+    chunk = reordered(chunk, order)
+    try:
+        _add_to_variants(analysis, state, chunk)
+    except DataError:  # find the fault that comes first in the file
+        _add_to_variants(analysis, analysis.empty_state(), reordered(chunk, np.argsort(order)))
+        raise
+
+
+def _add_to_variants(analysis: Analysis, state: State, chunk: Chunk) -> None:
     filled: set[str] = set()
     for number, selection in enumerate(selections([chunk], analysis.variants)):
         try:
@@ -32,14 +46,14 @@ def add_chunk(analysis: Analysis, state: State, chunk: Chunk) -> None:
             raise DataError(f"{error} (In {selection.variant.label}.)") from error
 
 
-def _sorted_for_summing(chunk: Chunk, nominal: Variant) -> Chunk:
+def _order_for_summing(chunk: Chunk, nominal: Variant) -> Array | None:
     """Each variant then finds the tracks in the order in which it needs them, and does not wait for memory."""
     with ChunkScope(chunk, nominal.plan) as scope:
         try:
-            grouping = select_events(scope, nominal.events).grouping
+            events = select_events(scope, nominal.events)
         except DataError:
-            return chunk  # the variant will say it again, with its name
-    return reordered(chunk, np.concatenate([grouping.events, np.flatnonzero(grouping.slots == len(grouping.events))]))
+            return None  # the variant will say it again, with its name
+    return np.concatenate([events.grouping.events, np.flatnonzero(~events.passed.mask)])
 
 
 def add_variant(

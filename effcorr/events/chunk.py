@@ -161,7 +161,7 @@ class Chunk:
     salt: int = 0
     seams: tuple[Seam, ...] = ()
     #: if the events were reordered, the place that each had before. The seams count those.
-    first_places: Array | None = None
+    former_places: Array | None = None
 
     @property
     def size(self) -> int:
@@ -171,7 +171,7 @@ class Chunk:
     def locate(self, event: int) -> str:
         """For messages: the tree and entry of one of the chunk's events."""
         part: Chunk | Seam = self
-        place = event if self.first_places is None else self.first_places[event]
+        place = event if self.former_places is None else self.former_places[event]
         for seam in self.seams:
             if seam.event <= place:
                 part = seam

@@ -31,6 +31,7 @@ class PackedColumn:
     stored: np.dtype[Any]
     #: as in a Column
     offsets: Array
+    #: as in a Column. A row holds no array here.
     sizes: None = None
 
     @staticmethod
@@ -70,7 +71,12 @@ def joined(parts: Sequence[Column | PackedColumn]) -> Column:
     packed = [part for part in parts if isinstance(part, PackedColumn)]
     if len(packed) == len(parts):
         return _unpacked(packed)
-    return Column.join([part if isinstance(part, Column) else part.unpacked() for part in parts])
+    return Column.join(list(map(as_column, parts)))
+
+
+def as_column(piece: Column | PackedColumn) -> Column:
+    """Unpacked, if it is not yet."""
+    return piece if isinstance(piece, Column) else piece.unpacked()
 
 
 def copy_in_native_order(stored: Array, target: Array) -> None:

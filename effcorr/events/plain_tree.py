@@ -11,7 +11,7 @@ from effcorr.events.baskets import inflate_record, packed_entries
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step
 from effcorr.events.numbers import Lists
-from effcorr.events.packed import PackedColumn, copy_in_native_order, joined
+from effcorr.events.packed import PackedColumn, as_column, copy_in_native_order
 from effcorr.events.table import Field, Table
 from effcorr.events.tree_record import PlainBranch, TreeRecord
 from effcorr.events.ttree import TTreeTable, baskets_between, edges_of_clusters
@@ -51,7 +51,7 @@ class PlainTreeTable(Table):
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
         if not isinstance(field, _PlainField):
             return self._general.pieces(field, start, stop)
-        columns = (joined([piece]) for piece in self.stored_pieces(field, start, stop))
+        columns = map(as_column, self.stored_pieces(field, start, stop))
         return (Column(each.values.astype(field.type.dtype, copy=False), each.offsets) for each in columns)
 
     def whole(self, field: Field, start: int, stop: int) -> Column:
@@ -61,7 +61,7 @@ class PlainTreeTable(Table):
         filled = 0
         with reading(f'{self.origin}, branch "{field.name}",'):
             for stored in self.stored_pieces(field, start, stop):
-                copy_in_native_order(joined([stored]).values, values[filled : filled + len(stored)])
+                copy_in_native_order(as_column(stored).values, values[filled : filled + len(stored)])
                 filled += len(stored)
         return Column(values)
 

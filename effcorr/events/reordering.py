@@ -15,7 +15,8 @@ def reordered(chunk: Chunk, order: Array) -> Chunk:
     The columns are taken out of `chunk`, so that they are not held twice.
     """
     columns = {name: _moved(chunk.columns.pop(name), order) for name in list(chunk.columns)}
-    return replace(chunk, columns=columns, entries=chunk.entries[order], first_places=order)
+    former_places = order if chunk.former_places is None else chunk.former_places[order]
+    return replace(chunk, columns=columns, entries=chunk.entries[order], former_places=former_places)
 
 
 def _moved(column: Column, order: Array) -> Column:

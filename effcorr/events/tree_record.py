@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 from effcorr.events.chunk import ColumnType
 from effcorr.events.leaves import Leaf, plain_listed, plain_member, plain_vector
-from effcorr.events.stored_tree import Baskets, StoredBranch, read_tree
+from effcorr.events.stored_tree import Baskets, StoredBranch, StoredLeaf, read_tree
 from effcorr.events.table import dotted
 from effcorr.files.byte_cursor import ByteCursor
 from effcorr.files.root import RootFile
 
 _MOST_BYTES_KEPT = 1 << 15
+_RANGE_OR_DIMENSION = re.compile(r",|\[\s*\d+\s*\]")
 
 
 @dataclass(frozen=True)
@@ -76,21 +77,24 @@ def _ends(stored: list[StoredBranch], prefix: str, collection: str | None) -> It
             yield path, _plain(branch, collection)
 
 
-def _plain(branch: StoredBranch, collection: str | None) -> PlainBranch | None:
+def _plain(branch: StoredBranch, split_collection: str | None) -> PlainBranch | None:
     stored = branch.leaf
-    if not (stored and branch.baskets) or re.search(r",|\[\s*\d+\s*\]", branch.name + stored.title):
+    if not (stored and branch.baskets) or _RANGE_OR_DIMENSION.search(branch.name + stored.title):
         return None
-    is_list = stored.counter is not None
-    if not branch.is_element:
-        leaf, collection = plain_listed(stored.class_name, stored.is_unsigned, is_list), stored.counter
-    elif stored.code is None or is_list != branch.in_collection:
-        return None
-    elif is_list:
-        leaf = plain_member(stored.code, is_list)
-    else:
-        leaf, collection = plain_member(stored.code, is_list) or plain_vector(stored.code, branch.whole_class), None
+    leaf = _plain_leaf(branch, stored)
     if leaf is None or leaf.coding is None:
         return None
-    return PlainBranch(
-        leaf, ColumnType(leaf.coding.wanted.name, bool(leaf.depth), collection=collection), branch.baskets
-    )
+    collection = split_collection if branch.in_collection else stored.counter
+    kind = ColumnType(leaf.coding.wanted.name, bool(leaf.depth), collection=collection)
+    return PlainBranch(leaf, kind, branch.baskets)
+
+
+def _plain_leaf(branch: StoredBranch, stored: StoredLeaf) -> Leaf | None:
+    is_list = stored.counter is not None
+    if not branch.is_element:
+        return plain_listed(stored.class_name, stored.is_unsigned, is_list)
+    if stored.code is None or is_list != branch.in_collection:
+        return None
+    if is_list:
+        return plain_member(stored.code, is_list)
+    return plain_member(stored.code, is_list) or plain_vector(stored.code, branch.whole_class)

@@ -42,6 +42,8 @@ class EvenAxis(NamedTuple):
 def even_cells(axes: tuple[EvenAxis, ...], coordinates: Sequence[Array]) -> Array:
     """The flat number of each point's cell, or UNSURE."""
     cells = np.empty(len(coordinates[0]), np.int32)
+    if any(each.shape != cells.shape for each in coordinates):
+        raise ValueError("each point needs all its coordinates")
     loop = _loop(axes, tuple(each.dtype for each in coordinates))
     loop.run(len(cells), [*map(np.ascontiguousarray, coordinates), cells])
     return cells

@@ -73,7 +73,7 @@ def species_mask(scope: ChunkScope, passed: PassedTracks, conditions: tuple[Expr
     # A track that has passed the cuts must not fall out of every species because of a NaN.
     not_rejected = functools.reduce(operator.and_, (each.holds | each.doubtful for each in outcomes), passed.mask)
     _require_sound(scope, conditions, passed.collection, not_rejected)
-    return not_rejected
+    return functools.reduce(operator.and_, (each.holds for each in outcomes), passed.mask)
 
 
 @once_per_chunk

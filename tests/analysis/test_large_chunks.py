@@ -17,6 +17,8 @@ from effcorr.events.chunk import Chunk, Column, Seam
 from effcorr.events.reordering import reordered
 from effcorr.expressions import conditions
 from effcorr.jit.vector_code import MANY_ROWS
+from effcorr.maps.axis import Axis
+from effcorr.maps.even_cells import UNSURE, EvenAxis, even_cells
 
 PT_EDGES, ETA_EDGES = np.linspace(0.2, 2.2, 21), np.linspace(-1, 1, 9)
 MAP = {"map": "maps.root:eff0", "axes": ["pt", "eta"]}
@@ -110,14 +112,38 @@ def test_a_bad_value_gets_the_same_message(run_as_large, bad):
         run_as_large(config, conditions, "run_condition")
 
 
+@pytest.mark.parametrize(
+    ("efficiency", "message"),
+    [
+        (PICKED | {"pick": {"c": {"by": "refmult", "bins": {"0": [0, 3], "1": [3, 5]}}}}, "is outside the classes"),
+        (MAP | {"axes": ["pt", "where(eta > 0, 0.5, -0.5)"]}, "meets NaN"),
+    ],
+)
+def test_a_track_without_a_sound_cell_gets_no_value(run_as_large, efficiency, message):
+    file = write(eta=[np.nan] * 30 * (message == "meets NaN"))
+    with pytest.raises(DataError, match=message):
+        run_as_large(config_of(file, efficiency), look_up, "_cells_of_rows")
+
+
+def test_a_factor_is_1_where_it_does_not_apply():
+    """So the largest cell of its map is no limit of the product."""
+    with pytest.raises(DataError, match="above 1"):
+        effcorr.run(config_of(write(), [MAP | {"where": "eta > 0"}, 1.05]))
+
+
+def test_a_value_that_the_first_release_put_in_another_bin_is_looked_up_exactly():
+    axis = EvenAxis.of(Axis(np.arange(5.0), rounded_edges=np.arange(5.0) + 1e-6))
+    assert even_cells((axis,), [np.array([1.5, 2 + 5e-7] * 8)]).tolist() == [1, UNSURE] * 8
+
+
 @pytest.mark.parametrize("errors", ["delta", "jackknife"])
 def test_many_variations_of_sorted_events(run_as_large, errors):
     config = config_of(write(), systematics=VARIATIONS, errors=errors, weight="2 + vz / 20")
     assert_alike(run_as_large(config, accumulate, "reordered"), effcorr.run(config))
 
 
-def test_a_fault_among_sorted_events_names_its_own_entry(run_as_large):
-    config = config_of(write(pt=[1] * 300 + [3]), systematics=VARIATIONS)
+def test_among_sorted_events_the_first_fault_of_the_file_is_named(run_as_large):
+    config = config_of(write(pt=[1] * 300 + [3] * 200), systematics=VARIATIONS)
     with pytest.raises(DataError) as expected:
         effcorr.run(config)
     with pytest.raises(DataError, match=re.escape(str(expected.value))):

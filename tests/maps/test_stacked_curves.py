@@ -110,7 +110,7 @@ def outcome(read, *arguments):
 def test_the_fast_path_gives_what_uproot_does():
     with RootFile(str(FORMULAS)) as file:
         names = [name for name, kind in file.classnames().items() if kind == "TF1"]
-        plain = [name for name in names if read_plain_function(name, file, name)]
+        plain = [name for name in names if read_plain_function(file, name)]
         for name in plain:
             assert outcome(read_function, name, file, name) == outcome(function_curve, name, file.get(name))
     assert 200 < len(plain) < len(names)

@@ -18,7 +18,7 @@ def test_xi_up_to_a_high_order():
 
 
 @pytest.mark.parametrize("counts", [[0, 0], [3], [40, 0, 1, 2] * 5 + [1], [1] * 8 + [0, 9, 0]])
-def test_each_event_gets_the_xi_of_its_own_tracks(counts):
+def test_each_event_gets_the_xi_of_its_own_tracks(lanes, counts):
     rng = np.random.default_rng(1)
     efficiency, starts = rng.uniform(0.3, 1, sum(counts)), np.cumsum([0, *counts])
     selected = np.flatnonzero(np.arange(len(counts)) != 1)

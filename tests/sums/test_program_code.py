@@ -14,7 +14,7 @@ from effcorr.sums.running import Sums
     ("variables", "order", "first_order_only", "parts", "blocks", "weighted"),
     [(1, 6, False, 2, 1, False), (1, 6, True, 1, 7, False), (1, 3, False, 1, 3, True), (2, 3, False, 3, 2, False)],
 )
-def test_both_give_the_same_sums(monkeypatch, variables, order, first_order_only, parts, blocks, weighted):
+def test_both_give_the_same_sums(monkeypatch, lanes, variables, order, first_order_only, parts, blocks, weighted):
     rng, events = np.random.default_rng(order), 500
     weights = rng.uniform(0.5, 2, events) if weighted else None
     grouping = Grouping(events, np.arange(events), rng.geometric(0.2, events), rng.integers(0, blocks, events), weights)

@@ -23,7 +23,7 @@ _TRIAL_POINTS = 1001
 
 def read_function(label: str, file: RootFile, name: str) -> Curve:
     """The TF1 or TF2 called `name` in the file."""
-    plain = read_plain_function(label, file, name)
+    plain = read_plain_function(file, name)
     if plain:
         axis = Axis(checked_edges(plain.ends, label))
         return formula_curve(label, [axis], plain.text, _parameters(label, plain.values, plain.places))

@@ -22,7 +22,7 @@ class PlainFunction(NamedTuple):
     places: dict[str, int]
 
 
-def read_plain_function(label: str, file: RootFile, name: str) -> PlainFunction | None:
+def read_plain_function(file: RootFile, name: str) -> PlainFunction | None:
     """None if the key `name` is not that simple."""
     try:
         cursor = file.cursor_at(name, "TF1")
