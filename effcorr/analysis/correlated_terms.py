@@ -128,7 +128,8 @@ class _Events:
         fatal = faulty if unclassified is None else faulty & ~unclassified.mask
         if fatal.any():
             raise DataError(self._describe(int(fatal.argmax())))
-        return [DeferredFault(np.flatnonzero(faulty), self._describe(int(faulty.argmax())))]
+        events = np.flatnonzero(faulty)
+        return [DeferredFault(events, self._describe(int(events[self._selection.chunk.earliest(events)])))]
 
     def _describe(self, event: int) -> str:
         where = f"{self._selection.chunk.locate(event)}: correlated_losses"

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from effcorr.arrays import Array
 from effcorr.config.species_keys import Policy
 from effcorr.errors import DataError
@@ -64,7 +66,8 @@ class Screening:
             return
 
         def message(among: Array) -> str:
-            place = int(among.argmax())
+            places = np.flatnonzero(among)
+            place = int(places[self.tracks.scope.chunk.earliest(self.tracks.events[places])])
             return f"{self.tracks.locate(place)}: a selected {self.species} {describe(place)}"
 
         fatal = faulty

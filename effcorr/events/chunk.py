@@ -177,6 +177,10 @@ class Chunk:
                 part = seam
         return f"{part.origin}, entry {self.entries[event] - part.first_entry}"
 
+    def earliest(self, events: Array) -> int:
+        """Which of these events comes first in the file, as a place among them."""
+        return int((events if self.former_places is None else self.former_places[events]).argmin())
+
     def head(self, events: int) -> Chunk:
         """At most the first `events` events."""
         if events >= self.size:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -19,6 +20,7 @@ from effcorr.expressions import conditions
 from effcorr.jit.vector_code import MANY_ROWS
 from effcorr.maps.axis import Axis
 from effcorr.maps.even_cells import UNSURE, EvenAxis, even_cells
+from effcorr.sums.statefile import read_state
 
 PT_EDGES, ETA_EDGES = np.linspace(0.2, 2.2, 21), np.linspace(-1, 1, 9)
 MAP = {"map": "maps.root:eff0", "axes": ["pt", "eta"]}
@@ -56,7 +58,7 @@ def config_of(file, efficiency=MAP, **keys):
 def run_as_large(monkeypatch):
     """Also requires that the given function of a fast path is called."""
 
-    def run(config, module, name):
+    def run(config, module, name, **options):
         with monkeypatch.context() as patch:
             for each in (accumulate, look_up, conditions):
                 assert each.MANY_ROWS == MANY_ROWS
@@ -64,7 +66,7 @@ def run_as_large(monkeypatch):
             calls, function = [], getattr(module, name)
             patch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
             try:
-                return effcorr.run(config)
+                return effcorr.run(config, **options)
             finally:
                 assert calls
 
@@ -115,8 +117,8 @@ def test_a_bad_value_gets_the_same_message(run_as_large, bad):
 @pytest.mark.parametrize(
     ("efficiency", "message"),
     [
-        (PICKED | {"pick": {"c": {"by": "refmult", "bins": {"0": [0, 3], "1": [3, 5]}}}}, "is outside the classes"),
-        (MAP | {"axes": ["pt", "where(eta > 0, 0.5, -0.5)"]}, "meets NaN"),
+        (PICKED | {"pick": {"c": {"by": "refmult", "bins": {"0": [0, 3], "1": [3, 4.5]}}}}, "is outside the classes"),
+        (MAP | {"axes": ["pt", "where(eta > 0, 0.4, -0.4)"]}, "meets NaN"),
     ],
 )
 def test_a_track_without_a_sound_cell_gets_no_value(run_as_large, efficiency, message):
@@ -143,11 +145,24 @@ def test_many_variations_of_sorted_events(run_as_large, errors):
 
 
 def test_among_sorted_events_the_first_fault_of_the_file_is_named(run_as_large):
-    config = config_of(write(pt=[1] * 300 + [3] * 200), systematics=VARIATIONS)
+    config = config_of(write(dca=[1] * 300 + [-np.inf] * 200), systematics=VARIATIONS)
     with pytest.raises(DataError) as expected:
         effcorr.run(config)
     with pytest.raises(DataError, match=re.escape(str(expected.value))):
         run_as_large(config, accumulate, "reordered")
+
+
+def test_so_is_that_of_a_fault_outside_the_classes(run_as_large):
+    config = config_of(write(), MAP | {"axes": ["where(refmult < 3, pt, 9)", "eta"]}, systematics=VARIATIONS)
+    config["centrality"]["classes"] = {"low": [0, 3]}
+
+    def stored_fault():
+        return read_state(Path("sums.state")).invalid_bins[0].fault
+
+    effcorr.run(config, output="sums.state")
+    expected = stored_fault()
+    run_as_large(config, accumulate, "reordered", output="sums.state")
+    assert stored_fault() == expected
 
 
 def test_reordering_keeps_each_event_whole():
