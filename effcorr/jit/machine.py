@@ -1,13 +1,13 @@
 """This machine as LLVM sees it, and loading object code into the running process."""
 
 import functools
+import threading
 from typing import Any
 
 import llvmlite
 from llvmlite import binding
 
-#: keeps loaded code alive
-_engines: list[Any] = []
+_loading = threading.Lock()
 
 
 @functools.cache
@@ -37,8 +37,14 @@ def target() -> Any:
 
 def address(code: bytes, symbol: str) -> int:
     """Load machine code for the life of the process, and give the address of a function in it."""
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target())
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _engines.append(engine)
-    return engine.get_function_address(symbol)
+    with _loading:
+        engine = _engine()
+        engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        return engine.get_function_address(symbol)
+
+
+@functools.cache
+def _engine() -> Any:
+    """It keeps all loaded code alive. Making one takes ten times as long as loading a kernel."""
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), target())

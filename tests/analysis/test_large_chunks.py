@@ -153,8 +153,8 @@ def test_among_sorted_events_the_first_fault_of_the_file_is_named(run_as_large):
 
 
 def test_so_is_that_of_a_fault_outside_the_classes(run_as_large):
-    config = config_of(write(), MAP | {"axes": ["where(refmult < 3, pt, 9)", "eta"]}, systematics=VARIATIONS)
-    config["centrality"]["classes"] = {"low": [0, 3]}
+    config = config_of(write(), MAP | {"axes": ["where(refmult < 1, pt, 9)", "eta"]}, systematics=VARIATIONS)
+    config["centrality"]["classes"] = {"low": [0, 1]}
 
     def stored_fault():
         return read_state(Path("sums.state")).invalid_bins[0].fault
