@@ -122,7 +122,7 @@ def start_up():
 
 def variations():
     warm_up("variations", "variations_jackknife")
-    _, delta, jackknife = in_turn(run("net_proton"), run("variations"), run("variations_jackknife"), rounds=FEW_ROUNDS)
+    _, delta, jackknife = in_turn(run("net_proton"), run("variations"), run("variations_jackknife"))
     report("20 variations against one run", f"{delta[1]:.1f}x, in {delta[2]:.0f} MB")
     report("the same with the jackknife", f"{jackknife[1]:.1f}x, in {jackknife[2]:.0f} MB")
 
