@@ -62,10 +62,9 @@ def compact_product_values(product: Product, screening: Screening) -> Array:
         by_factor = [_factor_values(factor, product, screening) for factor in product.factors]
         if not by_factor or not len(screening.tracks):
             return np.ones(len(screening.tracks))
-        nominal = _multiplied([each.values for each in by_factor], product, screening)
-        values = (
-            nominal if _is_surely_within_limits(by_factor, screening) else _within_limits(nominal, product, screening)
-        )
+        values = nominal = _multiplied([each.values for each in by_factor], product, screening)
+        if not _is_surely_within_limits(by_factor, screening):
+            values = _within_limits(nominal, product, screening)
         if product.toy is not None and product.error_fingerprints:
             # The policy has judged the nominal values, so a toy keeps the same tracks. A draw above 1 is kept.
             shifts = [toy_shifts(factor, product.toy, screening) for factor in product.factors]

@@ -20,14 +20,13 @@ def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, 
     """[r - 1, event]: the sum over the event's tracks of xi_r(1 / (scale * efficiency)), which is w_r for a = 1."""
     if len(starts) != grouping.size + 1 or starts[-1] != len(efficiency):
         raise ValueError("the tracks are not those of these events")
-    sums = np.empty((order, len(grouping.events)))
-    if sums.size and len(efficiency):
-        wholes = [np.ascontiguousarray(each, np.int64) for each in (grouping.events, starts, starts[-1:])]
-        _loop(order)(
-            len(grouping.events), [*wholes, np.ascontiguousarray(efficiency, float), sums], np.array([scale], float)
-        )
-    else:
-        sums.fill(0)
+    events = len(grouping.events)
+    if not (events and len(efficiency)):
+        return np.zeros((order, events))
+    sums = np.empty((order, events))
+    wholes = [np.ascontiguousarray(each, np.int64) for each in (grouping.events, starts, starts[-1:])]
+    arrays = [*wholes, np.ascontiguousarray(efficiency, float), sums]
+    _loop(order)(events, arrays, np.array([scale], float))
     return sums
 
 
