@@ -25,7 +25,7 @@ def announced(
             if not field.table.file.remote:
                 continue
             of_file = lanes.setdefault(field.table.file, {})
-            with reading(f'{field.table.origin}, branch "{field.name}",'):
+            with reading(field.label):
                 for number, ranges in enumerate(field.table.byte_ranges(field, first, last)):
                     of_file.setdefault((label, number), []).extend(ranges)
     with contextlib.ExitStack() as stack:

@@ -13,13 +13,12 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.packed import PackedColumn
-from effcorr.files.root import RootFile
+from effcorr.files.root import BLOCK_HEADER_BYTES, RootFile
 from effcorr.files.zstd import inflate_zstd
 from effcorr.jit import kernel
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, inflated bytes, date, length of the key
 _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
-BLOCK_HEADER = 9
 _MISFIT = "the entry offsets of a basket do not fit its data"
 
 
@@ -125,7 +124,7 @@ def inflate_record(file: RootFile, seek: int, size: int) -> Basket | None:
     on_disk, _, inflated, _, key_bytes = _KEY.unpack_from(record)
     if not on_disk == size == len(record):
         return None
-    raw = _inflate_block(record[key_bytes:], inflated)
+    raw = _writable_content(record[key_bytes:], inflated)
     if raw is None:
         return None
     entries, end, _ = _KEY_END.unpack_from(record, key_bytes - _KEY_END.size)
@@ -137,26 +136,22 @@ def inflate_record(file: RootFile, seek: int, size: int) -> Basket | None:
     return Basket(raw, border, entries, raw[border + 4 :].view(">i4"), key_bytes, origin=key_bytes)
 
 
-def algorithm_of_only_block(stored: memoryview, size: int) -> bytes | None:
-    """Its two letters, if a basket or a page is one compressed block that claims to hold `size` bytes."""
-    sizes = int.from_bytes(stored[3:6], "little"), int.from_bytes(stored[6:9], "little")
-    if sizes != (len(stored) - BLOCK_HEADER, size):
+def inflate_block(block: memoryview, size: int) -> Array | None:
+    """The `size` bytes of a basket or a page. None unless it is one block of zlib or zstd that claims to hold them."""
+    sizes = int.from_bytes(block[3:6], "little"), int.from_bytes(block[6:9], "little")
+    if sizes != (len(block) - BLOCK_HEADER_BYTES, size):
         return None
-    return bytes(stored[:2])
-
-
-def _inflate_block(block: memoryview, inflated: int) -> Array | None:
-    if len(block) == inflated:
-        return np.frombuffer(block, np.uint8).copy()
-    algorithm = algorithm_of_only_block(block, inflated)
+    algorithm = bytes(block[:2])
     if algorithm == b"ZS":
-        return inflate_zstd(block[BLOCK_HEADER:], inflated)
-    if algorithm != b"ZL":
-        return None
-    raw = np.frombuffer(deflate.zlib_decompress(block[BLOCK_HEADER:], inflated), np.uint8)
-    if not raw.flags.writeable:
-        raw = raw.copy()
-    return raw
+        return inflate_zstd(block[BLOCK_HEADER_BYTES:], size)
+    if algorithm == b"ZL":  # libdeflate is nearly twice as fast as uproot's zlib
+        return np.frombuffer(deflate.zlib_decompress(block[BLOCK_HEADER_BYTES:], size), np.uint8)
+    return None
+
+
+def _writable_content(block: memoryview, size: int) -> Array | None:
+    raw = np.frombuffer(block, np.uint8) if len(block) == size else inflate_block(block, size)
+    return raw if raw is None or raw.flags.writeable else raw.copy()
 
 
 def _inflate_by_uproot(branch: Any, number: int) -> Basket:

@@ -10,16 +10,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import deflate
 import numpy as np
 import xxhash
 
 from effcorr.arrays import Array
-from effcorr.events.baskets import BLOCK_HEADER, algorithm_of_only_block
+from effcorr.events.baskets import inflate_block
 from effcorr.events.split_pages import join_bytes
 from effcorr.files.libraries import uproot
 from effcorr.files.root import RootFile
-from effcorr.files.zstd import inflate_zstd
 
 _CHECKSUM_BYTES = 8
 
@@ -165,11 +163,9 @@ def _inflate(file: RootFile, page: Any, size: int) -> Array:
         raise ValueError("the checksum of a page is wrong")
     data = np.frombuffer(stored, np.uint8)
     if stored_size != size:
-        algorithm = algorithm_of_only_block(stored, size)
-        if algorithm == b"ZL":  # libdeflate is nearly twice as fast as uproot's zlib
-            data = np.frombuffer(deflate.zlib_decompress(stored[BLOCK_HEADER:], size), np.uint8)
-        elif algorithm == b"ZS":
-            data = inflate_zstd(stored[BLOCK_HEADER:], size)
+        inflated = inflate_block(stored, size)
+        if inflated is not None:
+            data = inflated
         else:
             chunk = uproot.source.chunk.Chunk.wrap(file.directory.file.source, data)
             data = uproot.compression.decompress(chunk, uproot.Cursor(0), {}, stored_size, size).raw_data

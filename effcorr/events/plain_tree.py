@@ -14,7 +14,7 @@ from effcorr.events.numbers import Lists
 from effcorr.events.packed import PackedColumn, as_column, copy_in_native_order
 from effcorr.events.table import Field, Table
 from effcorr.events.tree_record import PlainBranch, TreeRecord
-from effcorr.events.ttree import TTreeTable, baskets_between, edges_of_clusters
+from effcorr.events.ttree import TTreeTable, baskets_between, edges_of_clusters, trimmed
 from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
@@ -28,7 +28,7 @@ class _PlainField(Field):
         if not self.type.per_track:
             yield from self.pieces(start, stop)
             return
-        with reading(f'{self.table.origin}, branch "{self.name}",'):
+        with reading(self.label):
             yield from self.table.stored_pieces(self, start, stop)
 
 
@@ -59,7 +59,7 @@ class PlainTreeTable(Table):
             return super().whole(field, start, stop)
         values = np.empty(stop - start, field.type.dtype)
         filled = 0
-        with reading(f'{self.origin}, branch "{field.name}",'):
+        with reading(field.label):
             for stored in self.stored_pieces(field, start, stop):
                 copy_in_native_order(as_column(stored).values, values[filled : filled + len(stored)])
                 filled += len(stored)
@@ -81,9 +81,7 @@ class PlainTreeTable(Table):
                 general = self._general.field_at(field.name, field.branch, field.steps)
                 yield from replace(general, type=field.type).pieces(max(first, start), stop)
                 return
-            if len(piece) != last - first:
-                raise ValueError(f"found {len(piece)} entries in place of {last - first}")
-            yield piece.part(max(start, first) - first, min(stop, last) - first)
+            yield trimmed(piece, first, last, start, stop)
 
     def _plain(self, field: Field) -> PlainBranch:
         branch = self._record.branches[field.branch]

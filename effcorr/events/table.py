@@ -45,9 +45,14 @@ class Field:
     #: the name with the branch's whole path, which is the same however the config abbreviates it
     full_name: str = ""
 
+    @property
+    def label(self) -> str:
+        """The subject of a message about reading it."""
+        return f'{self.table.origin}, branch "{self.name}",'
+
     def pieces(self, start: int, stop: int) -> Iterator[Column]:
         """Consecutive columns that cover the entries [start, stop)."""
-        with reading(f'{self.table.origin}, branch "{self.name}",'):
+        with reading(self.label):
             left = stop - start
             for column in self.table.pieces(self, start, stop):
                 column.check(self.type)

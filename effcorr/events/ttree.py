@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,12 +29,15 @@ from effcorr.events.members import (
 from effcorr.events.misread import member_misread_before, misread_before
 from effcorr.events.numbers import read_leaf
 from effcorr.events.objects import check_indices, empty_objects, read_objects
+from effcorr.events.packed import PackedColumn
 from effcorr.events.table import Field, Table, describe_members, dotted
 from effcorr.files.libraries import ak
 from effcorr.files.ranges import Range
 from effcorr.files.root import RootFile, reading
 
 _GROUP_BYTES = 2 << 20
+
+Piece = TypeVar("Piece", Column, Column | PackedColumn)
 
 
 class TTreeTable(Table):
@@ -229,7 +232,7 @@ def baskets_between(branch: Any, start: int, stop: int) -> Iterator[tuple[int, i
         number += 1
 
 
-def trimmed(column: Column, first: int, last: int, start: int, stop: int) -> Column:
+def trimmed(column: Piece, first: int, last: int, start: int, stop: int) -> Piece:
     """Of a column of the entries [first, last), the part within [start, stop)."""
     if len(column) != last - first:
         raise ValueError(f"found {len(column)} entries in place of {last - first}")

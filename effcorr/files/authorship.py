@@ -7,6 +7,8 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+from effcorr.files.libraries import uproot
+
 #: the text by which a file of graphs is known, since it has no tree to bear a title
 MARK = "written_by"
 
@@ -31,8 +33,6 @@ def is_root_file(path: Path) -> bool:
 
 def mark_as_result(path: Path) -> None:
     """Add the text by which `written_as` knows a finished file of graphs, for as long as nothing in it changes."""
-    import uproot
-
     with path.open("rb") as file, uproot.open(file, use_threads=False) as directory:
         mark = _result_mark(directory)
     with path.open("r+b") as writable, uproot.update(writable) as output:
@@ -54,8 +54,6 @@ def _result_mark(directory: Any) -> str:
 
 def written_as(path: Path) -> RootOutput | None:
     """Which kind of effcorr's output a ROOT file is. None if it is another's, holds more, or cannot be read."""
-    import uproot
-
     try:
         with path.open("rb") as file, uproot.open(file, use_threads=False) as directory:
             if MARK in directory and directory[MARK] == _result_mark(directory):

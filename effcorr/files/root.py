@@ -20,7 +20,8 @@ from effcorr.files.ranges import Range, joined
 from effcorr.files.zstd import inflate_zstd
 
 _SAMPLE_BYTES = 4096
-_COMPRESSION_HEADER_BYTES = 9
+#: of a compressed block
+BLOCK_HEADER_BYTES = 9
 #: ROOT writes the last tree, the list of keys and the class descriptions at the end
 _TAIL_BYTES = 64 << 10
 
@@ -177,7 +178,7 @@ def _inflated(data: bytes, size: int) -> bytes:
     """The data as they are, unless they are one sound block of zlib or zstd."""
     with contextlib.suppress(Exception):
         if len(data) != size and data.startswith(b"ZL"):
-            return zlib.decompress(data[_COMPRESSION_HEADER_BYTES:])
+            return zlib.decompress(data[BLOCK_HEADER_BYTES:])
         if len(data) != size and data.startswith(b"ZS"):
-            return inflate_zstd(data[_COMPRESSION_HEADER_BYTES:], size).tobytes()
+            return inflate_zstd(data[BLOCK_HEADER_BYTES:], size).tobytes()
     return data

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 
-from effcorr.jit.vector_code import LoadedLoop, loaded_loop, number_text, register_lanes
+from effcorr.jit.vector_code import LoadedLoop, loaded_loop, register_lanes, splat
 
 
 class Instructions:
@@ -94,7 +94,7 @@ class Instructions:
 
     def scaled(self, factor: float, vector: str) -> str:
         """Times a number that is part of the code."""
-        return self.times(f"splat (double {number_text(factor)})", vector)
+        return self.times(splat(factor), vector)
 
     def sum(self, vectors: Sequence[str]) -> str:
         """From left to right."""

@@ -11,23 +11,19 @@ from effcorr.arrays import Array
 from effcorr.jit.vector_code import (
     REALS,
     TRUTHS,
-    WIDENING,
     WIDTH,
     LoadedLoop,
     library_function,
     loaded_loop,
-    number_text,
+    splat,
     type_text,
 )
 
 NO_ROW = "zeroinitializer"
+#: the instruction that makes a double, by the kind of a dtype
+_WIDENING = {"f": "fpext", "i": "sitofp", "u": "uitofp"}
 #: bytes ahead in each array. A loop has more arrays than the processor follows of its own accord.
 _PREFETCHED = (256, 320)
-
-
-def splat(number: float) -> str:
-    """A number that is part of the code."""
-    return f"splat (double {number_text(number)})"
 
 
 class CompiledLoop(NamedTuple):
@@ -80,7 +76,7 @@ class Loop:
             return self.add(f"icmp ne {vector} {loaded}, zeroinitializer")
         if element == "double":
             return loaded
-        return self.add(f"{WIDENING[dtype.kind]} {vector} {loaded} to {REALS}")
+        return self.add(f"{_WIDENING[dtype.kind]} {vector} {loaded} to {REALS}")
 
     def store(self, name: str, is_condition: bool) -> None:
         """Write to the next array, of bool or of float64."""

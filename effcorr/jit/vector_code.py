@@ -17,8 +17,6 @@ REALS = f"<{WIDTH} x double>"
 TRUTHS = f"<{WIDTH} x i1>"
 #: For fewer rows, a loop that merely saves numpy a few passes does not repay loading it.
 MANY_ROWS = 20_000
-#: the instruction that makes a double, by the kind of a dtype
-WIDENING = {"f": "fpext", "i": "sitofp", "u": "uitofp"}
 
 #: takes a count, arrays and an array of constants. It checks no size or type.
 LoadedLoop = Callable[[int, Sequence[Array], Array], int]
@@ -28,9 +26,9 @@ _IRRATIONAL = {"exp", "log", "erf", "atan2", "sin", "cos", "tan", "sinh", "cosh"
 _IRRATIONAL |= {"asin", "acos", "atan", "asinh", "acosh", "atanh"}
 
 
-def number_text(number: float) -> str:
-    """A double as the IR spells it exactly."""
-    return f"0x{struct.pack('>d', number).hex()}"
+def splat(number: float) -> str:
+    """A number that is part of the code, spelled exactly, in every lane."""
+    return f"splat (double 0x{struct.pack('>d', number).hex()})"
 
 
 def type_text(dtype: np.dtype) -> str:

@@ -13,7 +13,8 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.jit import kernel
-from effcorr.jit.row_loop import NO_ROW, CompiledLoop, Loop, splat
+from effcorr.jit.row_loop import NO_ROW, CompiledLoop, Loop
+from effcorr.jit.vector_code import splat
 from effcorr.maps.axis import Axis
 
 #: for a point that is outside, is not finite, or is too near an edge

@@ -7,7 +7,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.jit.instructions import Instructions
-from effcorr.jit.vector_code import LoadedLoop
+from effcorr.jit.vector_code import LoadedLoop, splat
 from effcorr.sums.event_terms import EventTerms
 from effcorr.sums.program import Program
 from effcorr.sums.running import Sums
@@ -86,7 +86,7 @@ class _Writer(Instructions):
     def _add_events(self, after: str, shifts: list[str]) -> None:
         """Lanes beyond the group's end hold events that are all zero, which add nothing."""
         mask = self.first_lanes(self.add(f"sub i64 {after}, %event"))
-        work = {0: self.where(mask, "splat (double 1.0)")}
+        work = {0: self.where(mask, splat(1))}
         for row in range(self._rows):
             places = range(row, self._parts * self._rows, self._rows)
             value = self.sum([self.times(self._factor(place), self._row(place, mask)) for place in places])

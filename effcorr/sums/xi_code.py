@@ -9,11 +9,11 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.jit.instructions import Instructions
-from effcorr.jit.vector_code import LoadedLoop
+from effcorr.jit.vector_code import LoadedLoop, splat
 from effcorr.maths.response import xi_polynomials
 from effcorr.selection.grouping import Grouping
 
-_ONES = "splat (double 1.0)"
+_ONES = splat(1)
 
 
 def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:

@@ -11,8 +11,8 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.expressions.whole import EXACT_IN_FLOAT
-from effcorr.jit.row_loop import NO_ROW, Loop, splat
-from effcorr.jit.vector_code import REALS, TRUTHS
+from effcorr.jit.row_loop import NO_ROW, Loop
+from effcorr.jit.vector_code import REALS, TRUTHS, splat
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge"}

@@ -47,8 +47,9 @@ class Plan:
         stages: dict[Node, int] = {}
         groups = [group for own in roots for group in _groups(own, stages) if _is_worthwhile(group)]
         group_of: dict[Node, int] = {member: number for number, group in enumerate(groups) for member in group}
-        needed = {root for own in roots for root in own}
-        needed |= {child for node in stages for child in node.children() if group_of.get(child) != group_of.get(node)}
+        all_roots = {root for own in roots for root in own}
+        needed = {child for node in stages for child in node.children() if group_of.get(child) != group_of.get(node)}
+        needed |= all_roots
         #: for each node that a pass gives
         self.passes: dict[Node, RowPass] = {}
         for group in groups:
@@ -57,7 +58,7 @@ class Plan:
         #: the nodes whose values never leave a pass
         self.internal = set(group_of) - needed
         #: for each root that ends in comparisons which no other pass makes
-        self.conditions = {root: self._condition(root) for own in roots for root in own if self._is_light(root)}
+        self.conditions = {root: self._condition(root) for root in all_roots if self._is_light(root)}
 
     def _is_light(self, node: Node) -> bool:
         is_compiled = node in self.passes

@@ -16,7 +16,6 @@ from effcorr.maps.readers.histogram import histogram_axis, histogram_errors, his
 
 _TH1_VERSIONS = (7, 8)
 _TAXIS_VERSIONS = (9, 10)
-_IS_REFERENCED = 1 << 4
 
 
 def read_plain_histogram(label: str, file: RootFile, name: str, kind: str) -> Grid | None:
@@ -63,9 +62,7 @@ def _axis(stored: bytes) -> Axis:
     cursor = ByteCursor(stored)
     cursor.enter(_TAXIS_VERSIONS)
     cursor.enter()  # TNamed
-    *_, bits = cursor.numbers(">HII")
-    if bits & _IS_REFERENCED:
-        raise ValueError("another layout")
+    cursor.skip_tobject()
     cursor.text()  # fName
     title = cursor.text()
     cursor.skip_objects(1)  # TAttAxis
