@@ -64,7 +64,7 @@ def closure(order, *options):
 
 
 def correlated_losses():
-    from effcorr.report.console import rounded
+    from effcorr.report.terminal.tables import rounded
 
     write_counts(EVENTS)
     print("| losses | C2 | C3 | C4 | C5 | C6 |\n|---|---|---|---|---|---|")

@@ -14,7 +14,7 @@ import pytest
 import uproot
 import yaml
 
-from effcorr.report.compare import ROUND_OFF, compare
+from effcorr.report.terminal.compare import ROUND_OFF, compare
 
 PROJECT = Path(__file__).parent.parent
 ROOT_FILES = PROJECT / "tests" / "fixtures" / "root"

@@ -11,7 +11,7 @@ import sys
 import click
 
 from effcorr import __version__
-from effcorr.cli import analyse, explore, plot, present, report, schema, simulate, toys
+from effcorr.cli import analyse, results, simulate
 from effcorr.cli.terminal import tell
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.own_process import tune_process
@@ -38,18 +38,18 @@ def cli() -> None:
 for command in (
     analyse.run,
     analyse.merge,
-    explore.inspect,
-    explore.init,
-    explore.check,
-    schema.schema,
-    present.compare,
-    plot.plot,
-    present.export,
-    report.report,
-    present.formula,
+    analyse.inspect,
+    analyse.init,
+    analyse.check,
+    analyse.schema,
+    results.compare,
+    results.plot,
+    results.export,
+    results.report,
+    results.formula,
     simulate.simulate,
-    toys.closure,
-    toys.make_map,
+    simulate.closure,
+    simulate.make_map,
 ):
     cli.add_command(command)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit, showing_progress, tell_written, warn
+from effcorr.cli.terminal import emit, showing_progress, tell, tell_written, warn
 from effcorr.errors import ConfigError
 from effcorr.files.streams import is_stdout, is_stream
 
@@ -156,8 +157,8 @@ def _parse_outputs(names: Sequence[str], form: str | None, force: bool) -> Outpu
 
 
 def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | None = None) -> None:
-    from effcorr.report.console import format_result
     from effcorr.report.outputs import result_text
+    from effcorr.report.terminal.tables import format_result
     from effcorr.report.warning_groups import told_once
     from effcorr.report.warnings import input_warnings
 
@@ -172,3 +173,44 @@ def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | Non
         warn(*told_once(input_warnings(outcome.state)))
     if outputs.paths and not quiet:
         tell_written(map(os.path.normpath, outputs.paths))
+
+
+@click.command()
+@click.argument("file", type=options.FILE_NAME)
+def inspect(file: str) -> None:
+    """List a file's trees, branches and maps."""
+    from effcorr.explore.inspect import inspect_file
+
+    emit(inspect_file(file))
+
+
+@click.command()
+@click.argument("file", type=options.FILE_NAME)
+def init(file: str) -> None:
+    """Print a starting config for a file, or for FILE.root:TREE."""
+    from effcorr.explore.init import starting_config
+
+    emit(starting_config(file))
+
+
+@click.command()
+@options.config_argument
+@options.files_argument
+@options.set_option
+@click.option("--max-events", type=options.COUNT, default=10_000, metavar="N", help="Events to try.  [default: 10000]")
+def check(config: Path, files: tuple[str, ...], assignments: tuple[str, ...], max_events: int) -> None:
+    """Find what would stop a job, without running it.
+
+    Checks the config, its maps and every input's header, then tries the first events. Writes no file.
+    """
+    from effcorr.explore.rehearsal import rehearse
+
+    rehearse(options.loaded(config, assignments), options.with_stdin(files), max_events, show=emit, tell=tell)
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of configs, for editors."""
+    from effcorr.config.json_schema import config_schema
+
+    emit(json.dumps(config_schema(), indent=2) + "\n")

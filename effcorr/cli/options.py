@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from effcorr.cli import options
 from effcorr.errors import ConfigError
 from effcorr.files.text import decode, listed_lines
 
@@ -90,3 +91,21 @@ def loaded(config: Path, assignments: Sequence[str]) -> Config:
     from effcorr.config.overrides import parse_assignments
 
     return load_config(config, parse_assignments(assignments))
+
+
+def loss_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the parameters `scale`, `fluctuation` and `slope`."""
+    scale = click.option(
+        "--efficiency-scale", "scale", type=options.POSITIVE, default=1.0, help="True efficiency over the config's."
+    )
+    fluctuation = click.option(
+        "--fluctuation",
+        type=options.Finite(0, 0.57),
+        default=0.0,
+        help="Relative spread of the efficiency between events.",
+    )
+    slope = click.option(
+        "--multiplicity-slope", "slope", type=options.Finite(-1, 1), default=0.0,
+        help="Share of the efficiency lost at twice the mean multiplicity.",
+    )  # fmt: skip
+    return scale(fluctuation(slope(command)))

@@ -13,8 +13,8 @@ from effcorr.files.link import Network
 from effcorr.jobs.job import Job, require_new
 from effcorr.maps.lookup import Map
 from effcorr.maps.readers import MapReader
-from effcorr.report.console import format_cutflow, format_table
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
+from effcorr.report.terminal.tables import format_cutflow, format_table
 from effcorr.report.warnings import track_warnings
 from effcorr.sums.state import State
 

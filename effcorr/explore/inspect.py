@@ -22,7 +22,7 @@ from effcorr.maps.readers.correctionlib import corrections_in
 from effcorr.maps.readers.root_map import MAP_CLASSES, read_root_map
 from effcorr.maps.readers.root_objects import RootObjects
 from effcorr.maps.readers.yaml_map import yaml_map_names
-from effcorr.report.console import format_table
+from effcorr.report.terminal.tables import format_table
 
 _MAP_HEADER = ("map", "kind", "axes", "values")
 

@@ -116,7 +116,7 @@ def write_outputs(outputs: Outputs, outcome: Outcome) -> None:
             contents[path] = state_bytes(outcome.state)
             continue
         if path in root_results(outputs.paths):
-            from effcorr.report.graph_file import graph_file_bytes
+            from effcorr.report.export.root_graphs import graph_file_bytes
 
             contents[path] = graph_file_bytes(outcome.result)
             continue

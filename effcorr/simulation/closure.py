@@ -23,9 +23,9 @@ from effcorr.expressions.resolver import constant_expression
 from effcorr.files.text import printable
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maths.student import two_sided_limit
-from effcorr.report.console import format_table, rounded
 from effcorr.report.cutflow_steps import require_events
 from effcorr.report.result import defined
+from effcorr.report.terminal.tables import format_table, rounded
 from effcorr.report.warnings import bias_warnings, track_warnings
 from effcorr.simulation.losses import Detector, Losses, averages, check_simulable
 from effcorr.simulation.simulate import nominal_only

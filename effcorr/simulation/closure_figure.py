@@ -7,8 +7,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from effcorr.config.metadata import Metadata
-from effcorr.report.plots.figures import COLOURS, MARKERS, category_ticks, finish, panels, plain, quantity_label
-from effcorr.report.plots.headings import collision_parts, heading, label_parts, typeset
+from effcorr.report.plots.figures import (
+    COLOURS,
+    MARKERS,
+    category_ticks,
+    collision_parts,
+    finish,
+    heading,
+    label_parts,
+    panels,
+    plain,
+    quantity_label,
+    typeset,
+)
 from effcorr.simulation.closure import Closure
 
 

@@ -72,7 +72,7 @@ def test_no_crash_has_status_1_or_shows_a_secret(cli, monkeypatch, kind, status)
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("effcorr.report.typeset.formula_text", fail)
+    monkeypatch.setattr("effcorr.report.terminal.formula.formula_text", fail)
     shown = cli("formula", 2, status=status).err
     assert "hunter2" not in shown
     assert ("Traceback" in shown and "report it" in shown) == (status == 70)

@@ -16,8 +16,9 @@ from effcorr.config.input_keys import InputSettings
 from effcorr.events.filelist import InputFile
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource
+from effcorr.files.link import Network
 from effcorr.files.multipart import split_parts
-from effcorr.files.remote import Network, RemoteFile
+from effcorr.files.remote import RemoteFile
 
 DATA = np.random.default_rng(1).bytes(1 << 20)
 SCATTERED = [(start, 1000) for start in range(0, 100_000, 10_000)]

@@ -14,7 +14,8 @@ from helpers import assert_same, net_config
 from web import FILE, NOON, no_credentials, web_server  # noqa: F401
 
 import effcorr
-from effcorr.files.remote import Network, RemoteFile, download
+from effcorr.files.link import Network
+from effcorr.files.remote import RemoteFile, download
 from effcorr.files.text import read_text
 from effcorr.files.yaml import read_yaml
 

@@ -7,8 +7,7 @@ import termios
 
 import pytest
 
-from effcorr.report.console import format_table
-from effcorr.report.fitting import fitted_table, terminal_width, wrapped
+from effcorr.report.terminal.tables import fitted_table, format_table, terminal_width, wrapped
 
 CUT = "abs(nSigmaProton-0.123456789)<2.5e-3&&nHitsFit/nHitsPossible>0.52 and a_very_long_branch_name_indeed > 1"
 HEADER = ["step", "corrected", "stat", "uncorrected"]

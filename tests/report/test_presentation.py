@@ -13,7 +13,7 @@ import yaml
 from helpers import PROJECT, ROOT_FILES, cell_value, net_config, save_config, write_random
 
 import effcorr
-from effcorr.report.console import rounded
+from effcorr.report.terminal.tables import rounded
 
 ODD_NAMES = ["=SUM(A1)", "[bold]50% & $x_{#}^~\\", "*Λ̄ é 中 \x1b[31m", "0-5"]
 

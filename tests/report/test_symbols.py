@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 import effcorr
-from effcorr.report.hepdata import submission_files
-from effcorr.report.latex import latex_tables
+from effcorr.report.export.hepdata import submission_files
+from effcorr.report.export.latex import latex_tables
 from effcorr.report.symbols import symbol
 
 BASE = {

@@ -19,10 +19,9 @@ from effcorr.files.guard import guard_outputs
 from effcorr.files.names import values_without_secrets, without_secrets
 from effcorr.files.streams import is_stream
 from effcorr.files.text import printable
-from effcorr.report.captions import further_corrections
+from effcorr.report.description import further_corrections
 from effcorr.report.html import tables
-from effcorr.report.html.gallery import Gallery, draw_gallery
-from effcorr.report.html.mathematics import spans
+from effcorr.report.html.figures import Gallery, draw_gallery, spans
 from effcorr.report.result import Result
 from effcorr.report.warning_groups import grouped_warnings
 

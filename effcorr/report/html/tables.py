@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from effcorr.report.console import rounded, value_cells
 from effcorr.report.result import Result, Row
+from effcorr.report.terminal.tables import rounded, value_cells
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from effcorr.errors import ConfigError
 from effcorr.maths.conservation import canonical_cumulants
 from effcorr.maths.quantities import stirling_first
 from effcorr.maths.series import MAX_ORDER
-from effcorr.report.plots.series import Origin, Point
-from effcorr.report.plots.x_axis import remedy
+from effcorr.report.plots.view import Origin, Point, remedy
 
 #: cumulants, factorial cumulants and Ntot, by name
 Expectation = dict[str, float]

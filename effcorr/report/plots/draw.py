@@ -11,11 +11,9 @@ from effcorr.errors import ConfigError
 from effcorr.files.atomic import write_files
 from effcorr.files.guard import guard_outputs
 from effcorr.report.plots.figures import check_figure_paths, rendered
-from effcorr.report.plots.overlay_request import parse_request
-from effcorr.report.plots.overlays import load_overlay
+from effcorr.report.plots.overlays import load_overlay, parse_request
 from effcorr.report.plots.results import systematics_figure, values_figure
-from effcorr.report.plots.series import Against, View
-from effcorr.report.plots.view import choose_view
+from effcorr.report.plots.view import Against, View, choose_view
 from effcorr.report.result import Result
 
 

@@ -15,8 +15,7 @@ from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid
 from effcorr.maps.lookup import Map
-from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, panels, plain
-from effcorr.report.plots.headings import collision_parts, heading
+from effcorr.report.plots.figures import COLOURS, MAX_PANELS, collision_parts, finish, heading, panels, plain
 
 _NAMES = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
 _CURVE_POINTS = 200

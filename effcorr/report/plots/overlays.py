@@ -1,20 +1,52 @@
-"""Published points and model bands, as numbers on a figure's axes."""
+"""How the user asks for an overlay: FILE,key=value,..."""
 
 import math
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import ConfigError, listing
-from effcorr.report.plots.figures import plain
-from effcorr.report.plots.headings import typeset
-from effcorr.report.plots.overlay_columns import panel_columns, x_column
-from effcorr.report.plots.overlay_request import OverlayRequest
+from effcorr.errors import ConfigError, listing, suggest
+from effcorr.report.plots.figures import plain, typeset
 from effcorr.report.plots.published import Cell, Column, PublishedTable, Uncertainty, number_in, read_table
-from effcorr.report.plots.series import View, XAxis
-from effcorr.report.symbols import class_range
+from effcorr.report.plots.view import View, XAxis
+from effcorr.report.symbols import class_range, symbol
+
+_KEYS = ("label", "column", "quantity", "x", "rows")
+
+
+@dataclass(frozen=True)
+class OverlayRequest:
+    """A table to draw beside the results, as points or as a band."""
+
+    path: Path
+    is_band: bool = False
+    label: str | None = None
+    #: the name or number of the column of values
+    column: str | None = None
+    #: the panel that it goes to
+    quantity: str | None = None
+    #: the name of the column of x
+    x: str | None = None
+    #: the value that another independent variable must have
+    rows: str | None = None
+
+
+def parse_request(text: str, is_band: bool) -> OverlayRequest:
+    """The value of --data or --band. Only a comma before `key=` separates."""
+    path, *settings = re.split(r", ?(?=[a-z]+=)", text)
+    values: dict[str, str] = {}
+    for setting in settings:
+        key, _, value = setting.partition("=")
+        if key not in _KEYS:
+            raise ConfigError(f'{path}: an overlay has no key "{key}".{suggest(key, _KEYS)}')
+        if key in values or not value:
+            raise ConfigError(f'{path}: give "{key}" one value.')
+        values[key] = value
+    return OverlayRequest(Path(path), is_band, **values)
+
 
 _IN_GEV = {"mev": 1e-3, "gev": 1.0, "tev": 1e3}
 
@@ -162,3 +194,94 @@ def _in_quadrature(errors: list[Uncertainty], value: float) -> tuple[float, floa
     down = math.hypot(*(min(*pair, 0) for pair in shifts))
     up = math.hypot(*(max(*pair, 0) for pair in shifts))
     return down, up
+
+
+_GREEK = str.maketrans({"\u03ba": "kappa", "\u03c3": "sigma", "\u00b2": "2", "\u221a": "sqrt"})
+#: how the column of x may be called, in its bare form
+_X_NAMES = {
+    "energy": r"sqrt\(?s|^(cm|collision)?energy|^snn",
+    "npart": r"^[^/]*(npart|participants)[^/]*$",  # not C2/Npart
+    "centrality": r"^cent|^class",
+    "scan": r"^scan",
+}
+_UNNAMED = ("value", "y")
+
+
+def x_column(table: PublishedTable, request: OverlayRequest, axis: XAxis) -> Column:
+    """Its name must fit the axis, so that percentages of centrality are never taken for <Npart>."""
+    for columns in (table.independent, table.dependent):
+        fitting = [column for column in columns if _is_x(column, request, axis)]
+        if len(fitting) > 1:
+            names = listing(column.name for column in fitting)
+            raise ConfigError(
+                f"{request.path} has several columns that could be x: {names}. "
+                "Choose one with ,x=NAME, or keep only one in the table."
+            )
+        if fitting:
+            return fitting[0]
+    wanted = f'"{request.x}"' if request.x else f"for the axis of {axis.variable or axis.against}"
+    names = listing(dict.fromkeys(column.name for column in table.independent + table.dependent))
+    raise ConfigError(f"{request.path} has no column {wanted}. Choose one with ,x=NAME. There are: {names}.")
+
+
+def _is_x(column: Column, request: OverlayRequest, axis: XAxis) -> bool:
+    name = _bare(column.name).lower()
+    if request.x:
+        return name == _bare(request.x).lower()
+    return name in ("x", _bare(axis.variable).lower() or "x") or bool(re.search(_X_NAMES[axis.against], name))
+
+
+def panel_columns(columns: list[Column], request: OverlayRequest, panels: list[str]) -> dict[str, Column]:
+    """The column for each quantity that the table has."""
+    choices = f"Its columns are: {listing((_described(*each) for each in enumerate(columns, 1)), 30)}."
+    if request.quantity and request.quantity not in panels:
+        raise ConfigError(f'{request.path}: the figure has no panel "{request.quantity}". It has: {listing(panels)}.')
+    if request.column:
+        columns = [
+            column
+            for number, column in enumerate(columns, 1)
+            if request.column == str(number) or _bare(request.column) == _bare(column.name)
+        ]
+        if not columns:
+            raise ConfigError(f'{request.path} has no column "{request.column}". {choices}')
+    if len(columns) == 1:
+        if request.quantity:
+            return {request.quantity: columns[0]}
+        if len(panels) == 1 and columns[0].name.lower() in _UNNAMED:
+            return {panels[0]: columns[0]}
+    found = {}
+    for quantity in [request.quantity] if request.quantity else panels:
+        fitting = [column for column in columns if _spellings(column.name) & _names_of(quantity)]
+        if len(fitting) > 1:
+            raise ConfigError(f"{request.path} has {quantity} more than once. Choose with ,column=NUMBER. {choices}")
+        if fitting:
+            found[quantity] = fitting[0]
+    if not found:
+        raise ConfigError(
+            f"{request.path} has no column named like a panel ({listing(panels)}). "
+            f"Choose with ,column=NUMBER,quantity=NAME. {choices}"
+        )
+    return found
+
+
+def _described(number: int, column: Column) -> str:
+    if column.qualifiers:
+        return f"{number} {column.name} ({'; '.join(column.qualifiers)})"
+    return f"{number} {column.name}"
+
+
+def _names_of(quantity: str) -> set[str]:
+    return _spellings(quantity) | _spellings(symbol(quantity, with_alias=True) or quantity)
+
+
+def _spellings(name: str) -> set[str]:
+    return set(_bare(name).split("="))
+
+
+def _bare(name: str) -> str:
+    """Without units and the marks of LaTeX.
+
+    >>> _bare(r"$C_{4}/C_{2}$"), _bare(r"$\\sqrt{s_{\\rm NN}}$ [GeV]")
+    ('C4/C2', 'sqrtsNN')
+    """
+    return re.sub(r"\[.*\]$|\\(?:mathrm|rm|text|it)\b|[\\${}_^,\s]", "", name.translate(_GREEK))

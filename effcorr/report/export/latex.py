@@ -5,10 +5,16 @@ import re
 import unicodedata
 
 from effcorr.config.metadata import Metadata
-from effcorr.report.captions import data_sentence, further_corrections, holds_derived, metadata_of, replace_mathematics
-from effcorr.report.console import rounded_value
+from effcorr.report.description import (
+    data_sentence,
+    further_corrections,
+    holds_derived,
+    metadata_of,
+    replace_mathematics,
+)
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import symbol
+from effcorr.report.terminal.tables import rounded_value
 
 _SPECIAL = {character: rf"\{character}" for character in "&%#_{}"}
 _SPECIAL |= {

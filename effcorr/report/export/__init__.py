@@ -8,8 +8,8 @@ from effcorr.files.atomic import write_files
 from effcorr.files.authorship import RootOutput
 from effcorr.files.guard import guard_outputs
 from effcorr.files.streams import is_stream
-from effcorr.report.hepdata import COVARIANCE_FILE, LARGEST_FILE, submission_files, zipped
-from effcorr.report.latex import latex_tables
+from effcorr.report.export.hepdata import COVARIANCE_FILE, LARGEST_FILE, submission_files, zipped
+from effcorr.report.export.latex import latex_tables
 from effcorr.report.result import Result
 
 
@@ -34,7 +34,7 @@ def export_result(
         if ending == ".tex":
             contents[path] = latex_tables(result, fragment).encode()
         elif ending == ".root":
-            from effcorr.report.graph_file import graph_file_bytes
+            from effcorr.report.export.root_graphs import graph_file_bytes
 
             contents[path] = graph_file_bytes(result)
             root_outputs[path] = RootOutput.RESULT

@@ -1,0 +1,153 @@
+"""The commands that work on results: compare, export and formula."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from effcorr.cli import options
+from effcorr.cli.terminal import emit, tell_written, warn
+
+_COLUMNS = ("value", "stat", "sys", "uncorrected", "uncorrected_stat", "events")
+
+
+@click.command()
+@click.argument("first", metavar="A", type=options.PATH)
+@click.argument("second", metavar="B", type=options.PATH)
+@click.option("--rtol", type=options.NOT_NEGATIVE, help="Relative tolerance.")
+@click.option("--atol", type=options.NOT_NEGATIVE, help="Absolute tolerance.")
+@click.option("--sigma", type=options.NOT_NEGATIVE, help="Tolerance in statistical errors, added in quadrature.")
+@click.option("--column", "columns", multiple=True, type=click.Choice(_COLUMNS), help="Compare only this. Repeatable.")
+@click.option("--show", type=options.COUNT, default=20, metavar="N", help="List the N worst.  [default: 20]")
+def compare(
+    first: Path,
+    second: Path,
+    rtol: float | None,
+    atol: float | None,
+    sigma: float | None,
+    columns: tuple[str, ...],
+    show: int,
+) -> int:
+    """Compare two results, JSON or CSV. Exits 1 if they differ.
+
+    The tolerances given add up. Without any, round-off is allowed: --rtol 1e-9 --sigma 1e-6.
+    """
+    from effcorr.report.terminal.compare import compare_files
+
+    verdict = compare_files(first, second, columns or _COLUMNS, rtol=rtol, atol=atol, sigma=sigma, show=show)
+    warn(*verdict.warnings)
+    emit(verdict.text)
+    if verdict.agree:
+        return 0
+    return 1
+
+
+@click.command()
+@click.argument("source", metavar="RESULT", type=options.PATH)
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=options.PATH,
+    help="A folder or .zip for HEPData, or a .tex or .root file.  [default: hepdata]",
+)
+@click.option("--quantity", "quantities", multiple=True, help="Export only this. Repeatable.")
+@click.option("--fragment", is_flag=True, help="Write the LaTeX tables without a document around them.")
+@click.option("--format", "form", type=click.Choice(["tex", "zip", "root"]), help="What a pipe gets.")
+@options.force_option
+def export(
+    source: Path, outputs: tuple[Path, ...], quantities: tuple[str, ...], fragment: bool, form: str | None, force: bool
+) -> None:
+    """Write a HEPData submission, LaTeX tables or ROOT graphs."""
+    from effcorr.report.export import export_result
+
+    paths = outputs or (Path("hepdata"),)
+    warn(*export_result(source, paths, quantities, fragment=fragment, form=form, force=force))
+    tell_written(paths)
+
+
+@click.command()
+@click.argument("order", type=click.IntRange(1, 10))
+@click.option(
+    "--format", "form", type=click.Choice(["text", "latex"]), default="text", show_default=True, help="How to write it."
+)
+def formula(order: int, form: str) -> None:
+    """Print the correction up to ORDER."""
+    from effcorr.report.terminal.formula import formula_latex, formula_text
+
+    emit(formula_latex(order) if form == "latex" else formula_text(order))
+
+
+@click.command()
+@click.argument("sources", metavar="RESULT...", nargs=-1, required=True, type=options.PATH)
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=options.PATH,
+    help="A .png, .pdf or .svg file.  [default: RESULT's name as .png]",
+)
+@click.option("--observable", help="The one to show.  [default: the first]")
+@click.option("--quantity", "quantities", multiple=True, help="A panel, such as C4/C2. Repeatable.")
+@click.option(
+    "--against",
+    type=click.Choice(["centrality", "scan", "npart", "energy"]),
+    help="The x axis.  [default: scan, if there is one]",
+)
+@click.option("--centrality", "classes", multiple=True, help="A class to show. Repeatable.")
+@click.option("--scan", "points", multiple=True, help="A scan point to show, as in the rows. Repeatable.")
+@click.option("--label", "labels", multiple=True, help="The legend entry of each RESULT in turn.")
+@click.option("--title", help="Above the figure. $...$ is mathematics.")
+@click.option("--xlabel", help="Below the panels. $...$ is mathematics.")
+@click.option(
+    "--uncorrected/--no-uncorrected", default=None, help="Open markers.  [default: shown against centrality or a scan]"
+)
+@click.option(
+    "--baseline/--no-baseline", default=None, help="Skellam or Poisson.  [default: where all weights are 1 or -1]"
+)
+@click.option("--conservation", is_flag=True, help="Draw the baseline of exact baryon conservation.")
+@click.option("--data", multiple=True, metavar="TABLE", help="Published points, from CSV or HEPData. Repeatable.")
+@click.option("--band", "bands", multiple=True, metavar="TABLE", help="A model's band or curve. Repeatable.")
+@click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
+@click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="What a pipe gets.")
+@options.force_option
+def plot(
+    sources: tuple[Path, ...],
+    outputs: tuple[Path, ...],
+    form: str | None,
+    force: bool,
+    **choices: Any,
+) -> None:
+    """Draw results, overlaid if there are several. Given a config, draw its efficiency maps.
+
+    A TABLE is a file's name, which ,label=TEXT ,column=NUMBER ,quantity=NAME ,x=NAME and ,rows=VALUE may follow.
+    """
+    from effcorr.report.plots.draw import PlotChoices, draw_files
+
+    tell_written(draw_files(sources, outputs, PlotChoices(**choices), form=form, force=force, warn=warn))
+
+
+@click.command()
+@click.argument("source", metavar="RESULT", type=options.PATH)
+@click.option("-o", "--output", type=options.PATH, help="An .html file, or a pipe.  [default: RESULT's name as .html]")
+@click.option(
+    "--figures",
+    "most_figures",
+    type=click.IntRange(min=0),
+    default=8,
+    metavar="N",
+    help="Draw at most N figures.  [default: 8]",
+)
+@options.force_option
+def report(source: Path, output: Path | None, most_figures: int, force: bool) -> None:
+    """Write a result as one HTML file that opens offline.
+
+    It has the figures, tables, systematic errors, cut flow, warnings, inputs and config.
+    """
+    from effcorr.report.html.page import write_report
+
+    path = output or Path(f"{source.stem}.html")
+    warn(*write_report(source, path, most_figures=most_figures, force=force))
+    tell_written([path])
