@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from effcorr.config import load_config
-from effcorr.config.named_files import files_listed, files_named_by, files_named_in
+from effcorr.config.loading.named_files import files_listed, files_named_by, files_named_in
 from effcorr.errors import ConfigError, InterruptedRunError
 from effcorr.jobs.merge import merge_and_write
 from effcorr.jobs.run import run_and_write

@@ -7,14 +7,14 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.config import Config
-from effcorr.config.definitions import defined_name
+from effcorr.config.schema.section import defined_name
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, Column, ColumnType
 from effcorr.expressions.evaluate import per_event
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.parsing.typer import Typer
 from effcorr.expressions.scope import ChunkScope
-from effcorr.expressions.typer import Typer
+from effcorr.expressions.tree import Expression
 
 BIN = "bin"
 

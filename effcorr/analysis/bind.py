@@ -11,9 +11,8 @@ from effcorr.analysis.track_sources import track_choices
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.expressions.compiled.plan import Plan
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.tree import Collection
-from effcorr.expressions.typer import Typer
+from effcorr.expressions.parsing.typer import Typer
+from effcorr.expressions.tree import Collection, Expression
 
 _EMPTY_EVENTS_ARE_ABSENT = (
     "Events without tracks are absent from a tree with one row per track. They should count as Q = 0, "

@@ -9,8 +9,8 @@ from effcorr.analysis.distributions import read_distributions
 from effcorr.analysis.fingerprints import analysis_signature, sums_keys, variant_signature
 from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.config import Config
-from effcorr.config.near_misses import near_miss_warnings
-from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
+from effcorr.config.loading.load import near_miss_warnings
+from effcorr.config.schema.settings import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
 from effcorr.detector.build_species import build_species
 from effcorr.detector.correlated_losses import build_correlated_losses, check_correctable
@@ -18,8 +18,8 @@ from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.detector.species import Species
 from effcorr.detector.toys import in_toy, require_map_errors
 from effcorr.errors import ConfigError
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.tree import Expression
 from effcorr.files.link import Network
 from effcorr.files.yaml import format_path
 from effcorr.maps.readers import MapReader

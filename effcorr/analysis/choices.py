@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from effcorr.analysis.bin_weight import bin_weight_of
 from effcorr.analysis.quantities import Quantities
 from effcorr.config import Config
-from effcorr.config.schema import DERIVED
+from effcorr.config.schema.settings import DERIVED
 from effcorr.config.variants import VariantConfig
 from effcorr.errors import ConfigError, listing
 from effcorr.sums.state import SumsKeys

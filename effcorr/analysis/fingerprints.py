@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
-from effcorr.config.input_keys import EventTable, Friend, InputSettings
-from effcorr.config.species_keys import Policy
+from effcorr.config.schema.input_keys import EventTable, Friend, InputSettings
+from effcorr.config.schema.species_keys import Policy
 from effcorr.detector.correlated_losses import CorrelatedLosses
 from effcorr.detector.factors import Factor, ValueFactor
 from effcorr.detector.products import Product
@@ -20,7 +20,7 @@ from effcorr.detector.responses.nested import Nested
 from effcorr.detector.responses.poisson import Poisson
 from effcorr.detector.responses.splitting import Splitting
 from effcorr.detector.species import Species
-from effcorr.expressions.expression import Expression
+from effcorr.expressions.tree import Expression
 from effcorr.selection.events import EventChoice
 from effcorr.sums.state import SumsKeys
 

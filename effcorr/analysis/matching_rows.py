@@ -7,8 +7,7 @@ import numpy as np
 
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.tree import Collection, Contains, Indexed, Reduction, descendants
+from effcorr.expressions.tree import Collection, Contains, Expression, Indexed, Reduction, descendants
 
 _ENOUGH_ROWS = 10
 

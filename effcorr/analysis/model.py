@@ -5,16 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from effcorr.config.centrality import CentralitySettings
-from effcorr.config.species_keys import Policy
+from effcorr.config.schema.analysis_keys import CentralitySettings
+from effcorr.config.schema.species_keys import Policy
 from effcorr.detector.correlated_losses import CorrelatedLosses
 from effcorr.detector.factors import MapFactor
 from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType
 from effcorr.expressions.compiled.plan import Plan
-from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.functions import NARROW_OPERATIONS
-from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation, descendants
+from effcorr.expressions.tree import Branch, Collection, Constant, Expression, Node, Operation, Part, descendants
 from effcorr.maps.lookup import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import EventChoice

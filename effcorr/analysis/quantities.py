@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcorr.config import Config
-from effcorr.config.schema import DERIVED
+from effcorr.config.schema.settings import DERIVED
 from effcorr.errors import ConfigError, listing, suggest
-from effcorr.expressions.parser import parse
-from effcorr.expressions.syntax import ExpressionError, Syntax
+from effcorr.expressions.syntax import ExpressionError, Syntax, parse
 from effcorr.maths.compound import RULES, AnyQuantity, Compound
 from effcorr.maths.quantities import Quantity, linear_forms, quantities_of
 from effcorr.maths.series import basis_of

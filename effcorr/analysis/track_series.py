@@ -11,8 +11,8 @@ from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.kinds import Kinds
 from effcorr.detector.responses.particles import Particles
 from effcorr.detector.species import Species
-from effcorr.expressions.expression import Expression
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.tree import Expression
 from effcorr.maths.series import Basis
 from effcorr.selection.grouping import Grouping
 from effcorr.selection.tracks import Tracks

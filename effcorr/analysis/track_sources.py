@@ -4,9 +4,8 @@ from effcorr.analysis.matching_rows import RowMatcher
 from effcorr.analysis.model import Variant
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.tree import Collection
-from effcorr.expressions.typer import Typer
+from effcorr.expressions.parsing.typer import Typer
+from effcorr.expressions.tree import Collection, Expression
 from effcorr.selection.track_cuts import TrackChoice
 
 

@@ -85,7 +85,7 @@ def run(
     if checkpoint and is_stream(checkpoint):
         raise ConfigError(f"--checkpoint {checkpoint}: a checkpoint is read again, so it must be a file.")
 
-    from effcorr.config.named_files import files_of_command
+    from effcorr.config.loading.named_files import files_of_command
     from effcorr.jobs.run import run_and_write
     from effcorr.jobs.runner import Options
     from effcorr.report.outputs import Outputs
@@ -131,8 +131,8 @@ def merge(
 
     A STATE is a file, a glob, an @list, or - for names on stdin. Neither the config nor the maps are needed.
     """
-    from effcorr.config.named_files import files_of_command
-    from effcorr.config.overrides import parse_assignments
+    from effcorr.config.loading.named_files import files_of_command
+    from effcorr.config.loading.overrides import parse_assignments
     from effcorr.events.filelist import expand_names
     from effcorr.jobs.merge import merge_and_write
 

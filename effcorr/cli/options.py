@@ -88,7 +88,7 @@ def with_stdin(names: Sequence[str]) -> list[str] | None:
 def loaded(config: Path, assignments: Sequence[str]) -> Config:
     """The config, with the --set assignments applied."""
     from effcorr.config import load_config
-    from effcorr.config.overrides import parse_assignments
+    from effcorr.config.loading.overrides import parse_assignments
 
     return load_config(config, parse_assignments(assignments))
 

@@ -98,7 +98,7 @@ def simulate(
     """
     _check_simulate_arguments(source, files, output)
 
-    from effcorr.config.overrides import parse_assignments
+    from effcorr.config.loading.overrides import parse_assignments
     from effcorr.simulation.collisions import Collisions
     from effcorr.simulation.losses import Losses
     from effcorr.simulation.simulate import default_config
@@ -237,7 +237,7 @@ def make_map(
 
     CONFIG selects the reconstructed tracks. Its efficiencies are not read, so it can name the map being made.
     """
-    from effcorr.config.overrides import parse_assignments
+    from effcorr.config.loading.overrides import parse_assignments
     from effcorr.simulation.write_map import write_map
 
     if str(output) == "-":

@@ -12,11 +12,10 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from effcorr.config.includes import INCLUDE, preset_names
-from effcorr.config.layers import merges_by_key
-from effcorr.config.schema import Settings
-from effcorr.config.section import Form, Section
-from effcorr.config.species_keys import LookUpSettings, SpeciesSettings
+from effcorr.config.loading.includes import INCLUDE, merges_by_key, preset_names
+from effcorr.config.schema.section import Form, Section
+from effcorr.config.schema.settings import Settings
+from effcorr.config.schema.species_keys import LookUpSettings, SpeciesSettings
 from effcorr.config.variants import RESAMPLE_MAPS, VARIABLE_KEYS
 from effcorr.files.yaml import KeyPath
 

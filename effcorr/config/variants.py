@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from effcorr.config.load import Config
+from effcorr.config.loading.load import Config
 from effcorr.errors import ConfigError, listing
 from effcorr.files.names import values_without_secrets
 

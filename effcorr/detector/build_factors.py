@@ -1,9 +1,8 @@
 """Builds a factor from its settings."""
 
-from effcorr.config.species_keys import FactorSettings
+from effcorr.config.schema.species_keys import FactorSettings
 from effcorr.detector.factors import Factor, MapFactor, ValueFactor
-from effcorr.expressions.map_arguments import resolve_maps
-from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.parsing.resolver import Resolver, resolve_maps
 from effcorr.files.yaml import KeyPath
 from effcorr.maps.grid import ABOVE_ZERO
 from effcorr.maps.readers import MapReader

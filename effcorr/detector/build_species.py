@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from effcorr.config import Config
-from effcorr.config.species_keys import FactorSettings
+from effcorr.config.schema.species_keys import FactorSettings
 from effcorr.detector.build_factors import build_factor
 from effcorr.detector.factors import ValueFactor
 from effcorr.detector.products import Product, Role
@@ -18,7 +18,7 @@ from effcorr.detector.responses.poisson import Poisson
 from effcorr.detector.responses.splitting import Splitting
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
-from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.syntax import Syntax
 from effcorr.maps.readers import MapReader
 

@@ -12,9 +12,9 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
-from effcorr.expressions.expression import Expression, Part
-from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.scope import ChunkScope
+from effcorr.expressions.tree import Expression, Part
 from effcorr.selection.tracks import Tracks
 
 #: At 1, the number of tracks no longer grows with N at `at`. At -1, h is 0 for an empty event.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from effcorr.config.species_keys import Policy
+from effcorr.config.schema.species_keys import Policy
 from effcorr.detector.map_errors import summed_bias
 from effcorr.detector.policy import DeferredFault, Screening
 from effcorr.detector.products import product_values

@@ -5,9 +5,8 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.detector.factors import MapFactor
 from effcorr.expressions.evaluate import loop_input
-from effcorr.expressions.expression import Expression
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
-from effcorr.expressions.tree import Collection
+from effcorr.expressions.tree import Collection, Expression
 from effcorr.jit.vector_code import MANY_ROWS
 from effcorr.maps.even_cells import UNSURE, EvenAxis, even_cells, values_in_cells
 from effcorr.maps.map_set import MapValues

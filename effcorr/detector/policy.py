@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.config.species_keys import Policy
+from effcorr.config.schema.species_keys import Policy
 from effcorr.errors import DataError
 from effcorr.expressions.values import any_of
 from effcorr.selection.cutflow import Treatment

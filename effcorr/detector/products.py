@@ -12,8 +12,8 @@ from effcorr.detector.factors import Factor, MapFactor, ValueFactor, meeting
 from effcorr.detector.look_up import look_up
 from effcorr.detector.map_errors import toy_shifts
 from effcorr.detector.policy import Screening
-from effcorr.expressions.expression import Part
 from effcorr.expressions.functions import truth
+from effcorr.expressions.tree import Part
 from effcorr.selection.cutflow import Treatment
 from effcorr.selection.tracks import Tracks
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from effcorr.detector.products import Product
 from effcorr.detector.responses.interface import Response
-from effcorr.expressions.expression import Expression, Part
+from effcorr.expressions.tree import Expression, Part
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from effcorr.detector.products import Product
 from effcorr.detector.responses.confusion import Confusion
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
-from effcorr.expressions.look_ups import look_ups_in
+from effcorr.expressions.parsing.look_ups import look_ups_in
 from effcorr.maps.grid import Grid
 
 

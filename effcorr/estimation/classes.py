@@ -11,9 +11,9 @@ import numpy as np
 
 from effcorr.analysis.bin_weight import weights_at
 from effcorr.arrays import Array
-from effcorr.config.centrality import CentralitySettings
+from effcorr.config.schema.analysis_keys import CentralitySettings
 from effcorr.errors import ConfigError
-from effcorr.expressions.expression import Expression
+from effcorr.expressions.tree import Expression
 from effcorr.sums.running import Sums
 
 

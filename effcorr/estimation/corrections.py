@@ -6,7 +6,7 @@ import numpy as np
 
 from effcorr.analysis.distributions import distribution_key
 from effcorr.arrays import Array
-from effcorr.config.schema import Settings
+from effcorr.config.schema.settings import Settings
 from effcorr.errors import DataError
 from effcorr.estimation.class_sample import ClassSample
 from effcorr.estimation.classes import CentralityClass, Exclusion

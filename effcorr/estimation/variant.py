@@ -8,7 +8,7 @@ import numpy as np
 from effcorr.analysis.bin_weight import bin_weight_of
 from effcorr.analysis.choices import missing_covariances
 from effcorr.analysis.quantities import Derived, Quantities
-from effcorr.config.schema import DERIVED
+from effcorr.config.schema.settings import DERIVED
 from effcorr.config.variants import VariantConfig
 from effcorr.errors import DataError
 from effcorr.estimation.class_sample import ClassSample

@@ -6,7 +6,7 @@ import numpy as np
 
 from effcorr.analysis.distributions import cell_values, is_unit_wide
 from effcorr.arrays import Array
-from effcorr.config.centrality import CentralitySettings
+from effcorr.config.schema.analysis_keys import CentralitySettings
 from effcorr.estimation.class_sample import ClassSample
 from effcorr.estimation.cumulants import bin_cumulants
 from effcorr.estimation.moments import BinMoments

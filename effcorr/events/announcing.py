@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 
-from effcorr.config.input_keys import InputSettings
+from effcorr.config.schema.input_keys import InputSettings
 from effcorr.events.layouts.base import BranchError, Layout, find_field
 from effcorr.events.table import Field
 from effcorr.files.ranges import Range

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from effcorr.arrays import digest
-from effcorr.config.input_keys import Friend, InputSettings
+from effcorr.config.schema.input_keys import Friend, InputSettings
 from effcorr.errors import BadFileError, ConfigError, listing
 from effcorr.events.announcing import announced
 from effcorr.events.chunk import Chunk, ColumnType

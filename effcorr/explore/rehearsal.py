@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 
 from effcorr.config import Config
-from effcorr.config.named_files import files_of_command
+from effcorr.config.loading.named_files import files_of_command
 from effcorr.errors import DataError, EffcorrError
 from effcorr.explore.check import check_headers, describe_maps, trial_summary
 from effcorr.files.guard import guard_outputs

@@ -6,8 +6,8 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import Chunk
+from effcorr.expressions.functions import EXACT_IN_FLOAT, needs_unsigned
 from effcorr.expressions.tree import Branch, Node, Operation, Reduction, descendants
-from effcorr.expressions.whole import EXACT_IN_FLOAT, needs_unsigned
 
 _ROUNDED_BEFORE = {"+", "-", "*", "//", "%", "neg", "abs", "in", "where", "min", "max"}
 _EXACT_IN_FLOAT32 = 2.0**24

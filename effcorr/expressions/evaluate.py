@@ -11,16 +11,14 @@ from effcorr.expressions import tree
 from effcorr.expressions.compiled.plan import RowPass
 from effcorr.expressions.compiled.run import run_pass
 from effcorr.expressions.doubts import doubt_about, doubt_about_branches, doubt_about_ids, was_rounded_before
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.functions import ALWAYS_WHOLE, BIT_OPERATIONS, KEEPING_WHOLE, OPERATIONS
+from effcorr.expressions.functions import ALWAYS_WHOLE, BIT_OPERATIONS, KEEPING_WHOLE, OPERATIONS, with_gaps
 from effcorr.expressions.indexing import Targets, contains, indexed, targets_of
 from effcorr.expressions.levels import at_level, first_in_event
 from effcorr.expressions.reductions import reduced
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.syntax import ExpressionError
-from effcorr.expressions.tree import Collection, Single
+from effcorr.expressions.tree import Collection, Expression, Single
 from effcorr.expressions.values import Fault, Value, any_of, inherited_faults, non_finite_in, non_finite_result
-from effcorr.expressions.whole import with_gaps
 
 
 def evaluate(scope: ChunkScope, expression: Expression) -> Value:

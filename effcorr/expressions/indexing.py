@@ -6,10 +6,10 @@ import numpy as np
 
 from effcorr.arrays import Array, segment_sums
 from effcorr.events.chunk import Chunk
+from effcorr.expressions.functions import in_one_type, with_gaps
 from effcorr.expressions.levels import events_of, first_in_event
 from effcorr.expressions.tree import Collection, Contains, Indexed, Level
 from effcorr.expressions.values import Fault, Value, any_of, inherited_faults, non_finite_in
-from effcorr.expressions.whole import in_one_type, with_gaps
 from effcorr.jit import kernel
 
 

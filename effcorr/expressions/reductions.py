@@ -4,10 +4,9 @@ import numpy as np
 
 from effcorr.arrays import Array, segment_sums
 from effcorr.events.row_mask import RowMask
-from effcorr.expressions.functions import truth
+from effcorr.expressions.functions import truth, with_gaps
 from effcorr.expressions.tree import Single
 from effcorr.expressions.values import Fault, Value, any_of, non_finite_in
-from effcorr.expressions.whole import with_gaps
 
 
 def reduced(function: str, arguments: list[Value], offsets: Array) -> Value:

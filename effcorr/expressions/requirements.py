@@ -7,8 +7,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.tree import Collection
+from effcorr.expressions.tree import Collection, Expression
 from effcorr.expressions.values import Value
 
 #: gives a mask or the places of what is selected. It is called only if there is something to check.

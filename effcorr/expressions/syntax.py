@@ -1,9 +1,10 @@
-"""An expression as it is written, before the file has said what its names are."""
+"""The syntax tree of an expression, and the parser of Python's and ROOT's spellings. Nothing is passed to eval."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from effcorr.arrays import digest
 
@@ -64,3 +65,204 @@ def _one_spelling(op: str, value: Any) -> Any:
 
 def _joined(groups: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for group in groups for name in group))
+
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 100
+
+_TOKEN = re.compile(
+    r"""\s*(?:
+        (?P<number>0[xX][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<name>[^\W\d]\w*(?:(?:\.|::)[^\W\d]\w*|\[\s*(?:[0-9]{1,9}|:)\s*\])*)
+      | `(?P<quoted>[^`]+)`
+      | (?P<symbol>\*\*|//|<<|>>|<=|>=|==|!=|&&|\|\||[-+*/%^&|<>!()\[\],])
+    )""",
+    re.VERBOSE,
+)
+_KEYWORD = re.compile(r"\s*(and|or|not|in)\b(?![.:])", re.IGNORECASE)
+_HINTS = {
+    "=": " To compare, write ==.",
+    "?": " Write where(condition, a, b).",
+    ":": " [:] can follow only the name of a branch, beside indices that are plain numbers.",
+    ".": " An index comes after the member, as in Tof.beta[row].",
+}
+_ALIASES = {"&&": "and", "||": "or"}
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not")
+_BITWISE = ("&", "|")
+_NOT, _COMPARE, _UNARY = 3, 4, 10
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE), "|": 5, "&": 6, "<<": 7, ">>": 7}
+_BINDING |= {"+": 8, "-": 8, "*": 9, "/": 9, "//": 9, "%": 9, "**": 11, "^": 11}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+
+
+def parse(text: str) -> Syntax:
+    """The tree of an expression, with its names still unresolved."""
+    if len(text) > MAX_LENGTH:
+        raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters.")
+    grouped = re.search(r"(?<![\w.])[1-9]\d{0,2},0\d\d\b", text)
+    if grouped:
+        raise ExpressionError(f'"{grouped[0]}" may be one number with its thousands set apart. Write digits alone.')
+    parser = _Parser(text)
+    node = parser.expression()
+    if parser.next.kind != "end":
+        raise parser.unexpected()
+    return node
+
+
+def has_power_chain(text: str) -> bool:
+    """Whether a valid expression has a^b^c without brackets, which languages group in different ways."""
+    if "^" not in text:  # a**b**c is Python's spelling, and has its meaning
+        return False
+    parser = _Parser(text)
+    parser.expression()
+    return parser.has_power_chain
+
+
+def _tokenize(text: str) -> list[_Token]:
+    tokens, position, text = [], 0, text.rstrip()
+    while position < len(text):
+        keyword = _KEYWORD.match(text, position)
+        match = keyword or _TOKEN.match(text, position)
+        if keyword:
+            tokens.append(_Token("symbol", keyword[1].lower()))
+        elif match:
+            kind = str(match.lastgroup)
+            tokens.append(_Token(kind, _ALIASES.get(match[kind], match[kind])))
+        if not match:
+            character = text[position:].lstrip()[0]
+            hint = _HINTS.get(character, " Put an unusual branch name in backticks.")
+            raise ExpressionError(f'cannot read {character!a} in "{text:.200}".{hint}')
+        position = match.end()
+    return [*tokens, _Token("end", "")]
+
+
+def _number(text: str) -> int | float:
+    if text[:2].lower() == "0x":
+        whole = int(text, 16)
+    elif text.isdigit() and len(text) < 25:
+        whole = int(text)
+    else:
+        return float(text)
+    return whole if whole < 1 << 64 else float(min(whole, 1 << 1000))
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = _tokenize(text)[::-1]
+        self.nesting = 0
+        self.has_power_chain = False
+        self.bracketed: list[Syntax] = []
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[-1]
+
+    def accept(self, *symbols: str) -> str | None:
+        return self.tokens.pop().text if self.next.kind == "symbol" and self.next.text in symbols else None
+
+    def expect(self, symbol: str) -> None:
+        if not self.accept(symbol):
+            raise self.unexpected()
+
+    def unexpected(self) -> ExpressionError:
+        if self.next.kind == "end":
+            cut_short = self.text.count("(") + self.text.count("[") > self.text.count(")") + self.text.count("]")
+            hint = " Inside [...] or {...}, YAML splits at commas: put the expression in quotes." if cut_short else ""
+            return ExpressionError(f'"{self.text:.200}" ends too early.{hint}')
+        hint = " Write decimals with a point." if self.next.text == "," else ""
+        return ExpressionError(f'unexpected "{self.next.text}" in "{self.text:.200}".{hint}')
+
+    def expression(self, above: int = 0) -> Syntax:
+        """Everything ahead whose operators bind more tightly than `above`."""
+        left = self.operand()
+        while self.next_binding() > above:
+            op, binding = self.next.text, self.next_binding()
+            if op in _COMPARISONS:
+                left = self.comparison(left)
+            elif op in ("and", "or"):
+                terms = [left]
+                while self.accept(op):
+                    terms.append(self.expression(binding))
+                left = Syntax(op, *terms)
+            else:
+                self.tokens.pop()
+                right = self.expression(_UNARY if binding > _UNARY else binding)
+                self.has_power_chain |= op == "^" and self.is_bare_power(right)
+                left = Syntax("**" if op == "^" else op, left, right)
+        return left
+
+    def next_binding(self) -> int:
+        """How tightly the next operator binds; 0 if none follows."""
+        return _BINDING.get(self.next.text, 0) if self.next.kind == "symbol" else 0
+
+    def is_bare_power(self, node: Syntax) -> bool:
+        if any(node is other for other in self.bracketed):
+            return False
+        return self.is_bare_power(node.args[0]) if node.op == "neg" else node.op == "**"
+
+    def comparison(self, left: Syntax) -> Syntax:
+        links = []
+        while self.next_binding() == _COMPARE:
+            op = self.tokens.pop().text
+            if op == "not":
+                self.expect("in")
+            right = self.expression(_COMPARE)
+            for side in (left, right):
+                # Python and C disagree on these, so either reading would surprise somebody.
+                if side.op in _BITWISE and not any(side is node for node in self.bracketed):
+                    raise ExpressionError(
+                        f'"{side.op}" next to a comparison is ambiguous in "{self.text:.200}". '
+                        'Join conditions with "and" and "or"; for bits, write (flags & 4) != 0.'
+                    )
+            links.append(Syntax("not", Syntax("in", left, right)) if op == "not" else Syntax(op, left, right))
+            left = right
+        return links[0] if len(links) == 1 else Syntax("and", *links)
+
+    def operand(self) -> Syntax:
+        op = self.accept("-", "+", "!", "not")
+        if op:
+            inner = self.expression(_NOT if op == "not" else _UNARY)
+            return inner if op == "+" else Syntax("neg" if op == "-" else "not", inner)
+        if self.accept("["):
+            return self.indexed(Syntax("items", *self.items("]")))
+        return self.indexed(self.primary())
+
+    def indexed(self, source: Syntax) -> Syntax:
+        while self.accept("["):
+            indices = self.items("]")
+            if len(indices) != 1:
+                raise ExpressionError(f'[...] after a value takes one index in "{self.text:.200}".')
+            source = Syntax("index", source, indices[0])
+        return source
+
+    def primary(self) -> Syntax:
+        if self.accept("("):
+            items = self.items(")")
+            self.bracketed += items
+            return items[0] if len(items) == 1 else Syntax("items", *items)
+        if self.next.kind in ("symbol", "end"):
+            raise self.unexpected()
+        kind, text = self.tokens.pop()
+        if kind == "number":
+            return Syntax("number", value=_number(text))
+        if kind == "name" and self.accept("("):
+            return Syntax("call", *self.items(")"), value=text)
+        return Syntax("name", value=text if kind == "quoted" else re.sub(r"\s", "", text))
+
+    def items(self, closer: str) -> list[Syntax]:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise ExpressionError(f"the expression is nested deeper than the limit of {MAX_NESTING} levels.")
+        items = []
+        while not self.accept(closer):
+            items.append(self.expression())
+            if not self.accept(","):
+                self.expect(closer)
+                break
+        self.nesting -= 1
+        return items

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from effcorr.config import Config
-from effcorr.config.input_keys import Friend
+from effcorr.config.schema.input_keys import Friend
 from effcorr.errors import ConfigError, DataError
 from effcorr.events.filelist import InputFile, input_files
 from effcorr.files.names import is_url

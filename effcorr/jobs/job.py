@@ -15,8 +15,8 @@ from effcorr.analysis.build import build_analysis
 from effcorr.analysis.model import Analysis
 from effcorr.arrays import digest
 from effcorr.config import Config
-from effcorr.config.input_keys import InputSettings
-from effcorr.config.named_files import files_named_by
+from effcorr.config.loading.named_files import files_named_by
+from effcorr.config.schema.input_keys import InputSettings
 from effcorr.errors import BadFileError, ConfigError, DataError
 from effcorr.events.chunk import Chunk
 from effcorr.events.filelist import InputFile, same_file_message

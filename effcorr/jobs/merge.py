@@ -11,7 +11,7 @@ from effcorr.analysis.choices import check_choices, effect_on_sums
 from effcorr.analysis.distributions import distribution_key, read_distributions
 from effcorr.arrays import digest
 from effcorr.config import Config
-from effcorr.config.schema import NO_UNBIASED_WITH_WEIGHTS
+from effcorr.config.schema.settings import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import variants_of
 from effcorr.errors import ConfigError, DataError, listing
 from effcorr.files.names import without_secrets

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.config.species_keys import FactorSettings, MapSettings
+from effcorr.config.schema.species_keys import FactorSettings, MapSettings
 from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size

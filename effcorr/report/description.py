@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 
 from effcorr.config import Config
-from effcorr.config.metadata import Metadata
-from effcorr.config.schema import DERIVED
+from effcorr.config.schema.analysis_keys import Metadata
+from effcorr.config.schema.settings import DERIVED
 from effcorr.report.result import Result
 
 

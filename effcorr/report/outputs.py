@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from effcorr.config.named_files import files_named_in
+from effcorr.config.loading.named_files import files_named_in
 from effcorr.errors import ConfigError
 from effcorr.files.atomic import write_files
 from effcorr.files.authorship import RootOutput

@@ -3,8 +3,7 @@
 import re
 from typing import NamedTuple
 
-from effcorr.expressions.parser import parse
-from effcorr.expressions.syntax import ExpressionError, Syntax
+from effcorr.expressions.syntax import ExpressionError, Syntax, parse
 
 _SPECIAL = {
     "skewness": "S",

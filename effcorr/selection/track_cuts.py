@@ -11,10 +11,9 @@ from effcorr.errors import DataError
 from effcorr.events.row_mask import RowMask
 from effcorr.expressions.conditions import outcome_of
 from effcorr.expressions.evaluate import per_row
-from effcorr.expressions.expression import Expression, Part
 from effcorr.expressions.requirements import require_faultless_cuts, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
-from effcorr.expressions.tree import Collection
+from effcorr.expressions.tree import Collection, Expression, Part
 from effcorr.selection.cutflow import TrackCounts
 from effcorr.selection.events import PassedEvents, finite_per_event
 from effcorr.selection.tracks import Tracks

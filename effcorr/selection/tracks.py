@@ -11,10 +11,9 @@ from effcorr.arrays import Array
 from effcorr.events.chunk import offsets_of
 from effcorr.events.row_mask import RowMask
 from effcorr.expressions.evaluate import evaluate, per_event, per_row
-from effcorr.expressions.expression import Expression
 from effcorr.expressions.requirements import require_faultless, require_finite
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
-from effcorr.expressions.tree import Collection
+from effcorr.expressions.tree import Collection, Expression
 from effcorr.expressions.values import Value
 
 

@@ -19,7 +19,7 @@ from effcorr.detector.products import Product
 from effcorr.errors import ConfigError, DataError
 from effcorr.estimation.estimates import Estimate, difference_error
 from effcorr.estimation.variant import VariantEstimates
-from effcorr.expressions.resolver import constant_expression
+from effcorr.expressions.parsing.resolver import constant_expression
 from effcorr.files.text import printable
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maths.student import two_sided_limit

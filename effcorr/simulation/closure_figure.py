@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from effcorr.config.metadata import Metadata
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.report.plots.figures import (
     COLOURS,
     MARKERS,

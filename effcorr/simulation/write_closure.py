@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from effcorr.config import Config
-from effcorr.config.metadata import Metadata
-from effcorr.config.named_files import files_of_command
+from effcorr.config.loading.named_files import files_of_command
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.files.atomic import write_files
 from effcorr.files.guard import guard_outputs
 from effcorr.files.streams import is_stream

@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from effcorr.config import Config
-from effcorr.config.named_files import files_of_command
+from effcorr.config.loading.named_files import files_of_command
 from effcorr.files.atomic import write_files
 from effcorr.files.authorship import RootOutput
 from effcorr.files.guard import guard_outputs

@@ -5,7 +5,7 @@ from helpers import assert_same, write_random
 
 import effcorr
 from effcorr.config import load_config
-from effcorr.config.overrides import parse_assignments
+from effcorr.config.loading.overrides import parse_assignments
 
 CONFIG = """\
 input: {files: [events.root]}

@@ -5,9 +5,10 @@ from helpers import assert_same, net_config, save_config, write_random
 
 import effcorr
 from effcorr.analysis.build import build_analysis
-from effcorr.config import includes, load_config
-from effcorr.config.named_files import files_named_by
-from effcorr.config.species_keys import LookUpSettings
+from effcorr.config import load_config
+from effcorr.config.loading import includes
+from effcorr.config.loading.named_files import files_named_by
+from effcorr.config.schema.species_keys import LookUpSettings
 from effcorr.errors import ConfigError
 
 BASE = """\

@@ -19,9 +19,9 @@ from jsonschema import Draft202012Validator
 
 from effcorr.cli import cli as commands
 from effcorr.config import load_config
-from effcorr.config.includes import PRESETS
 from effcorr.config.json_schema import config_schema, fields_of
-from effcorr.config.section import Section
+from effcorr.config.loading.includes import PRESETS
+from effcorr.config.schema.section import Section
 from effcorr.errors import ConfigError
 from effcorr.files.yaml import parse_yaml, read_yaml
 

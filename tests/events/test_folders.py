@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import write_columns
 
-from effcorr.config.input_keys import InputSettings
+from effcorr.config.schema.input_keys import InputSettings
 from effcorr.errors import BadFileError
 from effcorr.events.chunk import Chunk, Column
 from effcorr.events.filelist import InputFile

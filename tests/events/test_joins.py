@@ -11,7 +11,7 @@ from helpers import assert_same, fixture_events, net_config, save_config, write_
 
 import effcorr
 from effcorr.config import load_config
-from effcorr.config.input_keys import InputSettings
+from effcorr.config.schema.input_keys import InputSettings
 from effcorr.events.filelist import InputFile
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource

@@ -10,7 +10,7 @@ import uproot
 from helpers import ROOT_FILES, assert_same, fixture_events, net_config, write_columns, write_events
 
 import effcorr
-from effcorr.config.input_keys import InputSettings
+from effcorr.config.schema.input_keys import InputSettings
 from effcorr.events import rows
 from effcorr.events.filelist import InputFile
 from effcorr.events.rows import Limits

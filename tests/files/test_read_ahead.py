@@ -12,7 +12,7 @@ from helpers import assert_same, net_config
 from web import no_credentials, web_server  # noqa: F401
 
 import effcorr
-from effcorr.config.input_keys import InputSettings
+from effcorr.config.schema.input_keys import InputSettings
 from effcorr.events.filelist import InputFile
 from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource

@@ -11,8 +11,7 @@ from helpers import save_config, write_columns
 import effcorr
 from effcorr.config import load_config
 from effcorr.errors import ConfigError, DataError
-from effcorr.expressions.look_ups import build_look_up
-from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.parsing.resolver import Resolver, build_look_up
 from effcorr.maps.readers import MapReader
 
 NAN = np.nan

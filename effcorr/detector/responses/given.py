@@ -12,8 +12,8 @@ from effcorr.detector.responses.interface import OuterSpecies, Response, TrackPa
 from effcorr.detector.responses.particles import Particles
 from effcorr.events.chunk import Chunk, Column
 from effcorr.expressions.evaluate import per_event
-from effcorr.expressions.expression import Expression
 from effcorr.expressions.scope import ChunkScope
+from effcorr.expressions.tree import Expression
 from effcorr.maths.response import cgf_of_cumulants
 
 #: in the expressions for xi, the name of the branch that stands for the efficiency

@@ -14,7 +14,7 @@ from effcorr.detector.kinds import Kinds
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product
 from effcorr.detector.responses.particles import Particles
-from effcorr.expressions.expression import Part
+from effcorr.expressions.tree import Part
 from effcorr.selection.tracks import Tracks
 
 

@@ -12,7 +12,7 @@ from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, product_values
 from effcorr.detector.responses.interface import OuterSpecies, Response, TrackParameters
 from effcorr.detector.responses.particles import Particles
-from effcorr.expressions.expression import Expression
+from effcorr.expressions.tree import Expression
 from effcorr.maths.response import response_cgf
 
 

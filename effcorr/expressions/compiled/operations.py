@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.expressions.whole import EXACT_IN_FLOAT
+from effcorr.expressions.functions import EXACT_IN_FLOAT
 from effcorr.jit.row_loop import NO_ROW, Loop
 from effcorr.jit.vector_code import REALS, TRUTHS, splat
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from effcorr.arrays import Array
-from effcorr.config.section import ExpressionText, Real, Section, validate
+from effcorr.config.schema.section import ExpressionText, Real, Section, validate
 from effcorr.errors import ConfigError
 from effcorr.files.yaml import Document, KeyPath
 from effcorr.maps.axis import Axis, checked_edges

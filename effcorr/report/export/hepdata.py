@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from effcorr.config.metadata import Metadata
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.report.description import data_sentence, further_corrections, holds_derived, metadata_of
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import class_range, scan_number, symbol

@@ -4,7 +4,7 @@ import itertools
 import re
 import unicodedata
 
-from effcorr.config.metadata import Metadata
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.report.description import (
     data_sentence,
     further_corrections,

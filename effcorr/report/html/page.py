@@ -11,8 +11,8 @@ from markupsafe import Markup
 from pydantic import ValidationError
 
 from effcorr import __version__
-from effcorr.config.metadata import Metadata
-from effcorr.config.named_files import files_named_in
+from effcorr.config.loading.named_files import files_named_in
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.errors import ConfigError, DataError, reason
 from effcorr.files.atomic import write_files
 from effcorr.files.guard import guard_outputs

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from effcorr.config import load_config
-from effcorr.config.named_files import files_of_command
+from effcorr.config.loading.named_files import files_of_command
 from effcorr.errors import ConfigError
 from effcorr.files.atomic import write_files
 from effcorr.files.guard import guard_outputs

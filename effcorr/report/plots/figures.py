@@ -14,7 +14,7 @@ import mplhep
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from effcorr.config.metadata import Metadata
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.errors import ConfigError, reason
 from effcorr.files.streams import is_stream
 from effcorr.files.text import printable

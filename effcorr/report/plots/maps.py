@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from effcorr.analysis.build import build_analysis
 from effcorr.config import Config
-from effcorr.config.metadata import Metadata
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from effcorr.arrays import Array
-from effcorr.config.metadata import Metadata
+from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.report.description import metadata_of
 from effcorr.report.plots.figures import (

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from effcorr.config.includes import included_documents
-from effcorr.config.load import Config
+from effcorr.config.loading.includes import included_documents
+from effcorr.config.loading.load import Config
 from effcorr.errors import ConfigError
 from effcorr.files.names import is_url
 from effcorr.files.text import listed_lines, read_text

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from effcorr.config.section import Choice, OneOrMore, Real, Section, Text, Whole, invalid
+from effcorr.config.schema.section import Choice, OneOrMore, Real, Section, Text, Whole, invalid
 
 
 class Friend(Section):

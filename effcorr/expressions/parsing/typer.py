@@ -8,13 +8,13 @@ import numpy as np
 from effcorr.arrays import digest
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import ColumnType
-from effcorr.expressions.expression import Expression
 from effcorr.expressions.syntax import REDUCTIONS, ExpressionError, Syntax
 from effcorr.expressions.tree import (
     Branch,
     Collection,
     Constant,
     Contains,
+    Expression,
     Indexed,
     Level,
     LookUp,

@@ -1,9 +1,20 @@
-"""The base of every config section, the value types they share, and readable validation errors."""
+"""The base class of config sections, the types of value that they share, and readable validation errors."""
 
 import enum
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from effcorr.errors import ConfigError, suggest
@@ -124,3 +135,83 @@ def validate(model: type[Model], data: Any, document: Document, prefix: KeyPath 
             wanted = error["msg"].removeprefix("Input ").partition(", unable")[0].replace("dictionary", "mapping")
             message = f"{wanted}, not {error['input']!r:.80}."
         raise ConfigError(f"{document.locate(*path)}: {message}") from None
+
+
+#: in an override, this stands before the name of a cut that is to be added
+NEW_CUT = "+"
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One condition."""
+
+    #: the last step of its path in the config: its name, or its place in a list
+    key: str | int
+    text: str
+
+    @property
+    def label(self) -> str:
+        """What the cut flow calls it."""
+        if isinstance(self.key, str):
+            return self.key
+        return self.text
+
+
+def holds_cuts(path: KeyPath) -> bool:
+    """Whether cuts stand at this path of a config."""
+    steps = [str(step).strip().lower() for step in path]
+    if len(steps) == 3:
+        return steps[0] == "species" and steps[2] == "select"
+    return steps in (["select", "events"], ["select", "tracks"])
+
+
+def _cuts(value: Any) -> list[Cut]:
+    if isinstance(value, dict):
+        return [_named_cut(name, text) for name, text in value.items()]
+    cuts = [Cut(place, expression_text(text, place)) for place, text in enumerate(as_list(value))]
+    for cut in cuts:
+        if len(cuts) > 1 and re.match(r"-?\d+\s*($|and\b|or\b|&&|\|\|)", cut.text):
+            message = f'"{cut.text}" is no cut. Write decimals with a point: YAML splits [...] at each comma.'
+            raise invalid(message, cut.key)
+    return cuts
+
+
+def _named_cut(name: str, text: Any) -> Cut:
+    if not name.strip() or name.startswith(NEW_CUT):
+        raise invalid(f'the name of a cut cannot be empty or start with "{NEW_CUT}".', name)
+    if text is None:
+        raise invalid('expected "name: cut". Inside {...}, quote a cut that holds a comma.', name)
+    return Cut(name, expression_text(text, name))
+
+
+def _written(cuts: list[Cut]) -> Any:
+    if cuts and isinstance(cuts[0].key, str):
+        return {cut.key: cut.text for cut in cuts}
+    return [cut.text for cut in cuts]
+
+
+#: in the order in which they apply
+Cuts = Annotated[list[Cut], PlainValidator(_cuts), PlainSerializer(_written), Form.CUTS]
+
+
+_WITH_ARGUMENTS = re.compile(r"\s*(\w+)\s*\([\w\s,]*\)\s*")
+
+
+def defined_name(key: str) -> str:
+    """The key without its arguments.
+
+    >>> defined_name("f(a, b)"), defined_name("pt")
+    ('f', 'pt')
+    """
+    match = _WITH_ARGUMENTS.fullmatch(key)
+    if match:
+        return match[1]
+    return key
+
+
+def same_definition(key: str, keys: Iterable[str]) -> str | None:
+    """The one of `keys` that defines the same name as `key`, whatever the arguments are called."""
+    matches = [other for other in keys if defined_name(other) == defined_name(key)]
+    if key in matches:
+        return key
+    return next(iter(matches), None)

@@ -5,9 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from effcorr.config.cuts import NEW_CUT, holds_cuts
-from effcorr.config.definitions import defined_name, same_definition
-from effcorr.config.section import Section
+from effcorr.config.schema.section import NEW_CUT, Section, defined_name, holds_cuts, same_definition
 from effcorr.errors import ConfigError, suggest
 from effcorr.files.yaml import KeyPath, format_path, parse_yaml
 

@@ -4,18 +4,71 @@ import contextlib
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from effcorr.arrays import Array
 from effcorr.config import Config
-from effcorr.errors import ConfigError, suggest
-from effcorr.expressions.definitions import DefinedFunction, names_in, split_definitions
-from effcorr.expressions.expression import Expression
-from effcorr.expressions.folding import applied, builtin_name, check_argument_count, list_of
-from effcorr.expressions.lists import read_number_list
-from effcorr.expressions.parser import has_power_chain, parse
-from effcorr.expressions.syntax import MAX_DEPTH, MAX_TERMS, ExpressionError, Syntax, too_large
+from effcorr.config.schema.section import validate
+from effcorr.config.schema.species_keys import LookUpSettings, MapSettings
+from effcorr.errors import ConfigError, listing, suggest
+from effcorr.expressions.parsing.constants import applied, builtin_name, check_argument_count, list_of, read_number_list
+from effcorr.expressions.parsing.look_ups import LookUpTable, axis_names, check_interpolation
+from effcorr.expressions.syntax import MAX_DEPTH, MAX_TERMS, ExpressionError, Syntax, has_power_chain, parse, too_large
+from effcorr.expressions.tree import Expression
+from effcorr.files.yaml import KeyPath
+from effcorr.maps.map_set import MapSet
+from effcorr.maps.picked import read_picked
 from effcorr.maps.readers import MapReader
+
+_NAME = r"[^\W\d]\w*"
+_WITH_ARGUMENTS = re.compile(rf"\s*({_NAME})\s*\((\s*{_NAME}\s*(?:,\s*{_NAME}\s*)*)?\)\s*")
+
+
+@dataclass(frozen=True)
+class DefinedFunction:
+    """A definition with arguments."""
+
+    #: its key in `define`
+    key: str
+    parameters: tuple[str, ...]
+    body: str
+
+
+def split_definitions(config: Config) -> tuple[dict[str, Any], dict[str, DefinedFunction]]:
+    """The plain definitions, and those with arguments. A name may be both."""
+    plain = {}
+    functions: dict[str, DefinedFunction] = {}
+    for key, value in config.settings.define.items():
+        match = _WITH_ARGUMENTS.fullmatch(key)
+        if match is None:
+            plain[key] = value
+            continue
+        location = config.locate("define", key)
+        name, parameters = match[1], tuple(re.findall(_NAME, match[2] or ""))
+        if name in functions:
+            raise ConfigError(f'{location}: "{functions[name].key}" is defined too. Remove one, or use the same key.')
+        if len(set(parameters)) < len(parameters):
+            raise ConfigError(f"{location}: two arguments have one name.")
+        if not isinstance(value, str | int | float):
+            raise ConfigError(f"{location}: a definition with arguments must be an expression.")
+        functions[name] = DefinedFunction(key, parameters, str(value))
+    return plain, functions
+
+
+def names_in(value: Any) -> Iterator[str]:
+    """The names that a plain expression or list uses. A fault in it is reported when it is resolved."""
+    texts = value if isinstance(value, list) else [value]
+    try:
+        waiting = [parse(text) for text in texts if isinstance(text, str)]
+    except (ExpressionError, RecursionError):
+        return
+    while waiting:
+        syntax = waiting.pop()
+        waiting += reversed(syntax.args)
+        if syntax.op == "name":
+            yield syntax.value
+
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
 _NO_NAMES: Mapping[str, Syntax] = {}
@@ -225,8 +278,6 @@ class Resolver:
         return self._parsed(str(value), location, _NO_NAMES)
 
     def _look_up(self, name: str, location: str) -> Syntax:
-        from effcorr.expressions.look_ups import build_look_up  # it needs this class
-
         if self._reader is None:
             raise ConfigError(f"{location}: a look-up cannot be used here.")
         with self._reading(location):
@@ -251,3 +302,55 @@ class Resolver:
 def constant_expression(value: float, location: str) -> Expression:
     """A number that belongs to no config."""
     return Expression(Syntax("number", value=value), repr(value), location)
+
+
+class MapsWithArguments(NamedTuple):
+    map_set: MapSet
+    axes: tuple[Expression, ...]
+    pick_by: tuple[Expression, ...]
+
+
+def resolve_maps(
+    settings: MapSettings, path: KeyPath, resolver: Resolver, reader: MapReader, least: float
+) -> MapsWithArguments:
+    """For the settings that stand at `path` in the config. A cell below `least` has no data."""
+    location = resolver.config.locate(*path)
+    lists = {
+        key: resolver.number_list(pick.place_in, resolver.config.locate(*path, "pick", key, "place_in"))
+        for key, pick in settings.pick.items()
+        if pick.place_in is not None
+    }
+    try:
+        maps, picker = read_picked(settings, lists, reader)
+        names = axis_names(settings, maps)
+    except ConfigError as error:
+        raise ConfigError(f"{location}: {error}") from error
+    if settings.axes:
+        axes = [resolver.expression(text, *path, "axes", number) for number, text in enumerate(names)]
+    else:
+        names = [resolver.in_known_case(name) for name in names]
+        axes = [resolver.expression_at(text, f"{location}, an axis of {maps[0].name}") for text in names]
+
+    plain = ["".join(name.split()) for name in names]
+    wanted = ["".join(name.split()) for name in settings.interpolate]
+    unknown = [name for name in wanted if name not in plain]
+    if unknown:
+        raise ConfigError(f'{location}: cannot interpolate in "{unknown[0]}". The axes are: {listing(names)}.')
+    interpolated = tuple(name in wanted for name in plain)
+    for map_ in maps:
+        check_interpolation(map_, interpolated, names, location)
+    pick_by = tuple(resolver.expression(pick.by, *path, "pick", key, "by") for key, pick in settings.pick.items())
+    return MapsWithArguments(MapSet(str(settings.map), tuple(maps), picker, interpolated, least), tuple(axes), pick_by)
+
+
+def build_look_up(resolver: Resolver, reader: MapReader, name: str) -> Syntax:
+    """The definition `name`, which is a mapping with the key `map`."""
+    config = resolver.config
+    path = ("define", name)
+    settings = validate(LookUpSettings, config.settings.define[name], config, path)
+    map_set, axes, pick_by = resolve_maps(settings, path, resolver, reader, least=-math.inf)
+    resolver.warnings += [text for map_ in map_set.maps for text in map_.warnings]
+    axis_texts = tuple(each.text for each in axes)
+    pick_texts = tuple(each.text for each in pick_by)
+    table = LookUpTable(name, map_set, settings.outside, axis_texts, pick_texts)
+    return Syntax("look_up", *(each.syntax for each in (*axes, *pick_by)), value=table)

@@ -4,15 +4,19 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
-from effcorr.config.centrality import CentralitySettings
-from effcorr.config.corrections import PileUpSettings, VolumeSettings
-from effcorr.config.correlated_losses import CorrelatedLossSettings
-from effcorr.config.cuts import Cuts
-from effcorr.config.input_keys import InputSettings
-from effcorr.config.metadata import Metadata
-from effcorr.config.observable_keys import MAX_MIXED_ORDER, MixedSettings, ObservableSettings
-from effcorr.config.section import Choice, ExpressionText, Form, OneOrMore, Section, Whole, invalid
-from effcorr.config.species_keys import Policy, SpeciesSettings
+from effcorr.config.schema.analysis_keys import (
+    MAX_MIXED_ORDER,
+    CentralitySettings,
+    CorrelatedLossSettings,
+    Metadata,
+    MixedSettings,
+    ObservableSettings,
+    PileUpSettings,
+    VolumeSettings,
+)
+from effcorr.config.schema.input_keys import InputSettings
+from effcorr.config.schema.section import Choice, Cuts, ExpressionText, Form, OneOrMore, Section, Whole, invalid
+from effcorr.config.schema.species_keys import Policy, SpeciesSettings
 from effcorr.errors import suggest
 from effcorr.maths.series import MAX_ORDER
 

@@ -1,26 +1,22 @@
-"""Look-ups: definitions that are maps, for use in any expression."""
+"""Maps in a config: checks their axes against the keys, and evaluates look-ups, the definitions that are maps."""
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from effcorr.arrays import Array, digest
-from effcorr.config.section import validate
-from effcorr.config.species_keys import LookUpSettings
-from effcorr.expressions.map_arguments import resolve_maps
+from effcorr.config.schema.species_keys import MapSettings
+from effcorr.errors import ConfigError, listing
 from effcorr.expressions.syntax import Syntax
+from effcorr.maps.grid import Grid
 from effcorr.maps.lookup import Map
 from effcorr.maps.map_set import MapSet
 from effcorr.maps.picker import pick_text
-from effcorr.maps.readers import MapReader
-
-if TYPE_CHECKING:
-    from effcorr.expressions.resolver import Resolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,19 +79,6 @@ class LookUpTable:
         return values
 
 
-def build_look_up(resolver: Resolver, reader: MapReader, name: str) -> Syntax:
-    """The definition `name`, which is a mapping with the key `map`."""
-    config = resolver.config
-    path = ("define", name)
-    settings = validate(LookUpSettings, config.settings.define[name], config, path)
-    map_set, axes, pick_by = resolve_maps(settings, path, resolver, reader, least=-math.inf)
-    resolver.warnings += [text for map_ in map_set.maps for text in map_.warnings]
-    axis_texts = tuple(each.text for each in axes)
-    pick_texts = tuple(each.text for each in pick_by)
-    table = LookUpTable(name, map_set, settings.outside, axis_texts, pick_texts)
-    return Syntax("look_up", *(each.syntax for each in (*axes, *pick_by)), value=table)
-
-
 def look_ups_in(expressions: Iterable[Syntax]) -> list[LookUpTable]:
     """Those that the expressions use at any depth, once each."""
     waiting = list(expressions)
@@ -118,3 +101,40 @@ def _any_nan(arrays: Sequence[Array]) -> Array:
         if values.dtype.kind == "f":
             found |= np.isnan(values)
     return found
+
+
+def axis_names(settings: MapSettings, maps: list[Map]) -> list[str]:
+    own = [axis.name for axis in maps[0].axes]
+    for map_ in maps:
+        if settings.axes is None and None in own:
+            raise ConfigError(
+                f'{map_.name} needs "axes", one expression for each of its axes ({_described_axes(map_)}), '
+                f'as in {{map: "{settings.map}", axes: [{", ".join(["..."] * len(own))}]}}.'
+            )
+        if settings.axes is not None and len(settings.axes) != len(map_.axes):
+            raise ConfigError(
+                f'"axes" lists {len(settings.axes)}, but {map_.name} has {len(map_.axes)}: {_described_axes(map_)}.'
+            )
+        if [axis.name for axis in map_.axes] != own:
+            raise ConfigError(f"{map_.name} has other axes than {maps[0].name}.")
+    if settings.axes and settings.axes != own and set(settings.axes) == set(own):
+        raise ConfigError(f'"axes" renames in order, and would swap the axes of {maps[0].name} ({listing(own)}).')
+    return settings.axes or [str(name) for name in own]
+
+
+def _described_axes(map_: Map) -> str:
+    described = []
+    for axis, letter in zip(map_.axes, itertools.chain("xyz", itertools.repeat("axis")), strict=False):
+        title = f" titled {axis.title!r}" if axis.title else ""
+        described.append(f"{axis.name or letter}{title}, {axis.extent}")
+    return "; ".join(described)
+
+
+def check_interpolation(map_: Map, interpolated: tuple[bool, ...], names: list[str], location: str) -> None:
+    if isinstance(map_, Grid) and map_.needs_interpolation and not any(interpolated):
+        raise ConfigError(
+            f"{location}: the x errors of {map_.name} do not mark out bins. Add interpolate: [{listing(names)}]."
+        )
+    for axis, name, wanted in zip(map_.axes, names, interpolated, strict=True):
+        if wanted and not (isinstance(map_, Grid) and np.isfinite(axis.edges).all()):
+            raise ConfigError(f'{location}: "{name}" of {map_.name} has no finite bins to interpolate between.')

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from effcorr.config.cuts import Cuts
-from effcorr.config.section import Choice, ExpressionText, Form, OneOrMore, Real, Section, Text, invalid
+from effcorr.config.schema.section import Choice, Cuts, ExpressionText, Form, OneOrMore, Real, Section, Text, invalid
 
 
 def _disjoint_ranges(ranges: dict[str, list[float]]) -> dict[str, list[float]]:

@@ -1,0 +1,259 @@
+"""The sections that say what is estimated: observables, centrality, corrections and metadata."""
+
+import itertools
+import math
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from effcorr.config.schema.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
+from effcorr.config.schema.species_keys import Range
+
+#: the highest total order of mixed cumulants, by the number of observables
+MAX_MIXED_ORDER = {2: 8, 3: 6, 4: 4}
+
+
+class ObservableSettings(Section):
+    """One entry of `observables`: a weight for each species."""
+
+    short_form = Annotated[dict[str, ExpressionText], Field(min_length=1)]
+
+    weights: dict[str, ExpressionText] = Field(
+        min_length=1, description="The weight a of each species: a number, or an expression of the track."
+    )
+    visible_fraction: Real = Field(
+        default=1.0,
+        gt=0,
+        le=1,
+        description="Multiplies each efficiency. With 0.5, protons give the cumulants of baryons.",
+    )
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """Accept the weights alone as a short form."""
+        if not isinstance(value, dict):
+            raise invalid(f"expected species and their weights, such as {{proton: 1, antiproton: -1}}, not {value!r}.")
+        if any(isinstance(item, dict) for item in value.values()):
+            return value
+        return {"weights": value}
+
+
+class MixedSettings(Section):
+    """One entry of `mixed`: the observables whose joint cumulants are wanted."""
+
+    of: list[Text] = Field(
+        min_length=2, max_length=max(MAX_MIXED_ORDER), description="The names of 2 to 4 observables."
+    )
+    order: Whole | None = Field(
+        default=None,
+        ge=2,
+        description="The highest total order. By default it is the top-level `order`, but at most 4 and at least the "
+        "number of observables.",
+    )
+
+
+#: setting one of these keys replaces the other
+RIVAL_KEYS = {"classes": "percentiles", "percentiles": "classes"}
+
+
+class CentralitySettings(Section):
+    """The `centrality` section."""
+
+    by: ExpressionText = Field(
+        description="Any expression of the event, such as `refmult` or `count(abs(eta) < 1 and abs(pdg) == 211)`."
+    )
+    classes: Annotated[dict[str, Range], Field(min_length=1)] | None = Field(
+        default=None,
+        description="The range of `by` in each class, without its upper edge. Edges are multiples of `bin_width`, "
+        "and classes may overlap. By default there is one class, `all`.",
+    )
+    percentiles: Annotated[list[Real], Field(min_length=2)] | None = Field(
+        default=None,
+        description="In place of `classes`: `[0, 5, 10]` gives `0-5%` and `5-10%` of the selected events, high `by` "
+        "first.",
+    )
+    bin_width: Real = Field(default=1.0, ge=1e-9, le=1e15, description="The width of the fine bins.")
+    bin_width_correction: bool = Field(
+        default=True, description="Take cumulants in each fine bin, and average them. If false, a class is one bin."
+    )
+    min_events: Whole = Field(
+        default=10, ge=1, description="Bins with fewer events are left out, and counted in the cut flow."
+    )
+    ratios: Choice[Literal["of_means", "per_bin"]] = Field(
+        default="of_means",
+        description="`of_means` gives ratios of the class averages, and `per_bin` the average of the bins' ratios.",
+    )
+    share_errors: bool = Field(
+        default=False, description="Include the variation of the bins' shares of a class in delta errors."
+    )
+    weight: ExpressionText | None = Field(
+        default=None,
+        description="Multiplies a fine bin's share in its class: an expression of `bin`, its lower edge. By default "
+        "it is 1.",
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.classes and self.percentiles:
+            raise invalid('give "classes" or "percentiles", not both.')
+        if self.weight is not None and not self.bin_width_correction:
+            raise invalid(
+                "without bin_width_correction a class is one bin, so there is no average over fine bins to weight. "
+                'Remove this key, or weight the events with the top-level key "weight".',
+                "weight",
+            )
+        if self.percentiles:
+            rising = all(low < high for low, high in itertools.pairwise(self.percentiles))
+            if not (rising and self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):
+                raise invalid("percentiles must rise, from 0 or more to 100 or less.", "percentiles")
+        for name, edges in (self.classes or {}).items():
+            for edge in filter(math.isfinite, edges):
+                if not abs(math.remainder(edge, self.bin_width)) <= 1e-6 * self.bin_width or abs(edge) > 1e30:
+                    message = f"the edge {edge:g} is not a multiple of centrality.bin_width ({self.bin_width:g})."
+                    raise invalid(message, "classes", name)
+        return self
+
+    @property
+    def width_ratio(self) -> tuple[float, float]:
+        """The bin width as the decimal fraction it was written as, so that edge 3 of width 0.1 is exactly 0.3."""
+        width = Fraction(repr(self.bin_width))
+        return float(width.numerator), float(width.denominator)
+
+    def edge(self, fine_bin: Any) -> Any:
+        """The lower edge of one fine bin, or of an array of them."""
+        top, bottom = self.width_ratio
+        return fine_bin * top / bottom
+
+    def bin_ranges(self) -> dict[str, tuple[float, float]] | None:
+        """Each class as a range of fine bins [first, last + 1). None if the data decide."""
+        if self.percentiles:
+            return None
+
+        def fine_bin(edge: float) -> float:
+            if math.isfinite(edge):
+                return round(edge / self.bin_width)
+            return edge
+
+        classes = self.classes or {"all": [-math.inf, math.inf]}
+        return {name: (fine_bin(low), fine_bin(high)) for name, (low, high) in classes.items()}
+
+    def class_names(self) -> list[str]:
+        """The names of the classes, as in the rows."""
+        if self.percentiles:
+            return [f"{low:g}-{high:g}%" for low, high in itertools.pairwise(self.percentiles)]
+        return list(self.classes or ["all"])
+
+
+#: a uniform factor about 1 with this standard deviation reaches down to 0
+_WIDEST = 3**-0.5
+
+
+class CorrelatedLossSettings(Section):
+    """The `correlated_losses` section."""
+
+    strict_about_blanks = True
+
+    fluctuation: Real | None = Field(
+        default=None,
+        description="The standard deviation of a factor s that is uniform about 1, and varies between events. At "
+        "most 0.577.",
+    )
+    moments: OneOrMore[Real] | None = Field(
+        default=None,
+        description="In place of `fluctuation`, for any other s of mean 1: ⟨s²⟩, ⟨s³⟩, ..., up to the highest order.",
+    )
+    slope: ExpressionText | None = Field(
+        default=None,
+        description="Multiplies the efficiency by 1 - `slope` (N / `at` - 1) in an event of N true particles. "
+        "Between -1 and 1, and it may depend on the event.",
+    )
+    at: ExpressionText | None = Field(
+        default=None,
+        description="With `slope`, the N at which the species' efficiencies hold. It may depend on the event.",
+    )
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.fluctuation is not None and self.moments is not None:
+            raise invalid('give either "fluctuation" or "moments".', "moments")
+        if self.slope is not None and self.at is None:
+            raise invalid('a slope needs "at", the true multiplicity at which the efficiencies hold.', "slope")
+        if self.slope is None and self.at is not None:
+            raise invalid('"at" belongs to a "slope", and there is none.', "at")
+        if self.fluctuation is None and self.moments is None and self.slope is None:
+            raise invalid('give "fluctuation", "moments" or "slope", or remove the section.')
+        return self
+
+    @model_validator(mode="after")
+    def _factor_is_positive(self) -> Self:
+        if self.fluctuation is not None and not 0 <= self.fluctuation <= _WIDEST:
+            message = f"must be from 0 to {_WIDEST:.3f}, where a uniform factor reaches 0, not {self.fluctuation:g}."
+            raise invalid(f"{message} For 5%, write 0.05.", "fluctuation")
+        for place, moment in enumerate(self.moments or []):
+            if not 0 < moment < math.inf:
+                raise invalid(f"<s^{place + 2}> must be a number above 0, not {moment:g}.", "moments", place)
+        if self.moments and self.moments[0] < 0.5:
+            message = f"these are <s^2>, <s^3>, ... of a factor whose mean is 1, and {self.moments[0]:g} is too small."
+            raise invalid(f"{message} A variance v gives <s^2> = 1 + v.", "moments", 0)
+        return self
+
+
+class PileUpSettings(Section):
+    """The `pileup` section."""
+
+    strict_about_blanks = True
+
+    fraction: Real = Field(ge=0, lt=1, description="The share of events that are two collisions.")
+    single: str | None = Field(
+        default=None,
+        description="The multiplicity distribution of single collisions, as any 1-D map. Without it, no trigger or "
+        "cut may lose small events.",
+    )
+
+
+class VolumeSettings(Section):
+    """The `volume` section."""
+
+    strict_about_blanks = True
+
+    sources: str | None = Field(
+        default=None, description="A 2-D histogram of a model's events: `centrality.by`, then the number of sources."
+    )
+    reference: Text | None = Field(
+        default=None,
+        description="In place of `sources`: an observable that counts other particles, of which each source gives a "
+        "Poisson number.",
+    )
+    correct: bool = Field(
+        default=True, description="If false, the values stay as they are, and the sources are only reported."
+    )
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.sources is None) == (self.reference is None):
+            raise invalid('give either "sources" or "reference".')
+        return self
+
+
+class Metadata(Section):
+    """The `metadata` section."""
+
+    experiment: Text | None = Field(default=None, description="The experiment's name, such as `STAR`.")
+    system: Text | None = Field(default=None, description="What collides, such as `Au+Au`.")
+    energy: Real | None = Field(
+        default=None, gt=0, allow_inf_nan=False, description="The collision energy √s_NN in GeV."
+    )
+    labels: list[Text] = Field(default_factory=list, description="Further lines of text, such as the acceptance.")
+    observables: dict[str, Text] = Field(default_factory=dict, description="How each observable is shown, by its name.")
+    npart: dict[str, Annotated[Real, Field(gt=0, allow_inf_nan=False)]] = Field(
+        default_factory=dict, description="The mean number of participants in each centrality class, by its name."
+    )
+    baryons: dict[str, Annotated[Real, Field(gt=0, allow_inf_nan=False)]] = Field(
+        default_factory=dict,
+        description="The mean number of baryons in full phase space in each class, for `plot --conservation`.",
+    )
+    antibaryons: dict[str, Annotated[Real, Field(ge=0, allow_inf_nan=False)]] = Field(
+        default_factory=dict,
+        description="The mean number of antibaryons in full phase space in each class, for `plot --conservation`.",
+    )
