@@ -5,7 +5,6 @@ Baskets are far larger than the processor's cache. So one compiled pass takes th
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,8 +13,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import Column, joined_offsets
-from effcorr.jit.instructions import Instructions
-from effcorr.jit.vector_code import MANY_ROWS, LoadedLoop, type_text
+from effcorr.jit import kernel
 
 #: bytes that are moved in one go. Most entries then need no loop, and the next overwrites the excess.
 _BLOCK = 128
@@ -40,9 +38,8 @@ class PackedColumn:
         if not (len(starts) and 0 <= size <= len(raw) and header >= 0):
             return None
         offsets = np.empty(len(starts) + 1, np.int64)
-        count_items = _counting_loop(starts.dtype, stored.itemsize)
-        arrays: list[Array] = [np.ascontiguousarray(starts).view(np.uint8), offsets]
-        if count_items(len(starts), arrays, np.array([starts[0], size, header], np.int64)):
+        edges = np.append(starts.astype(np.int64) - starts[0], size)
+        if _count_items(edges, header, stored.itemsize.bit_length() - 1, offsets):
             return None
         if len(raw) < size + _BLOCK:
             raw = np.concatenate([raw, np.zeros(_BLOCK, np.uint8)])
@@ -79,76 +76,37 @@ def as_column(piece: Column | PackedColumn) -> Column:
     return piece if isinstance(piece, Column) else piece.unpacked()
 
 
-def copy_in_native_order(stored: Array, target: Array) -> None:
-    """target[:] = stored, twice as fast as numpy where that has to turn the bytes."""
-    bulk = len(stored) - _BLOCK  # the loop goes beyond the end of an entry
-    if bulk < MANY_ROWS or stored.dtype.newbyteorder("=") != target.dtype or len(target) != len(stored):
-        bulk = 0
-    else:
-        _moving_loop(stored.dtype)(
-            1, [stored.view(np.uint8), np.array([0, bulk], np.int64), target], np.zeros(1, np.int64)
-        )
-    target[bulk:] = stored[bulk:]
-
-
 def _unpacked(parts: Sequence[PackedColumn]) -> Column:
     offsets, stored = joined_offsets([part.offsets for part in parts]), parts[0].stored
     values = np.empty(offsets[-1] + _BLOCK, stored.newbyteorder("="))
     filled = 0
     for part in parts:
-        _moving_loop(stored)(len(part), [part.raw, part.offsets, values[filled:]], np.array([part.header], np.int64))
+        _copy_items(part.raw, part.offsets, part.header, stored.itemsize, values[filled:].view(np.uint8))
         filled += part.offsets[-1]
+    values[:] = values.view(stored)
     return Column(values[:filled], offsets)
 
 
-@functools.cache
-def _counting_loop(start_type: np.dtype[Any], item_bytes: int) -> LoadedLoop:
-    """Gives up unless each entry holds a header and whole items."""
-    code = Instructions(["starts", "offsets"])
-    origin, size, header = (code.element("i64", "%constants", place) for place in range(3))
-    code.put("i64", "0", "%offsets", 0)
-    code.label(
-        "next", *(f"%{name} = phi i64 [0, %start], [%next_{name}, %sound]" for name in ("entry", "end", "items"))
-    )
-    code.lines.append("%next_entry = add i64 %entry, 1")
-    is_last = code.add("icmp eq i64 %next_entry, %count")
-    stored = _start(code, start_type, code.add(f"select i1 {is_last}, i64 0, i64 %next_entry"))
-    code.lines.append(f"%next_end = select i1 {is_last}, i64 {size}, i64 {code.add(f'sub i64 {stored}, {origin}')}")
-    first = code.add(f"add i64 %end, {header}")
-    length = code.add(f"sub i64 %next_end, {first}")
-    code.branch(f"icmp slt i64 %next_end, {first}", "give_up")
-    code.branch(f"icmp sgt i64 %next_end, {size}", "give_up")
-    code.branch(f"icmp ne i64 {code.add(f'urem i64 {length}, {item_bytes}')}, 0", "give_up", "sound")
-    code.lines.append(f"%next_items = add i64 %items, {code.add(f'udiv i64 {length}, {item_bytes}')}")
-    code.put("i64", "%next_items", "%offsets", "%next_entry")
-    code.branch("icmp slt i64 %next_entry, %count", "next")
-    return code.compiled()
+@kernel()
+def _count_items(starts: Array, header: int, log2_item_bytes: int, offsets: Array) -> int:
+    """Fill in the offsets, and return the number of entries that are not a header followed by whole items."""
+    misfits = 0
+    offsets[0] = 0
+    for entry in range(len(starts) - 1):
+        size = starts[entry + 1] - starts[entry] - header
+        items = size >> log2_item_bytes
+        misfits += (size < 0) | (items << log2_item_bytes != size)
+        offsets[entry + 1] = offsets[entry] + items
+    return misfits
 
 
-def _start(code: Instructions, dtype: np.dtype[Any], entry: str) -> str:
-    kind = type_text(dtype)
-    start = code.add(f"load {kind}, ptr {code.address(kind, '%starts', entry)}, align 1")
-    if not dtype.isnative:
-        start = code.intrinsic(kind, f"bswap.{kind}", [(kind, start)])
-    return start if kind == "i64" else code.add(f"sext {kind} {start} to i64")
-
-
-@functools.cache
-def _moving_loop(stored: np.dtype[Any]) -> LoadedLoop:
-    items, kind = _BLOCK // stored.itemsize, f"i{8 * stored.itemsize}"
-    vector = f"<{items} x {kind}>"
-    code = Instructions(["raw", "offsets", "values"])
-    header = code.element("i64", "%constants", 0)
-    code.label("next", "%entry = phi i64 [0, %start], [%next_entry, %moved]")
-    code.lines.append("%next_entry = add i64 %entry, 1")
-    first, stop = (code.element("i64", "%offsets", entry) for entry in ("%entry", "%next_entry"))
-    after_headers = code.address("i8", "%raw", code.add(f"mul i64 %next_entry, {header}"))
-    code.label("block", f"%item = phi i64 [{first}, %next], [%next_item, %block]")
-    block = code.add(f"load {vector}, ptr {code.address(kind, after_headers, '%item')}, align 1")
-    if not stored.isnative:
-        block = code.intrinsic(vector, f"bswap.v{items}{kind}", [(vector, block)])
-    code.lines.append(f"store {vector} {block}, ptr {code.address(kind, '%values', '%item')}, align 1")
-    code.lines.append(f"%next_item = add i64 %item, {items}")
-    code.branch(f"icmp slt i64 %next_item, {stop}", "block", "moved")
-    code.branch("icmp slt i64 %next_entry, %count", "next")
-    return code.compiled()
+@kernel()
+def _copy_items(raw: Array, offsets: Array, header: int, item_bytes: int, target: Array) -> None:
+    """Copy the bytes of all entries to `target`, without the headers. Both arrays need _BLOCK spare bytes."""
+    for entry in range(len(offsets) - 1):
+        # With unsigned indices, numba does not test for negative ones, and the loop becomes vector instructions.
+        first = np.uint64(offsets[entry] * item_bytes)
+        skipped = np.uint64((entry + 1) * header)
+        size = (offsets[entry + 1] - offsets[entry]) * item_bytes
+        for byte in range(np.uint64((size // _BLOCK + 1) * _BLOCK)):
+            target[first + byte] = raw[skipped + first + byte]

@@ -11,7 +11,7 @@ from effcorr.events.baskets import inflate_record, packed_entries
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step
 from effcorr.events.numbers import Lists
-from effcorr.events.packed import PackedColumn, as_column, copy_in_native_order
+from effcorr.events.packed import PackedColumn, as_column
 from effcorr.events.table import Field, Table
 from effcorr.events.tree_record import PlainBranch, TreeRecord
 from effcorr.events.ttree import TTreeTable, baskets_between, edges_of_clusters, trimmed
@@ -61,7 +61,7 @@ class PlainTreeTable(Table):
         filled = 0
         with reading(field.label):
             for stored in self.stored_pieces(field, start, stop):
-                copy_in_native_order(as_column(stored).values, values[filled : filled + len(stored)])
+                values[filled : filled + len(stored)] = as_column(stored).values
                 filled += len(stored)
         return Column(values)
 

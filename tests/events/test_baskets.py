@@ -9,7 +9,7 @@ from helpers import write_columns
 
 from effcorr.events.baskets import Basket, packed_entries, read_basket, unpack_entries, unpack_lists
 from effcorr.events.chunk import Column, ColumnType
-from effcorr.events.packed import copy_in_native_order, joined
+from effcorr.events.packed import joined
 from effcorr.files.root import RootFile
 
 DTYPES = ["i1", ">i2", ">f4", ">f8"]
@@ -86,15 +86,6 @@ def test_a_list_that_is_longer_than_its_entry_is_refused(length):
 def test_a_column_whose_sizes_do_not_fit_reaches_no_kernel(offsets):
     with pytest.raises(ValueError, match="do not fit"):
         Column(np.zeros(4), np.array(offsets, np.int64)).check(ColumnType("float64", True))
-
-
-@pytest.mark.parametrize("dtype", [*DTYPES, "?"])
-@pytest.mark.parametrize("count", [5, 30_001])
-def test_numbers_are_copied_in_native_order(dtype, count):
-    stored = np.random.default_rng(1).integers(-100, 100, count).astype(dtype)
-    target = np.zeros(count + 200, stored.dtype.newbyteorder("="))
-    copy_in_native_order(stored, target[:count])
-    assert target.tolist() == [*stored.tolist(), *[0] * 200]
 
 
 def test_parts_of_several_baskets_are_joined():
