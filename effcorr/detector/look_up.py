@@ -3,6 +3,7 @@
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.compat import misread_maps
 from effcorr.detector.factors import MapFactor
 from effcorr.expressions.evaluate import loop_input
 from effcorr.expressions.scope import ChunkScope, once_per_chunk
@@ -28,8 +29,7 @@ def _track_by_track(factor: MapFactor, tracks: Tracks) -> MapValues:
     numbers = missing = None
     if map_set.picker is not None:
         numbers, missing = map_set.picker.choose([tracks.values(each) for each in factor.pick_by])
-    for map_ in map_set.misread_at(coordinates, numbers):
-        tracks.scope.remarks.misread_before.add(f"{map_.name}: its edges were rounded, and tracks lie on them")
+    tracks.scope.remarks.misread_before |= misread_maps(map_set, coordinates, numbers)
     found = map_set.at(coordinates, numbers, with_visits=factor.errors is not None)
     if missing is None or not missing.any():
         return found

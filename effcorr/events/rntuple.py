@@ -11,7 +11,7 @@ from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import Step, follow, split_steps, to_column, type_within
 from effcorr.events.nesting import FieldTree, Level
 from effcorr.events.page_ranges import fetch_page_lists, page_ranges
-from effcorr.events.pages import CHAR, ENCODINGS, PageReader, record_size, stored_pages
+from effcorr.events.pages import PageReader, record_size
 from effcorr.events.table import Field, Table, describe_members
 from effcorr.files.libraries import ak
 from effcorr.files.ranges import Range
@@ -37,7 +37,7 @@ class RNTupleTable(Table):
             return [*(int(cluster.num_first_entry) for cluster in self._ntuple.cluster_summaries), self.entries]
 
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
-        for summary, pages in self._clusters():
+        for summary, pages in self.clusters():
             first = max(start - summary.num_first_entry, 0)
             last = min(stop - summary.num_first_entry, summary.num_entries)
             if first >= last:
@@ -49,13 +49,13 @@ class RNTupleTable(Table):
                 first = end
 
     def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:
-        clusters = self._clusters()
+        clusters = self.clusters()
         return [list(page_ranges(level.columns, clusters, start, stop)) for level in field.branch if level.columns]
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         levels = self._tree.levels(branch, steps)
         kind = type_within(self._empty_array(levels), steps, self._tree.collection(branch, steps))
-        return Field(self, name, levels, steps, kind, self._misread_before(levels))
+        return Field(self, name, levels, steps, kind)
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
         if self._tree.members(branch):  # an object's members are listed in their own right
@@ -63,36 +63,13 @@ class RNTupleTable(Table):
         for member, _ in describe_members(name, self._empty_array(self._tree.levels(branch, ()))):
             yield member, self._field(member, branch, split_steps(member.removeprefix(name))).type
 
-    def _clusters(self) -> list[tuple[Any, Any]]:
+    def clusters(self) -> list[tuple[Any, Any]]:
         """Each cluster's summary, and its pages by column."""
         with reading(self.origin):
             return list(zip(self._ntuple.cluster_summaries, self._ntuple.page_link_list, strict=True))
 
     def _empty_array(self, levels: tuple[Level, ...]) -> Any:
         return ak.Array(_Cluster(self.file, levels, [], 0).layout(0, 0))
-
-    def _misread_before(self, levels: tuple[Level, ...]) -> str | None:
-        leaf = levels[-1]
-        if leaf.columns[0].type == CHAR:
-            return "char was read as unsigned"
-        if leaf.dtype == "float64" and any(ENCODINGS[column.type].coding == "quantised" for column in leaf.columns):
-            return "quantised doubles were rounded to float"
-        if any(_widens(level) for level in levels):
-            return "a column whose width changes between clusters was garbled"
-        if any(self._was_shifted(level) for level in levels):
-            return "the values of a late field were given to the wrong entries"
-        return None
-
-    def _was_shifted(self, level: Level) -> bool:
-        """Whether more zeros were put before a cluster's values than it lacks."""
-        if level.per_entry is None or not level.columns or not level.columns[0].first_element_index:
-            return False
-        for summary, pages in self._clusters():
-            stored = sum(page.num_elements for page in stored_pages(level.columns, pages)[1])
-            zeros = level.columns[0].first_element_index - summary.num_first_entry
-            if stored and zeros > summary.num_entries * level.per_entry - stored:
-                return True
-        return False
 
 
 def _check_supported(ntuple: Any, file_size: int) -> None:
@@ -115,12 +92,6 @@ def _record_sizes(ntuple: Any) -> Iterator[int]:
     for cluster in ntuple.page_link_list:
         for column in cluster:
             yield from map(record_size, column.pages)
-
-
-def _widens(level: Level) -> bool:
-    """Whether the first of its alternative columns is narrower than another."""
-    widths = [np.dtype(ENCODINGS[column.type].dtype).itemsize for column in level.columns]
-    return any(width > widths[0] for width in widths)
 
 
 class _Cluster:

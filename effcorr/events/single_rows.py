@@ -27,9 +27,7 @@ class SingleRowField(Field):
         if rows.type.nested:
             collection = re.sub(r"(\[:\])+$", "", rows.full_name)
             kind = ColumnType(rows.type.dtype, True, rows.type.fixed_in_row, collection=collection)
-        return SingleRowField(
-            rows.table, rows.name, rows.branch, rows.steps, kind, rows.misread_before, rows.full_name, rows=rows
-        )
+        return SingleRowField(rows.table, rows.name, rows.branch, rows.steps, kind, rows.full_name, rows=rows)
 
     def pieces(self, start: int, stop: int) -> Iterator[Column]:
         for column in self.rows.pieces(start, stop):

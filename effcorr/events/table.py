@@ -40,8 +40,6 @@ class Field:
     branch: Any
     steps: tuple[Step, ...]
     type: ColumnType
-    #: what effcorr 0.1.0 read wrongly here, if anything. Its states must not be mixed with ours then.
-    misread_before: str | None = None
     #: the name with the branch's whole path, which is the same however the config abbreviates it
     full_name: str = ""
 

@@ -26,7 +26,6 @@ from effcorr.events.members import (
     to_column,
     type_within,
 )
-from effcorr.events.misread import member_misread_before, misread_before
 from effcorr.events.numbers import read_leaf
 from effcorr.events.objects import check_indices, empty_objects, read_objects
 from effcorr.events.packed import PackedColumn
@@ -54,7 +53,7 @@ class TTreeTable(Table):
         return edges_of_clusters(self.entries, step)
 
     def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
-        leaves = _leaves(field.branch, field.steps)
+        leaves = addressed_leaves(field.branch, field.steps)
         if leaves:
             return self._numbers(field.branch, leaves, field.steps, start, stop)
         return self._objects(field, start, stop)
@@ -102,7 +101,7 @@ class TTreeTable(Table):
 
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
         self._check_filled(branch)
-        leaves = _leaves(branch, steps)
+        leaves = addressed_leaves(branch, steps)
         if not leaves:
             return self._member_field(name, branch, steps)
         if len(leaves) > 1:
@@ -116,19 +115,19 @@ class TTreeTable(Table):
             kind = ColumnType(leaf.coding.wanted.name, bool(leaf.depth), collection=collection)
         else:
             kind = type_within(leaf.empty_array(), steps, collection)
-        return Field(self, name, branch, steps, kind, misread_before(branch, leaf))
+        return Field(self, name, branch, steps, kind)
 
     def _member_field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
-        basket = self._first_basket(branch)
+        basket = first_basket_of(self, branch)
         array = empty_objects(branch, steps, basket)
         check_indices(array, steps)
         kind = type_within(array, steps, _collection_of_objects(branch, array, steps))
-        return Field(self, name, branch, steps, kind, member_misread_before(branch, steps, basket))
+        return Field(self, name, branch, steps, kind)
 
     def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
         self._check_filled(branch)
         leaves = leaves_of(branch)
-        array = _empty_leaves(leaves) if leaves else empty_objects(branch, (), self._first_basket(branch))
+        array = _empty_leaves(leaves) if leaves else empty_objects(branch, (), first_basket_of(self, branch))
         for member, _ in describe_members(name, array):
             try:
                 field = self._field(member, branch, split_steps(member.removeprefix(name)))
@@ -136,12 +135,6 @@ class TTreeTable(Table):
                 yield member, str(error)
             else:
                 yield member, field.type
-
-    def _first_basket(self, branch: Any) -> Basket | None:
-        with reading(f'{self.origin}, branch "{branch.name}",'):
-            for number, first, last in baskets_between(branch, 0, min(self.entries, 1)):
-                return read_basket(self.file, branch, number, last - first)
-        return None
 
     def _check_filled(self, branch: Any) -> None:
         if branch.num_entries < self.entries:
@@ -155,6 +148,14 @@ class TTreeTable(Table):
             )
 
 
+def first_basket_of(table: Table, branch: Any) -> Basket | None:
+    """Return the first basket of a branch, or None if the tree has no entries."""
+    with reading(f'{table.origin}, branch "{branch.name}",'):
+        for number, first, last in baskets_between(branch, 0, min(table.entries, 1)):
+            return read_basket(table.file, branch, number, last - first)
+    return None
+
+
 def edges_of_clusters(entries: int, auto_flush: int) -> list[int]:
     """`auto_flush` is the tree's fAutoFlush, which counts entries if it is positive."""
     if auto_flush > 0:
@@ -162,7 +163,7 @@ def edges_of_clusters(entries: int, auto_flush: int) -> list[int]:
     return [0, entries]
 
 
-def _leaves(branch: Any, steps: Sequence[Step]) -> list[Leaf]:
+def addressed_leaves(branch: Any, steps: Sequence[Step]) -> list[Leaf]:
     """In a collection, a single index into a member of several dimensions counts through all its elements."""
     leaves = leaves_of(branch)
     if leaves and len(steps) == 1 and ALL not in steps and len(leaves[0].shape) > 1 and in_collection(branch):

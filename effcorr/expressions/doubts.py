@@ -6,10 +6,9 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.functions import EXACT_IN_FLOAT, needs_unsigned
+from effcorr.expressions.functions import EXACT_IN_FLOAT
 from effcorr.expressions.tree import Branch, Node, Operation, Reduction, descendants
 
-_ROUNDED_BEFORE = {"+", "-", "*", "//", "%", "neg", "abs", "in", "where", "min", "max"}
 _EXACT_IN_FLOAT32 = 2.0**24
 
 
@@ -53,11 +52,6 @@ def _open_branches(nodes: list[Node]) -> list[str]:
 def _has_rounded_ids(values: Array) -> bool:
     sizes = abs(values)
     return bool((sizes[sizes > _EXACT_IN_FLOAT32] < 2.0**64).any())  # a larger one stands for "missing"
-
-
-def was_rounded_before(op: str, arguments: Sequence[Array]) -> bool:
-    """Whether effcorr 0.1.0 lost digits here."""
-    return op in _ROUNDED_BEFORE and any(map(needs_unsigned, arguments))
 
 
 def _about_remainder(op: str, dividend: Array, divisor: Array) -> str | None:

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.compat import misread_operation
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions import tree
 from effcorr.expressions.compiled.plan import RowPass
 from effcorr.expressions.compiled.run import run_pass
-from effcorr.expressions.doubts import doubt_about, doubt_about_branches, doubt_about_ids, was_rounded_before
+from effcorr.expressions.doubts import doubt_about, doubt_about_branches, doubt_about_ids
 from effcorr.expressions.functions import ALWAYS_WHOLE, BIT_OPERATIONS, KEEPING_WHOLE, OPERATIONS, with_gaps
 from effcorr.expressions.indexing import Targets, contains, indexed, targets_of
 from effcorr.expressions.levels import at_level, first_in_event
@@ -117,8 +118,7 @@ def _operate(scope: ChunkScope, node: tree.Operation, inputs: list[Value]) -> Va
     else:
         data = np.asarray(OPERATIONS[function](*arguments))
     _remark(scope, doubt_about(function, arguments) or doubt_about_branches(node, scope.chunk))
-    if was_rounded_before(function, arguments):
-        scope.remarks.misread_before.add(f'"{scope.remarks.subject}": whole numbers above 2^63 were rounded')
+    scope.remarks.misread_before |= misread_operation(scope.remarks.subject, function, arguments)
     numbers = inputs[1:] if function == "where" else inputs
     is_whole = function in ALWAYS_WHOLE or (function in KEEPING_WHOLE and all(each.is_whole for each in numbers))
     non_finite = non_finite_result(function, inputs, data)

@@ -1,13 +1,13 @@
 """A unit of work, and doing it. The same function runs in this process, in local workers and on Dask."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from effcorr.analysis.accumulate import add_chunk
+from effcorr.compat import misread_branches
 from effcorr.errors import BadFileError
 from effcorr.events.filelist import InputFile
 from effcorr.events.joining import joined_chunks
-from effcorr.events.source import EventSource
 from effcorr.jobs.job import Reader
 from effcorr.sums.coverage import Coverage, FileCoverage, Span
 from effcorr.sums.duplicates import StretchHasher, file_number
@@ -101,11 +101,3 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
                 return
         if piece.counted:
             cover(reached, last)
-
-
-def misread_branches(source: EventSource, names: Iterable[str]) -> set[str]:
-    """Those of the branches that effcorr 0.1.0 read wrongly in this file, each with the fault."""
-    fields = []
-    if source.entries:
-        fields = [layout.field(name) for layout in source.layouts[:1] for name in names]
-    return {f'the branch "{field.name}": {field.misread_before}' for field in fields if field.misread_before}

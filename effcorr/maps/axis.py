@@ -67,22 +67,6 @@ class Axis:
         """The bin of each value, in a new array. One beyond the edges gets the nearest bin."""
         return self.bins.find(values)
 
-    def rounding_matters(self, values: Array) -> bool:
-        """Whether one of the values lies between an edge and its rounded form, and so changed bins since 0.1.0."""
-        slivers = self._single_slivers if values.dtype == np.float32 else self._slivers
-        if slivers is None or self.bins.all_clear_of_edges(values, self.rounding_reach):
-            return False
-        return bool((slivers.find(values) & 1).any())
-
-    @cached_property
-    def _slivers(self) -> Bins | None:
-        return _slivers_between(self.edges, self.fingerprinted_edges)
-
-    @cached_property
-    def _single_slivers(self) -> Bins | None:
-        """Few slivers hold a float32, so most maps need no search."""
-        return _slivers_between(_next_single(self.edges), _next_single(self.fingerprinted_edges))
-
     def outside(self, values: Array) -> Array | None:
         """Which values are beyond the outer edges. None if none is."""
         low, high = self.edges[0], self.edges[-1]
@@ -90,23 +74,6 @@ class Axis:
             return None
         exact = values.astype(float)
         return (exact < low) | (exact > high)
-
-
-def _slivers_between(edges: Array, others: Array) -> Bins | None:
-    """Bins of which the odd ones reach from an edge to its counterpart. None if no edge differs."""
-    differs = edges != others
-    if not differs.any():
-        return None
-    bounds = np.sort(np.concatenate([[-np.inf, np.inf], edges[differs], others[differs]]))
-    with np.errstate(divide="ignore", over="ignore"):  # slivers may touch
-        return Bins(bounds)
-
-
-def _next_single(edges: Array) -> Array:
-    """The lowest float32 that is not below each edge."""
-    with np.errstate(over="ignore"):
-        nearest = edges.astype(np.float32)
-    return np.where(nearest < edges, np.nextafter(nearest, np.float32(np.inf)), nearest).astype(float)
 
 
 def checked_edges(edges: Sequence[float] | Array, where: str) -> Array:

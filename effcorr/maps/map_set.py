@@ -120,26 +120,6 @@ class MapSet:
                 outside[places] = found.outside
         return MapValues(values, outside if outside.any() else None, tuple(visits))
 
-    def misread_at(self, coordinates: Sequence[Array], numbers: Array | None = None) -> list[Map]:
-        """The maps in which effcorr 0.1.0, which rounded the edges, put one of these points in another bin."""
-        if numbers is None:
-            return [map_ for map_ in self.maps if self._rounding_matters(map_, coordinates)]
-        stacks = self._stacks.maps
-        if len(stacks) == 1 and not self._rounding_matters(stacks[0], coordinates):
-            return []
-        misread = []
-        for stack, places in self._by_stack(numbers):
-            if not self._rounding_matters(stack, [each[places] for each in coordinates]):
-                continue
-            for number in np.unique(numbers[places]):
-                if self._rounding_matters(stack, [each[numbers == number] for each in coordinates]):
-                    misread.append(self.maps[number])
-        return misread
-
-    def _rounding_matters(self, stack: Map, coordinates: Sequence[Array]) -> bool:
-        axes = zip(stack.axes[-len(coordinates) :], coordinates, self.interpolated, strict=True)
-        return any(axis.rounding_matters(values) for axis, values, interpolated in axes if not interpolated)
-
     def _by_stack(self, numbers: Array) -> Iterator[tuple[Map, Array]]:
         """Each stack that is used, with the places of its points."""
         stacks = self._stacks

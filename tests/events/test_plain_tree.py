@@ -6,6 +6,7 @@ import uproot
 import zstandard
 from helpers import PROJECT, ROOT_FILES, SHARED, write_columns
 
+from effcorr.compat import branch_fault
 from effcorr.errors import BadFileError
 from effcorr.events import tree_record
 from effcorr.events.chunk import Column
@@ -60,7 +61,7 @@ def test_it_gives_what_the_general_reader_gives(path):
                 assert (ours.type, ours.type.collection, None) == (
                     theirs.type,
                     theirs.type.collection,
-                    theirs.misread_before,
+                    branch_fault(theirs),
                 )
                 assert column_of(fast, name) == column_of(general, name)
                 compared += 1

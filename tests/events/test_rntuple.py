@@ -8,6 +8,7 @@ import uproot
 from helpers import PROJECT, save_config
 
 from conformance.compare_rntuples import entries_of, outcomes, readings
+from effcorr.compat import branch_fault
 from effcorr.errors import BadFileError, DataError
 from effcorr.events import pages, rntuple
 from effcorr.events.formats import open_table
@@ -100,7 +101,7 @@ def test_a_member_of_one_track(table):
 def test_what_the_first_release_misread_is_marked(file, misread, right):
     with RootFile(str(FOLDER / f"{file}.root")) as opened:
         table = open_table(opened, "events")
-        assert [name for name in misread + right if table.field(name).misread_before] == misread
+        assert [name for name in misread + right if branch_fault(table.field(name))] == misread
 
 
 @pytest.mark.parametrize("envelope", ["header", "footer"])

@@ -13,6 +13,7 @@ from helpers import PROJECT, ROOT_FILES, cumulants, save_config
 import effcorr
 from conformance.compare_ttrees import outcomes
 from conformance.ttree_matrix import NESTED
+from effcorr.compat import branch_fault
 from effcorr.errors import DataError
 from effcorr.events.formats import open_table
 from effcorr.events.members import MemberError
@@ -69,7 +70,7 @@ def test_what_the_first_release_misread_is_marked():
             except MemberError:
                 continue
             readable.add(label)
-            if field.misread_before:
+            if branch_fault(field):
                 marked.add(label)
     assert len(marked) > 50
     assert marked - set(before["refused"]) == readable & set(before["misread"])

@@ -12,7 +12,9 @@ from helpers import PROJECT, ROOT_FILES, write_columns
 import effcorr
 from conformance.compare_maps import outcomes
 from effcorr.arrays import digest
+from effcorr.compat import misread_maps
 from effcorr.files.root import RootFile
+from effcorr.maps.map_set import MapSet
 from effcorr.maps.readers import MapReader
 from effcorr.maps.readers.histogram import read_histogram
 from effcorr.maps.readers.plain_histogram import read_plain_histogram
@@ -82,11 +84,12 @@ def test_noise_in_an_edge_at_zero_is_no_misreading():
 
 
 def test_exactly_the_values_that_changed_bins_are_noticed():
-    axis = read(reference("TH1D_tenths")).axes[0]
+    grid = read(reference("TH1D_tenths"))
+    axis, map_set = grid.axes[0], MapSet("m", (grid,), None, (False,), 0.0)
     points = np.ravel(case_of("TH1D_tenths")["points"])
     changed = np.digitize(points, axis.edges) != np.digitize(points, np.arange(2, 21) / 10)
     assert changed.any()
-    assert [axis.rounding_matters(np.array([point])) for point in points] == changed.tolist()
+    assert [bool(misread_maps(map_set, [np.array([point])], None)) for point in points] == changed.tolist()
 
 
 def test_a_huge_last_edge_does_not_hide_the_others():

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array, digest
+from effcorr.compat import formula_fingerprint
 from effcorr.errors import EffcorrError, reason
 from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis, checked_edges
 from effcorr.maps.curve import Curve
-from effcorr.maps.formulas.first_release import first_reading
 from effcorr.maps.formulas.formula import Formula, unsupported_function
 from effcorr.maps.readers.plain_function import read_plain_function
 
@@ -74,14 +74,9 @@ def formula_curve(label: str, axes: list[Axis], text: str, parameters: dict[str,
     ]
     values = formula(*np.broadcast_arrays(*np.ix_(*with_ends)))
     content = digest("TFormula", text, sorted(parameters.items()))
-    earlier = None
-    if len(axes) == 1:
-        earlier = first_reading(text, formula.parsed(), points[0], parameters)
     misread = None
-    if earlier and _agree(earlier.values, values[:-2], rtol=1e-12, atol=0):
-        content = f"<{earlier.key}>"
-    elif earlier:
-        misread = "its formula was not evaluated by the rules of C++"
+    if len(axes) == 1:
+        content, misread = formula_fingerprint(content, text, formula.parsed(), parameters, points[0], values[:-2])
     warnings = tuple(_jumps_at_upper_ends(label, axes, values))
     return Curve(label, axes, formula, content, warnings=warnings, misread_before=misread)
 

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.compat import edge_fault, rounded_edges
 from effcorr.errors import ConfigError
 from effcorr.files.libraries import uproot
-from effcorr.maps.axis import Axis, checked_edges, tidy_edges
+from effcorr.maps.axis import Axis, checked_edges
 from effcorr.maps.cell_errors import CellErrors, sumw2_errors
 from effcorr.maps.grid import Grid, check_size
 
 _FLUSH = "Call BufferEmpty(1) on it before Write()."
 #: the bit of TAxis::fBits2 that lets an axis grow to hold an entry
 _CAN_EXTEND = 1 << 1
-#: as a share of the narrowest bin
-_NOISE = 1e-6
 #: a profile's error option "g": each entry is weighted by 1 / its variance
 _WEIGHTS_ARE_PRECISIONS = 3
 
@@ -41,7 +40,7 @@ def read_histogram(label: str, stored: Any) -> Grid:
     else:
         values = _sums(label, contents, cells, buffered[:, 0])
         errors = histogram_errors(_squared_weights(stored.member("fSumw2"), contents, cells, buffered[:, 0]), axes)
-    misread = misread_edges(axes)
+    misread = edge_fault(axes)
     if len(buffered):
         misread = "the entries in its fill buffer were left out"
     return histogram_grid(label, axes, values, misread, errors)
@@ -73,13 +72,6 @@ def _squared_weights(stored: Any, sums: Array, cells: Array, weights: Array) -> 
     return squares
 
 
-def misread_edges(axes: list[Axis]) -> str | None:
-    """What effcorr 0.1.0 read wrongly in these axes, if anything."""
-    if any(axis.rounded_edges is None and np.isfinite(axis.edges).all() for axis in axes):
-        return "its edges were rounded"
-    return None
-
-
 def inner_cells(by_global_bin: Array, axes: list[Axis]) -> Array:
     """From ROOT's flat order, which has underflow and overflow, to an array with x first and without them."""
     with_flow = by_global_bin.reshape([len(axis.edges) + 1 for axis in reversed(axes)]).T
@@ -97,21 +89,8 @@ def histogram_axis(label: str, title: str, even: tuple[int, float, float], edges
     if not len(edges):  # the same arithmetic as GetBinLowEdge, whose last digit FindBin respects
         count, low, high = even
         edges = np.linspace(low, high, count + 1)
-    axis = Axis(checked_edges(edges, label), title=title)
-    if np.isfinite(edges).all() and not _rounding_moved_an_edge(edges):
-        axis.rounded_edges = tidy_edges(edges)
-    return axis
-
-
-def _rounding_moved_an_edge(edges: Array) -> bool:
-    """Whether effcorr 0.1.0 moved an edge by more than noise, or a Float_t edge past the Float_t values on it."""
-    if not np.isfinite(edges).all():  # it refused these
-        return False
-    shifts = tidy_edges(edges) - edges
-    noise = _NOISE * np.diff(edges).min()
-    with np.errstate(over="ignore"):
-        is_single = (edges.astype(np.float32) == edges) & (abs(edges) > noise)  # a computed 0 may be -2 ** -53
-    return bool((is_single & (shifts > 0)).any() or abs(shifts).max() > noise)
+    edges = checked_edges(edges, label)
+    return Axis(edges, title=title, rounded_edges=rounded_edges(edges))
 
 
 def _buffered_entries(stored: Any, dimensions: int) -> Array:

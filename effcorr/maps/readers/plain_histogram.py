@@ -7,12 +7,13 @@ import functools
 import re
 import struct
 
+from effcorr.compat import edge_fault
 from effcorr.errors import ConfigError
 from effcorr.files.byte_cursor import ByteCursor
 from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.grid import Grid, check_size
-from effcorr.maps.readers.histogram import histogram_axis, histogram_errors, histogram_grid, misread_edges
+from effcorr.maps.readers.histogram import histogram_axis, histogram_errors, histogram_grid
 
 _TH1_VERSIONS = (7, 8)
 _TAXIS_VERSIONS = (9, 10)
@@ -53,7 +54,7 @@ def _histogram(label: str, cursor: ByteCursor, dimensions: int, dtype: str) -> G
     axes = [_axis(stored) for stored in stored_axes[:dimensions]]
     check_size(label, [len(axis.edges) - 1 for axis in axes])
     errors = histogram_errors(squares.astype(float), axes)
-    return histogram_grid(label, axes, contents.astype(float), misread_edges(axes), errors)
+    return histogram_grid(label, axes, contents.astype(float), edge_fault(axes), errors)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,6 +1,6 @@
-"""What effcorr 0.1 made of a formula, which it read as an expression of a config.
+"""What effcorr 0.1.0 made of expressions, and of ROOT's formulas, which it read as expressions of a config.
 
-Its states hold a digest of that reading, so every word written out here is part of the state format.
+Its states hold a digest of that reading, so every word that goes into a digest here is part of the state format.
 """
 
 import functools
@@ -42,32 +42,54 @@ _ALIASES = {"fabs": "abs", "power": "pow", "finite": "isfinite", "nint": "round"
 _DIVISION_OF_LITERALS = re.compile(r"(?<![\w.])\d+\s*/\s*\d+(?![\w.])")
 
 
-class FirstReading(NamedTuple):
-    """A term as effcorr 0.1.0 read it."""
+#: These operations of an expression went through float64 if a whole number did not fit into int64.
+_ROUNDING_OPERATIONS = {"+", "-", "*", "//", "%", "neg", "abs", "in", "where", "min", "max"}
+
+
+class _Reading(NamedTuple):
+    """A term of a formula as effcorr 0.1.0 read it."""
 
     key: str
-    #: without a dimension if constant
+    #: The shape is (points,), or () for a constant.
     values: Array
 
 
 class _RefusedError(Exception):
-    pass
+    """effcorr 0.1.0 gave an error for this term."""
 
 
-def first_reading(text: str, term: Term, x: Array, parameters: Mapping[str, float]) -> FirstReading | None:
-    """The key and the values at `x` that the first release gave a formula, or None if it refused it."""
-    if _DIVISION_OF_LITERALS.search(re.sub(r"\[[^\]]+\]", "()", text)):
-        return None
+def misread_operation(expression: str, operation: str, arguments: Sequence[Array]) -> set[str]:
+    """Return a line about the expression if 0.1.0 lost digits in this step of it, or else an empty set."""
+    if operation in _ROUNDING_OPERATIONS:
+        for values in arguments:
+            if values.dtype == np.uint64 and int(values.max(initial=0)) >= 2**63:
+                return {f'"{expression}": whole numbers above 2^63 were rounded'}
+    return set()
+
+
+def formula_fingerprint(
+    fingerprint: str, text: str, term: Term, parameters: Mapping[str, float], x: Array, values: Array
+) -> tuple[str, str | None]:
+    """Return the fingerprint to use for the formula of a TF1, and a clause that says what 0.1.0 misread, if anything.
+
+    `term` is the parsed `text`, and `values` are its right values at the trial points `x`. If 0.1.0 got the same
+    values, its fingerprint replaces the given one.
+    """
+    if _DIVISION_OF_LITERALS.search(re.sub(r"\[[^\]]+\]", "()", text)):  # it refused these
+        return fingerprint, None
     try:
         with np.errstate(all="ignore"):
-            return _read(term, x, parameters)
+            reading = _read(term, x, parameters)
     except _RefusedError:
-        return None
+        return fingerprint, None
+    if np.allclose(reading.values, values, rtol=1e-12, atol=0, equal_nan=True):
+        return f"<{reading.key}>", None
+    return fingerprint, "its formula was not evaluated by the rules of C++"
 
 
-def _read(term: Term, x: Array, parameters: Mapping[str, float]) -> FirstReading:
+def _read(term: Term, x: Array, parameters: Mapping[str, float]) -> _Reading:
     if isinstance(term, Variable):
-        return FirstReading(digest("column", "x"), x)
+        return _Reading(digest("column", "x"), x)
     if isinstance(term, Parameter):
         return _number(parameters[term.name])
     if isinstance(term, Literal):
@@ -84,7 +106,7 @@ def _read(term: Term, x: Array, parameters: Mapping[str, float]) -> FirstReading
     return _read_operation(term, x, parameters)
 
 
-def _read_operation(term: Operator, x: Array, parameters: Mapping[str, float]) -> FirstReading:
+def _read_operation(term: Operator, x: Array, parameters: Mapping[str, float]) -> _Reading:
     if term.symbol in COMPARISONS:  # a < b < c was a < b and b < c
         sides, symbols = _chain(term, list(COMPARISONS))
         pairs = itertools.pairwise(_read(side, x, parameters) for side in sides)
@@ -110,7 +132,7 @@ def _is_open(term: Term, symbols: Sequence[str]) -> bool:
 
 
 def _chain(term: Operator, among: Sequence[str]) -> tuple[list[Term], list[str]]:
-    """The sides of a run of operators without brackets, and the operators between them."""
+    """Return the operands of a run of operators without brackets, and the operators between them."""
 
     def parts(side: Term) -> tuple[list[Term], list[str]]:
         if isinstance(side, Operator) and _is_open(side, among):
@@ -121,18 +143,18 @@ def _chain(term: Operator, among: Sequence[str]) -> tuple[list[Term], list[str]]
     return [*left, *right], [*left_symbols, term.symbol, *right_symbols]
 
 
-def _apply(name: str, operands: Sequence[FirstReading]) -> FirstReading:
+def _apply(name: str, operands: Sequence[_Reading]) -> _Reading:
     name = _ALIASES.get(name, name)
     if name not in _OPERATIONS:
         raise _RefusedError
     values = np.asarray(_OPERATIONS[name](*(operand.values for operand in operands)), float)
     if values.ndim:
-        return FirstReading(digest(name, None, *(operand.key for operand in operands)), values)
+        return _Reading(digest(name, None, *(operand.key for operand in operands)), values)
     if not np.isfinite(values) and name != "neg":
         raise _RefusedError
     return _number(float(values))
 
 
-def _number(value: float) -> FirstReading:
+def _number(value: float) -> _Reading:
     is_whole = abs(value) < 2**53 and value == int(value)
-    return FirstReading(digest("number", int(value) if is_whole else value), np.asarray(float(value)))
+    return _Reading(digest("number", int(value) if is_whole else value), np.asarray(float(value)))

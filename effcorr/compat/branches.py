@@ -1,19 +1,29 @@
-"""Tells which branches effcorr 0.1.0 read wrongly with no error, so that its states are not mixed with newer ones.
+"""Tells which branches and RNTuple fields effcorr 0.1.0 read wrongly with no error.
 
 It took uproot's interpretation of a branch, except for a range that follows a dimension. Values that differ only in
-their rounding do not count.
+their rounding do not count. Each "fault" here is a clause that says what went wrong, or None.
 """
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from effcorr.events.baskets import Basket
 from effcorr.events.coding import Coding, Scaled, Truncated
 from effcorr.events.leaves import Leaf, has_offset_map
 from effcorr.events.members import Step, follow
+from effcorr.events.nesting import Level
 from effcorr.events.objects import apply_interpretation, lacks_headers, read_objects, stride_misleads
+from effcorr.events.pages import CHAR, ENCODINGS, stored_pages
+from effcorr.events.rntuple import RNTupleTable
+from effcorr.events.source import EventSource
+from effcorr.events.table import Field
+from effcorr.events.ttree import addressed_leaves, first_basket_of
 from effcorr.files.libraries import ak, uproot
+from effcorr.files.root import reading
 
 #: the limits and the bits of packed numbers; limits of 0 for a truncated mantissa, and None for a plain float
 _Packing = tuple[float, float, int] | None
@@ -22,8 +32,31 @@ _AFTER_A_DIMENSION = re.compile(r"[^\[]*\[[^,\]]*\].*?\[([^,\]]+),([^,\]]+)(?:,\
 _ANGLES = {"pi": 1.0, "2pi": 2.0, "2*pi": 2.0, "twopi": 2.0, "pi/2": 0.5, "pi/4": 0.25}
 
 
-def misread_before(branch: Any, leaf: Leaf) -> str | None:
-    """A clause that says what was misread, for a branch of one leaf."""
+def misread_branches(source: EventSource, names: Iterable[str]) -> set[str]:
+    """Return a line for each of the named branches that 0.1.0 misread in this file."""
+    if not source.entries or not source.layouts:
+        return set()
+    fields = [source.layouts[0].field(name) for name in names]
+    return {f'the branch "{field.name}": {fault}' for field in fields if (fault := branch_fault(field))}
+
+
+def branch_fault(field: Field) -> str | None:
+    """Return a clause that says what 0.1.0 misread in a branch or an RNTuple field, or None."""
+    table = field.table
+    with reading(field.label):
+        if isinstance(table, RNTupleTable):
+            return _rntuple_fault(table, field.branch)
+        if isinstance(field.branch, str):  # a branch of plain numbers
+            return None
+        leaves = addressed_leaves(field.branch, field.steps)
+        if not leaves:
+            return _member_fault(field.branch, field.steps, first_basket_of(table, field.branch))
+        if len(leaves) == 1:
+            return _leaf_fault(field.branch, leaves[0])
+        return None
+
+
+def _leaf_fault(branch: Any, leaf: Leaf) -> str | None:
     if leaf.coding is None:
         return None
     may_be_packed = "," in leaf.title or type(leaf.coding) is not Coding
@@ -49,8 +82,8 @@ def misread_before(branch: Any, leaf: Leaf) -> str | None:
     return None
 
 
-def member_misread_before(branch: Any, steps: tuple[Step, ...], first_basket: Basket | None) -> str | None:
-    """The same for a member of whole objects, judged by reading the first basket in both ways."""
+def _member_fault(branch: Any, steps: tuple[Step, ...], first_basket: Basket | None) -> str | None:
+    """Judge a member of whole objects by reading the first basket in both ways."""
     if first_basket is None or not (lacks_headers(branch) or stride_misleads(branch, first_basket)):
         return None
     unaided = uproot.interpretation.identify.interpretation_of(branch, branch.context)  # with no code learnt yet
@@ -90,3 +123,34 @@ def _limit_before(text: str) -> float:
     if multiple is None:
         return float(text)
     return (-multiple if text.startswith("-") else multiple) * math.pi
+
+
+def _rntuple_fault(table: RNTupleTable, levels: tuple[Level, ...]) -> str | None:
+    leaf = levels[-1]
+    if leaf.columns[0].type == CHAR:
+        return "char was read as unsigned"
+    if leaf.dtype == "float64" and any(ENCODINGS[column.type].coding == "quantised" for column in leaf.columns):
+        return "quantised doubles were rounded to float"
+    if any(_widens(level) for level in levels):
+        return "a column whose width changes between clusters was garbled"
+    if any(_was_shifted(table, level) for level in levels):
+        return "the values of a late field were given to the wrong entries"
+    return None
+
+
+def _widens(level: Level) -> bool:
+    """Return whether the first of the level's alternative columns is narrower than another."""
+    widths = [np.dtype(ENCODINGS[column.type].dtype).itemsize for column in level.columns]
+    return any(width > widths[0] for width in widths)
+
+
+def _was_shifted(table: RNTupleTable, level: Level) -> bool:
+    """Return whether 0.1.0 put more zeros before the values of a cluster than the cluster lacks."""
+    if level.per_entry is None or not level.columns or not level.columns[0].first_element_index:
+        return False
+    for summary, pages in table.clusters():
+        stored = sum(page.num_elements for page in stored_pages(level.columns, pages)[1])
+        zeros = level.columns[0].first_element_index - summary.num_first_entry
+        if stored and zeros > summary.num_entries * level.per_entry - stored:
+            return True
+    return False
