@@ -13,11 +13,8 @@ import effcorr
 from conformance.compare_maps import outcomes
 from effcorr.arrays import digest
 from effcorr.compat import misread_maps
-from effcorr.files.root import RootFile
 from effcorr.maps.map_set import MapSet
 from effcorr.maps.readers import MapReader
-from effcorr.maps.readers.histogram import read_histogram
-from effcorr.maps.readers.plain_histogram import read_plain_histogram
 from effcorr.sums.statefile import read_state, state_bytes
 
 FOLDER = PROJECT / "tests" / "fixtures" / "conformance" / "maps"
@@ -151,19 +148,6 @@ def test_a_ratio_keeps_the_warnings_and_marks_of_its_parts():
 def test_estimate_is_only_for_a_tefficiency(factor):
     with pytest.raises(effcorr.ConfigError, match=r'"estimate" (is for a TEfficiency|belongs to a map)'):
         effcorr.run(config(factor | {"estimate": "root"}, x=np.ones(2)))
-
-
-def test_the_fast_path_gives_what_the_usual_reader_does():
-    taken = set()
-    with RootFile(str(FOLDER / "maps.root")) as file:
-        for name, kind in file.classnames().items():
-            fast = read_plain_histogram(name, file, name, kind)
-            if fast:
-                usual = read_histogram(name, file.get(name))
-                assert (fast.fingerprint, fast.misread_before) == (usual.fingerprint, usual.misread_before)
-                assert [axis.title for axis in fast.axes] == [axis.title for axis in usual.axes]
-                taken.add(kind)
-    assert taken == {f"TH{count}{storage}" for count in "123" for storage in "FD"}
 
 
 def test_names_inside_lists_are_shown_suggested_and_picked(cli):

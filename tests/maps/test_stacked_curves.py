@@ -1,23 +1,19 @@
-"""Picked curves of one formula are evaluated together, and plain TF1s are read without uproot's models."""
+"""Picked curves of one formula are evaluated together."""
 
 import math
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import effcorr
-from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.formulas import formula
 from effcorr.maps.grid import Grid
 from effcorr.maps.map_set import MapSet
 from effcorr.maps.picker import NO_MAP
-from effcorr.maps.readers.function import formula_curve, function_curve, read_function
-from effcorr.maps.readers.plain_function import read_plain_function
+from effcorr.maps.readers.function import formula_curve
 
-FORMULAS = Path(__file__).parents[1] / "fixtures" / "conformance" / "formulas" / "formulas.root"
 RISE = "[a]*exp(-pow([b]/x,3))"
 
 
@@ -97,20 +93,3 @@ def test_a_fault_names_its_curve_and_needs_a_point_in_it():
 def test_a_jump_is_found_on_its_own_axis(text, jumps):
     warnings = curve(text, (0, 2), (-1, 1)).warnings
     assert [warning.removeprefix("f jumps at ").partition(",")[0] for warning in warnings] == jumps
-
-
-def outcome(read, *arguments):
-    try:
-        found = read(*arguments)
-    except effcorr.ConfigError as error:
-        return str(error)
-    return found.fingerprint, found.warnings, found.misread_before
-
-
-def test_the_fast_path_gives_what_uproot_does():
-    with RootFile(str(FORMULAS)) as file:
-        names = [name for name, kind in file.classnames().items() if kind == "TF1"]
-        plain = [name for name in names if read_plain_function(file, name)]
-        for name in plain:
-            assert outcome(read_function, name, file, name) == outcome(function_curve, name, file.get(name))
-    assert 200 < len(plain) < len(names)

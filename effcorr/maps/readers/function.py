@@ -16,17 +16,12 @@ from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis, checked_edges
 from effcorr.maps.curve import Curve
 from effcorr.maps.formulas.formula import Formula, unsupported_function
-from effcorr.maps.readers.plain_function import read_plain_function
 
 _TRIAL_POINTS = 1001
 
 
 def read_function(label: str, file: RootFile, name: str) -> Curve:
     """The TF1 or TF2 called `name` in the file."""
-    plain = read_plain_function(file, name)
-    if plain:
-        axis = Axis(checked_edges(plain.ends, label))
-        return formula_curve(label, [axis], plain.text, _parameters(label, plain.values, plain.places))
     try:
         stored = file.directory[name]
     except (EffcorrError, MemoryError):

@@ -15,7 +15,6 @@ from effcorr.maps.lookup import Map
 from effcorr.maps.readers.choose import choose
 from effcorr.maps.readers.function import function_curve, read_function
 from effcorr.maps.readers.histogram import read_histogram
-from effcorr.maps.readers.plain_histogram import read_plain_histogram
 from effcorr.maps.readers.root_objects import RootObjects
 from effcorr.maps.readers.tefficiency import read_tefficiency
 from effcorr.maps.readers.thn import read_thn
@@ -44,12 +43,8 @@ def read_root_map(objects: RootObjects, name: str | None, estimate: str | None =
         raise ConfigError(f"{label} is a {kind}. {advice}")
     if estimate and kind != "TEfficiency":
         raise ConfigError(f'"estimate" is for a TEfficiency, and {label} is a {kind}.')
-    if objects.is_key(name):
-        if kind in ("TF1", "TF2"):
-            return read_function(label, file, name)
-        plain = read_plain_histogram(label, file, name, kind)
-        if plain:
-            return plain
+    if kind in ("TF1", "TF2") and objects.is_key(name):
+        return read_function(label, file, name)
     stored = objects.get(name)
     with reading(label):
         if kind in ("TF1", "TF2"):
