@@ -12,7 +12,7 @@ from effcorr.detector.detection import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
 from effcorr.events.reordering import reordered
-from effcorr.expressions.scope import ChunkScope
+from effcorr.expressions.evaluation.scope import ChunkScope
 from effcorr.jit.vector_code import MANY_ROWS
 from effcorr.selection.events import select_events
 from effcorr.sums.fill import fill

@@ -10,10 +10,10 @@ from effcorr.config import Config
 from effcorr.config.schema.section import defined_name
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.expressions.evaluate import per_event
+from effcorr.expressions.evaluation.evaluate import per_event
+from effcorr.expressions.evaluation.scope import ChunkScope
 from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.parsing.typer import Typer
-from effcorr.expressions.scope import ChunkScope
 from effcorr.expressions.tree import Expression
 
 BIN = "bin"

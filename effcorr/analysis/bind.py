@@ -10,7 +10,7 @@ from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.analysis.track_sources import track_choices
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.events.chunk import Chunk, ColumnType
-from effcorr.expressions.compiled.plan import Plan
+from effcorr.expressions.evaluation.compiled import Plan
 from effcorr.expressions.parsing.typer import Typer
 from effcorr.expressions.tree import Collection, Expression
 

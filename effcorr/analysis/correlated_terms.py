@@ -16,7 +16,7 @@ from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.policy import DeferredFault
 from effcorr.detector.responses.confusion import ConfusionParameters
 from effcorr.errors import DataError
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.sums.loss_series import LONGEST_CUT, loss_series
 
 #: the tracks of a batch of events, by the quick way and track by track; an event itself counts as some

@@ -10,7 +10,7 @@ from effcorr.arrays import Array
 from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.species import Species
 from effcorr.events.chunk import offsets_of
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.selection.tracks import Tracks
 from effcorr.sums.loss_series import LossSeries, product_of_tracks
 

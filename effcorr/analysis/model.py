@@ -11,7 +11,7 @@ from effcorr.detector.correlated_losses import CorrelatedLosses
 from effcorr.detector.factors import MapFactor
 from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType
-from effcorr.expressions.compiled.plan import Plan
+from effcorr.expressions.evaluation.compiled import Plan
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.tree import Branch, Collection, Constant, Expression, Node, Operation, Part, descendants
 from effcorr.maps.lookup import Map

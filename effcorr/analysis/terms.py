@@ -14,7 +14,7 @@ from effcorr.arrays import Array
 from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.policy import DeferredFault
 from effcorr.detector.species import Species
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.grouping import Grouping
 from effcorr.selection.tracks import Tracks

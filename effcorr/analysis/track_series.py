@@ -11,7 +11,7 @@ from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.kinds import Kinds
 from effcorr.detector.responses.particles import Particles
 from effcorr.detector.species import Species
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Expression
 from effcorr.maths.series import Basis
 from effcorr.selection.grouping import Grouping

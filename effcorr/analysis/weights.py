@@ -3,7 +3,7 @@
 from effcorr.analysis.model import Measurement
 from effcorr.arrays import Array
 from effcorr.detector.species import Species
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Expression
 from effcorr.selection.tracks import Tracks
 

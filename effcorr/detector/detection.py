@@ -13,7 +13,7 @@ from effcorr.detector.policy import DeferredFault, Screening
 from effcorr.detector.products import product_values
 from effcorr.detector.responses.interface import OuterSpecies, TrackParameters
 from effcorr.detector.species import Species
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.selection.cutflow import Treatment
 from effcorr.selection.events import UnclassifiedEvents
 from effcorr.selection.tracks import Tracks

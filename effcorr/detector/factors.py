@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.functions import truth
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Expression, Part
 from effcorr.maps.axis import Axis
 from effcorr.maps.curve import Curve

@@ -5,8 +5,8 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.compat import misread_maps
 from effcorr.detector.factors import MapFactor
-from effcorr.expressions.evaluate import loop_input
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.evaluate import loop_input
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection, Expression
 from effcorr.jit.vector_code import MANY_ROWS
 from effcorr.maps.even_cells import UNSURE, EvenAxis, even_cells, values_in_cells

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from effcorr.events.row_mask import RowMask
-from effcorr.expressions.compiled.run import run_condition
-from effcorr.expressions.evaluate import loop_input, per_row
+from effcorr.expressions.evaluation.compiled import run_condition
+from effcorr.expressions.evaluation.evaluate import loop_input, per_row
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.values import any_of
 from effcorr.expressions.functions import truth
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection, Expression
-from effcorr.expressions.values import any_of
 from effcorr.jit.vector_code import MANY_ROWS
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from effcorr.arrays import Array, scramble
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.evaluate import per_event
+from effcorr.expressions.evaluation.evaluate import per_event
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.values import require_faultless_cuts, require_finite
 from effcorr.expressions.functions import truth
-from effcorr.expressions.requirements import require_faultless_cuts, require_finite
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Expression, Part
 from effcorr.selection.cutflow import EventCounts
 from effcorr.selection.grouping import Grouping

@@ -10,9 +10,9 @@ import numpy as np
 from effcorr.errors import DataError
 from effcorr.events.row_mask import RowMask
 from effcorr.expressions.conditions import outcome_of
-from effcorr.expressions.evaluate import per_row
-from effcorr.expressions.requirements import require_faultless_cuts, require_finite
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.evaluate import per_row
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.values import require_faultless_cuts, require_finite
 from effcorr.expressions.tree import Collection, Expression, Part
 from effcorr.selection.cutflow import TrackCounts
 from effcorr.selection.events import PassedEvents, finite_per_event

@@ -10,11 +10,10 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.events.chunk import offsets_of
 from effcorr.events.row_mask import RowMask
-from effcorr.expressions.evaluate import evaluate, per_event, per_row
-from effcorr.expressions.requirements import require_faultless, require_finite
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.evaluate import evaluate, per_event, per_row
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.values import Value, require_faultless, require_finite
 from effcorr.expressions.tree import Collection, Expression
-from effcorr.expressions.values import Value
 
 
 @dataclass(frozen=True, eq=False)

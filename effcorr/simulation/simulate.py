@@ -20,7 +20,7 @@ from effcorr.config import Config, load_config
 from effcorr.errors import ConfigError, DataError, listing
 from effcorr.events.chunk import Chunk
 from effcorr.events.filelist import InputFile
-from effcorr.expressions.levels import require_same_rows
+from effcorr.expressions.evaluation.collections import require_same_rows
 from effcorr.expressions.tree import Collection
 from effcorr.files.atomic import writing
 from effcorr.files.authorship import RootOutput

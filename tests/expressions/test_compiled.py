@@ -10,11 +10,11 @@ from helpers import net_config
 from effcorr.config import load_config
 from effcorr.events.chunk import Chunk, Column, ColumnType
 from effcorr.expressions import conditions
-from effcorr.expressions import evaluate as evaluation
-from effcorr.expressions.compiled.plan import LIBRARY_FUNCTIONS, Plan
+from effcorr.expressions.evaluation import evaluate as evaluation
+from effcorr.expressions.evaluation.compiled import LIBRARY_FUNCTIONS, Plan
+from effcorr.expressions.evaluation.scope import ChunkScope
 from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.parsing.typer import Typer
-from effcorr.expressions.scope import ChunkScope
 
 CONFIG = load_config(net_config(define={"edges": [-1, 0, 0.5, 2]}))
 SPECIAL = [0, -0.0, 1, -1, 0.5, 2, math.nan, math.inf, -math.inf]

@@ -8,10 +8,10 @@ from helpers import net_config
 
 from effcorr.config import load_config
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.expressions.evaluate import evaluate
+from effcorr.expressions.evaluation.evaluate import evaluate
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.parsing.typer import Typer
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Collection, Single
 
 TYPES = {

@@ -8,7 +8,7 @@ import uproot
 from helpers import net_config, save_config, write_random
 
 from effcorr.events.source import EventSource
-from effcorr.expressions.scope import ChunkScope
+from effcorr.expressions.evaluation.scope import ChunkScope
 
 
 @pytest.mark.parametrize(

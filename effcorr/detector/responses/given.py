@@ -11,8 +11,8 @@ from effcorr.detector.products import Product, product_values
 from effcorr.detector.responses.interface import OuterSpecies, Response, TrackParameters
 from effcorr.detector.responses.particles import Particles
 from effcorr.events.chunk import Chunk, Column
-from effcorr.expressions.evaluate import per_event
-from effcorr.expressions.scope import ChunkScope
+from effcorr.expressions.evaluation.evaluate import per_event
+from effcorr.expressions.evaluation.scope import ChunkScope
 from effcorr.expressions.tree import Expression
 from effcorr.maths.response import cgf_of_cumulants
 

@@ -1,4 +1,4 @@
-"""The owner of all that is computed from one chunk of events."""
+"""The cache of everything that is computed from one chunk of events."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.compiled.plan import Plan
+from effcorr.expressions.evaluation.compiled import Plan
 
 Arguments = ParamSpec("Arguments")
 Computed = TypeVar("Computed")

@@ -1,4 +1,4 @@
-"""Evaluates typed expressions on a chunk: with numpy, or in the compiled passes of the scope's plan."""
+"""Evaluates typed expressions on a chunk, with numpy or in the compiled passes of the scope's plan."""
 
 import contextlib
 from collections.abc import Iterator
@@ -9,17 +9,29 @@ from effcorr.arrays import Array
 from effcorr.compat import misread_operation
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions import tree
-from effcorr.expressions.compiled.plan import RowPass
-from effcorr.expressions.compiled.run import run_pass
 from effcorr.expressions.doubts import doubt_about, doubt_about_branches, doubt_about_ids
+from effcorr.expressions.evaluation.collections import (
+    Targets,
+    at_level,
+    contains,
+    first_in_event,
+    indexed,
+    reduced,
+    targets_of,
+)
+from effcorr.expressions.evaluation.compiled import RowPass, run_pass
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
+from effcorr.expressions.evaluation.values import (
+    Fault,
+    Value,
+    any_of,
+    inherited_faults,
+    non_finite_in,
+    non_finite_result,
+)
 from effcorr.expressions.functions import ALWAYS_WHOLE, BIT_OPERATIONS, KEEPING_WHOLE, OPERATIONS, with_gaps
-from effcorr.expressions.indexing import Targets, contains, indexed, targets_of
-from effcorr.expressions.levels import at_level, first_in_event
-from effcorr.expressions.reductions import reduced
-from effcorr.expressions.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.syntax import ExpressionError
 from effcorr.expressions.tree import Collection, Expression, Single
-from effcorr.expressions.values import Fault, Value, any_of, inherited_faults, non_finite_in, non_finite_result
 
 
 def evaluate(scope: ChunkScope, expression: Expression) -> Value:

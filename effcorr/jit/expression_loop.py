@@ -1,4 +1,4 @@
-"""The code of each operation in a pass. It mirrors `functions`, and `values.non_finite_result`."""
+"""The code of each operation in a pass."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.expressions.functions import EXACT_IN_FLOAT
 from effcorr.jit.row_loop import NO_ROW, Loop
 from effcorr.jit.vector_code import REALS, TRUTHS, splat
 
@@ -19,6 +18,7 @@ _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge"}
 #: these never turn a NaN or an infinity into a finite number
 _KEEPING_NON_FINITE = {"+", "-", "*", "neg", "abs", "sq", "sqrt", "hypot", "float32"}
 _SAFE_TO_SQUARE = 1e150
+_EXACT_IN_FLOAT = 2.0**53
 
 
 class InexactError(Exception):
@@ -112,7 +112,7 @@ def _whole_limit(function: str, operands: Sequence[Operand]) -> float | None:
 def _checked(loop: Loop, result: Operand) -> Operand:
     if result.whole_below is None:
         return result
-    if result.whole_below >= EXACT_IN_FLOAT:
+    if result.whole_below >= _EXACT_IN_FLOAT:
         raise InexactError
     return replace(result, name=loop.arithmetic("fadd", result.name, splat(0)))  # a whole 0 has no sign
 
