@@ -4,7 +4,7 @@ BIN := .venv/bin
 ROOT_PYTHON ?= .venv-root/bin/python
 ROOT_INSTALLED := $(if $(filter .venv-root/%,$(ROOT_PYTHON)),.venv-root/installed)
 
-.PHONY: demo test test-slow coverage test-lowest docs lint reference benchmark conformance conformance-fixtures
+.PHONY: demo test test-slow mutation coverage test-lowest docs lint reference benchmark conformance conformance-fixtures
 
 demo: .venv/installed
 	$(BIN)/effcorr run configs/net_proton.yaml
@@ -21,6 +21,10 @@ test-slow: .venv/installed-dev
 # Lists the lines and branches that no test reaches. Compiled kernels and other processes are not traced.
 coverage: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal --cov
+
+# Changes one operator or number at a time in the physics, and lists the changes that no test notices.
+mutation: .venv/installed-mutation
+	$(BIN)/python tests/mutation.py $(MUTATION)
 
 # Old libraries call what their newer dependencies have deprecated, as matplotlib does with pyparsing.
 test-lowest: .venv-lowest/installed
@@ -45,7 +49,7 @@ lint: .venv/installed-dev
 reference: .venv/installed
 	$(BIN)/python docs/tools/make_reference.py
 
-# Needs g++ and 12 GB of disk. See docs/performance.md.
+# Needs g++ and 18 GB of disk. See docs/performance.md.
 benchmark:
 	$(PYTHON) benchmarks/speed.py benchmarks/work
 
@@ -58,6 +62,10 @@ benchmark:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch .venv/installed $@
+
+.venv/installed-mutation: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable ".[dev,mutation]"
+	touch $@
 
 # Each "name>=version" of pyproject.toml becomes the constraint "name==version".
 .venv-lowest/installed: pyproject.toml

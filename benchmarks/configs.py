@@ -125,7 +125,7 @@ def write_configs():
     write_variations()
     for cells, bins in {2: (2, 1), 800: (40, 20), 100_000: (500, 200)}.items():
         write_maps(f"{cells}_cells.yaml", *bins)
-    for events in ("net_proton", "net_charge", "crowded", "ten_times"):
+    for events in ("net_proton", "net_charge", "long_net_proton", "long_net_charge", "crowded", "ten_times"):
         write_config(events, events)
     for events in ("net_proton", "net_charge"):
         for cells in (2, 100_000):

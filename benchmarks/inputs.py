@@ -21,14 +21,16 @@ WORKLOADS = {
     "crowded": (2000, 52_000, 0.5),
     "served": (75_000, 70, 0.8),
 }
-#: each holds the events of net_proton
+#: The comparison with ROOT takes the events so many times over, so that start-up counts for little, as in a real job.
+COPIES = 4
+#: each holds the events of long_net_proton
 LAYOUTS = ("clones", "tables", "ntuple")
 REWRITE = """
 import sys, ROOT
 for library in ("libTree", "libROOTNTuple"):
     ROOT.gSystem.Load(library)
 assert ROOT.gInterpreter.Declare(f'#include "{sys.argv[1]}"')
-getattr(ROOT.layouts, sys.argv[2])("net_proton.root", "unfinished.root")
+getattr(ROOT.layouts, sys.argv[2])("long_net_proton.root", "unfinished.root")
 """
 
 
@@ -78,6 +80,7 @@ def write_events():
     Path("small").mkdir(exist_ok=True)
     commands = {f"{name}.root": ["write", scaled(events), *shape, 1] for name, (events, *shape) in WORKLOADS.items()}
     commands |= {"ten_times.root": ["repeat", "net_proton.root", 10], "small/0.root": ["write", 100, 70, 0.8, 2]}
+    commands |= {f"long_{name}.root": ["repeat", f"{name}.root", COPIES] for name in ("net_proton", "net_charge")}
     commands["small_as_one.root"] = ["repeat", "small/0.root", SMALL_FILES]
     for name, (mode, *arguments) in commands.items():
         if not Path(name).exists():

@@ -24,7 +24,7 @@ struct TrackRow : TObject {
 namespace layouts {
 
 constexpr int kZlib1 = 101, kZstd5 = 505;
-constexpr int kEventsInFolder = 20000;
+constexpr int kEventsInFolder = 600000;  // about 100 MB, as ALICE's merger writes them
 
 // Steps through the events of a file.
 class EventCursor : public Event {

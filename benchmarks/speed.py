@@ -53,9 +53,9 @@ def check_same_tracks(name):
 
 
 def against_root():
-    for name in ("net_proton", "net_charge", *inputs.LAYOUTS):
+    for name in ("long_net_proton", "long_net_charge", *inputs.LAYOUTS):
         check_same_tracks(name)
-        warm_up(name)
+        measure(run(name, "--max-events", "100000"))  # compiles its kernels
         bare, one, two = in_turn(loop(name), run(name), run(name, workers=2))
         report(f"`{name}`, one core", f"{one[1]:.2f}x the ROOT loop ({one[0]:.1f} s against {bare[0]:.1f} s)")
         report(f"`{name}`, `-j 2`", f"{two[1]:.2f}x ({two[0]:.1f} s)")

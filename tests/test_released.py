@@ -1,6 +1,7 @@
-"""What effcorr 0.1.0 computed and stored still holds. See fixtures/release_0_1/make.py."""
+"""What effcorr 0.1.0 and 0.2.0 computed and stored still holds. See make.py in fixtures/release_0_1 and release_0_2."""
 
 import json
+import pkgutil
 import shutil
 from pathlib import Path
 
@@ -12,15 +13,28 @@ from effcorr.analysis.model import Analysis
 from effcorr.events import filelist
 from effcorr.sums.statefile import read_state, state_bytes
 
-each_config = pytest.mark.parametrize("name", ["varied", "responses", "root_maps", "tables", "rows"])
+CONFIGS = {
+    "release_0_1": ["varied", "responses", "root_maps", "tables", "rows"],
+    "release_0_2": ["drawn", "corrected", "reference", "losses", "star", "alice"],
+}
 
 
 @pytest.fixture(autouse=True)
 def _among_released_files(_in_own_folder, monkeypatch):
-    shutil.copytree(PROJECT / "tests" / "fixtures" / "release_0_1", "released")
+    for release in CONFIGS:
+        shutil.copytree(PROJECT / "tests" / "fixtures" / release, release)
+    Path("experiments").symlink_to(PROJECT / "tests" / "fixtures" / "experiments")
     Path("root").symlink_to(ROOT_FILES)
-    monkeypatch.chdir("released")
+    monkeypatch.chdir("release_0_1")
     monkeypatch.setattr(filelist, "_absolute", str)  # as when they were made
+
+
+@pytest.fixture(params=[f"{release}/{name}" for release, names in CONFIGS.items() for name in names])
+def name(request, monkeypatch, _among_released_files):
+    """The name of each released config in turn, in the folder of its release."""
+    release, name = request.param.split("/")
+    monkeypatch.chdir(f"../{release}")
+    return name
 
 
 def assert_as_released(result, name):
@@ -32,12 +46,10 @@ def assert_as_released(result, name):
     assert set(stored.warnings) <= set(result.warnings)
 
 
-@each_config
 def test_configs_give_the_same_rows(name):
     assert_as_released(effcorr.run(f"{name}.yaml"), name)
 
 
-@each_config
 def test_states_merge_with_each_other_and_with_new_ones(cli, name):
     assert_as_released(effcorr.merge([f"{name}_0.state", f"{name}_1.state"]), name)
     cli("run", f"{name}.yaml", "--shard", "1/2", "-o", "new.state")
@@ -45,11 +57,16 @@ def test_states_merge_with_each_other_and_with_new_ones(cli, name):
     assert_as_released(effcorr.merge(["new.state", f"{name}_0.state"]), name)
 
 
-@each_config
 def test_checkpoints_resume(cli, name):
-    assert 0 < read_state(Path(f"{name}.checkpoint")).events_read <= 70
+    all_events = effcorr.Result.load(f"{name}.json.gz").cutflow[0]["events"][0]["count"]
+    assert 0 < read_state(Path(f"{name}.checkpoint")).events_read <= 0.6 * all_events
     cli("run", f"{name}.yaml", "--checkpoint", f"{name}.checkpoint", "-o", "resumed.json")
     assert_as_released(effcorr.Result.load("resumed.json"), name)
+
+
+@pytest.mark.parametrize("module", ["plots.results.values_figure", "plots.view.choose_view"])
+def test_the_imports_that_the_manual_showed(module):
+    assert callable(pkgutil.resolve_name(f"effcorr.report.{module}"))
 
 
 def test_closure_gives_the_same_rows(cli):

@@ -22,7 +22,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - name: Install the programs that some tests need
-        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends xrootd-server texlive-latex-base
+        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends xrootd-server texlive-latex-base chromium-browser
       - run: make lint
       - run: make test
       - run: make test-slow
