@@ -20,7 +20,7 @@ from effcorr.detector.toys import in_toy, require_map_errors
 from effcorr.errors import ConfigError
 from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.tree import Expression
-from effcorr.files.link import Network
+from effcorr.files.remote.link import Network
 from effcorr.files.yaml import format_path
 from effcorr.maps.readers import MapReader
 from effcorr.selection.events import EventChoice

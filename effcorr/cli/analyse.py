@@ -13,7 +13,7 @@ import click
 from effcorr.cli import options
 from effcorr.cli.terminal import emit, showing_progress, tell, tell_written, warn
 from effcorr.errors import ConfigError
-from effcorr.files.streams import is_stdout, is_stream
+from effcorr.files.output import is_stdout, is_stream
 
 if TYPE_CHECKING:
     from effcorr.report.outputs import Outcome, Outputs

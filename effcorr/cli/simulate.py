@@ -9,7 +9,7 @@ from effcorr.cli import options
 from effcorr.cli.options import loss_options
 from effcorr.cli.terminal import emit, tell_written, warn
 from effcorr.errors import ConfigError
-from effcorr.files.streams import is_stdout, is_stream
+from effcorr.files.output import is_stdout, is_stream
 
 _TOY_OPTIONS = ("positive", "negative", "trials", "shape", "acceptance", "refmult", "pt_range", "eta_max")
 _COLLISION_OPTIONS = ("pileup", "knee", "source_variance", "reference")

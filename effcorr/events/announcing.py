@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from effcorr.config.schema.input_keys import InputSettings
 from effcorr.events.layouts.base import BranchError, Layout, find_field
 from effcorr.events.table import Field
-from effcorr.files.ranges import Range
+from effcorr.files.remote.connection import Range
 from effcorr.files.root import RootFile, reading
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from effcorr.events.pages import record_size, stored_pages
-from effcorr.files.ranges import Range
+from effcorr.files.remote.connection import Range
 from effcorr.files.root import RootFile
 
 

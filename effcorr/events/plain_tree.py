@@ -15,7 +15,7 @@ from effcorr.events.packed import PackedColumn, as_column
 from effcorr.events.table import Field, Table
 from effcorr.events.tree_record import PlainBranch, TreeRecord
 from effcorr.events.ttree import TTreeTable, baskets_between, edges_of_clusters, trimmed
-from effcorr.files.ranges import Range
+from effcorr.files.remote.connection import Range
 from effcorr.files.root import RootFile, reading
 
 

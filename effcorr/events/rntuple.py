@@ -14,7 +14,7 @@ from effcorr.events.page_ranges import fetch_page_lists, page_ranges
 from effcorr.events.pages import PageReader, record_size
 from effcorr.events.table import Field, Table, describe_members
 from effcorr.files.libraries import ak
-from effcorr.files.ranges import Range
+from effcorr.files.remote.connection import Range
 from effcorr.files.root import RootFile, reading
 
 #: a piece ends at about this many entries or items, so that memory does not grow with the size of a cluster

@@ -24,7 +24,7 @@ from effcorr.events.layouts.related import RelatedRow, RelatedRows
 from effcorr.events.rows import Limits
 from effcorr.events.table import Table
 from effcorr.events.trees import Trees, path_matches
-from effcorr.files.link import Network
+from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
 
 

@@ -24,7 +24,7 @@ from effcorr.events.members import (
     without_indices,
 )
 from effcorr.events.packed import PackedColumn
-from effcorr.files.ranges import Range
+from effcorr.files.remote.connection import Range
 from effcorr.files.root import RootFile, reading
 
 #: of an array whose nested forms are offered

@@ -31,7 +31,7 @@ from effcorr.events.objects import check_indices, empty_objects, read_objects
 from effcorr.events.packed import PackedColumn
 from effcorr.events.table import Field, Table, describe_members, dotted
 from effcorr.files.libraries import ak
-from effcorr.files.ranges import Range
+from effcorr.files.remote.connection import Range
 from effcorr.files.root import RootFile, reading
 
 _GROUP_BYTES = 2 << 20

@@ -9,7 +9,7 @@ from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError
 from effcorr.estimation.study import estimates_of
 from effcorr.expressions.parsing.look_ups import look_ups_in
-from effcorr.files.link import Network
+from effcorr.files.remote.link import Network
 from effcorr.jobs.job import Job, require_new
 from effcorr.maps.lookup import Map
 from effcorr.maps.readers import MapReader

@@ -7,7 +7,7 @@ from effcorr.config import Config
 from effcorr.config.loading.named_files import files_of_command
 from effcorr.errors import DataError, EffcorrError
 from effcorr.explore.check import check_headers, describe_maps, trial_summary
-from effcorr.files.guard import guard_outputs
+from effcorr.files.output.guard import guard_outputs
 from effcorr.jobs.job import prepare_job
 from effcorr.jobs.runner import Options, run_job
 from effcorr.report.outputs import check_endings, root_results

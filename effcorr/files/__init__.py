@@ -1,1 +1,1 @@
-"""Reading text as people save it, opening ROOT files, and writing files atomically."""
+"""Reading text and ROOT files, on disk or on servers, and writing outputs safely."""

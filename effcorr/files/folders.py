@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from effcorr.files.keys import FOLDER_BYTES, FOLDER_CLASSES, list_of_keys
-from effcorr.files.ranges import Range
 from effcorr.files.remote import RemoteFile
+from effcorr.files.remote.connection import Range
 
 #: uproot reads the longest form of a folder's header, whatever the record holds
 _FOLDER_MARGIN = 64

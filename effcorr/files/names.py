@@ -1,10 +1,11 @@
 """Telling paths, URLs and objects inside files apart, and naming a URL without its secrets."""
 
+import hashlib
 import os
 import re
 from typing import Any
 
-#: stands for the user and password of a URL, and for its query
+#: the text that replaces the user and password of a URL, and its query
 BLANK = "***"
 
 _KNOWN_ENDINGS = r"(?:root(?:\.\d+)?|ya?ml|json|csv|tsv|txt|dat|tab)(?:\.gz)?"
@@ -33,12 +34,14 @@ _PASSWORD_PARAMETER = re.compile(r"(?<![^&;])[\w.-]*(?:pass|pw|secret)[\w.-]*=[^
 
 
 def is_url(name: str) -> bool:
-    """Whether the name starts with a scheme such as https://."""
+    """Return whether the name starts with a scheme such as https://."""
     return re.match(r"[A-Za-z][\w+]+://", name) is not None
 
 
 def split_object(name: str, endings: str = r"root(?:\.\d+)?") -> tuple[str, str | None]:
-    """Split `file.root:object`. A colon elsewhere, or in the name of an existing file, is part of the path.
+    """Return the path and the object of `file.root:object`. The object is None if the name gives none.
+
+    A colon elsewhere, or in the name of an existing file, is part of the path.
 
     >>> split_object("root://host:1094//run:7.root:dir/events")
     ('root://host:1094//run:7.root', 'dir/events')
@@ -55,9 +58,9 @@ def split_object(name: str, endings: str = r"root(?:\.\d+)?") -> tuple[str, str 
 
 
 def without_secrets(text: str) -> str:
-    """The text with the user, password and query of each URL in it blanked. Doing it twice changes nothing more.
+    """Return the text with the user, password and query of each URL in it blanked.
 
-    A short digest stays in place of the query, which may be all that tells two files apart.
+    A short digest replaces the query, which may be all that tells two files apart. A second call changes nothing.
 
     >>> without_secrets("cannot read https://me:hunter2@host/a.root?token=abc:events.")
     'cannot read https://***@host/a.root?***769b6563:events.'
@@ -77,7 +80,7 @@ def without_secrets(text: str) -> str:
 
 
 def values_without_secrets(value: Any) -> Any:
-    """JSON-like data with `without_secrets` applied to each text in it, keys too."""
+    """Return a copy of JSON-like data with `without_secrets` applied to each string in it, keys too."""
     if isinstance(value, dict):
         return {values_without_secrets(key): values_without_secrets(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -88,12 +91,12 @@ def values_without_secrets(value: Any) -> Any:
 
 
 def without_query_digests(text: str) -> str:
-    """What `without_secrets` gave, in a form that a new token leaves the same."""
+    """Return a text from `without_secrets` without its digests, so that a renewed token leaves it the same."""
     return re.sub(r"(?<=[?#]\*\*\*)[0-9a-f]{8}", "", text)
 
 
 def _without_user(address: str) -> str:
-    """`address` is all that follows the scheme, and may go on beyond the URL."""
+    """Blank the user and password. `address` is all that follows the scheme, and may go on beyond the URL."""
     if address.startswith(f"{BLANK}@") or "@" not in address:
         return address
     if _NO_USER.match(address) and not re.match(r"[^/?#\s:]*:[^/?#\n]*@[\w.:-]+/", address):
@@ -120,8 +123,6 @@ def _without_query(address: str) -> str:
 
 
 def _query_digest(query: str) -> str:
-    import hashlib
-
     # A password, unlike a token, could be found from its digest by trying.
-    guessless = _PASSWORD_PARAMETER.sub("", query)
-    return hashlib.blake2b(guessless.encode(errors="backslashreplace"), digest_size=4).hexdigest()
+    without_passwords = _PASSWORD_PARAMETER.sub("", query)
+    return hashlib.blake2b(without_passwords.encode(errors="backslashreplace"), digest_size=4).hexdigest()

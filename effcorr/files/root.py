@@ -14,9 +14,9 @@ from effcorr.errors import BadFileError, DataError, EffcorrError, reason
 from effcorr.files.byte_cursor import ByteCursor
 from effcorr.files.keys import Key, read_contents
 from effcorr.files.libraries import uproot
-from effcorr.files.link import Network
 from effcorr.files.names import is_url, without_secrets
-from effcorr.files.ranges import Range, joined
+from effcorr.files.remote.connection import Range
+from effcorr.files.remote.link import Network, joined
 from effcorr.files.zstd import inflate_zstd
 
 _SAMPLE_BYTES = 4096

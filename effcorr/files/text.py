@@ -14,7 +14,7 @@ from effcorr.errors import BadFileError, ConfigError, reason
 from effcorr.files.names import is_url, without_secrets
 
 if TYPE_CHECKING:
-    from effcorr.files.link import Network
+    from effcorr.files.remote.link import Network
 
 MAX_TEXT_BYTES = 256 << 20
 _GZIP_MARK = b"\x1f\x8b"

@@ -18,7 +18,7 @@ from effcorr.files.names import without_secrets
 from effcorr.files.text import UNDECODED, read_text
 
 if TYPE_CHECKING:
-    from effcorr.files.link import Network
+    from effcorr.files.remote.link import Network
 
 KeyPath = tuple[str | int, ...]
 

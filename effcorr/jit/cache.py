@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from effcorr.files.atomic import replacing
+from effcorr.files.output import replacing
 
 _CHECKSUM_BYTES = 32
 

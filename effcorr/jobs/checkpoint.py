@@ -8,7 +8,7 @@ from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DataError
 from effcorr.events.filelist import lasting_name
 from effcorr.events.source import EventSource
-from effcorr.files.atomic import check_writable, write_files
+from effcorr.files.output import check_writable, write_files
 from effcorr.jobs.job import Job
 from effcorr.sums.coverage import FileCoverage
 from effcorr.sums.state import State

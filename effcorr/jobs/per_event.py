@@ -13,9 +13,9 @@ from effcorr.arrays import Array, segment_sums
 from effcorr.detector.detection import DetectedTracks
 from effcorr.errors import ConfigError
 from effcorr.events.filelist import lasting_name
-from effcorr.files.atomic import writing
-from effcorr.files.authorship import RootOutput
 from effcorr.files.libraries import uproot
+from effcorr.files.output import writing
+from effcorr.files.output.guard import RootOutput
 from effcorr.jobs.job import Job
 from effcorr.maths.formula import PAPER_Q, q_coefficient, q_name
 from effcorr.sums.coverage import Coverage

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from effcorr.config import Config
-from effcorr.files.authorship import RootOutput
-from effcorr.files.guard import guard_outputs
+from effcorr.files.output.guard import RootOutput, guard_outputs
 from effcorr.jobs.job import prepare_job
 from effcorr.jobs.runner import Options, Progress, ignore_progress, run_job
 from effcorr.report.outputs import Outcome, Outputs, root_results, write_outputs

@@ -8,10 +8,8 @@ from pathlib import Path
 
 from effcorr.config.loading.named_files import files_named_in
 from effcorr.errors import ConfigError
-from effcorr.files.atomic import write_files
-from effcorr.files.authorship import RootOutput
-from effcorr.files.guard import file_identity, guard_outputs
-from effcorr.files.streams import is_stream
+from effcorr.files.output import is_stream, write_files
+from effcorr.files.output.guard import RootOutput, file_identity, guard_outputs
 from effcorr.report.assemble import build_result
 from effcorr.report.result import Result
 from effcorr.sums.state import State

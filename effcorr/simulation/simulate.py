@@ -22,8 +22,8 @@ from effcorr.events.chunk import Chunk
 from effcorr.events.filelist import InputFile
 from effcorr.expressions.evaluation.collections import require_same_rows
 from effcorr.expressions.tree import Collection
-from effcorr.files.atomic import writing
-from effcorr.files.authorship import RootOutput
+from effcorr.files.output import writing
+from effcorr.files.output.guard import RootOutput
 from effcorr.jobs.job import prepare_job
 from effcorr.simulation.collisions import Collisions
 from effcorr.simulation.losses import Detector, Losses, averages, check_simulable

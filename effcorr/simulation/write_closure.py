@@ -7,9 +7,8 @@ from pathlib import Path
 from effcorr.config import Config
 from effcorr.config.loading.named_files import files_of_command
 from effcorr.config.schema.analysis_keys import Metadata
-from effcorr.files.atomic import write_files
-from effcorr.files.guard import guard_outputs
-from effcorr.files.streams import is_stream
+from effcorr.files.output import is_stream, write_files
+from effcorr.files.output.guard import guard_outputs
 from effcorr.simulation.closure import Closure, closure_job, run_closure
 from effcorr.simulation.losses import Losses
 

@@ -9,9 +9,8 @@ import yaml
 
 from effcorr.config import Config
 from effcorr.config.loading.named_files import files_of_command
-from effcorr.files.atomic import write_files
-from effcorr.files.authorship import RootOutput
-from effcorr.files.guard import guard_outputs
+from effcorr.files.output import write_files
+from effcorr.files.output.guard import RootOutput, guard_outputs
 from effcorr.simulation.collisions import Collisions
 from effcorr.simulation.losses import Losses
 from effcorr.simulation.simulate import model_truth, simulate, toy_truth

@@ -7,8 +7,8 @@ from typing import Any
 
 from effcorr.config import Config
 from effcorr.config.loading.named_files import files_named_by, files_of_command
-from effcorr.files.atomic import write_files
-from effcorr.files.guard import guard_outputs
+from effcorr.files.output import write_files
+from effcorr.files.output.guard import guard_outputs
 from effcorr.simulation.make_map import MapMaker, parse_axis
 
 

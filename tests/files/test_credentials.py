@@ -10,8 +10,8 @@ from helpers import assert_same, net_config
 from web import FILE, no_credentials, web_server  # noqa: F401
 
 import effcorr
-from effcorr.files.link import Network
 from effcorr.files.remote import download
+from effcorr.files.remote.link import Network
 
 needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
 

@@ -14,8 +14,8 @@ from helpers import assert_same, net_config
 from web import FILE, NOON, no_credentials, web_server  # noqa: F401
 
 import effcorr
-from effcorr.files.link import Network
 from effcorr.files.remote import RemoteFile, download
+from effcorr.files.remote.link import Network
 from effcorr.files.text import read_text
 from effcorr.files.yaml import read_yaml
 
@@ -24,7 +24,7 @@ from effcorr.files.yaml import read_yaml
 def pauses(monkeypatch):
     """The seconds of each pause, none of which is made."""
     seconds = []
-    monkeypatch.setattr("effcorr.files.link.time.sleep", seconds.append)
+    monkeypatch.setattr("effcorr.files.remote.link.time.sleep", seconds.append)
     return seconds
 
 
@@ -118,9 +118,9 @@ def test_xrootd(xrootd):
 
 
 def test_xrootd_reads_a_vector(xrootd, monkeypatch):
-    monkeypatch.setattr("effcorr.files.xrootd.XRootDConnection._LONGEST_ELEMENT", 70)
-    monkeypatch.setattr("effcorr.files.xrootd.XRootDConnection._MOST_ELEMENTS", 7)
-    monkeypatch.delattr("effcorr.files.xrootd.XRootDConnection.read")
+    monkeypatch.setattr("effcorr.files.remote.connection.XRootDConnection._LONGEST_ELEMENT", 70)
+    monkeypatch.setattr("effcorr.files.remote.connection.XRootDConnection._MAX_ELEMENTS", 7)
+    monkeypatch.delattr("effcorr.files.remote.connection.XRootDConnection.read")
     ranges = [(start, 100) for start in range(0, 5000, 500)]
     with RemoteFile(f"{xrootd}/events.root", Network(20, 0)) as file:
         file.expect([ranges])

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from effcorr.errors import BadFileError, ConfigError
-from effcorr.files.link import Network
 from effcorr.files.names import is_url, split_object, without_secrets
+from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
 from effcorr.files.yaml import Document, read_yaml

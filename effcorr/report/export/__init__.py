@@ -4,10 +4,8 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from effcorr.errors import ConfigError, OutputError, reason
-from effcorr.files.atomic import write_files
-from effcorr.files.authorship import RootOutput
-from effcorr.files.guard import guard_outputs
-from effcorr.files.streams import is_stream
+from effcorr.files.output import is_stream, write_files
+from effcorr.files.output.guard import RootOutput, guard_outputs
 from effcorr.report.export.hepdata import COVARIANCE_FILE, LARGEST_FILE, submission_files, zipped
 from effcorr.report.export.latex import latex_tables
 from effcorr.report.result import Result

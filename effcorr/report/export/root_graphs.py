@@ -11,7 +11,7 @@ import numpy as np
 import uproot
 
 from effcorr.errors import OutputError, reason
-from effcorr.files.authorship import MARK, mark_as_result
+from effcorr.files.output.guard import MARK, mark_as_result
 from effcorr.report.description import data_lines, metadata_of, replace_mathematics
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import class_range, scan_number, symbol

@@ -14,10 +14,9 @@ from effcorr import __version__
 from effcorr.config.loading.named_files import files_named_in
 from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.errors import ConfigError, DataError, reason
-from effcorr.files.atomic import write_files
-from effcorr.files.guard import guard_outputs
 from effcorr.files.names import values_without_secrets, without_secrets
-from effcorr.files.streams import is_stream
+from effcorr.files.output import is_stream, write_files
+from effcorr.files.output.guard import guard_outputs
 from effcorr.files.text import printable
 from effcorr.report.description import further_corrections
 from effcorr.report.html import tables

@@ -8,8 +8,8 @@ from pathlib import Path
 from effcorr.config import load_config
 from effcorr.config.loading.named_files import files_of_command
 from effcorr.errors import ConfigError
-from effcorr.files.atomic import write_files
-from effcorr.files.guard import guard_outputs
+from effcorr.files.output import write_files
+from effcorr.files.output.guard import guard_outputs
 from effcorr.report.plots.figures import check_figure_paths, rendered
 from effcorr.report.plots.overlays import load_overlay, parse_request
 from effcorr.report.plots.results import systematics_figure, values_figure

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.errors import ConfigError, reason
-from effcorr.files.streams import is_stream
+from effcorr.files.output import is_stream
 from effcorr.files.text import printable
 from effcorr.report.symbols import symbol
 

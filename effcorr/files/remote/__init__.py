@@ -3,7 +3,7 @@
 This is not fsspec. Its HTTP file system repeats no failed request, takes any 206 reply for the range that it asked for,
 and does not notice a file whose size changes between reads. It also starts an event-loop thread that stays, and beside
 a thread, workers cannot be forked: one map by URL would make each of them start afresh. Its root:// support is a
-separate package. Here both protocols obey input.timeout and input.retries, tell a lasting failure from a passing one,
+separate package. Here both protocols obey input.timeout and input.retries, tell a final failure from a transient one,
 and keep passwords and tokens out of their messages.
 """
 
@@ -14,17 +14,13 @@ import os
 from collections.abc import Iterable, Sequence
 
 from effcorr.errors import BadFileError
-from effcorr.files.connection import ServerNotes
-from effcorr.files.fetcher import Fetcher
-from effcorr.files.link import Link, Network
-from effcorr.files.ranges import Range
-from effcorr.files.read_ahead import Plan
-
-__all__ = ["Network", "RemoteFile", "download"]
+from effcorr.files.remote.connection import Range, ServerNotes
+from effcorr.files.remote.link import Fetcher, Link, Network
+from effcorr.files.remote.read_ahead import Plan
 
 
 def download(url: str, network: Network | None = None, limit: int = 256 << 20) -> bytes:
-    """The whole of a small file, also from a server without byte ranges. Raises BadFileError above `limit` bytes."""
+    """Return all of a small file, even from a server without byte ranges. Raises BadFileError above `limit` bytes."""
     with contextlib.closing(Link(url, network or Network(), ServerNotes())) as link:
         data = link.ask(lambda connection: connection.beginning(limit + 1))
     if len(data) > limit:
@@ -57,7 +53,8 @@ class RemoteFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = int(offset) + (0, self._position, self._size)[whence]
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}
+        self._position = origins[whence] + int(offset)
         return self._position
 
     def read(self, size: int = -1) -> bytes:
@@ -67,25 +64,22 @@ class RemoteFile(io.RawIOBase):
         self._position += count
         if not count:
             return b""
-        plan = self._plan_for(start, count)
-        if plan:
-            return plan.read(start, count)
+        for plan in reversed(self._plans):
+            if plan.covers(start, count):
+                return plan.read(start, count)
         return self._link.read(start, count)
 
-    def expect(self, lanes: Iterable[Iterable[Range]]) -> Plan:
-        """Each lane is ranges in the order in which they will be read. This changes only how soon reads return."""
-        plan = Plan([self._within_file(lane) for lane in lanes], self._fetcher.fetch)
+    def expect(self, columns: Iterable[Iterable[Range]]) -> Plan:
+        """Announce the ranges of each column, in the order of reading. This changes only how soon reads return."""
+        plan = Plan([self._within_file(ranges) for ranges in columns], self._fetcher.fetch)
         self._plans.append(plan)
         return plan
 
     def forget(self, plan: Plan) -> None:
-        """Free what was fetched for it."""
-        self._plans = [each for each in self._plans if each is not plan]
+        """Free what was fetched for a plan that `expect` returned."""
+        self._plans = [other for other in self._plans if other is not plan]
 
-    def _plan_for(self, start: int, count: int) -> Plan | None:
-        return next((plan for plan in reversed(self._plans) if plan.covers(start, count)), None)
-
-    def _within_file(self, lane: Iterable[Range]) -> Sequence[Range]:
-        """A damaged file can name any range. Its reader will say so."""
-        inside = ((int(start), int(count)) for start, count in lane if 0 <= start < self._size and count > 0)
+    def _within_file(self, ranges: Iterable[Range]) -> Sequence[Range]:
+        """Return the ranges clipped to the file. A damaged file can name any range, and its reader will say so."""
+        inside = ((int(start), int(count)) for start, count in ranges if 0 <= start < self._size and count > 0)
         return [(start, min(count, self._size - start)) for start, count in inside]
