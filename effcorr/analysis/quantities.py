@@ -11,8 +11,7 @@ from effcorr.config import Config
 from effcorr.config.schema.settings import DERIVED
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.expressions.syntax import ExpressionError, Syntax, parse
-from effcorr.maths.compound import RULES, AnyQuantity, Compound
-from effcorr.maths.quantities import Quantity, linear_forms, quantities_of
+from effcorr.maths.quantities import RULES, AnyQuantity, Compound, Quantity, linear_forms, quantities_of
 from effcorr.maths.series import basis_of
 from effcorr.sums.state import SumsKeys
 

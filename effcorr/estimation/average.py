@@ -6,7 +6,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.estimation.cumulants import BinCumulants, Resolution
-from effcorr.maths.compound import AnyQuantity
+from effcorr.maths.quantities import AnyQuantity
 
 
 class ClassAverage:

@@ -11,7 +11,7 @@ from effcorr.estimation.class_sample import ClassSample
 from effcorr.estimation.cumulants import Resolution, bin_cumulants, measured_series, resolution_of
 from effcorr.estimation.moments import BinMoments
 from effcorr.estimation.volume import Volume
-from effcorr.maths.compound import AnyQuantity
+from effcorr.maths.quantities import AnyQuantity
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.volume import slope_of
 

@@ -28,7 +28,7 @@ _NEWTON_TOLERANCE = Decimal("1e-20")
 def canonical_cumulants(
     baryons: float, antibaryons: float, accept_baryon: float, accept_antibaryon: float, order: int
 ) -> Array:
-    """C1 to C`order` of the accepted net baryon number, from the means in full phase space and the acceptances.
+    """Return C1 to C`order` of the accepted net baryon number, from the full phase space's means and the acceptances.
 
     >>> canonical_cumulants(8, 0, 0.5, 0, 4).round(9).tolist()  # a binomial distribution
     [4.0, 2.0, 0.0, -1.0]
@@ -46,41 +46,41 @@ def canonical_cumulants(
     return (series * basis.factorials)[1:] + 0.0
 
 
-def _pair_cumulants(net: float, mean: float, order: int) -> list[float]:
-    """Those of n. They follow from <n (n + B)> = y, as each is the derivative of the one before by log y."""
+def _pair_cumulants(net_baryons: float, mean: float, order: int) -> list[float]:
+    """Return the cumulants of n. They follow from <n (n + B)> = y, as each is the last one's derivative by log y."""
     if mean == 0:
         return [0.0] * order
-    digits = _SPARE_DIGITS + math.ceil((order + 1) * math.log10(net + 2 * mean + 2))
+    digits = _SPARE_DIGITS + math.ceil((order + 1) * math.log10(net_baryons + 2 * mean + 2))
     with decimal.localcontext(decimal.Context(prec=digits)):
-        b = Decimal(net)
-        y = _pair_weight(b, Decimal(mean), digits)
-        cumulants = [_mean_pairs(b, y, digits)]
+        net = Decimal(net_baryons)
+        y = _pair_weight(net, Decimal(mean), digits)
+        cumulants = [_mean_pairs(net, y, digits)]
         for k in range(order - 1):
             square = sum(math.comb(k, j) * cumulants[j] * cumulants[k - j] for j in range(k + 1))
-            cumulants.append(y - square - b * cumulants[k])
-    return [float(each) for each in cumulants]
+            cumulants.append(y - square - net * cumulants[k])
+    return [float(cumulant) for cumulant in cumulants]
 
 
-def _pair_weight(b: Decimal, wanted: Decimal, digits: int) -> Decimal:
-    """The y that gives this mean of n, by Newton's method in log y."""
-    y = wanted * (wanted + b + 1)  # exact for a Poisson n, and otherwise a little high
+def _pair_weight(net: Decimal, wanted: Decimal, digits: int) -> Decimal:
+    """Return the y for which n has the `wanted` mean, by Newton's method in log y."""
+    y = wanted * (wanted + net + 1)  # exact for a Poisson n, and otherwise a little high
     while True:
-        mean = _mean_pairs(b, y, digits)
-        variance = y - mean * (mean + b)
+        mean = _mean_pairs(net, y, digits)
+        variance = y - mean * (mean + net)
         step = (wanted - mean) / variance
         y *= step.exp()
         if abs(step) < _NEWTON_TOLERANCE:
             return y
 
 
-def _mean_pairs(b: Decimal, y: Decimal, digits: int) -> Decimal:
-    """z I_(B+1)(2z) / I_B(2z), as the continued fraction y / (B + 1 + y / (B + 2 + ...))."""
+def _mean_pairs(net: Decimal, y: Decimal, digits: int) -> Decimal:
+    """Return <n> = z I_(B+1)(2z) / I_B(2z), from the continued fraction y / (B + 1 + y / (B + 2 + ...))."""
     tolerance = Decimal(10) ** (3 - digits)
-    denominator = upper = b + 1
+    denominator = upper = net + 1
     lower = Decimal(0)
     for k in itertools.count(2):  # Lentz's method
-        upper = b + k + y / upper
-        lower = 1 / (b + k + y * lower)
+        upper = net + k + y / upper
+        lower = 1 / (net + k + y * lower)
         denominator *= upper * lower
         if abs(upper * lower - 1) < tolerance:
             break

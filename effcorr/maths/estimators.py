@@ -1,4 +1,11 @@
-"""Cumulants and their covariance from sums over events of Z = Y - 1."""
+"""Cumulants and their covariance, from sums over the events of each bin.
+
+Each event has a series Y(t) whose mean estimates <exp(Q t)> of the true particles (docs/method.md). Therefore
+
+    sum_r C_r t^r / r! = log <Y> = log(1 + <Z>),    with Z = Y - 1.
+
+Series are [term, ...]. `power_sums` is [k, term, ...], and holds the sum of Z^k over events.
+"""
 
 import math
 
@@ -10,21 +17,20 @@ from effcorr.maths.series import Basis
 
 
 def sample_series(basis: Basis, z_sum: Array, weight: Array) -> Array:
-    """log mean(Y). Its bias falls as one over the number of events."""
+    """Return log mean(Y), from the weighted sum of Z and the sum of weights. Its bias falls as 1 / events."""
     return basis.log(z_sum / weight)
 
 
 def unbiased_series(basis: Basis, power_sums: Array, events: Array) -> Array:
-    """The estimate of log <Y> that is exactly unbiased, from power_sums[k] = sum of Z^k.
+    """Return the estimate of log <Y> that is exactly unbiased. Terms of a degree above the number of events are NaN.
 
-    log(1 + <Z>) is a sum of powers <Z>^k, and the mean product of Z over k different events estimates each of them.
-    Terms whose degree exceeds the number of events are NaN.
+    log(1 + <Z>) = sum_k (-1)^(k-1) <Z>^k / k, and the mean product of Z over k different events estimates <Z>^k.
     """
     return _of_log_power(basis, _mean_products(basis, power_sums, events), events, 1)
 
 
 def unbiased_composition(basis: Basis, outer: Array, shift: Array, power_sums: Array, events: Array) -> Array:
-    """The same for outer(shift + log <Y>). `outer` is a series in one variable, and `shift` one in the basis."""
+    """Return the unbiased estimate of outer(shift + log <Y>). `outer` has one variable, and `shift` is in the basis."""
     products = _mean_products(basis, power_sums, events)
     powers = np.array([_of_log_power(basis, products, events, power) for power in range(basis.order + 1)])
     powers = powers_of_sum(basis, powers, shift)
@@ -32,7 +38,7 @@ def unbiased_composition(basis: Basis, outer: Array, shift: Array, power_sums: A
 
 
 def powers_of_sum(basis: Basis, powers: Array, step: Array) -> Array:
-    """Sums or means [k, term, ...] of (Z + step)^k from those of Z^k. Neither series has a constant term."""
+    """Return the sums [k, term, ...] of (Z + step)^k, from those of Z^k. Neither series has a constant term."""
     powers = powers.copy()
     for i in range(1, len(powers)):  # pass i trades one more Z for Z + step, as in Pascal's triangle
         for k in range(len(powers) - 1, i - 1, -1):
@@ -41,13 +47,14 @@ def powers_of_sum(basis: Basis, powers: Array, step: Array) -> Array:
 
 
 def _mean_products(basis: Basis, power_sums: Array, events: Array) -> list[Array]:
-    """For k = 0, 1, ...: the mean product of Z over k different events, by Newton's identities.
+    """Return for k = 0, 1, ... the mean product of Z over k different events, without the zero terms below degree k.
 
-    Each has only its terms of degree k and more, as the others are zero.
+    That is e_k / binomial(events, k). The elementary symmetric polynomials e_k follow from the power sums P_i by
+    Newton's identities: with E_k = (-1)^k e_k, they are -k E_k = P_k + sum_(0<i<k) E_(k-i) P_i.
     """
-    symmetric = [power_sums[0], -power_sums[1]]  # times (-1)^k
+    symmetric = [power_sums[0], -power_sums[1]]  # E_k
     products = [power_sums[0] / events, power_sums[1, 1:] / events]
-    choices = -events  # likewise
+    choices = -events  # (-1)^k binomial(events, k)
     for k in range(2, basis.order + 1):
         high = slice(basis.degrees.index(k), None)
         newton = np.empty_like(power_sums[k])
@@ -62,7 +69,7 @@ def _mean_products(basis: Basis, power_sums: Array, events: Array) -> list[Array
 
 
 def _of_log_power(basis: Basis, products: list[Array], events: Array, power: int) -> Array:
-    """The unbiased estimate of log(1 + <Z>)^power."""
+    """Return the unbiased estimate of log(1 + <Z>)^p = p! sum_k s(k, p) <Z>^k / k!, with the Stirling numbers s."""
     result = np.zeros_like(products[0])
     for k in range(power, basis.order + 1):
         factor = stirling_first(k, power) * math.factorial(power) / math.factorial(k)
@@ -73,24 +80,25 @@ def _of_log_power(basis: Basis, products: list[Array], events: Array, power: int
 
 
 def delta_covariance(basis: Basis, means: Array, products: Array, weight: Array) -> Array:
-    """Covariance [bin, i, j] of the cumulant series' terms 1, 2, ... followed by the mean of one further value.
+    """Return the covariance [bin, i, j] of the cumulant series' terms 1, 2, ..., followed by the mean of Ntot.
 
-    With v = (1, Z_1, Z_2, ..., further value) and event weights g, `means` [bin, i] is sum g v / sum g,
+    With v = (1, Z_1, Z_2, ..., Ntot) and event weights g, `means` [bin, i] is sum g v / sum g,
     `products` [bin, i, j] is sum g^2 v_i v_j, and `weight` is sum g.
     """
     size = basis.size
     centre = np.tile(np.eye(size + 1), (len(means), 1, 1))
-    centre[:, :, 0] -= means
+    centre[:, :, 0] -= means  # centre @ v = v - mean v
     # One event moves the cumulant series by (Y - mean Y) / mean Y.
     influence = np.zeros_like(centre)
-    influence[:, :size, :size] = basis.multiplier(basis.exp(-basis.log(means[:, :size].T)))
+    over_mean_y = basis.exp(-basis.log(means[:, :size].T))
+    influence[:, :size, :size] = basis.multiplier(over_mean_y)
     influence[:, size, size] = 1
     jacobian = (influence @ centre)[:, 1:] / weight[:, None, None]
     return jacobian @ products @ jacobian.transpose(0, 2, 1)
 
 
 def shift_power_sums(basis: Basis, power_sums: Array, step: Array) -> Array:
-    """Sums [bin, ..., k, term] of Z^k, after Y is multiplied by exp(-step . t). `step` is [bin, variable]."""
+    """Return the sums [bin, ..., k, term] of Z^k after Y is multiplied by exp(-step . t), with step[bin, variable]."""
     factor = basis.exp_linear(-step.T)
     shifted = power_sums.T.copy()  # [term, k, ..., bin], which makes the innermost loops long
     # The new Z is Z + (factor - 1) (Z + 1). Pass i trades one more old Z for a new one, as in Pascal's triangle.
@@ -100,7 +108,7 @@ def shift_power_sums(basis: Basis, power_sums: Array, step: Array) -> Array:
 
 
 def shift_products(basis: Basis, products: Array, step: Array) -> Array:
-    """The `products` of delta_covariance after the same change of Y."""
+    """Return the `products` of `delta_covariance` after Y is multiplied by exp(-step . t)."""
     matrix = np.zeros_like(products)
     matrix[:, :-1, :-1] = basis.multiplier(basis.exp_linear(-step.T))
     matrix[:, -1, -1] = 1

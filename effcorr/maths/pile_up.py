@@ -18,7 +18,7 @@ from effcorr.maths.series import Basis
 
 
 class BasisWithTotal(Basis):
-    """A last term holds Ntot. It adds up in a product as a mean does, and has no part in any other term."""
+    """A basis whose last term holds Ntot. That adds up in a product as a mean does, and enters no other term."""
 
     def __init__(self, variables: int, order: int) -> None:
         super().__init__(variables, order)
@@ -35,11 +35,11 @@ class BasisWithTotal(Basis):
         return series
 
     def power(self, series: Array, exponent: float) -> Array:
-        """Of a series with any constant term but 0."""
+        """Return series^exponent, for a series with any constant term but 0."""
         return series[0] ** exponent * self.exp(exponent * self.log(series / series[0]))
 
     def constant(self, like: Array, value: float) -> Array:
-        """A number as a series of the same shape."""
+        """Return a number as a series of the same shape as `like`."""
         series = np.zeros_like(like)
         series[0] = value
         return series
@@ -47,56 +47,59 @@ class BasisWithTotal(Basis):
 
 @functools.cache
 def with_total(basis: Basis) -> BasisWithTotal:
-    """The same terms, and Ntot."""
+    """Return the basis that has these terms, followed by Ntot."""
     return BasisWithTotal(basis.variables, basis.order)
 
 
 def measured_shares(single: Array, fraction: float) -> Array:
-    """The distribution of the multiplicity, from that of single collisions."""
+    """Return the distribution [m] of the multiplicity with pile-up, from that of single collisions."""
     return (1 - fraction) * single + fraction * np.convolve(single, single)[: len(single)]
 
 
 def unfolded(basis: BasisWithTotal, measured: Array, fraction: float, occurs: Array) -> tuple[Array, Array]:
-    """X from H, and the sums of X_i X_(m-i) over 0 < i < m. X is 0 where the mask `occurs` says so."""
-    lowest = measured[..., 0]
-    root = basis.power(basis.constant(lowest, (1 - fraction) ** 2) + 4 * fraction * lowest, 0.5)
-    first = basis.multiply(2 * lowest, basis.power(basis.constant(lowest, 1 - fraction) + root, -1))
-    return _solved(basis, measured, first, fraction, occurs)
+    """Return X and the pair sums P, from H = `measured`. X is 0 where the mask `occurs`[m] is false.
+
+    X_0 = 2 H_0 / (1 - fraction + sqrt((1 - fraction)^2 + 4 fraction H_0)) solves the quadratic at m = 0. Above it,
+    X_m = (H_m - fraction P_m) / D, with P_m = sum_(0<i<m) X_i X_(m-i) and the `divisor` D.
+    """
+    _, samples, count = measured.shape
+    h_0 = measured[..., 0]
+    root = basis.power(basis.constant(h_0, (1 - fraction) ** 2) + 4 * fraction * h_0, 0.5)
+    x_0 = basis.multiply(2 * h_0, basis.power(basis.constant(h_0, 1 - fraction) + root, -1))
+    over_divisor = basis.multiplier(basis.power(divisor(basis, x_0, fraction), -1))
+    # This matrix adds up the products a_i b_j of two series' terms into the terms of their product.
+    collect_terms = basis.multiplier(np.eye(basis.size)).transpose(0, 2, 1).reshape(-1, basis.size)
+    # X is also kept by falling m, which makes each sum over i one matrix product.
+    single, backwards, pairs = np.zeros((3, samples, count, basis.size))
+    single[:, 0] = x_0.T
+    for m in range(1, count):
+        half = (m - 1) // 2  # each pair of different bins comes twice
+        products = 2 * (single[:, 1 : half + 1].transpose(0, 2, 1) @ backwards[:, count - m :][:, :half])
+        if m % 2 == 0:
+            products += single[:, m // 2, :, None] * single[:, m // 2, None, :]
+        pairs[:, m] = products.reshape(samples, -1) @ collect_terms
+        if occurs[m]:
+            without_pairs = measured[..., m].T - fraction * pairs[:, m]
+            single[:, m] = backwards[:, -1 - m] = (over_divisor @ without_pairs[..., None])[..., 0]
+    return single.transpose(2, 0, 1), pairs.transpose(2, 0, 1)
 
 
 def response(basis: BasisWithTotal, single: Array, fraction: float) -> Array:
-    """G[term, m]: a small change of H at i changes X at i + m by G_m times it. `single` is X of one sample."""
-    steps = basis.multiplier(2 * fraction * single).transpose(1, 0, 2).reshape(basis.size, -1)
+    """Return G[term, m]: a small change of H at i changes X at i + m by G_m times it. `single` is X[term, m].
+
+    With the `divisor` D, G_0 = 1 / D and G_m = -(2 fraction / D) sum_(0<i<=m) X_i G_(m-i).
+    """
+    times_single = basis.multiplier(2 * fraction * single).transpose(1, 0, 2).reshape(basis.size, -1)
     count = single.shape[1]
-    backwards = np.zeros((count, basis.size))
+    backwards = np.zeros((count, basis.size))  # G by falling m
     backwards[-1] = basis.power(divisor(basis, single[:, 0], fraction), -1)
-    dividing = basis.multiplier(backwards[-1])
+    over_divisor = basis.multiplier(backwards[-1])
     for m in range(1, count):
-        backwards[-1 - m] = -dividing @ (steps[:, basis.size : (m + 1) * basis.size] @ backwards[-m:].ravel())
+        pair_sum = times_single[:, basis.size : (m + 1) * basis.size] @ backwards[-m:].ravel()
+        backwards[-1 - m] = -over_divisor @ pair_sum
     return backwards[::-1].T
 
 
 def divisor(basis: BasisWithTotal, first: Array, fraction: float) -> Array:
-    """What multiplies X_m in H_m, for m > 0. `first` is X_0."""
+    """Return D = 1 - fraction + 2 fraction X_0, which multiplies X_m in H_m for m > 0. `first` is X_0."""
     return basis.constant(first, 1 - fraction) + 2 * fraction * first
-
-
-def _solved(
-    basis: BasisWithTotal, measured: Array, first: Array, fraction: float, occurs: Array
-) -> tuple[Array, Array]:
-    """Upwards in m. Each step is one matrix product, for which X is also kept in reverse order."""
-    _, samples, count = measured.shape
-    dividing = basis.multiplier(basis.power(divisor(basis, first, fraction), -1))
-    collecting = basis.multiplier(np.eye(basis.size)).transpose(0, 2, 1).reshape(-1, basis.size)
-    single, backwards, pairs = np.zeros((3, samples, count, basis.size))
-    single[:, 0] = first.T
-    for m in range(1, count):
-        lower = (m - 1) // 2  # each pair of different bins comes twice
-        products = 2 * (single[:, 1 : lower + 1].transpose(0, 2, 1) @ backwards[:, count - m :][:, :lower])
-        if m % 2 == 0:
-            products += single[:, m // 2, :, None] * single[:, m // 2, None, :]
-        pairs[:, m] = products.reshape(samples, -1) @ collecting
-        if occurs[m]:
-            rest = measured[..., m].T - fraction * pairs[:, m]
-            single[:, m] = backwards[:, -1 - m] = (dividing @ rest[..., None])[..., 0]
-    return single.transpose(2, 0, 1), pairs.transpose(2, 0, 1)

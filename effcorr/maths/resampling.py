@@ -1,4 +1,7 @@
-"""Errors from blocks of events: each replica of the sample uses every block some number of times."""
+"""Errors from blocks of events: each replica of the sample uses every block some number of times.
+
+Such an error is itself uncertain, so a pull follows Student's t distribution, which is also here.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,14 +15,14 @@ BOOTSTRAP_REPLICAS = 300
 
 @dataclass(frozen=True)
 class Resampling:
-    """`method` is jackknife, bootstrap or subsample. Only the bootstrap uses the seed."""
+    """A way to make replicas. `method` is jackknife, bootstrap or subsample. Only the bootstrap uses the seed."""
 
     method: str
     blocks: int
     seed: int = 0
 
     def uses(self) -> Array:
-        """[replica, block]: how often the replica uses the block."""
+        """Return how often each replica uses each block, as [replica, block]."""
         if self.method == "subsample":
             return np.eye(self.blocks)
         if self.method == "jackknife":
@@ -30,7 +33,10 @@ class Resampling:
         return np.array([np.bincount(row, minlength=self.blocks) for row in drawn], float)
 
     def error(self, replicas: Array) -> float:
-        """The error of the full-sample value. Replicas in which the value is undefined are passed over."""
+        """Return the error of the whole sample's value, from the spread of the values [replica].
+
+        Undefined replicas are passed over, but the jackknife needs all of them, and gives NaN otherwise.
+        """
         values = replicas[np.isfinite(replicas)]
         count = len(values)
         if count < 2 or (self.method == "jackknife" and count < len(replicas)):
@@ -44,10 +50,7 @@ class Resampling:
         return math.sqrt(scale * (deviations @ deviations) / (count - 1))
 
     def covariance(self, replicas: Array) -> Array:
-        """[value, value] from [value, replica]. The diagonal holds the squares of `error`.
-
-        The correlation of two values is taken from the replicas in which both are defined.
-        """
+        """Return the covariance [value, value] from [value, replica], with the squares of `error` on its diagonal."""
         errors = np.array([self.error(row) for row in replicas])
         scales = np.outer(errors, errors)
         with np.errstate(all="ignore"):
@@ -55,6 +58,7 @@ class Resampling:
 
 
 def _correlation(replicas: Array) -> Array:
+    """Return the correlation [value, value] of each two values, from the replicas in which both are defined."""
     is_defined = np.isfinite(replicas)
     counted = is_defined.astype(float)
     means = np.where(is_defined, replicas, 0).sum(axis=1) / counted.sum(axis=1)
@@ -65,3 +69,34 @@ def _correlation(replicas: Array) -> Array:
     spreads = np.sqrt(deviations**2 @ counted.T - sums**2 / counts)
     products = deviations @ deviations.T - sums * sums.T / counts
     return np.where(counts > 1, products / spreads / spreads.T, np.nan)
+
+
+def two_sided_tail(t: float, degrees: int) -> float:
+    """Return the probability that Student's |T| exceeds t, by the finite series for whole degrees of freedom."""
+    angle = math.atan(t / math.sqrt(degrees))
+    odd = degrees % 2
+    term = math.cos(angle) if odd else 1.0
+    total = 0.0
+    for power in range(odd, degrees - 1, 2):
+        total += term
+        term *= (power + 1) / (power + 2) * math.cos(angle) ** 2
+    inside = math.sin(angle) * total
+    if odd:
+        inside = 2 / math.pi * (angle + inside)
+    return 1 - inside
+
+
+def two_sided_limit(probability: float, degrees: int) -> float:
+    """Return the t that Student's |T| exceeds with this probability, by bisection.
+
+    >>> round(two_sided_limit(0.05, 10), 3)
+    2.228
+    """
+    low, high = 0.0, 1e9
+    for _ in range(100):
+        middle = (low + high) / 2
+        if two_sided_tail(middle, degrees) > probability:
+            low = middle
+        else:
+            high = middle
+    return high

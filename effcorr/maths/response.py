@@ -17,7 +17,7 @@ from effcorr.maths.series import Basis, basis_of, revert
 
 @functools.cache
 def xi_polynomials(order: int) -> Array:
-    """Whole numbers c[r, k] with xi_r(1 + v) = sum_k c[r, k] v^k.
+    """Return the whole numbers c[r, k] with xi_r(1 + v) = sum_k c[r, k] v^k.
 
     At p = 1/eps, v = 1/eps - 1 is the number of particles lost for each one seen. The terms of a row share one sign,
     so nothing cancels, and at eps = 1 every xi_r above the first is exactly zero.
@@ -31,7 +31,7 @@ def xi_polynomials(order: int) -> Array:
 
 
 def xi(order: int, p: Any) -> Array:
-    """The cumulants xi_1 ... xi_order of a Bernoulli variable with probability p.
+    """Return the cumulants xi_1 ... xi_order of a Bernoulli variable with probability p[...], as [order, ...].
 
     >>> xi(3, 0.25).tolist()  # p, p (1 - p), p (1 - p) (1 - 2 p)
     [0.25, 0.1875, 0.09375]
@@ -41,9 +41,10 @@ def xi(order: int, p: Any) -> Array:
 
 
 def gain(basis: Basis, weights: Sequence[Any], visible: Sequence[float]) -> Array:
-    """exp(a . t) - 1 of one particle, enlarged for the kinds of particle that the detector cannot see at all.
+    """Return exp(a . t) - 1 of each particle as [term, ...], where `weights` has a[...] for each variable.
 
-    An observable with a visible fraction f counts a wider population, of which this particle is a random share f.
+    An observable with a `visible` fraction f counts a wider population, of which this particle is a random share f, as
+    protons are of nucleons. The part of the gain that the observable adds is then divided by f.
     """
     total: Any = 0.0
     previous: Any = basis.exp_linear([np.zeros_like(weight, float) for weight in weights])
@@ -55,7 +56,7 @@ def gain(basis: Basis, weights: Sequence[Any], visible: Sequence[float]) -> Arra
 
 
 def response_cgf(order: int, efficiency: Array, *, poisson: bool = False, split: Any = 0.0) -> Array:
-    """The cumulant generating function k(t) of the number of tracks that one particle gives."""
+    """Return the cumulant generating function k(t) of the number of tracks that a particle gives, as [term, track]."""
     basis = basis_of(1, order)
     one, two = (gain(basis, [np.full(1, tracks)], [1.0]) for tracks in (1.0, 2.0))
     if poisson:
@@ -64,18 +65,18 @@ def response_cgf(order: int, efficiency: Array, *, poisson: bool = False, split:
 
 
 def cgf_of_cumulants(cumulants: Sequence[Any] | Array) -> Array:
-    """The series with these cumulants, first order first."""
+    """Return the series sum_r C_r t^r / r! as [term, ...], from the cumulants C_1, C_2, ..."""
     terms = [np.asarray(value, float) / math.factorial(r) for r, value in enumerate(cumulants, 1)]
     return np.stack(np.broadcast_arrays(0.0, *terms))
 
 
 def invert_response(basis: Basis, cgf: Array, particle_gain: Array) -> Array:
-    """k^-1(log(1 + gain)): what a track adds to log Y when a particle's tracks have the generating function k."""
+    """Return k^-1(log(1 + gain)), which a track adds to log Y if a particle's tracks have the function k = `cgf`."""
     return basis.compose(revert(cgf), basis.log(particle_gain))
 
 
 def thin_cumulants(cumulants: Sequence[float] | Array, probability: float) -> Array:
-    """The cumulants left when each particle is kept with `probability`. Its reciprocal undoes the loss."""
+    """Return the cumulants that are left when each particle is kept with `probability`. Its reciprocal undoes that."""
     basis = basis_of(1, len(cumulants))
     kept = basis.compose(cgf_of_cumulants(cumulants), cgf_of_cumulants(xi(basis.order, probability)))
     return (kept * basis.factorials)[1:]

@@ -22,57 +22,63 @@ class Basis:
 
     def __init__(self, variables: int, order: int) -> None:
         self.variables, self.order = variables, order
-        every = itertools.product(range(order, -1, -1), repeat=variables)
-        self.exponents = sorted((e for e in every if sum(e) <= order), key=sum)
-        self.index = {e: i for i, e in enumerate(self.exponents)}
+        candidates = itertools.product(range(order, -1, -1), repeat=variables)
+        self.exponents = sorted((exponent for exponent in candidates if sum(exponent) <= order), key=sum)
+        self.index = {exponent: term for term, exponent in enumerate(self.exponents)}
         self.size = len(self.exponents)
-        self.degrees = [sum(e) for e in self.exponents]
+        self.degrees = [sum(exponent) for exponent in self.exponents]
+        #: e_1! ... e_d!, which turns a coefficient of a generating function into a moment or cumulant
         self.factorials = np.array([math.prod(map(math.factorial, e)) for e in self.exponents], float)
         #: for each term, the pairs of terms whose product it is
         self.pairs: list[list[tuple[int, int]]] = [[] for _ in self.exponents]
         for (i, a), (j, b) in itertools.product(enumerate(self.exponents), repeat=2):
             if sum(a) + sum(b) <= order:
-                self.pairs[self.index[tuple(x + y for x, y in zip(a, b, strict=True))]].append((i, j))
+                exponent = tuple(x + y for x, y in zip(a, b, strict=True))
+                self.pairs[self.index[exponent]].append((i, j))
         self._products = np.array([(k, i, j) for k, pairs in enumerate(self.pairs) for i, j in pairs]).T
 
     def multiply(self, a: Array, b: Array, lowest: tuple[int, int] = (0, 0)) -> Array:
-        """The product. `lowest` gives degrees below which a and b are known to vanish."""
+        """Return the product a b. To save work, `lowest` gives the degrees below which a and b are known to vanish."""
         shape = np.broadcast_shapes(a.shape[1:], b.shape[1:])
-        a, b = (x.reshape(self.size, *[1] * (len(shape) + 1 - x.ndim), *x.shape[1:]) for x in (a, b))
+        a = a.reshape(self.size, *[1] * (len(shape) + 1 - a.ndim), *a.shape[1:])  # broadcast behind the term axis
+        b = b.reshape(self.size, *[1] * (len(shape) + 1 - b.ndim), *b.shape[1:])
         product = np.zeros((self.size, *shape), np.result_type(a, b))
         self.add_product(product, a, b, lowest)
         return product
 
     def add_product(self, total: Array, a: Array, b: Array, lowest: tuple[int, int]) -> None:
-        """The same, added in place. All three have the same number of axes."""
-        for i, of_b, of_product in _runs(self, lowest):
+        """Add the product a b to `total` in place. All three have the same number of axes."""
+        for i, of_b, of_product in _product_slices(self, lowest):
             total[of_product] += a[i : i + 1] * b[of_b]
 
     def exp(self, series: Array, keep: Callable[[Any], Any] = lambda coefficient: coefficient) -> Array:
-        """exp of a series without constant term. Each finished coefficient passes through `keep`."""
+        """Return E = exp(S) for a series S without constant term. Each finished coefficient passes through `keep`.
+
+        E' = S' E gives the recursion n E_n = sum_i i S_i E_(n-i), which turns cumulants into moments.
+        """
         result = np.zeros_like(series)
         result[0] = 1
         for k in range(1, self.size):
-            known = sum(self.degrees[i] * series[i] * result[j] for i, j in self.pairs[k] if i and j)
+            from_lower = sum(self.degrees[i] * series[i] * result[j] for i, j in self.pairs[k] if i and j)
             coefficient = series[k]
             if self.degrees[k] > 1:
-                coefficient = coefficient + known / self.degrees[k]
+                coefficient = coefficient + from_lower / self.degrees[k]
             result[k] = keep(coefficient)
         return result
 
     def log(self, series: Array) -> Array:
-        """log of a series whose constant term is taken to be 1."""
+        """Return S = log(E), by the recursion of `exp` solved for S_n. The constant term of E is taken to be 1."""
         result = np.zeros_like(series)
         for k in range(1, self.size):
-            known = sum(self.degrees[i] * result[i] * series[j] for i, j in self.pairs[k] if i and j)
+            from_lower = sum(self.degrees[i] * result[i] * series[j] for i, j in self.pairs[k] if i and j)
             if self.degrees[k] > 1:
-                result[k] = series[k] - known / self.degrees[k]
+                result[k] = series[k] - from_lower / self.degrees[k]
             else:
                 result[k] = series[k]
         return result
 
     def compose(self, outer: Array, inner: Array) -> Array:
-        """outer(inner(t)) for a one-variable `outer`, both without constant term."""
+        """Return sum_r outer[r] inner(t)^r. `outer` has one variable, and neither series has a constant term."""
         power, result = inner, inner * outer[1]
         for r in range(2, self.order + 1):
             power = self.multiply(power, inner, (r - 1, 1))
@@ -80,24 +86,17 @@ class Basis:
         return result
 
     def exp_linear(self, slopes: Sequence[Any] | Array) -> Array:
-        """exp(slopes . t), with one number or array for each variable."""
+        """Return exp(slopes . t) as [term, ...]. `slopes` has one number or array [...] for each variable."""
         slopes = [np.asarray(slope, float) for slope in slopes]
         result = np.ones((self.size, *np.broadcast_shapes(*(slope.shape for slope in slopes))))
-        for k, (lower, v, power) in enumerate(self._ways_up, 1):
-            result[k] = result[lower] * slopes[v] / power
+        for k, exponent in enumerate(self.exponents[1:], 1):
+            v = next(v for v, power in enumerate(exponent) if power)
+            lower = self.index[(*exponent[:v], exponent[v] - 1, *exponent[v + 1 :])]  # this term over t_v
+            result[k] = result[lower] * slopes[v] / exponent[v]
         return result
 
-    @functools.cached_property
-    def _ways_up(self) -> list[tuple[int, int, int]]:
-        """For each term but 1: a lower term, the variable that leads from there, and its power in this term."""
-        ways = []
-        for exponent in self.exponents[1:]:
-            v = next(v for v, power in enumerate(exponent) if power)
-            ways.append((self.index[(*exponent[:v], exponent[v] - 1, *exponent[v + 1 :])], v, exponent[v]))
-        return ways
-
     def multiplier(self, series: Array) -> Array:
-        """Matrices [..., k, j] that multiply a coefficient vector by `series`."""
+        """Return the matrices M[..., k, j] for which M @ b is the product of `series` and a series b."""
         k, i, j = self._products
         matrix = np.zeros((*series.shape[1:], self.size, self.size))
         matrix[..., k, j] = np.moveaxis(series[i], 0, -1)
@@ -105,8 +104,8 @@ class Basis:
 
 
 @functools.cache
-def _runs(basis: Basis, lowest: tuple[int, int]) -> list[tuple[int, slice, slice]]:
-    """The pairs of a product, as a term i times neighbouring terms that give neighbouring terms."""
+def _product_slices(basis: Basis, lowest: tuple[int, int]) -> list[tuple[int, slice, slice]]:
+    """Return the triples (i, J, K) for which a product is the sum of the steps product[K] += a[i] * b[J]."""
     wanted = sorted(
         (i, j, k)
         for k, pairs in enumerate(basis.pairs)
@@ -115,20 +114,20 @@ def _runs(basis: Basis, lowest: tuple[int, int]) -> list[tuple[int, slice, slice
     )
     runs = []
     for (i, distance), run in itertools.groupby(wanted, lambda term: (term[0], term[2] - term[1])):
-        places = [j for _, j, _ in run]
-        first, after = places[0], places[-1] + 1
-        runs.append((i, slice(first, after), slice(first + distance, after + distance)))
+        terms_of_b = [j for _, j, _ in run]
+        start, stop = terms_of_b[0], terms_of_b[-1] + 1
+        runs.append((i, slice(start, stop), slice(start + distance, stop + distance)))
     return runs
 
 
 @functools.cache
 def basis_of(variables: int, order: int) -> Basis:
-    """The one Basis of this shape, so that caches can be keyed by it."""
+    """Return the one Basis of this shape, so that caches can be keyed by it."""
     return Basis(variables, order)
 
 
 def revert(series: Array) -> Array:
-    """The inverse function of a one-variable series without constant term.
+    """Return the inverse function of a one-variable series without constant term, in the same shape.
 
     >>> revert(np.array([0, 1, 1 / 2, 1 / 6])).round(4).tolist()  # exp(t) - 1 gives log(1 + t)
     [0.0, 1.0, -0.5, 0.3333]
@@ -136,9 +135,9 @@ def revert(series: Array) -> Array:
     basis = basis_of(1, len(series) - 1)
     inverse = np.zeros_like(series)
     inverse[1] = 1 / series[1]
-    power, reached = series, inverse[1] * series
+    power, composed = series, inverse[1] * series
     for r in range(2, len(series)):
         power = basis.multiply(power, series, (r - 1, 1))
-        inverse[r] = -reached[r] / power[r]
-        reached = reached + inverse[r] * power
+        inverse[r] = -composed[r] / power[r]  # so that inverse(series(t)) has no term t^r
+        composed = composed + inverse[r] * power
     return inverse

@@ -22,7 +22,7 @@ from effcorr.estimation.variant import VariantEstimates
 from effcorr.expressions.parsing.resolver import constant_expression
 from effcorr.files.text import printable
 from effcorr.jobs.job import Job, prepare_job
-from effcorr.maths.student import two_sided_limit
+from effcorr.maths.resampling import two_sided_limit
 from effcorr.report.cutflow_steps import require_events
 from effcorr.report.result import defined
 from effcorr.report.terminal.tables import format_table, rounded

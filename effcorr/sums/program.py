@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from effcorr.maths.polynomial import Monomial, Polynomial
+from effcorr.maths.formula import Monomial, Polynomial
 from effcorr.maths.series import Basis, basis_of
 from effcorr.sums.columns import columns_of
 

@@ -7,7 +7,7 @@ import scipy.stats
 from helpers import cumulants, exact_cumulants
 
 import effcorr
-from effcorr.maths.student import two_sided_limit
+from effcorr.maths.resampling import two_sided_limit
 from effcorr.maths.systematics import source_error
 
 
