@@ -11,7 +11,7 @@ import numpy as np
 from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.files.root import RootFile
-from effcorr.maps.lookup import Map, outside_of
+from effcorr.maps.map import Map, outside_of
 from effcorr.maps.readers.root_map import read_root_map
 from effcorr.maps.readers.root_objects import RootObjects
 

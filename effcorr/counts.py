@@ -12,7 +12,7 @@ from effcorr.maths.quantities import quantities_of
 from effcorr.maths.response import thin_cumulants, xi
 from effcorr.maths.series import MAX_ORDER, basis_of
 from effcorr.report.result import Result, Row, defined
-from effcorr.selection.grouping import Grouping
+from effcorr.selection.events import Grouping
 from effcorr.sums.event_terms import EventTerms, ScaledRows
 from effcorr.sums.fill import fill
 from effcorr.sums.running import Sums

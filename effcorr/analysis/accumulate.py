@@ -8,7 +8,7 @@ from effcorr.analysis.model import Analysis, Variant
 from effcorr.analysis.selections import Selection, selections
 from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.arrays import Array
-from effcorr.detector.detection import DetectedTracks
+from effcorr.detector.species import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
 from effcorr.events.reordering import reordered

@@ -10,8 +10,8 @@ import numpy as np
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.analysis.weights import fixed_weights
 from effcorr.arrays import Array
-from effcorr.detector.detection import DetectedTracks
-from effcorr.detector.responses.particles import Particles
+from effcorr.detector.responses.interface import Particles
+from effcorr.detector.species import DetectedTracks
 from effcorr.sums.loss_series import LossSeries, factorial_moments
 
 #: with more factorial moments than this, going track by track is quicker

@@ -12,9 +12,9 @@ from effcorr.analysis.model import Variant
 from effcorr.analysis.selections import Selection
 from effcorr.arrays import Array, segment_sums
 from effcorr.detector.correlated_losses import AT_RULE, SLOPE_RULE, CorrelatedLosses, unusable_slopes
-from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.policy import DeferredFault
 from effcorr.detector.responses.confusion import ConfusionParameters
+from effcorr.detector.species import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.sums.loss_series import LONGEST_CUT, loss_series

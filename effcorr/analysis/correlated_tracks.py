@@ -7,8 +7,7 @@ import numpy as np
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.analysis.track_series import TrackSeries
 from effcorr.arrays import Array
-from effcorr.detector.detection import DetectedTracks
-from effcorr.detector.species import Species
+from effcorr.detector.species import DetectedTracks, Species
 from effcorr.events.chunk import offsets_of
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.selection.tracks import Tracks

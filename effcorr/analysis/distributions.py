@@ -9,8 +9,7 @@ from effcorr.arrays import Array
 from effcorr.config import Config
 from effcorr.errors import ConfigError
 from effcorr.files.names import values_without_secrets
-from effcorr.maps.grid import Grid
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Grid, Map
 from effcorr.maps.readers import MapReader
 from effcorr.sums.state import Distribution
 

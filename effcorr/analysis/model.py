@@ -14,10 +14,10 @@ from effcorr.events.chunk import ColumnType
 from effcorr.expressions.evaluation.compiled import Plan
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.tree import Branch, Collection, Constant, Expression, Node, Operation, Part, descendants
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import EventChoice
-from effcorr.selection.track_cuts import TrackChoice
+from effcorr.selection.tracks import TrackChoice
 from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
 from effcorr.sums.state import Description, State
@@ -30,16 +30,19 @@ class Measurement(Part):
     """An observable, or the observables of a mixed cumulant: one variable of the series for each."""
 
     name: str
-    #: for each variable, the weight a of each species
+    #: for each variable, the paper's weight a of each species
     weights: tuple[dict[str, Expression], ...]
+    #: for each variable, its visible_fraction
     visible: tuple[float, ...]
     order: int
-    #: those with a weight, and those that they can be confused with
+    #: the species that have a weight, and those that they can be confused with
     species: tuple[str, ...]
+    #: whether it is a plain number of particles, and so has factorial cumulants
     factorial: bool
 
     @property
     def basis(self) -> Basis:
+        """The terms of its power series."""
         return basis_of(len(self.weights), self.order)
 
 
@@ -52,19 +55,19 @@ class Variant(Part):
     events: EventChoice
     centrality: CentralitySettings | None
     track_cuts: tuple[Expression, ...]
-    #: those that a measurement or the multiplicity of correlated losses needs, each after those that it lies within
+    #: the species that the measurements or the correlated losses need. An outer one comes before those within it.
     species: dict[str, Species]
     measurements: tuple[Measurement, ...]
     policy: Policy
     correlated_losses: CorrelatedLosses | None = None
-    #: for each species with tracks, where they come from. Known once the types of the branches are.
+    #: the collection and the cuts of each species that has tracks. `bind_types` fills it in.
     track_choices: dict[str, TrackChoice] = field(default_factory=dict)
-    #: shared by all variants of the analysis
+    #: how the expressions are compiled. All variants of an analysis share it.
     plan: Plan = field(default_factory=Plan, repr=False)
 
     @property
     def collections(self) -> list[Collection]:
-        """Those whose rows are tracks of some species."""
+        """The collections whose rows are the tracks of some species."""
         return list(dict.fromkeys(choice.collection for choice in self.track_choices.values()))
 
     @property
@@ -73,23 +76,24 @@ class Variant(Part):
         return self.correlated_losses is not None and self.correlated_losses.slope is not None
 
     def expressions_of(self, name: str) -> list[Expression]:
-        """Those that are evaluated for a species' own tracks."""
-        weights = [part[name] for each in self.measurements for part in each.weights if name in part]
+        """Return the expressions that are evaluated on the tracks of a species, its weights among them."""
+        variables = [by_species for measurement in self.measurements for by_species in measurement.weights]
+        weights = [by_species[name] for by_species in variables if name in by_species]
         return [*self.species[name].expressions(), *weights]
 
     def maps(self) -> list[Map]:
-        """The maps of all its factors."""
+        """Return the maps of all factors of all species."""
         products = [product for species in self.species.values() for product in species.products()]
         factors = [factor for product in products for factor in product.factors if isinstance(factor, MapFactor)]
         return [map_ for factor in factors for map_ in factor.maps]
 
     def computed_columns(self) -> int:
-        """How many arrays of numbers the expressions keep while a chunk is worked on."""
+        """Return how many arrays with a number for each track the expressions keep in memory during a chunk."""
         nodes = descendants([expression.node for expression in self.expressions()])
-        return sum(_is_wide(node) for node in nodes if node not in self.plan.internal)
+        return sum(_computes_column(node) for node in nodes if node not in self.plan.internal)
 
 
-def _is_wide(node: Node) -> bool:
+def _computes_column(node: Node) -> bool:
     if not isinstance(node.level, Collection):
         return False
     if isinstance(node, Operation):
@@ -99,6 +103,8 @@ def _is_wide(node: Node) -> bool:
 
 @dataclass(frozen=True)
 class Analysis:
+    """All variants of a config, which one pass over the events fills together."""
+
     #: for each scan point, the nominal analysis followed by its variations
     variants: tuple[Variant, ...]
     description: Description
@@ -111,15 +117,16 @@ class Analysis:
 
     @property
     def has_many_variants(self) -> bool:
-        """Whether work on a chunk pays off, if it saves each variant a little."""
+        """Whether it pays to prepare a chunk in a way that saves each variant a little time."""
         return len(self.variants) >= _MANY_VARIANTS
 
     def empty_state(self) -> State:
-        """The sums of no events."""
+        """Return a state that holds the sums of no events."""
         sums = {}
         for variant, keys in zip(self.variants, self.description.measurements, strict=True):
             weighted = variant.events.weight is not None
-            for each in variant.measurements:
-                for key in (keys[each.name].corrected, keys[each.name].uncorrected):
-                    sums[key] = Sums.empty(len(each.weights), each.order, variant.events.blocks, weighted)
+            for measurement in variant.measurements:
+                variables = len(measurement.weights)
+                for key in (keys[measurement.name].corrected, keys[measurement.name].uncorrected):
+                    sums[key] = Sums.empty(variables, measurement.order, variant.events.blocks, weighted)
         return State(self.description, sums, findings=Findings(misread_before=set(self.misread_before)))

@@ -4,18 +4,18 @@ import itertools
 from collections.abc import Mapping
 
 from effcorr.analysis.model import Variant
+from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
-from effcorr.events.row_mask import RowMask
 from effcorr.selection.tracks import Tracks
 
 
-def check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, RowMask]) -> None:
+def check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) -> None:
     """A species must lie within its outer one, and apart from any other that is counted with it."""
 
-    def require_none(wrong: RowMask, message: str) -> None:
+    def require_none(wrong: Array, message: str) -> None:
         if wrong.any():
-            event = collection.event_of(chunk, int(wrong.places()[0]))
+            event = collection.event_of(chunk, int(wrong.argmax()))
             raise DataError(f"{chunk.locate(event)}: a track {message}")
 
     for first, second in itertools.combinations(masks, 2):
@@ -25,7 +25,7 @@ def check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, RowMask])
         using_both = [each.name for each in variant.measurements if first in each.species and second in each.species]
         if first in variant.species[second].ancestors:
             require_none(
-                masks[second] - masks[first],
+                masks[second] & ~masks[first],
                 f'is a "{second}" but no "{first}", though the config says that {second} is within {first}. '
                 f"Add the conditions of {first} to species.{second}.select.",
             )

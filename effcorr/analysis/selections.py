@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 from effcorr.analysis.model import Variant
 from effcorr.analysis.overlaps import check_nested_counts, check_overlaps
-from effcorr.detector.detection import DetectedTracks, detect
+from effcorr.detector.species import DetectedTracks, detect
 from effcorr.events.chunk import Chunk
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.selection.cutflow import CutFlow, SpeciesCounts
 from effcorr.selection.events import SelectedEvents, UnclassifiedEvents, outside_classes, select_events
-from effcorr.selection.track_cuts import counted_tracks, cut_tracks, species_mask, species_tracks
-from effcorr.selection.tracks import Tracks
+from effcorr.selection.tracks import Tracks, counted_tracks, cut_tracks, species_mask, species_tracks
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,11 @@ from effcorr.analysis.selections import Selection
 from effcorr.analysis.track_series import add_track_series
 from effcorr.analysis.weights import fixed_weights
 from effcorr.arrays import Array
-from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.policy import DeferredFault
-from effcorr.detector.species import Species
+from effcorr.detector.species import DetectedTracks, Species
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis, basis_of
-from effcorr.selection.grouping import Grouping
+from effcorr.selection.events import Grouping
 from effcorr.selection.tracks import Tracks
 from effcorr.sums.event_terms import EventTerms, ScaledRows
 from effcorr.sums.kernels import count_tracks

@@ -7,14 +7,13 @@ import numpy as np
 from effcorr.analysis.model import Measurement
 from effcorr.analysis.weights import track_weights, varying_weights
 from effcorr.arrays import Array, segment_sums
-from effcorr.detector.detection import DetectedTracks
 from effcorr.detector.kinds import Kinds
-from effcorr.detector.responses.particles import Particles
-from effcorr.detector.species import Species
+from effcorr.detector.responses.interface import Particles
+from effcorr.detector.species import DetectedTracks, Species
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Expression
 from effcorr.maths.series import Basis
-from effcorr.selection.grouping import Grouping
+from effcorr.selection.events import Grouping
 from effcorr.selection.tracks import Tracks
 from effcorr.sums.table_sums import add_from_table, line_up
 

@@ -10,8 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.maps.axis import Axis, tidy_edges
-from effcorr.maps.bins import Bins
+from effcorr.maps.axis import Axis, Bins, tidy_edges
 from effcorr.maps.map_set import MapSet
 
 #: An edge that moved by less than this share of the narrowest bin did not move noticeably.
@@ -63,7 +62,6 @@ class _MovedEdges:
     def __init__(self, axis: Axis, dimension: int) -> None:
         self.dimension = dimension
         self.map_numbers: set[int] = set()
-        self._axis = axis
         self._gaps = _gaps_between(axis.edges, axis.fingerprinted_edges)
         # Few gaps hold a float32, so most maps need no search for such values.
         self._float32_gaps = _gaps_between(_next_float32(axis.edges), _next_float32(axis.fingerprinted_edges))
@@ -71,7 +69,7 @@ class _MovedEdges:
     def passed(self, values: Array) -> Array:
         """Return the indices of the values that an edge moved past."""
         gaps = self._float32_gaps if values.dtype == np.float32 else self._gaps
-        if gaps is None or self._axis.bins.all_clear_of_edges(values, self._axis.rounding_reach):
+        if gaps is None:
             return np.zeros(0, np.intp)
         return np.flatnonzero(gaps.find(values) & 1)
 
@@ -84,7 +82,7 @@ def _moved_edges_of(map_set: MapSet) -> list[_MovedEdges]:
     distinct: dict[tuple[int, bytes], _MovedEdges] = {}
     for number, map_ in enumerate(map_set.maps):
         for dimension, axis in enumerate(map_.axes):
-            if map_set.interpolated[dimension] or not axis.rounding_reach:
+            if map_set.interpolated[dimension] or np.array_equal(axis.edges, axis.fingerprinted_edges):
                 continue
             key = dimension, axis.edges.tobytes()
             if key not in distinct:

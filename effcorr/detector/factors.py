@@ -1,75 +1,82 @@
-"""The factors of an efficiency, purity or contamination, and the tracks that they apply to."""
+"""The factors of an efficiency, a purity or a contamination, and the values that tracks take from their maps."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.compat import misread_maps
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Expression, Part
 from effcorr.maps.axis import Axis
-from effcorr.maps.curve import Curve
-from effcorr.maps.lookup import Map
-from effcorr.maps.map_set import MapSet
-from effcorr.maps.picker import pick_text
+from effcorr.maps.map import Curve, Map
+from effcorr.maps.map_set import MapSet, MapValues, pick_text
 from effcorr.selection.tracks import Tracks
 
 
 @dataclass(frozen=True, eq=False)
 class ValueFactor(Part):
+    """A factor that is a number or an expression."""
+
     value: Expression
     #: the config's `where`: the factor is 1 for a track that does not meet it
     condition: Expression | None
 
+    @property
+    def constant(self) -> float | None:
+        """Its value if that is the same for all tracks, or else None."""
+        return self.value.constant if self.condition is None else None
+
 
 @dataclass(frozen=True, eq=False)
 class MapFactor(Part):
+    """A factor that is looked up in a map."""
+
     map_set: MapSet
+    #: a track's coordinate on each axis, and its value of each pick
     axes: tuple[Expression, ...]
     pick_by: tuple[Expression, ...]
     condition: Expression | None
-    #: stands for the errors of the maps. None if they have none, or are taken as exact.
+    #: the digest of the errors of the maps; None if they have none, or are taken as exact
     errors: str | None = None
     #: the config's `errors: none`
     is_exact: bool = False
 
+    constant = None
+
     @property
     def maps(self) -> tuple[Map, ...]:
-        """All that a track may get."""
         return self.map_set.maps
 
-    def describe(self, track: Tracks) -> tuple[str, str]:
-        """For one track: its coordinates, and the map that applies with its ranges."""
-        by = [track.values(each) for each in self.pick_by]
-        picked = [f"{each.text}={pick_text(values[0])}" for each, values in zip(self.pick_by, by, strict=True)]
-        shown = ", ".join([*picked, *(f"{each.text}={track.values(each)[0]:.9g}" for each in self.axes)])
-        number = 0
-        picker = self.map_set.picker
+    def describe(self, tracks: Tracks, index: int) -> tuple[str, str]:
+        """Return two texts for a message about one track: its coordinates, and its map with the ranges of that."""
+        track = tracks.subset(np.array([index]))
+        by = [track.values(pick) for pick in self.pick_by]
+        shown = [f"{pick.text}={pick_text(values[0])}" for pick, values in zip(self.pick_by, by, strict=True)]
+        shown += [f"{axis.text}={track.values(axis)[0]:.9g}" for axis in self.axes]
+        coordinates = ", ".join(shown)
+
+        map_, picker = self.maps[0], self.map_set.picker
         if picker is not None:
             numbers, missing = picker.choose(by)
             if missing[0]:
-                choices = map(_choices, self.pick_by, picker.picks, by)
-                return shown, f"the classes of {self.map_set.name} ({', '.join(choices)})"
-            number = numbers[0]
-        return shown, f"{self.maps[number].name} ({_ranges(self.axes, self.maps[number])})"
+                choices = ", ".join(map(_describe_pick, self.pick_by, picker.picks, by))
+                return coordinates, f"the classes of {self.map_set.name} ({choices})"
+            map_ = self.maps[numbers[0]]
+        ranges = ", ".join(f"{name.text} {axis.extent}" for name, axis in zip(self.axes, map_.axes, strict=True))
+        if isinstance(map_, Curve) and map_.beyond_inner_bins:
+            ranges += ", narrowed by the binnings inside it"
+        return coordinates, f"{map_.name} ({ranges})"
 
 
 Factor = ValueFactor | MapFactor
 
 
-@once_per_chunk
-def meeting(scope: ChunkScope, tracks: Tracks, condition: Expression) -> tuple[Array, Tracks]:
-    """The places of the tracks that meet a factor's condition, and those tracks."""
-    places = np.flatnonzero(truth(tracks.values(condition)))
-    return places, tracks.subset(places)
-
-
-def _choices(by: Expression, pick: Axis | Array, values: Array) -> str:
-    """What one pick offers, to a track that has no map."""
+def _describe_pick(by: Expression, pick: Axis | Array, values: Array) -> str:
+    """Return what one pick offers to a track that has no map."""
     if isinstance(pick, Axis):
         return f"{by.text} {pick.extent}"
     if values[0] in pick:
@@ -77,8 +84,27 @@ def _choices(by: Expression, pick: Axis | Array, values: Array) -> str:
     return f"no map for {by.text} = {pick_text(values[0])}"
 
 
-def _ranges(expressions: Sequence[Expression], map_: Map) -> str:
-    ranges = ", ".join(f"{each.text} {axis.extent}" for each, axis in zip(expressions, map_.axes, strict=True))
-    if isinstance(map_, Curve) and map_.beyond_inner_bins:
-        return f"{ranges}, narrowed by the binnings inside it"
-    return ranges
+@once_per_chunk
+def tracks_where(scope: ChunkScope, tracks: Tracks, condition: Expression | None) -> tuple[Array | slice, Tracks]:
+    """Return the indices of the tracks to which a factor with this condition applies, and those tracks."""
+    if condition is None:
+        return slice(None), tracks
+    indices = np.flatnonzero(truth(tracks.values(condition)))
+    return indices, tracks.subset(indices)
+
+
+@once_per_chunk
+def look_up(scope: ChunkScope, factor: MapFactor, tracks: Tracks) -> MapValues:
+    """Return each track's value in its map. A track for which `pick` has no map counts as outside."""
+    map_set = factor.map_set
+    coordinates = [tracks.values(axis) for axis in factor.axes]
+    numbers = missing = None
+    if map_set.picker is not None:
+        numbers, missing = map_set.picker.choose([tracks.values(pick) for pick in factor.pick_by])
+    scope.remarks.misread_before |= misread_maps(map_set, coordinates, numbers)
+    found = map_set.at(coordinates, numbers, with_cells=factor.errors is not None)
+    if missing is None or not missing.any():
+        return found
+    if found.outside is not None:
+        missing |= found.outside
+    return found._replace(outside=missing)

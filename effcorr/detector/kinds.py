@@ -12,31 +12,31 @@ from effcorr.jit import kernel
 
 #: with fewer tracks of each kind than this, on average, a table does not pay
 _TRACKS_PER_KIND = 4
-#: most look-ups then end at the first slot
+#: with a hash table this much larger than the number of kinds, most searches end at their first slot
 _SLOTS_PER_KIND = 4
 _MOST_KINDS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
 class Kinds:
-    #: the number of each track's kind
+    #: [track]: the index of its kind
     of_track: Array
-    #: the place of one track of each kind
+    #: [kind]: the index of one track of that kind
     examples: Array
 
     @staticmethod
     def one(tracks: int) -> Kinds:
-        """All tracks are alike."""
+        """Return a single kind for this many tracks."""
         return Kinds(np.zeros(tracks, np.uint32), np.zeros(min(tracks, 1), np.intp))
 
     @staticmethod
     def all_different(tracks: int) -> Kinds:
-        """Each track is a kind of its own."""
+        """Return a separate kind for each of this many tracks."""
         return Kinds(np.arange(tracks, dtype=np.uint32), np.arange(tracks))
 
     @staticmethod
     def numbered(of_track: Array, count: int) -> Kinds:
-        """Kinds that are known already. One that no track has gets the first track as its example."""
+        """Return `count` kinds that are numbered already. A kind without tracks gets track 0 as its example."""
         examples = np.zeros(count, np.intp)
         examples[of_track] = np.arange(len(of_track))
         return Kinds(of_track, examples)
@@ -45,7 +45,7 @@ class Kinds:
         return len(self.examples)
 
     def split_by(self, columns: Iterable[Array]) -> Kinds | None:
-        """Finer kinds, whose tracks also agree to the last bit in each column. None if there would be too many."""
+        """Return finer kinds, whose tracks also agree exactly in each column[track], or None if they are too many."""
         kinds = self
         most = min(len(self.of_track) // _TRACKS_PER_KIND, _MOST_KINDS)
         for column in columns:
@@ -53,8 +53,9 @@ class Kinds:
                 continue
             bits = np.ascontiguousarray(column, float).view(np.uint64)
             slots = np.full(1 << (_SLOTS_PER_KIND * most).bit_length(), -1, np.int32)
+            pairs = np.empty((most, 2), np.uint64)
             finer, examples = np.empty_like(kinds.of_track), np.empty(most, np.intp)
-            count = _number_pairs(kinds.of_track, bits, slots, np.empty((most, 2), np.uint64), finer, examples)
+            count = _number_pairs(kinds.of_track, bits, slots, pairs, finer, examples)
             if count < 0:
                 return None
             kinds = Kinds(finer, examples[:count])
@@ -63,9 +64,11 @@ class Kinds:
 
 @kernel()
 def _number_pairs(first: Array, second: Array, slots: Array, pairs: Array, numbers: Array, examples: Array) -> int:
-    """Number the distinct (first[i], second[i]) as they turn up. Gives their count, or -1 if `pairs` is too short.
+    """Number the distinct pairs (first[i], second[i]), and return their count, or -1 if `pairs` is too short.
 
-    `slots` is an empty hash table (all -1), whose length is a power of two and above that of `pairs`.
+    This is np.unique without its sorting: numbers[i] becomes the number of pair i, pairs[n] the pair with the number n,
+    and examples[n] its first i. `slots` is an empty hash table (all -1), whose length is a power of two above
+    len(pairs). Indices are unsigned, which spares numba the test for negative ones.
     """
     mixer, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
     last_slot = np.uint64(len(slots) - 1)

@@ -23,7 +23,10 @@ class DeferredFault(NamedTuple):
 
 
 class Screening:
-    """Collects the decisions about the tracks of one species. The first decision about a track stands."""
+    """Collects what the policy decides about the tracks of one species. The first decision about a track stands.
+
+    Every mask here has one value for each of the `tracks`.
+    """
 
     def __init__(self, species: str, tracks: Tracks, policy: Policy, unclassified: UnclassifiedEvents | None) -> None:
         self.species = species
@@ -37,38 +40,42 @@ class Screening:
 
     @property
     def dropped(self) -> Array | None:
-        """A mask of the dropped tracks, or None."""
+        """The mask of the dropped tracks, or None if there are none."""
         return any_of(self._dropped)
 
     @property
     def decided(self) -> Array | None:
-        """A mask of the tracks that are dropped or have a deferred fault, or None. Their values no longer matter."""
+        """The mask of the tracks that are dropped or have a deferred fault, or None. Their values no longer matter."""
         return any_of([*self._dropped, *self._faulty])
 
-    def undecided(self, mask: Array) -> Array:
-        """Those of the masked tracks about which nothing is decided yet."""
+    def _undecided(self, mask: Array) -> Array:
+        """Return the mask without the tracks that are decided already."""
         decided = self.decided
         return mask if decided is None else mask & ~decided
 
     def count(self, mask: Array, treatment: Treatment) -> None:
-        """Note a treatment of these tracks in the cut flow."""
-        self.treated[treatment] += self.tracks.count(self.undecided(mask))
+        """Count these tracks in the cut flow under a treatment."""
+        self.treated[treatment] += self.tracks.count(self._undecided(mask))
 
     def drop(self, mask: Array, treatment: Treatment) -> None:
         """Leave these tracks out, and count them."""
         self.count(mask, treatment)
-        self._dropped.append(self.undecided(mask))
+        self._dropped.append(self._undecided(mask))
 
     def fault(self, mask: Array, describe: Callable[[int], str]) -> None:
-        """Stop at the first of these tracks. `describe` continues the sentence "a selected proton ..."."""
-        faulty = self.undecided(mask)
+        """Raise DataError for the first of these tracks, or defer the fault if none is in a centrality class.
+
+        `describe` takes the index of a track, and continues the sentence "a selected proton ...".
+        """
+        faulty = self._undecided(mask)
         if not faulty.any():
             return
 
         def message(among: Array) -> str:
-            places = np.flatnonzero(among)
-            place = int(places[self.tracks.scope.chunk.earliest(self.tracks.events[places])])
-            return f"{self.tracks.locate(place)}: a selected {self.species} {describe(place)}"
+            indices = np.flatnonzero(among)
+            earliest = self.tracks.scope.chunk.earliest(self.tracks.events[indices])
+            track = int(indices[earliest])
+            return f"{self.tracks.locate(track)}: a selected {self.species} {describe(track)}"
 
         fatal = faulty
         if self._unclassified is not None:

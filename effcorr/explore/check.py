@@ -11,7 +11,7 @@ from effcorr.estimation.study import estimates_of
 from effcorr.expressions.parsing.look_ups import look_ups_in
 from effcorr.files.remote.link import Network
 from effcorr.jobs.job import Job, require_new
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Map
 from effcorr.maps.readers import MapReader
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.terminal.tables import format_cutflow, format_table

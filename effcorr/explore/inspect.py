@@ -15,8 +15,7 @@ from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
 from effcorr.files.yaml import read_yaml
-from effcorr.maps.grid import Grid
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Grid, Map
 from effcorr.maps.readers import MapReader
 from effcorr.maps.readers.correctionlib import corrections_in
 from effcorr.maps.readers.root_map import MAP_CLASSES, read_root_map

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from effcorr.analysis.bind import bind_types
-from effcorr.analysis.build import build_analysis
+from effcorr.analysis.building.bind import bind_types
+from effcorr.analysis.building.build import build_analysis
 from effcorr.analysis.model import Analysis
 from effcorr.arrays import digest
 from effcorr.config import Config

@@ -10,7 +10,7 @@ from effcorr.analysis.model import Measurement, Variant
 from effcorr.analysis.selections import Selection, selections
 from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.arrays import Array, segment_sums
-from effcorr.detector.detection import DetectedTracks
+from effcorr.detector.species import DetectedTracks
 from effcorr.errors import ConfigError
 from effcorr.events.filelist import lasting_name
 from effcorr.files.libraries import uproot

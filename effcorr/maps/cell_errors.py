@@ -11,7 +11,7 @@ from effcorr.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class CellErrors:
-    """What a file says. Most runs need no errors, so a fault in them is kept as `lack`, and not raised."""
+    """The errors that a file gives. Most runs need none, so a fault in them is noted in `lack`, and not raised."""
 
     #: in the shape of the values; NaN for a cell without an error
     variances: Array | None = None
@@ -19,11 +19,11 @@ class CellErrors:
     lack: str = "its format holds none"
     #: whether they are a histogram's Sumw2, which may exist without anyone having set an error
     is_sumw2: bool = False
-    #: a number for each cell. Cells with one number are one measurement. None if each is its own.
+    #: a number for each cell. Cells with the same number are one measurement. None if all are independent.
     measurements: Array | None = None
 
     def checked(self, values: Array) -> CellErrors:
-        """Without a Sumw2 that says nothing about these values."""
+        """Return these errors, or none if they are a Sumw2 that says nothing about the values."""
         if self.variances is None or not self.is_sumw2:
             return self
         if not self.variances.any():
@@ -34,7 +34,7 @@ class CellErrors:
 
 
 def sumw2_errors(squares: Array | None) -> CellErrors:
-    """Those of a histogram with this Sumw2, or with none."""
+    """Return the errors of a histogram with this Sumw2, which is None if it has none."""
     if squares is None:
         return CellErrors(lack="it has no Sumw2, so GetBinError gives only the square root of a content")
     return CellErrors(squares, is_sumw2=True)
@@ -43,7 +43,10 @@ def sumw2_errors(squares: Array | None) -> CellErrors:
 def ratio_errors(
     top: Array, top_errors: CellErrors, bottom: Array, bottom_errors: CellErrors, kind: str | None
 ) -> CellErrors:
-    """`kind` is "binomial" if `top` counts a part of `bottom`, or "independent". Plain counts default to binomial."""
+    """Return the errors of top / bottom, cell by cell.
+
+    `kind` is "binomial" if `top` counts a part of `bottom`, or "independent". Plain counts default to binomial.
+    """
     sides = (top, top_errors), (bottom, bottom_errors)
     are_counts = [_are_counts(values, errors) for values, errors in sides]
     if kind is None and not all(are_counts):
@@ -59,17 +62,19 @@ def ratio_errors(
         if checked.variances is None:
             return CellErrors(lack=f"one of its parts has none: {checked.lack}")
         variances.append(checked.variances)
-    of_top, of_bottom = variances
+    top_variance, bottom_variance = variances
     with np.errstate(all="ignore"):
         ratio = top / bottom
         if kind == "independent":
-            return CellErrors((of_top + ratio**2 * of_bottom) / bottom**2)
+            return CellErrors((top_variance + ratio**2 * bottom_variance) / bottom**2)
         # The passed and the failed entries are independent.
-        binomial = ((1 - ratio) ** 2 * of_top + ratio**2 * abs(of_bottom - of_top)) / bottom**2
+        failed_variance = abs(bottom_variance - top_variance)
+        binomial = ((1 - ratio) ** 2 * top_variance + ratio**2 * failed_variance) / bottom**2
     return CellErrors(np.where(ratio <= 1, binomial, np.nan))
 
 
 def _are_counts(values: Array, errors: CellErrors) -> bool:
+    """Return whether the values are whole numbers with Poisson errors, or with none."""
     if not ((values == np.rint(values)) | np.isnan(values)).all():
         return False
     if errors.variances is None or not errors.variances.any():
@@ -78,6 +83,6 @@ def _are_counts(values: Array, errors: CellErrors) -> bool:
 
 
 def _are_equal(variances: Array, values: Array) -> bool:
-    """As far as a Float_t content can be."""
+    """Return whether the variances equal the values, to the precision of a Float_t."""
     with np.errstate(invalid="ignore"):
         return not (abs(variances - abs(values)) > 1e-5 * abs(values)).any()

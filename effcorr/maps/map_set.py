@@ -1,4 +1,7 @@
-"""The maps of one factor or look-up, and the values of many points that each have their own map."""
+"""The maps of one factor or look-up: which of them a point gets through `pick`, and its value there.
+
+A point is one set of coordinates, usually those of a track.
+"""
 
 from __future__ import annotations
 
@@ -11,25 +14,193 @@ import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.maps.axis import Axis
-from effcorr.maps.curve import Curve
-from effcorr.maps.even_cells import EvenAxis
-from effcorr.maps.grid import Grid, Location
-from effcorr.maps.lookup import Map, outside_of
-from effcorr.maps.noise import CellNoise, Visit
-from effcorr.maps.picker import NO_MAP, Picker
+from effcorr.maps.formulas.formula import Formula, FormulaStack
+from effcorr.maps.map import Curve, Grid, Map, outside_of
+from effcorr.maps.noise import CellNoise, UsedCells
+
+NO_MAP = -1
+#: if runs of equal values are this long on average, it pays to pick a map only once for each run
+_LONG_RUN = 8
+
+
+@dataclass(eq=False)
+class Picker:
+    """Chooses among several maps by the values of the `pick` expressions."""
+
+    #: for a pick by range, an Axis with a bin for each range; for a pick by value, the sorted values
+    picks: list[Axis | Array]
+    #: the number of a map or NO_MAP, with one dimension for each pick
+    numbers: Array
+
+    @property
+    def fingerprint(self) -> str:
+        """The digest that stands for the choice in saved states."""
+        ranges = [pick for pick in self.picks if isinstance(pick, Axis)]
+        if len(ranges) == len(self.picks):
+            return Grid("pick", ranges, self.numbers.astype(float)).fingerprint
+        by_range = [isinstance(pick, Axis) for pick in self.picks]
+        arrays = [pick.edges if isinstance(pick, Axis) else pick for pick in self.picks]
+        return digest(by_range, self.numbers, *arrays)
+
+    def choose(self, by: Sequence[Array]) -> tuple[Array, Array]:
+        """Return the number of each point's map, and the mask of the points that have none, for by[pick][point].
+
+        A point beyond all ranges is in that mask, but gets the number of the nearest range.
+        """
+        count = len(by[0])
+        changes = np.logical_or.reduce([values[1:] != values[:-1] for values in by])
+        if not count or np.count_nonzero(changes) * _LONG_RUN > count:
+            return self._choose(by)
+        starts = np.append(0, np.flatnonzero(changes) + 1)
+        lengths = np.diff(starts, append=count)
+        numbers, missing = self._choose([values[starts] for values in by])
+        return numbers.repeat(lengths), missing.repeat(lengths)
+
+    def _choose(self, by: Sequence[Array]) -> tuple[Array, Array]:
+        beyond = np.zeros(len(by[0]), bool)
+        unlisted = np.zeros(len(by[0]), bool)
+        indices = []
+        for pick, values in zip(self.picks, by, strict=True):
+            if isinstance(pick, Axis):
+                index = pick.bin_of(values)
+                outside = pick.outside(values)
+                if outside is not None:
+                    beyond |= outside
+            else:
+                index = np.searchsorted(pick[:-1], values)
+                unlisted |= pick[index] != values
+            indices.append(index)
+        numbers = self.numbers[tuple(indices)]
+        numbers[unlisted] = NO_MAP
+        return numbers, beyond | (numbers == NO_MAP)
+
+
+def pick_text(value: float) -> str:
+    """Return the value of a pick for a message. A run number keeps all its digits."""
+    if float(value).is_integer():
+        return str(int(value))
+    return f"{value:.9g}"
 
 
 class MapValues(NamedTuple):
-    #: for each point; from the nearest cell for one that is outside
+    #: [point]: its value, which comes from the nearest cell if the point is outside
     values: Array
-    #: a mask of the points outside their map; None if there are none
+    #: the mask of the points outside their map, or None if there are none
     outside: Array | None
-    #: the cells of the points whose maps have errors, if they were asked for
-    visits: tuple[Visit, ...] = ()
+    #: the cells that the values came from, if they were asked for
+    used_cells: tuple[UsedCells, ...] = ()
+
+
+class _Stacks(NamedTuple):
+    """Grids with the same bins, or curves with the same formula and range, are stacked into one map.
+
+    A thousand maps, one for each run, then cost a single look-up.
+    """
+
+    #: each is a stack, whose first axis numbers its layers, or a map that is like no other
+    maps: list[Map]
+    #: [number of a map]: its stack, and its layer in that stack. stack_of[NO_MAP] is len(maps).
+    stack_of: Array
+    layer_of: Array
+
+
+@dataclass(eq=False)
+class MapSet:
+    """One map, or several among which `picker` chooses."""
+
+    #: as in the config, with its placeholders
+    name: str
+    maps: tuple[Map, ...]
+    picker: Picker | None
+    #: for each axis, whether values are interpolated along it
+    interpolated: tuple[bool, ...]
+    #: a cell below this has no data, and is not mixed with its neighbours by interpolation
+    least: float
+
+    def __repr__(self) -> str:
+        return self._fingerprint
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return digest(self.maps, self.picker and self.picker.fingerprint, self.interpolated, self.least)
+
+    @cached_property
+    def error_fingerprint(self) -> str | None:
+        """The digest of the errors of its maps, or None if none has any."""
+        fingerprints = [map_.error_fingerprint if isinstance(map_, Grid) else None for map_ in self.maps]
+        return digest(fingerprints) if any(fingerprints) else None
+
+    def at(self, coordinates: Sequence[Array], numbers: Array | None = None, with_cells: bool = False) -> MapValues:
+        """Return the values at coordinates[axis][point], each from the map numbers[point], or NaN for NO_MAP.
+
+        `numbers` is None if there is only one map.
+        """
+        if numbers is None:
+            return self._in_stack(self.maps[0], coordinates, None, with_cells)
+        stacks = self._stacks
+        if len(stacks.maps) == 1 and numbers.min(initial=0) > NO_MAP:
+            return self._in_stack(stacks.maps[0], coordinates, numbers, with_cells)
+        values = np.full(len(numbers), np.nan)
+        outside = np.zeros(len(numbers), bool)
+        used_cells: list[UsedCells] = []
+        for stack, points in self._by_stack(numbers):
+            layers = stacks.layer_of[numbers[points]]
+            found = self._in_stack(stack, [column[points] for column in coordinates], layers, with_cells)
+            used_cells += [replace(cells, points=points) for cells in found.used_cells]
+            values[points] = found.values
+            if found.outside is not None:
+                outside[points] = found.outside
+        return MapValues(values, outside if outside.any() else None, tuple(used_cells))
+
+    def _by_stack(self, numbers: Array) -> Iterator[tuple[Map, Array]]:
+        """Yield each stack that is used, with the indices of its points."""
+        stacks = self._stacks
+        stack_of_point = stacks.stack_of[numbers]
+        order = np.argsort(stack_of_point, kind="stable")
+        starts = np.searchsorted(stack_of_point[order], np.arange(len(stacks.maps) + 1))
+        for index in np.flatnonzero(np.diff(starts)):
+            yield stacks.maps[index], order[starts[index] : starts[index + 1]]
+
+    def _in_stack(self, stack: Map, coordinates: Sequence[Array], layers: Array | None, with_cells: bool) -> MapValues:
+        interpolated = self.interpolated
+        if layers is not None and len(stack.axes) > len(coordinates):
+            coordinates = [layers, *coordinates]
+            interpolated = (False, *interpolated)
+        outside = outside_of(stack, coordinates)
+        if isinstance(stack, Curve):
+            return MapValues(stack.at(coordinates), outside)
+        location = stack.locate(coordinates, interpolated)
+        used_cells = (UsedCells(self._noise[stack], location, slice(None)),) if with_cells else ()
+        return MapValues(stack.values_at(location, self.least), outside, used_cells)
+
+    @cached_property
+    def _noise(self) -> dict[Map, CellNoise]:
+        """The errors of the cells of each stack of grids."""
+        stacks = self._stacks
+        layers: dict[Map, list[Grid]] = {}
+        for number, map_ in enumerate(self.maps):
+            if isinstance(map_, Grid):
+                stack = stacks.maps[stacks.stack_of[number]]
+                layers.setdefault(stack, []).append(map_)
+        return {stack: CellNoise(grids) for stack, grids in layers.items()}
+
+    @cached_property
+    def _stacks(self) -> _Stacks:
+        groups: dict[object, list[int]] = {}
+        for number, map_ in enumerate(self.maps):
+            groups.setdefault(_stacking_key(map_), []).append(number)
+        stack_of = np.full(len(self.maps) + 1, len(groups), np.min_scalar_type(len(groups)))  # small types sort fast
+        layer_of = np.zeros(len(self.maps), np.int32)
+        stacks = []
+        for index, numbers in enumerate(groups.values()):
+            stack_of[numbers] = index
+            layer_of[numbers] = np.arange(len(numbers))
+            stacks.append(_stacked([self.maps[number] for number in numbers]))
+        return _Stacks(stacks, stack_of, layer_of)
 
 
 class _Layers(Axis):
-    """The first axis of a stack. Its values are the numbers of its bins, so there is nothing to seek or check."""
+    """The first axis of a stack. Its values are already the numbers of its bins."""
 
     def bin_of(self, values: Array) -> Array:
         return values.astype(np.intp)
@@ -38,153 +209,24 @@ class _Layers(Axis):
         return None
 
 
-class _Stacks(NamedTuple):
-    """Grids with the same bins, or curves with the same formula and range, are one map and cost one look-up."""
-
-    #: each is such a map, whose first axis counts its parts, or a map that is like no other
-    maps: list[Map]
-    #: by the number of a map: its stack, and its place on that first axis. The last stack number is for NO_MAP.
-    stack_of: Array
-    layer_of: Array
-
-
-@dataclass(eq=False)
-class MapSet:
-    """One map, or several of which `picker` gives the number."""
-
-    #: as in the config, with its placeholders
-    name: str
-    maps: tuple[Map, ...]
-    picker: Picker | None
-    interpolated: tuple[bool, ...]
-    #: a cell below this has no data, and is not mixed with its neighbours by interpolation
-    least: float
-
-    def __repr__(self) -> str:
-        return self._content
-
-    @cached_property
-    def _content(self) -> str:
-        return digest(self.maps, self.picker and self.picker.fingerprint, self.interpolated, self.least)
-
-    @cached_property
-    def error_fingerprint(self) -> str | None:
-        """Stands for the errors of its maps. None if none has any."""
-        each = [map_.error_fingerprint if isinstance(map_, Grid) else None for map_ in self.maps]
-        if not any(each):
-            return None
-        return digest(each)
-
-    @cached_property
-    def table(self) -> Grid | None:
-        """All maps as one grid, if each point takes the value of one cell in it. Several lie along its first axis."""
-        (stack, *others) = self._stacks.maps
-        if others or any(self.interpolated) or not isinstance(stack, Grid):
-            return None
-        return stack
-
-    @cached_property
-    def even_axes(self) -> tuple[EvenAxis, ...] | None:
-        """Those that the maps of the `table` share, if all are even."""
-        axes = tuple(filter(None, map(EvenAxis.of, self.maps[0].axes))) if self.table else ()
-        return axes if axes and len(axes) == len(self.maps[0].axes) else None
-
-    @cached_property
-    def extremes(self) -> tuple[float, float]:
-        """The least and the greatest value that a point inside can get. NaN if that is not known."""
-        if self.table is None:
-            return np.nan, np.nan
-        return float(self.table.values.min()), float(self.table.values.max())
-
-    def visit(self, cells: Array) -> Visit:
-        """For points in these cells of the `table`."""
-        assert self.table is not None
-        return Visit(self._noise[self.table], Location(cells, []), slice(None))
-
-    def at(self, coordinates: Sequence[Array], numbers: Array | None = None, with_visits: bool = False) -> MapValues:
-        """Each point's value in the map of its number, or in the only map. NaN for NO_MAP."""
-        if numbers is None:
-            return self._in_stack(self.maps[0], coordinates, None, with_visits)
-        stacks = self._stacks
-        if len(stacks.maps) == 1 and numbers.min(initial=0) > NO_MAP:
-            return self._in_stack(stacks.maps[0], coordinates, numbers, with_visits)
-        values = np.full(len(numbers), np.nan)
-        outside = np.zeros(len(numbers), bool)
-        visits: list[Visit] = []
-        for stack, places in self._by_stack(numbers):
-            layers = stacks.layer_of[numbers[places]]
-            found = self._in_stack(stack, [each[places] for each in coordinates], layers, with_visits)
-            visits += [replace(visit, points=places) for visit in found.visits]
-            values[places] = found.values
-            if found.outside is not None:
-                outside[places] = found.outside
-        return MapValues(values, outside if outside.any() else None, tuple(visits))
-
-    def _by_stack(self, numbers: Array) -> Iterator[tuple[Map, Array]]:
-        """Each stack that is used, with the places of its points."""
-        stacks = self._stacks
-        own = stacks.stack_of[numbers]
-        order = np.argsort(own, kind="stable")
-        bounds = np.searchsorted(own[order], np.arange(len(stacks.maps) + 1))
-        for number in np.flatnonzero(np.diff(bounds)):
-            yield stacks.maps[number], order[bounds[number] : bounds[number + 1]]
-
-    def _in_stack(self, stack: Map, coordinates: Sequence[Array], layers: Array | None, with_visits: bool) -> MapValues:
-        interpolated = self.interpolated
-        if layers is not None and len(stack.axes) > len(coordinates):
-            coordinates = [layers, *coordinates]
-            interpolated = (False, *interpolated)
-        outside = outside_of(stack, coordinates)
-        if not (with_visits and isinstance(stack, Grid)):
-            return MapValues(stack.at(coordinates, interpolated, self.least), outside)
-        location = stack.locate(coordinates, interpolated)
-        visit = Visit(self._noise[stack], location, slice(None))
-        return MapValues(stack.values_at(location, self.least), outside, (visit,))
-
-    @cached_property
-    def _noise(self) -> dict[Map, CellNoise]:
-        stacks = self._stacks
-        layers: dict[Map, list[Grid]] = {}
-        for map_, number in zip(self.maps, stacks.stack_of, strict=False):
-            if isinstance(map_, Grid):
-                layers.setdefault(stacks.maps[number], []).append(map_)
-        return {stack: CellNoise(grids) for stack, grids in layers.items()}
-
-    @cached_property
-    def _stacks(self) -> _Stacks:
-        groups: dict[object, list[int]] = {}
-        for number, map_ in enumerate(self.maps):
-            groups.setdefault(_likeness(map_), []).append(number)
-        stack_of = np.full(len(self.maps) + 1, len(groups), np.min_scalar_type(len(groups)))  # small types sort fast
-        layer_of = np.zeros(len(self.maps), np.int32)
-        for stack, numbers in enumerate(groups.values()):
-            stack_of[numbers] = stack
-            layer_of[numbers] = np.arange(len(numbers))
-        stacked = [_stacked([self.maps[number] for number in numbers]) for numbers in groups.values()]
-        return _Stacks(stacked, stack_of, layer_of)
-
-
-def _likeness(map_: Map) -> object:
-    """Equal for maps that can be stacked."""
-    arrays = [each for axis in map_.axes for each in (axis.edges, axis.points, axis.fingerprinted_edges)]
-    axes = tuple(each.tobytes() if each is not None else None for each in arrays)
+def _stacking_key(map_: Map) -> object:
+    """Return something that is equal for maps that can be stacked."""
+    arrays = [array for axis in map_.axes for array in (axis.edges, axis.points)]
+    axes = tuple(None if array is None else array.tobytes() for array in arrays)
     if isinstance(map_, Grid):
         return axes
-    from effcorr.maps.formulas.formula import Formula  # slow to import
-
     if isinstance(map_.function, Formula):
         return axes, map_.function.form
     return object()
 
 
 def _stacked(maps: list[Map]) -> Map:
+    first = maps[0]
     if len(maps) == 1:
-        return maps[0]
-    layers = _Layers(np.arange(len(maps) + 1) - 0.5)
-    if isinstance(maps[0], Grid):
+        return first
+    axes = [_Layers(np.arange(len(maps) + 1) - 0.5), *first.axes]
+    if isinstance(first, Grid):
         values = np.array([map_.values for map_ in maps if isinstance(map_, Grid)], float)
-        return Grid(maps[0].name, [layers, *maps[0].axes], values)
-    from effcorr.maps.formulas.formula import Formula, FormulaStack
-
+        return Grid(first.name, axes, values)
     formulas = [map_.function for map_ in maps if isinstance(map_, Curve) and isinstance(map_.function, Formula)]
-    return Curve(maps[0].name, [layers, *maps[0].axes], FormulaStack(formulas), digest(*maps))
+    return Curve(first.name, axes, FormulaStack(formulas), digest(*maps))

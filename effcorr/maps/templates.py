@@ -1,4 +1,4 @@
-"""Names with {placeholders}, and the whole numbers that stand in their place in the names that exist."""
+"""Names of maps with {placeholders}: fills them in, and finds the whole numbers for which such a name exists."""
 
 import glob
 import re
@@ -12,19 +12,19 @@ Labels = dict[str, str]
 
 
 def filled(template: str, labels: Mapping[str, str]) -> str:
-    """The template with each of these placeholders replaced."""
+    """Return the template with each of these placeholders replaced."""
     for key, label in labels.items():
         template = template.replace(f"{{{key}}}", label)
     return template
 
 
 def keys_in(template: str, keys: Iterable[str]) -> list[str]:
-    """Those of the keys whose placeholder is in the template."""
+    """Return the keys whose placeholder is in the template."""
     return [key for key in keys if f"{{{key}}}" in template]
 
 
 def matches(template: str, keys: Collection[str], names: Iterable[str]) -> list[Labels]:
-    """The labels of each name that is the template with whole numbers in place of the keys.
+    """Return the labels of each name that is the template with whole numbers in place of the keys.
 
     >>> matches("eff_{run}", ["run"], ["eff_007", "eff_all", "eff_12"])
     [{'run': '007'}, {'run': '12'}]
@@ -33,14 +33,14 @@ def matches(template: str, keys: Collection[str], names: Iterable[str]) -> list[
     pattern = re.escape(template)
     for key, group in groups.items():
         placeholder = re.escape(f"{{{key}}}")
-        # Up to 15 digits are exact as a float.
-        pattern = pattern.replace(placeholder, f"(?P<{group}>-?[0-9]{{1,15}})", 1).replace(placeholder, f"(?P={group})")
+        pattern = pattern.replace(placeholder, f"(?P<{group}>-?[0-9]{{1,15}})", 1)  # 15 digits are exact as a float
+        pattern = pattern.replace(placeholder, f"(?P={group})")  # where the key comes again, so must its number
     found = filter(None, map(re.compile(pattern).fullmatch, names))
     return [{key: match[group] for key, group in groups.items()} for match in found]
 
 
 def matching_files(template: str, keys: Collection[str], folder: Path) -> list[Labels]:
-    """`matches` among the files, for a path that is absolute or starts from `folder`."""
+    """Return the `matches` among the files, for a path that is absolute or starts from `folder`."""
     template = str(Path(template).expanduser())
     pattern = filled(glob.escape(template), dict.fromkeys(keys, "*"))
     return matches(template, keys, sorted(glob.glob(pattern, root_dir=folder)))

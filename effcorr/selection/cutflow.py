@@ -1,4 +1,4 @@
-"""The counts of events and tracks after each step of one variant."""
+"""The cut flow of one variant: how many events and tracks each step leaves. The counts of chunks and jobs add up."""
 
 from __future__ import annotations
 
@@ -21,8 +21,9 @@ class Treatment(Enum):
 @dataclass
 class EventCounts:
     read: int = 0
-    #: those left after each cut, by its place in select.events
+    #: the events left after each cut, by its index in select.events
     after_cut: Counter[int] = field(default_factory=Counter)
+    #: the events that pass all cuts and whose weight is not 0
     with_weight: int = 0
 
     def add(self, other: EventCounts) -> None:
@@ -33,11 +34,12 @@ class EventCounts:
 
 @dataclass
 class TrackCounts:
-    #: those that belong to no event, and so are not among the `read`
+    #: the tracks that belong to no event. They are not counted in `read`.
     unassigned: int = 0
     read: int = 0
+    #: the tracks of the selected events
     in_events: int = 0
-    #: those left after each cut, by its place in select.tracks
+    #: the tracks left after each cut, by its index in select.tracks
     after_cut: Counter[int] = field(default_factory=Counter)
 
     def add(self, other: TrackCounts) -> None:
@@ -51,7 +53,7 @@ class TrackCounts:
 class SpeciesCounts:
     selected: int = 0
     treated: Counter[Treatment] = field(default_factory=Counter)
-    #: the relative bias of 1/efficiency from thin cells, added up over the tracks, in parts per million
+    #: the relative bias of 1/efficiency from the errors of the maps, summed over the tracks, in parts per million
     map_bias: int = 0
 
     def add(self, other: SpeciesCounts) -> None:
@@ -62,11 +64,11 @@ class SpeciesCounts:
 
 @dataclass
 class CutFlow:
-    """A species that was never met has counts of 0."""
+    """The counts of one variant. A species that was never met has counts of 0."""
 
     events: EventCounts = field(default_factory=EventCounts)
     tracks: TrackCounts = field(default_factory=TrackCounts)
-    #: in place of `tracks`, where species come from several collections. Each has counts for its own cuts alone.
+    #: replaces `tracks` if the species come from several collections. Each counts only the cuts that apply to it.
     collections: defaultdict[str, TrackCounts] = field(default_factory=lambda: defaultdict(TrackCounts))
     species: defaultdict[str, SpeciesCounts] = field(default_factory=lambda: defaultdict(SpeciesCounts))
 

@@ -1,6 +1,7 @@
-"""Which events of a chunk are selected, and the fine bin and block of each."""
+"""Selects the events of a chunk, and sorts them by fine centrality bin and by block for the sums."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from effcorr.expressions.evaluation.values import require_faultless_cuts, requir
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Expression, Part
 from effcorr.selection.cutflow import EventCounts
-from effcorr.selection.grouping import Grouping
 
 _NO_COUNT = (
     "is not always a whole number, so the fine bins of two collisions do not add up as pileup assumes. "
@@ -29,8 +29,9 @@ class EventChoice(Part):
     weight: Expression | None
     centrality: Expression | None
     bin_width: float
-    #: the same as a numerator and a denominator
+    #: the bin width as a numerator and a denominator, so that a width of 0.1 gives exact edges
     width_ratio: tuple[float, float]
+    #: the number of blocks of events for resampled errors, and the seed that deals the events out to them
     blocks: int
     seed: int
     #: whether the pile-up correction takes the centrality for a count
@@ -39,25 +40,60 @@ class EventChoice(Part):
 
 @dataclass(frozen=True, eq=False)
 class PassedEvents:
-    """The events that pass the cuts and have a weight. The arrays have a value for every event of the chunk."""
+    """The events that pass the cuts and whose weight is not 0. The arrays cover all events of the chunk."""
 
     mask: Array
     weights: Array | None
     counts: EventCounts
 
 
+class Grouping:
+    """The selected events, sorted by fine bin and then by block. A group is the events of one bin and one block.
+
+    `size` counts all events of the chunk. The other arguments have one value for each selected event.
+    """
+
+    def __init__(self, size: int, events: Array, bins: Array, blocks: Array, weights: Array | None) -> None:
+        self.size = size
+        keys = _sort_keys(bins, blocks)
+        order = np.argsort(keys, kind="stable")
+        #: [sorted event]: its index in the chunk, and its weight
+        self.events = events[order]
+        self.weights = None if weights is None else weights[order]
+
+        group_starts = _run_starts(keys[order])
+        first_events = order[group_starts]
+        #: group g holds the sorted events starts[g]:starts[g + 1], and belongs to the block blocks[g]
+        self.starts = np.append(group_starts, len(order))
+        self.blocks = blocks[first_events]
+
+        #: the fine bins that have events, and the index of each group's bin among them
+        self.bins, first_groups, self.bin_of_group = np.unique(
+            bins[first_events], return_index=True, return_inverse=True
+        )
+        #: [bin]: its first sorted event, and its number of events
+        self.bin_starts = group_starts[first_groups]
+        self.bin_sizes = np.diff(self.bin_starts, append=len(order))
+
+    @cached_property
+    def slots(self) -> Array:
+        """[event of the chunk]: its index among the sorted events, or their number if it is not selected."""
+        slots = np.full(self.size, len(self.events))
+        slots[self.events] = np.arange(len(self.events))
+        return slots
+
+
 @dataclass(frozen=True, eq=False)
 class SelectedEvents:
     passed: PassedEvents
-    #: the fine centrality bin of every event; 0 for one that is not selected
+    #: [event of the chunk]: its fine centrality bin, or 0 if it is not selected
     bins: Array
     grouping: Grouping
 
 
 @dataclass(frozen=True, eq=False)
 class UnclassifiedEvents:
-    """The events in no centrality class."""
-
+    #: [event of the chunk]: whether it lies in no centrality class
     mask: Array
 
 
@@ -79,10 +115,22 @@ def select_events(scope: ChunkScope, choice: EventChoice) -> SelectedEvents:
 
 
 def finite_per_event(scope: ChunkScope, expression: Expression, selected: Array) -> Array:
-    """A value for every event, which is checked to be finite in the selected ones."""
+    """Return the expression for every event of the chunk. It must be finite where the mask `selected` is true."""
     value = per_event(scope, expression)
     require_finite(scope.chunk, expression, value, lambda: selected)
     return value.data
+
+
+@once_per_chunk
+def outside_classes(
+    scope: ChunkScope, events: SelectedEvents, classes: tuple[tuple[float, float], ...]
+) -> UnclassifiedEvents | None:
+    """Return the events outside all `classes`, which are ranges [low, high) of fine bins, or None if there are none."""
+    bins = events.grouping.bins
+    inside = np.logical_or.reduce([(low <= bins) & (bins < high) for low, high in classes])
+    if inside.all():
+        return None
+    return UnclassifiedEvents(np.isin(events.bins, bins[~inside]))
 
 
 @once_per_chunk
@@ -91,9 +139,10 @@ def _cut_events(scope: ChunkScope, cuts: tuple[Expression, ...], weight: Express
     counts = EventCounts(read=scope.chunk.size)
     values = [per_event(scope, cut) for cut in cuts]
     require_faultless_cuts(scope.chunk, cuts, values, mask)
-    for place, value in enumerate(values):
+    for index, value in enumerate(values):
         mask &= truth(value.data)
-        counts.after_cut[place] = int(np.count_nonzero(mask))
+        counts.after_cut[index] = int(np.count_nonzero(mask))
+    # A NaN in one cut is harmless only if some cut rejects the event.
     for cut in cuts:
         finite_per_event(scope, cut, mask)
     if weight is None:
@@ -105,37 +154,49 @@ def _cut_events(scope: ChunkScope, cuts: tuple[Expression, ...], weight: Express
 
 
 def _fine_bins(chunk: Chunk, events: Array, values: Array, width_ratio: tuple[float, float]) -> Array:
-    top, bottom = width_ratio
-    largest = 2.0**52 * (top / bottom)
-    if max(values.max(initial=0), -values.min(initial=0)) > largest:
-        place = int((abs(values) > largest).argmax())
+    """Return the whole number b with b * width <= value < (b + 1) * width, for each of the events."""
+    numerator, denominator = width_ratio
+    too_large = abs(values) > 2.0**52 * (numerator / denominator)  # a float cannot number such bins
+    if too_large.any():
+        first = int(too_large.argmax())
         raise DataError(
-            f"{chunk.locate(events[place])}: centrality.by is {values[place]:g}, too large for its bin_width."
+            f"{chunk.locate(events[first])}: centrality.by is {values[first]:g}, too large for its bin_width."
         )
-    if top == bottom == 1:
+    if numerator == denominator == 1:
         return np.floor(values).astype(np.int64)
-    bins = np.floor(values * bottom / top)
-    bins += values >= (bins + 1) * top / bottom  # the division can round a value across an edge
-    bins -= values < bins * top / bottom
+    bins = np.floor(values * denominator / numerator)
+    # The division can round a value across an edge, so compare with the edges themselves.
+    bins += values >= (bins + 1) * numerator / denominator
+    bins -= values < bins * numerator / denominator
     return bins.astype(np.int64)
 
 
 def _blocks(chunk: Chunk, events: Array, choice: EventChoice) -> Array:
-    """By a hash of the file and the entry, so that no division of the work changes an event's block."""
+    """Return each event's block. It is a hash of the file and the entry, so no division of the work changes it."""
     if choice.blocks == 1:
         return np.zeros(len(events), np.int64)
-    stream = scramble(np.array([chunk.salt]) + choice.seed)
-    hashes = scramble(chunk.entries[events].astype(np.uint64) + stream)
+    file_hash = scramble(np.array([chunk.salt]) + choice.seed)
+    hashes = scramble(chunk.entries[events].astype(np.uint64) + file_hash)
     return (hashes % np.uint64(choice.blocks)).astype(np.int64)
 
 
-@once_per_chunk
-def outside_classes(
-    scope: ChunkScope, events: SelectedEvents, classes: tuple[tuple[float, float], ...]
-) -> UnclassifiedEvents | None:
-    """`classes` are ranges of fine bins. None if they take in every selected event."""
-    bins = events.grouping.bins
-    inside = np.logical_or.reduce([(low <= bins) & (bins < high) for low, high in classes])
-    if inside.all():
-        return None
-    return UnclassifiedEvents(np.isin(events.bins, bins[~inside]))
+def _sort_keys(bins: Array, blocks: Array) -> Array:
+    """Return one small whole number for each event, which orders the events by bin and then by block."""
+    if not len(bins):
+        return np.zeros(0, np.int64)
+    if np.ptp(bins) < 1 << 32:
+        keys = bins - bins.min()
+    else:  # the product below could overflow, so take the bins' ranks
+        _, keys = np.unique(bins, return_inverse=True)
+    if blocks.any():
+        keys = keys * (int(blocks.max()) + 1) + blocks
+    if keys.max() < 1 << 16:
+        return keys.astype(np.uint16)  # numpy sorts these in linear time
+    return keys
+
+
+def _run_starts(values: Array) -> Array:
+    """Return the indices at which a run of equal values begins."""
+    changed = np.ones(len(values), bool)
+    changed[1:] = values[1:] != values[:-1]
+    return np.flatnonzero(changed)

@@ -1,4 +1,4 @@
-"""A choice of tracks from a chunk, on which expressions can be evaluated."""
+"""Selects the tracks of a chunk: first the cuts that all species share, then the conditions of each species."""
 
 from __future__ import annotations
 
@@ -8,20 +8,24 @@ from functools import cached_property
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.errors import DataError
 from effcorr.events.chunk import offsets_of
-from effcorr.events.row_mask import RowMask
+from effcorr.events.row_mask import rows_of_events, true_rows
 from effcorr.expressions.evaluation.evaluate import evaluate, per_event, per_row
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
-from effcorr.expressions.evaluation.values import Value, require_faultless, require_finite
-from effcorr.expressions.tree import Collection, Expression
+from effcorr.expressions.evaluation.values import require_faultless, require_faultless_cuts, require_finite
+from effcorr.expressions.functions import truth
+from effcorr.expressions.tree import Collection, Expression, Part
+from effcorr.selection.cutflow import TrackCounts
+from effcorr.selection.events import PassedEvents, finite_per_event
 
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """The rows index[starts[e]:starts[e + 1]] of each event e.
+    """Some tracks of a chunk. Those of event e are the rows index[starts[e]:starts[e + 1]] of the collection.
 
-    Where a tree holds only counts, there is no collection. `index` then numbers events, and each stands for
-    `multiplicity` identical tracks.
+    If the tree holds only counts, there is no collection. `index` then lists the events that have tracks, and each
+    entry stands for `multiplicity` identical tracks.
     """
 
     scope: ChunkScope
@@ -31,13 +35,8 @@ class Tracks:
     multiplicity: Array | None = None
 
     @staticmethod
-    def masked(scope: ChunkScope, collection: Collection, mask: RowMask) -> Tracks:
-        """The rows of the collection that are in the mask."""
-        return Tracks(scope, collection, mask.places(), mask.before(collection.offsets(scope.chunk)))
-
-    @staticmethod
     def counted(scope: ChunkScope, counts: Array) -> Tracks:
-        """So many tracks in each event, of which nothing else is known."""
+        """Return counts[e] tracks in each event e, of which nothing else is known."""
         index = np.flatnonzero(counts)
         return Tracks(scope, None, index, offsets_of(counts > 0), counts[index].astype(np.int64))
 
@@ -46,54 +45,135 @@ class Tracks:
 
     @cached_property
     def events(self) -> Array:
-        """Each track's event."""
+        """[track]: the index of its event in the chunk."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
     def count(self, mask: Array | None = None) -> int:
-        """How many there are, or how many of those in the mask."""
+        """Return the number of tracks, or of those in the mask, with their multiplicities."""
         if self.multiplicity is None:
             return len(self) if mask is None else int(np.count_nonzero(mask))
-        return int((self.multiplicity if mask is None else self.multiplicity[mask]).sum())
+        counts = self.multiplicity if mask is None else self.multiplicity[mask]
+        return int(counts.sum())
 
     def per_event(self) -> Array:
-        """How many there are in each event of the chunk."""
+        """Return the number of tracks in each event of the chunk."""
         if self.multiplicity is None:
             return np.diff(self.starts)
         return np.bincount(self.index, self.multiplicity, len(self.starts) - 1)
 
-    def subset(self, places: Array) -> Tracks:
-        """The tracks at these rising places. A place may come more than once."""
-        multiplicity = None if self.multiplicity is None else self.multiplicity[places]
-        starts = np.searchsorted(places, self.starts)
-        return replace(self, index=self.index[places], starts=starts, multiplicity=multiplicity)
+    def subset(self, chosen: Array) -> Tracks:
+        """Return the tracks with these indices, which must be sorted and may repeat."""
+        multiplicity = None if self.multiplicity is None else self.multiplicity[chosen]
+        starts = np.searchsorted(chosen, self.starts)
+        return replace(self, index=self.index[chosen], starts=starts, multiplicity=multiplicity)
 
     def values(self, expression: Expression, *, finite: bool = True) -> Array:
-        """The expression for each track. What rests on NaN or infinity is an error, or NaN if `finite` is false."""
+        """Return the expression for each track.
+
+        A value that rests on NaN or infinity raises DataError, or is returned as NaN if `finite` is false.
+        """
         if expression.constant is not None:
             return np.full(len(self), expression.constant)
         return _values(self.scope, self, expression, finite)
 
-    def locate(self, place: int) -> str:
-        """The file and entry of one track, for a message."""
-        return self.scope.chunk.locate(int(self.events[place]))
+    def locate(self, track: int) -> str:
+        """Return the file and the entry of one track, for a message."""
+        return self.scope.chunk.locate(int(self.events[track]))
 
 
 @once_per_chunk
 def _values(scope: ChunkScope, tracks: Tracks, expression: Expression, finite: bool) -> Array:
-    value, places = _source(scope, tracks, expression)
-    if finite:
-        require_finite(scope.chunk, expression, value, lambda: places)
-    else:
-        require_faultless(scope.chunk, expression, value, lambda: places)
-        if value.non_finite is not None:
-            return np.where(value.non_finite[places], np.nan, value.data[places])
-    return value.data.take(places, mode="wrap")  # the mode that checks least
-
-
-def _source(scope: ChunkScope, tracks: Tracks, expression: Expression) -> tuple[Value, Array]:
-    """The expression's values, and each track's place in them."""
     if tracks.collection is None:
-        return per_event(scope, expression), tracks.events
-    if isinstance(expression.node.level, Collection):
-        return per_row(scope, expression, tracks.collection), tracks.index
-    return evaluate(scope, expression), tracks.events
+        value, rows = per_event(scope, expression), tracks.events
+    elif isinstance(expression.node.level, Collection):
+        value, rows = per_row(scope, expression, tracks.collection), tracks.index
+    else:  # a value of the event, which its tracks share
+        value, rows = evaluate(scope, expression), tracks.events
+    if finite:
+        require_finite(scope.chunk, expression, value, lambda: rows)
+    else:
+        require_faultless(scope.chunk, expression, value, lambda: rows)
+        if value.non_finite is not None:
+            return np.where(value.non_finite[rows], np.nan, value.data[rows])
+    return value.data.take(rows, mode="wrap")  # numpy's fastest mode; no index is out of range
+
+
+@dataclass(frozen=True, eq=False)
+class TrackChoice(Part):
+    """A collection whose rows are the tracks of some species, and the cuts that apply to it."""
+
+    collection: Collection
+    #: by their index in select.tracks
+    cuts: dict[int, Expression]
+
+
+@dataclass(frozen=True, eq=False)
+class PassedTracks:
+    """The rows of a collection that are in selected events and pass the cuts."""
+
+    collection: Collection
+    #: [row of the collection]
+    mask: Array
+    counts: TrackCounts
+
+
+@once_per_chunk
+def cut_tracks(scope: ChunkScope, events: PassedEvents, choice: TrackChoice) -> PassedTracks:
+    """Apply the cuts that the species of a collection share, and count the tracks that each cut leaves."""
+    collection, cuts = choice.collection, list(choice.cuts.values())
+    mask = _rows_in_events(scope, events, collection)
+    unassigned = 0 if collection.joined else scope.chunk.unassigned
+    counts = TrackCounts(unassigned, read=len(mask), in_events=int(np.count_nonzero(mask)))
+    values = [per_row(scope, cut, collection) for cut in cuts]
+    require_faultless_cuts(scope.chunk, cuts, values, mask)
+    for index, value in zip(choice.cuts, values, strict=True):
+        mask = mask & truth(value.data)
+        counts.after_cut[index] = int(np.count_nonzero(mask))
+    # A NaN in one cut is harmless only if some cut rejects the track.
+    for cut, value in zip(cuts, values, strict=True):
+        require_finite(scope.chunk, cut, value, lambda: mask)
+    return PassedTracks(collection, mask, counts)
+
+
+@once_per_chunk
+def species_mask(scope: ChunkScope, passed: PassedTracks, conditions: tuple[Expression, ...]) -> Array:
+    """Return the mask of the passed rows that meet all conditions of a species."""
+    values = [per_row(scope, condition, passed.collection) for condition in conditions]
+
+    def not_rejected() -> Array:
+        return passed.mask & ~np.logical_or.reduce([value.certainly(False) for value in values])
+
+    mask = passed.mask
+    for condition, value in zip(conditions, values, strict=True):
+        # A track that has passed the cuts must not fall out of every species because of a NaN.
+        require_finite(scope.chunk, condition, value, not_rejected)
+        mask = mask & truth(value.data)
+    return mask
+
+
+@once_per_chunk
+def species_tracks(scope: ChunkScope, passed: PassedTracks, conditions: tuple[Expression, ...]) -> Tracks:
+    """Return the rows of `species_mask` as Tracks."""
+    mask = species_mask(scope, passed, conditions)
+    index, starts = true_rows(mask, passed.collection.offsets(scope.chunk))
+    return Tracks(scope, passed.collection, index, starts)
+
+
+@once_per_chunk
+def counted_tracks(scope: ChunkScope, events: PassedEvents, count: Expression) -> Tracks:
+    """Return the tracks of a species of which the tree holds only the number in each event."""
+    values = finite_per_event(scope, count, events.mask)
+    counts = np.where(events.mask, values, 0).astype(float)
+    wrong = (counts < 0) | (counts != np.floor(counts)) | (counts > 2.0**52)
+    if wrong.any():
+        event = int(wrong.argmax())
+        raise DataError(
+            f'{scope.chunk.locate(event)}: "{count.text}" ({count.location}) is {counts[event]:g}. '
+            "A count must be a whole number, 0 or more."
+        )
+    return Tracks.counted(scope, counts)
+
+
+@once_per_chunk
+def _rows_in_events(scope: ChunkScope, events: PassedEvents, collection: Collection) -> Array:
+    return rows_of_events(events.mask, collection.offsets(scope.chunk))

@@ -13,7 +13,7 @@ from effcorr.analysis.model import Analysis, Variant
 from effcorr.analysis.selections import Selection, selections
 from effcorr.config import Config
 from effcorr.config.variants import variants_of
-from effcorr.detector.build_species import plain_losses
+from effcorr.detector.build import plain_losses
 from effcorr.detector.factors import ValueFactor
 from effcorr.detector.products import Product
 from effcorr.errors import ConfigError, DataError

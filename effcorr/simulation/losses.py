@@ -10,8 +10,7 @@ from effcorr.analysis.model import Variant
 from effcorr.analysis.selections import Selection
 from effcorr.arrays import Array
 from effcorr.detector.correlated_losses import AT_RULE, SLOPE_RULE, unusable_slopes
-from effcorr.detector.detection import DetectedTracks
-from effcorr.detector.species import Species
+from effcorr.detector.species import DetectedTracks, Species
 from effcorr.errors import ConfigError, DataError
 from effcorr.selection.tracks import Tracks
 

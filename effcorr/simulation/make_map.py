@@ -16,7 +16,7 @@ from effcorr.errors import ConfigError, DataError
 from effcorr.files.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
-from effcorr.maps.grid import check_size
+from effcorr.maps.map import check_size
 
 _HEADING = "# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."
 _UNUSED = ["systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors"]

@@ -10,9 +10,9 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from effcorr.analysis.bind import bind_types
-from effcorr.analysis.build import build_analysis
-from effcorr.analysis.fingerprints import variant_signature
+from effcorr.analysis.building.bind import bind_types
+from effcorr.analysis.building.build import build_analysis
+from effcorr.analysis.building.fingerprints import variant_signature
 from effcorr.analysis.model import Analysis, Variant
 from effcorr.analysis.selections import Selection, selections
 from effcorr.arrays import Array, digest, segment_sums

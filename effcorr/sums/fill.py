@@ -3,7 +3,7 @@
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.selection.grouping import Grouping
+from effcorr.selection.events import Grouping
 from effcorr.sums import kernels
 from effcorr.sums.event_terms import EventTerms, ScaledRows
 from effcorr.sums.program import Program, program_of

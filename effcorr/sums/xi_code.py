@@ -11,7 +11,7 @@ from effcorr.arrays import Array
 from effcorr.jit.instructions import Instructions
 from effcorr.jit.vector_code import LoadedLoop, splat
 from effcorr.maths.response import xi_polynomials
-from effcorr.selection.grouping import Grouping
+from effcorr.selection.events import Grouping
 
 _ONES = splat(1)
 

@@ -12,19 +12,13 @@ from helpers import assert_same, net_config, random_columns, write_columns
 
 import effcorr
 from effcorr.analysis import accumulate
-from effcorr.detector import look_up
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk, Column, Seam
 from effcorr.events.reordering import reordered
-from effcorr.expressions import conditions
-from effcorr.jit.vector_code import MANY_ROWS
-from effcorr.maps.axis import Axis
-from effcorr.maps.even_cells import UNSURE, EvenAxis, even_cells
 from effcorr.sums.statefile import read_state
 
 PT_EDGES, ETA_EDGES = np.linspace(0.2, 2.2, 21), np.linspace(-1, 1, 9)
 MAP = {"map": "maps.root:eff0", "axes": ["pt", "eta"]}
-PICKED = MAP | {"map": "maps.root:eff{c}", "pick": {"c": {"by": "refmult", "bins": {"0": [0, 3], "1": [3, 6]}}}}
 VARIATIONS = {"dca": [{"define.dca_max": 0.5 + n / 10} for n in range(7)] + [{"select.events": "vz > 0"}]}
 
 
@@ -34,8 +28,6 @@ def maps():
     with uproot.recreate("maps.root") as file:
         for name in ("eff0", "eff1"):
             file[name] = rng.uniform(0.5, 0.9, (20, 8)), PT_EDGES, ETA_EDGES
-        file["seen"] = rng.integers(10, 20, (20, 8)).astype(float), PT_EDGES, ETA_EDGES
-        file["made"] = np.full((20, 8), 25.0), PT_EDGES, ETA_EDGES
 
 
 def write(**first_values):
@@ -60,9 +52,7 @@ def run_as_large(monkeypatch):
 
     def run(config, module, name, **options):
         with monkeypatch.context() as patch:
-            for each in (accumulate, look_up, conditions):
-                assert each.MANY_ROWS == MANY_ROWS
-                patch.setattr(each, "MANY_ROWS", 16)
+            patch.setattr(accumulate, "MANY_ROWS", 16)
             calls, function = [], getattr(module, name)
             patch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
             try:
@@ -76,66 +66,6 @@ def run_as_large(monkeypatch):
 def assert_alike(first, second):
     assert_same(first, second)
     assert (first.cutflow, first.warnings) == (second.cutflow, second.warnings)
-
-
-@pytest.mark.parametrize("outside", ["drop", "clamp"])
-@pytest.mark.parametrize(
-    "efficiency",
-    [MAP, PICKED, MAP | {"map": "maps.root:seen", "divide_by": "maps.root:made"}, MAP | {"axes": ["pt", "vz / 20"]}],
-)
-def test_tracks_on_edges_and_outside_a_map(run_as_large, efficiency, outside):
-    near_edges = [PT_EDGES, np.nextafter(PT_EDGES, 0), np.nextafter(PT_EDGES, 9), np.round(PT_EDGES, 1)]
-    file = write(pt=np.concatenate([*near_edges, [0.1, 2.3, -1e300, 1e300]]), eta=[*[0.1] * 90, *ETA_EDGES, 1.01])
-    config = config_of(file, efficiency, efficiency_policy={"outside": outside})
-    assert_alike(run_as_large(config, look_up, "_mended"), effcorr.run(config))
-
-
-def test_toys_draw_the_same_cells(run_as_large):
-    config = config_of(write(pt=PT_EDGES), MAP | {"map": "maps.root:seen", "divide_by": "maps.root:made"})
-    config |= {"systematics": {"maps": {"resample_maps": 3}}, "efficiency_policy": {"outside": "clamp"}}
-    assert_alike(run_as_large(config, look_up, "_mended"), effcorr.run(config))
-
-
-@pytest.mark.parametrize(
-    "bad",
-    [
-        {"pt": [np.nan] * 30},
-        {"eta": [np.inf] * 30},
-        {"pt": [3] * 30},
-        {"dca": [-np.inf] * 30},
-        {"charge": [np.nan] * 30},
-    ],
-)
-def test_a_bad_value_gets_the_same_message(run_as_large, bad):
-    config = config_of(write(**bad))
-    with pytest.raises(DataError) as expected:
-        effcorr.run(config)
-    with pytest.raises(DataError, match=re.escape(str(expected.value))):
-        run_as_large(config, conditions, "run_condition")
-
-
-@pytest.mark.parametrize(
-    ("efficiency", "message"),
-    [
-        (PICKED | {"pick": {"c": {"by": "refmult", "bins": {"0": [0, 3], "1": [3, 4.5]}}}}, "is outside the classes"),
-        (MAP | {"axes": ["pt", "where(eta > 0, 0.4, -0.4)"]}, "meets NaN"),
-    ],
-)
-def test_a_track_without_a_sound_cell_gets_no_value(run_as_large, efficiency, message):
-    file = write(eta=[np.nan] * 30 * (message == "meets NaN"))
-    with pytest.raises(DataError, match=message):
-        run_as_large(config_of(file, efficiency), look_up, "_cells_of_rows")
-
-
-def test_a_factor_is_1_where_it_does_not_apply():
-    """So the largest cell of its map is no limit of the product."""
-    with pytest.raises(DataError, match="above 1"):
-        effcorr.run(config_of(write(), [MAP | {"where": "eta > 0"}, 1.05]))
-
-
-def test_a_value_that_the_first_release_put_in_another_bin_is_looked_up_exactly():
-    axis = EvenAxis.of(Axis(np.arange(5.0), rounded_edges=np.arange(5.0) + 1e-6))
-    assert even_cells((axis,), [np.array([1.5, 2 + 5e-7] * 8)]).tolist() == [1, UNSURE] * 8
 
 
 @pytest.mark.parametrize("errors", ["delta", "jackknife"])

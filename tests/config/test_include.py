@@ -4,7 +4,7 @@ import pytest
 from helpers import assert_same, net_config, save_config, write_random
 
 import effcorr
-from effcorr.analysis.build import build_analysis
+from effcorr.analysis.building.build import build_analysis
 from effcorr.config import load_config
 from effcorr.config.loading import includes
 from effcorr.config.loading.named_files import files_named_by

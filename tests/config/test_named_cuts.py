@@ -3,7 +3,7 @@ import pytest
 from helpers import assert_same, net_config, random_columns, save_config, write_random
 
 import effcorr
-from effcorr.analysis.build import build_analysis
+from effcorr.analysis.building.build import build_analysis
 from effcorr.config import load_config
 from effcorr.errors import ConfigError
 

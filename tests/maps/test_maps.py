@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import effcorr
 from effcorr.maps.axis import Axis
-from effcorr.maps.grid import Grid
+from effcorr.maps.map import Grid
 
 MAPS = ROOT_FILES / "maps.root"
 TRACKS = [track | {"vz": event["vz"]} for event in fixture_events() for track in event["tracks"]]

@@ -9,9 +9,8 @@ import pytest
 import effcorr
 from effcorr.maps.axis import Axis
 from effcorr.maps.formulas import formula
-from effcorr.maps.grid import Grid
-from effcorr.maps.map_set import MapSet
-from effcorr.maps.picker import NO_MAP
+from effcorr.maps.map import Grid
+from effcorr.maps.map_set import NO_MAP, MapSet
 from effcorr.maps.readers.function import formula_curve
 
 RISE = "[a]*exp(-pow([b]/x,3))"

@@ -3,7 +3,7 @@ import pytest
 
 from effcorr.maths.response import xi
 from effcorr.selection.cutflow import CutFlow, Treatment
-from effcorr.selection.grouping import Grouping
+from effcorr.selection.events import Grouping
 from effcorr.sums.tallies import cutflow_from, tallies_of
 from effcorr.sums.xi_code import xi_sums
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from effcorr.maths.series import basis_of
-from effcorr.selection.grouping import Grouping
+from effcorr.selection.events import Grouping
 from effcorr.sums import fill as filling
 from effcorr.sums.event_terms import EventTerms, ScaledRows
 from effcorr.sums.running import Sums

@@ -1,4 +1,9 @@
-"""Species that are mistaken for each other: a particle is selected as one of a group, or is lost."""
+"""Species that are mistaken for each other: a particle is selected as one of a group, or is lost.
+
+R[o, s] is the probability that a true s is selected as o. A track that is selected as o has in Y the factor
+
+    1 + sum_s inverse(R)[s, o] (exp(a_s t) - 1)
+"""
 
 from __future__ import annotations
 
@@ -12,14 +17,14 @@ from effcorr.arrays import Array
 from effcorr.detector.kinds import Kinds
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, compact_product_values
-from effcorr.detector.responses.interface import OuterSpecies, Response, TrackParameters
-from effcorr.detector.responses.particles import Particles
+from effcorr.detector.responses.interface import OuterSpecies, Particles, Response, TrackParameters
 
+#: a matrix is singular if its determinant is at most this, once its columns are scaled to add up to 1
 _SINGULAR = 1e-8
 
 
-class _OwnColumns(NamedTuple):
-    """The species' columns of the matrix and of its inverse, as [kind of track, species of the group]."""
+class _Columns(NamedTuple):
+    """The columns of R and of inverse(R) that belong to one species, as [kind of track, species of the group]."""
 
     selected_as: Array
     unmixing: Array
@@ -27,9 +32,9 @@ class _OwnColumns(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ConfusionParameters(TrackParameters):
-    #: tracks of one kind have the same matrix
+    #: [track]: its kind. The tracks of one kind, such as those in one cell of the maps, have the same R.
     kind: Array
-    by_kind: _OwnColumns
+    by_kind: _Columns
 
     @property
     def selected_as(self) -> Array:
@@ -57,13 +62,17 @@ class Confusion(Response[ConfusionParameters]):
     def group(self) -> list[str]:
         return list(self.probabilities)
 
+    def settings(self) -> dict[str, object]:
+        return {}
+
     def parameters(
         self, efficiency: Product, screening: Screening, outer: Mapping[str, OuterSpecies]
     ) -> ConfusionParameters:
         matrix, kind_of_track = self._matrices(screening)
-        own = self.group.index(self.species)
-        by_kind = _OwnColumns(matrix[:, :, own].copy(), np.linalg.inv(matrix)[:, :, own].copy())
-        efficiency_of_track = matrix[:, own, own].take(kind_of_track)
+        inverse = np.linalg.inv(matrix)
+        index = self.group.index(self.species)
+        by_kind = _Columns(selected_as=matrix[:, :, index].copy(), unmixing=inverse[:, :, index].copy())
+        efficiency_of_track = matrix[:, index, index].take(kind_of_track)
         return ConfusionParameters(efficiency=efficiency_of_track, kind=kind_of_track, by_kind=by_kind)
 
     def series(self, parameters: ConfusionParameters, particles: Particles) -> Array:
@@ -77,13 +86,14 @@ class Confusion(Response[ConfusionParameters]):
         return parameters.selected_as
 
     def draw(
-        self, parameters: ConfusionParameters, chances: Array, luck: Array, rng: np.random.Generator
+        self, parameters: ConfusionParameters, chances: Array, uniform: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
-        outcome = (luck[:, None] >= np.cumsum(chances, axis=1)).sum(axis=1)
-        return {name: outcome == place for place, name in enumerate(self.group)}
+        # The chances divide [0, 1) into an interval for each species, and a rest in which the particle is lost.
+        outcome = (uniform[:, None] >= np.cumsum(chances, axis=1)).sum(axis=1)
+        return {name: outcome == index for index, name in enumerate(self.group)}
 
     def _matrices(self, screening: Screening) -> tuple[Array, Array]:
-        """R[kind, selected as, true species] for each kind of track, such as a map's cell, and each track's kind."""
+        """Return R as [kind of track, selected as, true species], and the kind of each track."""
         group, count = self.group, len(screening.tracks)
         entries = {
             (row, group.index(true)): compact_product_values(product, screening)
@@ -101,7 +111,7 @@ class Confusion(Response[ConfusionParameters]):
         decided = screening.decided
         if decided is None:
             return matrix, kinds.of_track
-        # Dropped and faulty tracks get a harmless matrix, and theirs, which may have no inverse, go.
+        # The matrices of dropped and faulty tracks may have no inverse, so the unit matrix replaces them.
         used, kind_of_kept = np.unique(kinds.of_track[~decided], return_inverse=True)
         kind_of_track = np.full(count, len(used), np.uint32)
         kind_of_track[~decided] = kind_of_kept
@@ -109,6 +119,8 @@ class Confusion(Response[ConfusionParameters]):
 
 
 def _check_matrices(matrix: Array, kind_of_track: Array, group: list[str], screening: Screening, is_toy: bool) -> None:
+    """Report the tracks whose R has a column that adds up to more than 1, or has no inverse."""
+
     def require_none(wrong: Array, describe: Callable[[int], str]) -> None:
         if wrong.any():
             screening.fault(wrong[kind_of_track], lambda track: describe(kind_of_track[track]))
@@ -117,7 +129,7 @@ def _check_matrices(matrix: Array, kind_of_track: Array, group: list[str], scree
         rows = "; ".join(" ".join(f"{value:.4g}" for value in row) for row in matrix[kind])
         return f"[{rows}] (rows: selected as {', '.join(group)}; columns: the true species)"
 
-    totals = matrix.sum(axis=1)
+    totals = matrix.sum(axis=1)  # [kind, true species]: the probability to be selected at all
     if screening.policy.above_one != "keep" and not is_toy:  # draws may add up to more than 1
         require_none(
             (totals > 1 + 1e-9).any(axis=1),
@@ -127,7 +139,8 @@ def _check_matrices(matrix: Array, kind_of_track: Array, group: list[str], scree
                 "probability for a true particle of the other species, not its share of the selected tracks."
             ),
         )
+    invertible = abs(np.linalg.det(matrix)) > _SINGULAR * totals.prod(axis=1)
     require_none(
-        ~(abs(np.linalg.det(matrix)) > _SINGULAR * totals.prod(axis=1)),
+        ~invertible,
         lambda kind: f"lies in a cell with a singular matrix {shown(kind)}: the species cannot be told apart there.",
     )

@@ -10,14 +10,16 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, product_values
-from effcorr.detector.responses.interface import OuterSpecies, Response, TrackParameters
-from effcorr.detector.responses.particles import Particles
+from effcorr.detector.responses.interface import OuterSpecies, Particles, Response, TrackParameters
+from effcorr.errors import ConfigError
+from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.tree import Expression
 from effcorr.maths.response import response_cgf
 
 
 @dataclass(frozen=True, kw_only=True)
 class SplittingParameters(TrackParameters):
+    #: [track]: the probability that its particle, once found, gives two tracks
     split: Array
 
 
@@ -27,26 +29,38 @@ class Splitting(Response[SplittingParameters]):
 
     probability: Expression
 
+    @staticmethod
+    def from_config(species: str, text: str, resolver: Resolver) -> Splitting:
+        split = resolver.expression(text, "species", species, "response", "split")
+        if split.constant is not None and not 0 <= split.constant <= 1:
+            raise ConfigError(f"{split.location}: {split.constant:g} is no probability.")
+        return Splitting(species, split)
+
+    def settings(self) -> dict[str, object]:
+        return {"split": self.probability}
+
     def parameters(
         self, efficiency: Product, screening: Screening, outer: Mapping[str, OuterSpecies]
     ) -> SplittingParameters:
         found = product_values(efficiency, screening)
         constant = self.probability.constant
-        if constant is not None and 0 <= constant <= 1:
+        if constant is not None:
             return SplittingParameters(efficiency=found, split=np.broadcast_to(constant, len(found)))
         split = screening.tracks.values(self.probability).astype(float)
         screening.fault(
             (split < 0) | (split > 1),
             lambda track: f"splits with the probability {split[track]:g} ({self.probability.location}).",
         )
-        return SplittingParameters(efficiency=found, split=np.clip(split, 0, 1))  # only a faulty track is beyond
+        return SplittingParameters(efficiency=found, split=np.clip(split, 0, 1))  # clips only faulty tracks
 
     def series(self, parameters: SplittingParameters, particles: Particles) -> Array:
+        """Return k^-1(a t) for k(t) = log(1 - eps + eps (1 - split) exp(t) + eps split exp(2 t))."""
         cgf = response_cgf(particles.basis.order, parameters.efficiency, split=parameters.split)
         return particles.behind_tracks(self.species, cgf)
 
     def draw(
-        self, parameters: SplittingParameters, chances: Array, luck: Array, rng: np.random.Generator
+        self, parameters: SplittingParameters, chances: Array, uniform: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
-        copies = 1 + (rng.random(len(luck)) < parameters.split)
-        return {self.species: (luck < chances[:, 0]) * copies}
+        is_found = uniform < chances[:, 0]
+        is_split = rng.random(len(uniform)) < parameters.split
+        return {self.species: is_found * (1 + is_split)}

@@ -13,10 +13,8 @@ from effcorr.arrays import Array, digest
 from effcorr.config.schema.species_keys import MapSettings
 from effcorr.errors import ConfigError, listing
 from effcorr.expressions.syntax import Syntax
-from effcorr.maps.grid import Grid
-from effcorr.maps.lookup import Map
-from effcorr.maps.map_set import MapSet
-from effcorr.maps.picker import pick_text
+from effcorr.maps.map import Grid, Map
+from effcorr.maps.map_set import MapSet, pick_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
 from effcorr.files.yaml import Document, read_yaml
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Map
 from effcorr.maps.readers.root_objects import RootObjects
 from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
 from effcorr.maps.templates import Labels, filled, keys_in, matches, matching_files

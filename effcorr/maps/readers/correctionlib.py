@@ -11,9 +11,7 @@ import numpy as np
 from effcorr.arrays import Array, digest
 from effcorr.errors import ConfigError, DataError, import_extra, reason, suggest
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
-from effcorr.maps.curve import Curve
-from effcorr.maps.grid import Grid, check_size
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Curve, Grid, Map, check_size
 from effcorr.maps.readers import correction_nodes as nodes
 from effcorr.maps.readers.choose import choose
 

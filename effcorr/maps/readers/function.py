@@ -14,8 +14,8 @@ from effcorr.compat import formula_fingerprint
 from effcorr.errors import EffcorrError, reason
 from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis, checked_edges
-from effcorr.maps.curve import Curve
 from effcorr.maps.formulas.formula import Formula, unsupported_function
+from effcorr.maps.map import Curve
 
 _TRIAL_POINTS = 1001
 

@@ -12,7 +12,7 @@ from effcorr.errors import ConfigError
 from effcorr.files.libraries import uproot
 from effcorr.maps.axis import Axis, checked_edges
 from effcorr.maps.cell_errors import CellErrors, sumw2_errors
-from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.map import Grid, check_size
 
 _FLUSH = "Call BufferEmpty(1) on it before Write()."
 #: the bit of TAxis::fBits2 that lets an axis grow to hold an entry

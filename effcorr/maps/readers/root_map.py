@@ -10,8 +10,7 @@ from effcorr.errors import ConfigError, listing
 from effcorr.files.root import reading
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.grid import Grid
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Grid, Map
 from effcorr.maps.readers.choose import choose
 from effcorr.maps.readers.function import function_curve, read_function
 from effcorr.maps.readers.histogram import read_histogram

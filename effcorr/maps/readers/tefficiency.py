@@ -8,7 +8,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.maps.axis import Axis
 from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.grid import Grid
+from effcorr.maps.map import Grid
 from effcorr.maps.readers.histogram import inner_cells, read_histogram
 
 # TEfficiency's status bits

@@ -11,7 +11,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.maps.axis import Axis
-from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.map import Grid, check_size
 from effcorr.maps.readers.table_errors import table_errors
 
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}

@@ -7,7 +7,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.maps.cell_errors import sumw2_errors
-from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.map import Grid, check_size
 from effcorr.maps.readers.histogram import read_axis
 
 

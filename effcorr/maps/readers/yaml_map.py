@@ -11,7 +11,7 @@ from effcorr.errors import ConfigError
 from effcorr.files.yaml import Document, KeyPath
 from effcorr.maps.axis import Axis, checked_edges
 from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.grid import Grid, check_size
+from effcorr.maps.map import Grid, check_size
 from effcorr.maps.readers.choose import choose
 
 

@@ -7,14 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from effcorr.analysis.build import build_analysis
+from effcorr.analysis.building.build import build_analysis
 from effcorr.config import Config
 from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
 from effcorr.maps.axis import Axis
-from effcorr.maps.grid import Grid
-from effcorr.maps.lookup import Map
+from effcorr.maps.map import Grid, Map
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, collision_parts, finish, heading, panels, plain
 
 _NAMES = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
