@@ -4,9 +4,9 @@ import numpy as np
 import numpy.typing as npt
 
 from effcorr.arrays import Array
-from effcorr.estimation.class_sample import ClassSample
 from effcorr.estimation.classes import class_of_all
-from effcorr.estimation.estimates import Estimate, Method, estimate
+from effcorr.estimation.cumulants import ClassSample
+from effcorr.estimation.errors.statistical import Estimate, Method, estimate
 from effcorr.masks import has_masked
 from effcorr.maths.quantities import quantities_of
 from effcorr.maths.response import thin_cumulants, xi

@@ -157,10 +157,10 @@ def _parse_outputs(names: Sequence[str], form: str | None, force: bool) -> Outpu
 
 
 def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | None = None) -> None:
+    from effcorr.estimation.checks import input_warnings
     from effcorr.report.outputs import result_text
     from effcorr.report.terminal.tables import format_result
-    from effcorr.report.warning_groups import told_once
-    from effcorr.report.warnings import input_warnings
+    from effcorr.warning import grouped_warnings, told_once
 
     stdout_taken = any(path and is_stdout(path) for path in [*outputs.paths, per_event])
     if outputs.result_wanted:
@@ -168,9 +168,9 @@ def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | Non
     elif outputs.need_result and not stdout_taken:
         emit(format_result(outcome.result))
     if outputs.need_result:
-        warn(*told_once(outcome.result.warnings, outcome.result.rows))
+        warn(*told_once(outcome.result.warning_groups()))
     else:
-        warn(*told_once(input_warnings(outcome.state)))
+        warn(*told_once(grouped_warnings(input_warnings(outcome.state))))
     if outputs.paths and not quiet:
         tell_written(map(os.path.normpath, outputs.paths))
 

@@ -172,9 +172,9 @@ def closure(
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
-    from effcorr.report.warning_groups import told_once
     from effcorr.simulation.losses import Losses
     from effcorr.simulation.write_closure import ClosureOutputs, write_closure
+    from effcorr.warning import grouped_warnings, told_once
 
     paths = [path for path in outputs if str(path) != "-"]
     wanted = ClosureOutputs(paths, force)
@@ -196,7 +196,7 @@ def closure(
         emit(outcome.to_json())
     elif not any(map(is_stdout, paths)):
         emit(outcome.to_text())
-    warn(*told_once(outcome.warnings, classes=[row.centrality for row in outcome.results]))
+    warn(*told_once(grouped_warnings(outcome.warnings, [row.centrality for row in outcome.results])))
     if outcome.passed:
         return 0
     return 1

@@ -52,7 +52,7 @@ def tell_written(paths: Iterable[object]) -> None:
 
 @contextlib.contextmanager
 def showing_progress(quiet: bool) -> Iterator[Callable[[float, int], None]]:
-    """Gives a function to call with the fraction done and the events read: a bar on a terminal, lines in a log."""
+    """Yield a function to call with the fraction done and the events read. It draws a bar, or writes lines to a log."""
     if quiet or not sys.stderr:
         yield lambda fraction, events: None
     elif not sys.stderr.isatty():
@@ -75,6 +75,8 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[float, int], None]]:
 
 
 class _Meter:
+    """Passes the fraction done, and a text with the rate and the time left, to `display` every `interval` seconds."""
+
     def __init__(self, interval: float, display: Callable[[float, str], None]) -> None:
         self._interval = interval
         self._display = display
@@ -92,7 +94,8 @@ class _Meter:
     def show(self, fraction: float) -> None:
         self._shown = now = time.monotonic()
         text = f"{self._events:,} events, {self._events / max(now - self._started, 1e-9):,.0f}/s"
-        if self._first and fraction > self._first[1]:
-            left = (1 - fraction) * (now - self._first[0]) / (fraction - self._first[1])
+        first_time, first_fraction = self._first or (now, fraction)
+        if fraction > first_fraction:
+            left = (1 - fraction) * (now - first_time) / (fraction - first_fraction)
             text += f", {datetime.timedelta(seconds=round(left))} left"
         self._display(fraction, text)

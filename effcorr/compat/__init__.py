@@ -10,6 +10,7 @@ This package builds on `events` and on the classes in `maps`. It is used by `map
 from effcorr.compat.branches import branch_fault, misread_branches
 from effcorr.compat.edges import edge_fault, misread_maps, rounded_edges
 from effcorr.compat.formulas import formula_fingerprint, misread_operation
+from effcorr.compat.warning_texts import warning_from_text
 
 __all__ = [
     "branch_fault",
@@ -19,4 +20,5 @@ __all__ = [
     "misread_maps",
     "misread_operation",
     "rounded_edges",
+    "warning_from_text",
 ]

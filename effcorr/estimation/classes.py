@@ -1,138 +1,157 @@
-"""Sorts the fine bins of one variant into its centrality classes."""
+"""Sorts the fine bins of one variant into its centrality classes, and gives each its `centrality.weight`."""
 
 from __future__ import annotations
 
 import itertools
 import math
+import re
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from effcorr.analysis.bin_weight import weights_at
 from effcorr.arrays import Array
+from effcorr.config import Config
 from effcorr.config.schema.analysis_keys import CentralitySettings
+from effcorr.config.schema.section import defined_name
 from effcorr.errors import ConfigError
+from effcorr.events.chunk import Chunk, Column, ColumnType
+from effcorr.expressions.evaluation.evaluate import per_event
+from effcorr.expressions.evaluation.scope import ChunkScope
+from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.parsing.typer import Typer
 from effcorr.expressions.tree import Expression
 from effcorr.sums.running import Sums
 
-
-@dataclass(frozen=True)
-class ClassExtent:
-    """Where a class lies in the centrality variable. An open edge or an undefined number is None."""
-
-    low: float | None
-    high: float | None
-    mean: float | None
-    percent_of_events: float | None
-
-
-class Exclusion(NamedTuple):
-    """Fine bins that a correction cannot be made in."""
-
-    #: what is corrected for
-    correction: str
-    #: a mask
-    bins: Array
-    why: str
+BIN = "bin"
 
 
 @dataclass(frozen=True)
 class CentralityClass:
-    """A choice of fine bins, which is the same for all observables of a variant."""
+    """A choice of fine bins, the same for all observables of a variant. Its arrays run over all the variant's bins."""
 
     name: str
-    #: a mask of the fine bins within the class's edges
+    #: a mask of the bins within the class's edges
     inside: Array
-    #: a mask of those of them with enough events, and a weight above 0
+    #: a mask of those of them that have enough events, and a weight above 0
     filled: Array
-    #: a mask of those of them that can be corrected
+    #: a mask of those filled bins that can be corrected
     used: Array
-    #: whether the bins are treated as one
-    pooled: bool
-    #: None if the analysis has no centrality
-    extent: ClassExtent | None
-    #: `centrality.weight` of each bin of `sums_of`
-    bin_factors: Array | float = 1.0
+    #: `centrality.weight`, or 1
+    bin_weights: Array
+    #: whether the bins are added up before cumulants are taken, that is, without the bin width correction
+    pooled: bool = False
+    #: the edges in the centrality variable, or None where the class is open
+    low: float | None = None
+    high: float | None = None
 
     def sums_of(self, all_bins: Sums) -> Sums:
-        """The class's part of an observable's sums."""
+        """Return the sums of the used bins, as one bin if the class is pooled."""
         chosen = all_bins.take(self.used)
-        if self.pooled:
-            return chosen.pooled()
-        return chosen
+        return chosen.pooled() if self.pooled else chosen
 
-    def without(self, excluded: Array, sums: Sums, settings: CentralitySettings | None) -> CentralityClass:
-        """The class without the bins in that mask."""
-        used = self.used & ~excluded
-        factors = self.bin_factors
-        if isinstance(factors, np.ndarray):
-            factors = factors[used[self.used]]
-        extent = self.extent
-        if extent and settings:
-            extent = replace(extent, mean=_mean_edge(sums, used, settings))
-        return replace(self, used=used, extent=extent, bin_factors=factors)
+    @property
+    def bin_factors(self) -> Array | float:
+        """The `centrality.weight` of each bin of `sums_of`."""
+        return 1.0 if self.pooled else self.bin_weights[self.used]
+
+    def without(self, excluded: Array) -> CentralityClass:
+        """Return the class without the bins in the mask `excluded`."""
+        return replace(self, used=self.used & ~excluded)
 
 
 def class_of_all(sums: Sums) -> CentralityClass:
-    """The one class of an analysis without centrality."""
+    """Return the one class of an analysis without centrality."""
     everything = np.ones(len(sums.bins), bool)
-    return CentralityClass("all", everything, everything, everything, pooled=False, extent=None)
+    return CentralityClass("all", everything, everything, everything, np.ones(len(sums.bins)))
 
 
-def classes_of(
-    sums: Sums, settings: CentralitySettings | None, bin_weight: Expression | None = None
-) -> list[CentralityClass]:
-    """In the config's order. `sums` is any observable of the variant, as all have the same bins."""
+def classes_of(sums: Sums, config: Config) -> list[CentralityClass]:
+    """Return the classes in the config's order. `sums` can be of any observable, as all have the same bins."""
+    settings, bin_weight = config.settings.centrality, bin_weight_of(config)
     if settings is None:
         return [class_of_all(sums)]
-    events, weight = sums.events, sums.weight
-    ranges = settings.bin_ranges() or _percentile_ranges(sums.bins, weight, settings)
+    events = sums.events
+    ranges = settings.bin_ranges() or _percentile_ranges(sums.bins, sums.weight, settings)
     pooled = not settings.bin_width_correction
     classes = []
     for name, (low, high) in ranges.items():
         inside = (low <= sums.bins) & (sums.bins < high)
         events_together = events[inside].sum() if pooled else events
-        used = inside & (events_together >= settings.min_events)
-        factors: Array | float = 1.0
-        if bin_weight and used.any():
-            used, factors = _weighted_bins(name, used, bin_weight, settings.edge(sums.bins))
-        mean, percent = _mean_edge(sums, used, settings), None
-        if weight.sum():
-            percent = float(100 * weight[inside].sum() / weight.sum())
-        extent = ClassExtent(_finite_edge(low, settings), _finite_edge(high, settings), mean, percent)
-        classes.append(CentralityClass(name, inside, used, used, pooled, extent, factors))
+        filled = inside & (events_together >= settings.min_events)
+        weights = np.ones(len(sums.bins))
+        if bin_weight and filled.any():
+            weights[filled] = weights_at(bin_weight, settings.edge(sums.bins[filled]))
+            filled &= weights > 0
+            if not filled.any():
+                raise ConfigError(
+                    f'{bin_weight.location}: "{bin_weight.text}" is 0 in every fine bin of the class "{name}".'
+                )
+        edges = [settings.edge(end) if math.isfinite(end) else None for end in (low, high)]
+        classes.append(CentralityClass(name, inside, filled, filled, weights, pooled, *edges))
     return classes
 
 
-def _mean_edge(sums: Sums, used: Array, settings: CentralitySettings) -> float | None:
-    if not used.any():
-        return None
-    return float(np.average(settings.edge(sums.bins[used]), weights=sums.events[used]))
-
-
-def _weighted_bins(name: str, used: Array, bin_weight: Expression, edges: Array) -> tuple[Array, Array]:
-    """The mask `used` without the bins of weight 0, and the weights of those left."""
-    factors = weights_at(bin_weight, edges[used])
-    if not factors.any():
-        raise ConfigError(f'{bin_weight.location}: "{bin_weight.text}" is 0 in every fine bin of the class "{name}".')
-    counted = used.copy()
-    counted[used] = factors > 0
-    return counted, factors[factors > 0]
-
-
-def _finite_edge(fine_bin: float, settings: CentralitySettings) -> float | None:
-    return settings.edge(fine_bin) if math.isfinite(fine_bin) else None
-
-
 def _percentile_ranges(bins: Array, weight: Array, settings: CentralitySettings) -> dict[str, tuple[float, float]]:
-    """A fine bin is never split. It goes to the class that holds its middle event, counting from the top."""
+    """Return each class's range of fine bins. A bin is never split, but goes to the class of its middle event."""
     assert settings.percentiles is not None
-    middles = np.cumsum(weight[::-1]) - weight[::-1] / 2
+    weight_above_middle = np.cumsum(weight[::-1]) - weight[::-1] / 2  # from the highest bin down
 
-    def edge(percent: float) -> float:
-        above = int(np.count_nonzero(100 * middles < percent * weight.sum()))
-        return float(bins[-above]) if above else math.inf
+    def lowest_bin(percent: float) -> float:
+        bins_above = int(np.count_nonzero(100 * weight_above_middle < percent * weight.sum()))
+        return float(bins[-bins_above]) if bins_above else math.inf
 
-    edges = itertools.pairwise(map(edge, settings.percentiles))
+    edges = itertools.pairwise(map(lowest_bin, settings.percentiles))
     return {name: (low, high) for name, (high, low) in zip(settings.class_names(), edges, strict=True)}
+
+
+def bin_weight_of(config: Config) -> Expression | None:
+    """Return `centrality.weight` as a typed expression, which equals another one if they compute the same."""
+    centrality = config.settings.centrality
+    if centrality is None or centrality.weight is None:
+        return None
+    _require_usable_definitions(config, centrality.weight)
+    weight = Resolver(config).expression(centrality.weight, "centrality", "weight")
+    for branch in weight.syntax.branches:
+        if branch != BIN:
+            raise ConfigError(
+                f'{weight.location}: the weight of a fine bin can depend on "{BIN}", its lower edge, but not on '
+                f'"{branch}". For a weight of each event, use the top-level key "weight".'
+            )
+    if weight.constant is not None and not 0 < weight.constant < math.inf:
+        raise ConfigError(f"{weight.location}: a constant weight must be finite and above 0.")
+    return Typer({BIN: ColumnType("float64")}).typed(weight)
+
+
+def weights_at(weight: Expression, edges: Array) -> Array:
+    """Return the weight [bin] at these lower edges. Raises ConfigError if one is negative or not finite."""
+    columns = {BIN: Column(edges.astype(float))}
+    with ChunkScope(Chunk(columns, np.arange(len(edges)), len(edges), weight.location)) as scope:
+        value = per_event(scope, weight)
+    weights = value.data.astype(float)
+    undefined = ~np.isfinite(weights)
+    if value.non_finite is not None:
+        undefined |= value.non_finite
+    for bad, fault in ((undefined, "rests on NaN or infinity"), (weights < 0, "is negative")):
+        if bad.any():
+            raise ConfigError(f'{weight.location}: "{weight.text}" {fault} at {BIN} = {edges[bad][0]:g}.')
+    return weights
+
+
+def _require_usable_definitions(config: Config, text: str) -> None:
+    """Raise ConfigError if the weight uses a definition that needs a file, or that hides the name `bin`."""
+    location = config.locate("centrality", "weight")
+    unvisited = {defined_name(key): value for key, value in config.settings.define.items()}
+    texts = [text]
+    while texts:
+        for name in re.findall(r"[\w.]+", texts.pop()):
+            if name not in unvisited:
+                continue
+            value = unvisited.pop(name)
+            if name == BIN:
+                raise ConfigError(f'{location}: "{BIN}" is the fine bin\'s lower edge here. Rename define.{BIN}.')
+            if isinstance(value, dict) or str(value).startswith("@"):
+                raise ConfigError(
+                    f'{location}: "{name}" comes from a file, but this weight is applied to saved sums, where no file '
+                    f"is at hand. Write its numbers into the config, as in values[bin_of({BIN}, edges)]."
+                )
+            texts.append(str(value))

@@ -1,132 +1,211 @@
-"""The estimates of one variant: each observable in each centrality class."""
+"""The estimates of each variant of a state: every observable in every class, for each variation and scan point."""
 
-from dataclasses import replace
-from functools import cached_property
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from effcorr.analysis.bin_weight import bin_weight_of
-from effcorr.analysis.choices import missing_covariances
-from effcorr.analysis.quantities import Derived, Quantities
+from effcorr.config import Config
 from effcorr.config.schema.settings import DERIVED
-from effcorr.config.variants import VariantConfig
+from effcorr.config.variants import VariantConfig, variants_of
 from effcorr.errors import DataError
-from effcorr.estimation.class_sample import ClassSample
-from effcorr.estimation.classes import CentralityClass, classes_of
+from effcorr.estimation.classes import CentralityClass, bin_weight_of, classes_of
 from effcorr.estimation.corrections import Corrections
-from effcorr.estimation.derived import derived_estimate
-from effcorr.estimation.estimates import Estimate, Method, estimate, values_only
+from effcorr.estimation.cumulants import ClassSample
+from effcorr.estimation.errors.statistical import Estimate, Method, derived_estimate, estimate, values_only
+from effcorr.estimation.errors.systematic import SourceError, source_errors
+from effcorr.estimation.quantities import Derived, Quantities
 from effcorr.maths.resampling import Resampling
+from effcorr.selection.cutflow import SpeciesCounts, Treatment
 from effcorr.sums.state import InvalidBins, State
+
+#: why `efficiency_policy` drops tracks, in the order of the cut flow
+DROP_REASONS = {
+    Treatment.DROPPED_OUTSIDE: "outside a map",
+    Treatment.DROPPED_TOO_LOW: "with too low an efficiency",
+    Treatment.DROPPED_WITH_OUTER: "along with the species they lie within",
+}
 
 
 class VariantEstimates:
-    """Estimates are computed when first asked for. Raises DataError if a class can have none."""
+    """The estimates of one variant, computed when first asked for. Raises DataError if a class can have none."""
 
     def __init__(self, state: State, number: int, variant: VariantConfig, with_corrections: bool = True) -> None:
         """Without `with_corrections`, pile-up and volume are left out, as a few events cannot be judged for them."""
         self.variant = variant
-        self.settings = variant.config.settings
+        self.settings = settings = variant.config.settings
         self.cutflow = state.cutflows[number]
         self._keys = state.description.measurements[number]
         self._sums = state.sums
         self._cache: dict[tuple[str, str, bool], dict[str, Estimate]] = {}
-        self._quantities = Quantities(variant.config, self._keys)
+        self.quantities = Quantities(variant.config, self._keys)
         self.observables = list(self._keys)
         #: the observables of the rows
-        self.reported = [*self.observables, DERIVED] if self.settings.derived else self.observables
-        #: any observable's sums, for the events in each fine bin
-        self.reference = state.sums[self._keys[self.observables[0]].corrected]
-        classes = classes_of(self.reference, self.settings.centrality, bin_weight_of(variant.config))
-        for each in classes:
-            self._require_positive_weights(each)
-        settings = self.settings
-        if not with_corrections:
-            settings = settings.model_copy(update={"pileup": None, "volume": None})
-        with np.errstate(all="ignore"):
-            self.corrections = Corrections(state, self._keys, settings, classes)
-        self.classes = self.corrections.classes
-        for each in self.classes:
-            self._require_valid_bins(each, state.invalid_bins.get(number))
-        self.warnings = [*missing_covariances(variant.config, self._keys), *self.corrections.warnings]
-
-    @cached_property
-    def method(self) -> Method:
-        """The estimator and the kind of errors that the config asks for."""
-        settings, centrality = self.settings, self.settings.centrality
+        self.reported = [*self.observables, DERIVED] if settings.derived else self.observables
+        #: the sums of one observable, for the events and weights in each fine bin, which all observables share
+        self.fine_bins = state.sums[self._keys[self.observables[0]].corrected]
         resampling = None
         if settings.errors != "delta":
-            resampling = Resampling(settings.errors, self.reference.blocks, settings.seed)
-        return Method(
+            resampling = Resampling(settings.errors, self.fine_bins.blocks, settings.seed)
+        self.method = Method(
             unbiased=settings.estimator == "unbiased",
             resampling=resampling,
-            ratios_per_bin=centrality is not None and centrality.ratios == "per_bin",
-            share_errors=centrality is not None and centrality.share_errors,
-            with_resolutions=bool(settings.derived),
+            ratios_per_bin=settings.centrality is not None and settings.centrality.ratios == "per_bin",
+            share_errors=settings.centrality is not None and settings.centrality.share_errors,
+            with_round_off=bool(settings.derived),
         )
+        classes = classes_of(self.fine_bins, variant.config)
+        for class_ in classes:
+            self._require_positive_weights(class_)
+        if not with_corrections:
+            settings = settings.model_copy(update={"pileup": None, "volume": None})
+        self.corrections = Corrections(state, self._keys, settings, classes, resampling)
+        self.classes = self.corrections.classes
+        for class_ in self.classes:
+            self._require_valid_bins(class_, state.invalid_bins.get(number))
 
-    def events_in(self, each: CentralityClass) -> int:
-        """The events that the class's values rest on."""
-        return int(self.reference.events[each.used].sum())
+    def events_in(self, class_: CentralityClass) -> int:
+        """Return the number of events that the class's values rest on."""
+        return int(self.fine_bins.events[class_.used].sum())
 
-    @property
-    def events_used(self) -> int:
-        """The events that some class uses. Classes may overlap."""
-        used = np.logical_or.reduce([each.used for each in self.classes])
-        return int(self.reference.events[used].sum())
-
-    def of(self, observable: str, each: CentralityClass, corrected: bool = True) -> dict[str, Estimate]:
-        """The estimate of each reported quantity, by name. Uncorrected means without any of the corrections."""
+    def of(self, observable: str, class_: CentralityClass, corrected: bool = True) -> dict[str, Estimate]:
+        """Return the estimate of each reported quantity, by name. Uncorrected means without any of the corrections."""
         if observable not in self.observables:
-            derived = self._quantities.derived
-            return {name: self._derived(formula, each, corrected) for name, formula in derived.items()}
-        estimates = self._all_of(observable, each, corrected)
-        return {name: estimates[name] for name in self._quantities.reported[observable]}
+            formulas = self.quantities.derived
+            return {name: self._derived(derived, class_, corrected) for name, derived in formulas.items()}
+        estimates = self._all_of(observable, class_, corrected)
+        return {name: estimates[name] for name in self.quantities.reported[observable]}
 
-    def unbiased(self, observable: str, each: CentralityClass) -> dict[str, float]:
-        """The corrected values by the unbiased estimator, whichever the config asks for."""
-        sample = self.corrections.sample(observable, each)
-        volume = self.corrections.volume(each, self.method.resampling)
-        return values_only(sample, self._quantities.needed(observable), replace(self.method, unbiased=True), volume)
+    def unbiased(self, observable: str, class_: CentralityClass) -> dict[str, float]:
+        """Return the corrected values by the unbiased estimator, whichever one the config asks for."""
+        sample, volume = self.corrections.sample(observable, class_), self.corrections.volume(class_)
+        return values_only(sample, self.quantities.needed(observable), replace(self.method, unbiased=True), volume)
 
-    def overflowed(self, each: CentralityClass) -> list[str]:
-        """The observables whose sums in the class went beyond the largest float64."""
-        sums = {name: self._sums[keys.corrected] for name, keys in self._keys.items()}
-        return [name for name, own in sums.items() if not np.isfinite(own.bin_sums[each.used]).all()]
+    def overflowed(self, class_: CentralityClass) -> list[str]:
+        """Return the observables whose sums in the class went beyond the largest float64."""
+        by_name = {name: self._sums[keys.corrected] for name, keys in self._keys.items()}
+        return [name for name, sums in by_name.items() if not np.isfinite(sums.bin_sums[class_.used]).all()]
 
-    def _all_of(self, observable: str, each: CentralityClass, corrected: bool) -> dict[str, Estimate]:
-        key = observable, each.name, corrected
+    def _all_of(self, observable: str, class_: CentralityClass, corrected: bool) -> dict[str, Estimate]:
+        key = observable, class_.name, corrected
         if key not in self._cache:
             if corrected:
-                sample = self.corrections.sample(observable, each)
-                volume = self.corrections.volume(each, self.method.resampling)
+                sample, volume = self.corrections.sample(observable, class_), self.corrections.volume(class_)
             else:
-                sample, volume = ClassSample(self._sums[self._keys[observable].uncorrected], each), None
-            self._cache[key] = estimate(sample, self._quantities.needed(observable), self.method, volume)
+                sample, volume = ClassSample(self._sums[self._keys[observable].uncorrected], class_), None
+            self._cache[key] = estimate(sample, self.quantities.needed(observable), self.method, volume)
         return self._cache[key]
 
-    def _derived(self, derived: Derived | None, each: CentralityClass, corrected: bool) -> Estimate:
+    def _derived(self, derived: Derived | None, class_: CentralityClass, corrected: bool) -> Estimate:
         if derived is None:
             return Estimate()
-        parts = [self._all_of(observable, each, corrected)[name] for observable, name in derived.parts]
+        parts = [self._all_of(observable, class_, corrected)[name] for observable, name in derived.parts]
         return derived_estimate(derived, parts, self.method.resampling)
 
-    def _require_valid_bins(self, each: CentralityClass, invalid: InvalidBins | None) -> None:
-        if not invalid or not invalid.bins.intersection(self.corrections.needed_bins(each).tolist()):
+    def _require_valid_bins(self, class_: CentralityClass, invalid: InvalidBins | None) -> None:
+        if not invalid or not invalid.bins.intersection(self.corrections.needed_bins(class_).tolist()):
             return
-        if invalid.bins.intersection(self.reference.bins[each.used].tolist()):
+        if invalid.bins.intersection(self.fine_bins.bins[class_.used].tolist()):
             raise DataError(
-                f'the class "{each.name}" takes in events that lay outside every class when they were read, and '
+                f'the class "{class_.name}" takes in events that lay outside every class when they were read, and '
                 f"that could not be corrected. One such fault: {invalid.fault}"
             )
         raise DataError(
-            f'pileup needs the fine bins below the class "{each.name}", but some of their events could not be '
+            f'pileup needs the fine bins below the class "{class_.name}", but some of their events could not be '
             f"corrected for efficiency. One such fault: {invalid.fault}"
         )
 
-    def _require_positive_weights(self, each: CentralityClass) -> None:
-        if not (each.sums_of(self.reference).weight > 0).all():
+    def _require_positive_weights(self, class_: CentralityClass) -> None:
+        if not (class_.sums_of(self.fine_bins).weight > 0).all():
             raise DataError(
-                f'in the class "{each.name}" the event weights of a bin add up to zero or less, so it has no '
+                f'in the class "{class_.name}" the event weights of a bin add up to zero or less, so it has no '
                 "cumulants. With negative weights, raise centrality.min_events or bin_width."
             )
+
+
+@dataclass(frozen=True)
+class ScanPoint:
+    """The nominal analysis and its variations at one point of a scan. An analysis without a scan has one point."""
+
+    nominal: VariantEstimates
+    varied: list[VariantEstimates]
+    #: those of `resample_maps`. Only their spread is reported.
+    toys: list[VariantEstimates]
+
+    def systematic_errors(self, observable: str, class_: CentralityClass) -> dict[str, dict[str, SourceError]]:
+        """Return the errors by quantity and source. There are none if no variation has a class of this name."""
+        varied = [
+            (other.variant, other.of(observable, namesake))
+            for other in (*self.varied, *self.toys)
+            for namesake in other.classes
+            if namesake.name == class_.name
+        ]
+        if not varied:
+            return {}
+        errors = {}
+        for quantity, nominal in self.nominal.of(observable, class_).items():
+            alternatives = [(variant, estimates.get(quantity, Estimate())) for variant, estimates in varied]
+            errors[quantity] = source_errors(self.nominal.settings, nominal, alternatives)
+        return errors
+
+
+def estimates_of(state: State, with_corrections: bool = True) -> list[VariantEstimates]:
+    """Return the estimates of each variant of the state's config, in its order."""
+    variants = variants_of(Config(state.description.config, "the state's config"))
+    return [VariantEstimates(state, number, variant, with_corrections) for number, variant in enumerate(variants)]
+
+
+def scan_points(variants: list[VariantEstimates]) -> list[ScanPoint]:
+    """Return the list that `estimates_of` gives, grouped by scan point."""
+    points = []
+    for _, group in itertools.groupby(variants, lambda estimates: estimates.variant.scan):
+        nominal, *others = group
+        varied = [other for other in others if other.variant.toy is None]
+        points.append(ScanPoint(nominal, varied, [other for other in others if other.variant.toy is not None]))
+    return points
+
+
+def effect_on_sums(config: Config) -> object:
+    """Return something that is equal for two configs if they get the same values from the same sums."""
+    settings = config.settings
+    return settings.centrality, settings.estimator, bin_weight_of(config), settings.pileup, settings.volume
+
+
+def uses_events(variants: list[VariantEstimates]) -> bool:
+    """Return whether the nominal analysis has an event in some class, at some scan point."""
+    return any(estimates.corrections.used.any() for estimates in variants if estimates.variant.source is None)
+
+
+def events_inside_classes(estimates: VariantEstimates) -> int:
+    """Return the events within the edges of some class, whether or not their bins have enough of them."""
+    inside = np.logical_or.reduce([class_.inside for class_ in estimates.classes])
+    return int(estimates.fine_bins.events[inside].sum())
+
+
+def events_after_corrections(estimates: VariantEstimates) -> tuple[int, dict[str, int]]:
+    """Return the events in the bins that have enough of them, and those left after each correction, by its name."""
+    events = estimates.fine_bins.events
+    left = np.logical_or.reduce([class_.filled for class_ in estimates.classes])
+    filled, after = int(events[left].sum()), {}
+    for exclusion in estimates.corrections.exclusions:
+        left = left & ~exclusion.bins
+        after[exclusion.correction] = int(events[left].sum())
+    return filled, after
+
+
+def species_counts(estimates: VariantEstimates) -> dict[str, SpeciesCounts]:
+    """Return the track counts of the species that some observable needs, in the config's order."""
+    settings = estimates.settings
+    with_weight = {name for observable in settings.observables.values() for name in observable.weights}
+    by_name = {name: estimates.cutflow.species.get(name, SpeciesCounts()) for name in settings.species}
+    return {name: counts for name, counts in by_name.items() if name in with_weight or counts.selected}
+
+
+def tracks_after_drops(counts: SpeciesCounts) -> dict[Treatment, int]:
+    """Return the tracks left after each kind of drop that took some."""
+    left, after = counts.selected, {}
+    for drop in DROP_REASONS:
+        if counts.treated[drop]:
+            left -= counts.treated[drop]
+            after[drop] = left
+    return after

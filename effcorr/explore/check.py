@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from effcorr.analysis.choices import missing_covariances
 from effcorr.analysis.model import Variant
 from effcorr.config.variants import variants_of
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError
-from effcorr.estimation.study import estimates_of
+from effcorr.estimation.checks import missing_covariances, track_warnings
+from effcorr.estimation.variant import estimates_of
 from effcorr.expressions.parsing.look_ups import look_ups_in
 from effcorr.files.remote.link import Network
 from effcorr.jobs.job import Job, require_new
@@ -15,7 +15,6 @@ from effcorr.maps.map import Map
 from effcorr.maps.readers import MapReader
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.terminal.tables import format_cutflow, format_table
-from effcorr.report.warnings import track_warnings
 from effcorr.sums.state import State
 
 
@@ -37,9 +36,9 @@ def trial_summary(state: State) -> tuple[str, list[str]]:
     estimates = estimates_of(state, with_corrections=not state.coverage.stopped_early)
     if not state.coverage.stopped_early:
         require_events(state, estimates)
-    warnings = [*state.description.notes, *track_warnings(estimates[0])]
-    warnings += missing_covariances(estimates[0].variant.config, state.description.measurements[0])
-    if not any(each.reference.events.sum() for each in estimates):
+    found = [*track_warnings(estimates[0]), *missing_covariances(estimates[0])]
+    warnings = [*state.description.notes, *(warning.text for warning in found)]
+    if not any(each.fine_bins.events.sum() for each in estimates):
         warnings.append(f"none of the first {state.events_read:,} events was selected.")
     title = f"Cut flow of the first {state.events_read:,} events"
     return format_cutflow(cutflow_entry(estimates[0]), title), warnings

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from effcorr.analysis.bin_weight import bin_weight_of
-from effcorr.analysis.choices import check_choices, effect_on_sums
-from effcorr.analysis.distributions import distribution_key, read_distributions
-from effcorr.arrays import digest
 from effcorr.config import Config
 from effcorr.config.schema.settings import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import variants_of
 from effcorr.errors import ConfigError, DataError, listing
+from effcorr.estimation.classes import bin_weight_of
+from effcorr.estimation.corrections.distributions import correction_digests, read_distributions
+from effcorr.estimation.quantities import check_choices
+from effcorr.estimation.variant import effect_on_sums
 from effcorr.files.names import without_secrets
 from effcorr.maps.readers import MapReader
 from effcorr.report.outputs import Outcome, Outputs, guard_merge, write_outputs
@@ -119,13 +119,7 @@ def _written_choices(description: Description) -> object:
 def _effective_choices(config: Config, description: Description) -> dict[str, str]:
     """A weight counts by what it computes, which its definitions have a part in, and a map by its content."""
     choices = _choices(config.resolved()) | {"centrality.weight": repr(bin_weight_of(config))}
-    for section, key in (("pileup", "single"), ("volume", "sources")):
-        settings = getattr(config.settings, section)
-        values = settings.model_dump() if settings else {}
-        if values.get(key):
-            values[key] = description.distributions[distribution_key(values[key], f"{section}.{key}")]
-        choices[section] = digest(values)
-    return choices
+    return choices | correction_digests(description, config.settings)
 
 
 def _differing_choices(first: Description, second: Description) -> str | None:
@@ -186,7 +180,8 @@ def _overridden(state: State, overrides: Mapping[str, Any], path: Path) -> Descr
     check_choices(variants, state.description.measurements)
     # A map that --set names is read from the working folder, even if the states hold one of that name.
     named = set(_texts_in(overrides))
-    known = {key: each for key, each in state.description.distributions.items() if key.partition(": ")[2] not in named}
     with MapReader(Path()) as reader:
-        distributions = read_distributions([each.config for each in variants], reader, known)
+        distributions = read_distributions(
+            [each.config for each in variants], reader, state.description.distributions, named
+        )
     return replace(state.description, config=config.resolved(), distributions=distributions)

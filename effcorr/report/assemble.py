@@ -1,119 +1,144 @@
-"""Lays out the estimates of a state as a Result."""
+"""Lays out the estimates of a state as a Result. docs/formats.md describes its entries."""
 
 import itertools
 import platform
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+
 from effcorr import __version__
+from effcorr.estimation.checks import result_warnings
 from effcorr.estimation.classes import CentralityClass
-from effcorr.estimation.covariances import CovarianceBlock, covariance_blocks
-from effcorr.estimation.study import ScanPoint, estimates_of, scan_points
-from effcorr.estimation.systematic_errors import SystematicError, systematic_errors
-from effcorr.estimation.variant import VariantEstimates
+from effcorr.estimation.errors.statistical import Estimate, covariance_matrix, difference_error
+from effcorr.estimation.errors.systematic import SourceError, total_variance
+from effcorr.estimation.variant import ScanPoint, VariantEstimates, estimates_of, scan_points
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.result import Result, Row, defined
-from effcorr.report.warnings import barlow_warnings, input_warnings, variant_warnings
 from effcorr.sums.state import State
+
+Entry = dict[str, Any]
 
 
 def build_result(state: State) -> Result:
-    """All rows, with their cut flows and warnings. Raises DataError if no event was selected."""
-    missing = state.coverage.missing()
-    result = Result([], partial=bool(missing), config=state.description.config, versions=_versions())
+    """Return all rows, with their cut flows and warnings. Raises DataError if no event was selected."""
+    result = Result([], partial=bool(state.coverage.missing()), config=state.description.config, versions=_versions())
     result.inputs = _inputs(state)
-    result.warnings = input_warnings(state)
-    if missing:
-        result.warnings.append(f"this result is partial: {'; '.join(missing[:3])}.")
-    estimates = estimates_of(state)
-    require_events(state, estimates)
-    for point in scan_points(estimates):
-        _add_nominal_rows(result, point)
-        for varied in point.varied:
-            for observable, each in itertools.product(varied.reported, varied.classes):
-                result.rows += _rows(varied, observable, each, systematics={})
-        result.warnings += variant_warnings(point)
-        result.warnings += [text for text in barlow_warnings(point) if text not in result.warnings]
-    for variant in (each for each in estimates if each.variant.toy is None):
-        result.cutflow.append(cutflow_entry(variant))
-        result.classes += _class_entries(variant)
-    nominals = [point.nominal for point in scan_points(estimates)]
-    result.covariance = list(map(_covariance_entry, covariance_blocks(nominals)))
+    variants = estimates_of(state)
+    require_events(state, variants)
+    points = scan_points(variants)
+    for point in points:
+        for estimates in (point.nominal, *point.varied):
+            for observable, class_ in itertools.product(estimates.reported, estimates.classes):
+                systematics = point.systematic_errors(observable, class_) if estimates is point.nominal else {}
+                _add_rows(result, estimates, observable, class_, systematics)
+            result.cutflow.append(cutflow_entry(estimates))
+            result.classes += _class_entries(estimates)
+    result.covariance = list(_covariance_entries(points))
+    result.warning_details = result_warnings(state, points)
+    result.warnings = [warning.text for warning in result.warning_details]
     return result
 
 
-def _add_nominal_rows(result: Result, point: ScanPoint) -> None:
-    nominal = point.nominal
-    for observable, each in itertools.product(nominal.reported, nominal.classes):
-        systematics = systematic_errors(point, observable, each)
-        result.rows += _rows(nominal, observable, each, systematics)
-        place = {"observable": observable, "centrality": each.name, "scan": nominal.variant.scan}
-        for quantity, error in systematics.items():
-            result.systematics.append({**place, "quantity": quantity, **_systematic_entry(error)})
-
-
-def _rows(
-    estimates: VariantEstimates, observable: str, each: CentralityClass, systematics: dict[str, SystematicError]
-) -> Iterator[Row]:
-    uncorrected = estimates.of(observable, each, corrected=False)
-    events = estimates.events_in(each)
-    for quantity, corrected in estimates.of(observable, each).items():
-        yield Row(
-            observable=observable,
-            centrality=each.name,
-            scan=estimates.variant.scan,
+def _add_rows(
+    result: Result,
+    estimates: VariantEstimates,
+    observable: str,
+    class_: CentralityClass,
+    systematics: dict[str, dict[str, SourceError]],
+) -> None:
+    """Add the row of each quantity, and the entry under `systematics` of each that has sources of errors."""
+    uncorrected = estimates.of(observable, class_, corrected=False)
+    events = estimates.events_in(class_)
+    for quantity, corrected in estimates.of(observable, class_).items():
+        key: Entry = {
+            "observable": observable,
+            "centrality": class_.name,
+            "scan": estimates.variant.scan,
+            "quantity": quantity,
+        }
+        systematic = None
+        if systematics:
+            entry = _systematic_entry(estimates, corrected, systematics[quantity])
+            result.systematics.append(key | entry)
+            systematic = entry["sys"]
+        row = Row(
+            **key,
             variation=estimates.variant.variation,
-            quantity=quantity,
             value=defined(corrected.value),
             stat=defined(corrected.error),
-            sys=defined(systematics[quantity].total) if systematics else None,
+            sys=systematic,
             uncorrected=defined(uncorrected[quantity].value),
             uncorrected_stat=defined(uncorrected[quantity].error),
             events=events,
         )
+        result.rows.append(row)
 
 
-def _systematic_entry(error: SystematicError) -> dict[str, Any]:
-    sources = {}
-    for name, source in error.sources.items():
-        variations = [
-            {
-                "variation": shift.variation,
-                "difference": defined(shift.difference),
-                "difference_stat": defined(shift.error),
-            }
-            for shift in source.shifts
-        ]
-        sources[name] = {
-            "rule": source.rule,
-            "sys": defined(source.error),
-            "share": defined(error.share(source)),
-            "variations": variations,
-        }
+def _systematic_entry(estimates: VariantEstimates, nominal: Estimate, sources: dict[str, SourceError]) -> Entry:
+    variance = total_variance(sources)
+    entries: dict[str, Entry] = {}
+    for name, source in sources.items():
+        variations = []
+        for variation, varied in source.variations.items():
+            difference = defined(varied.value - nominal.value)
+            error = defined(difference_error(estimates.method.resampling, varied, nominal))
+            variations.append({"variation": variation, "difference": difference, "difference_stat": error})
+        share = defined(source.error**2 / variance) if variance else None
+        entries[name] = {"rule": source.rule, "sys": defined(source.error), "share": share, "variations": variations}
         if source.toys:
-            sources[name]["toys"] = source.toys
-    return {"rule": error.default_rule, "sys": defined(error.total), "sources": sources}
+            entries[name]["toys"] = source.toys
+    return {"rule": estimates.settings.systematic_rule["default"], "sys": defined(variance**0.5), "sources": entries}
 
 
-def _covariance_entry(block: CovarianceBlock) -> dict[str, Any]:
-    return vars(block) | {"matrix": [list(map(defined, line)) for line in block.matrix.tolist()]}
+def _covariance_entries(points: list[ScanPoint]) -> Iterator[Entry]:
+    """Yield the covariances between the nominal quantities at each scan point, and then between the points.
+
+    Only replicas tell how two scan points, or two rows of `derived`, vary together.
+    """
+    resampling = points[0].nominal.method.resampling
+
+    def matrix(estimates: dict[str, Estimate]) -> Entry:
+        lines = covariance_matrix(estimates, resampling).tolist()
+        return {"names": list(estimates), "matrix": [list(map(defined, line)) for line in lines]}
+
+    along_scan: dict[tuple[str, str, str], dict[str, Estimate]] = {}
+    for nominal in (point.nominal for point in points):
+        scan = nominal.variant.scan
+        observables = nominal.reported if resampling else nominal.observables
+        for observable, class_ in itertools.product(observables, nominal.classes):
+            estimates = nominal.of(observable, class_)
+            key = {"observable": observable, "centrality": class_.name, "scan": scan, "quantity": None}
+            yield {**key, "between": "quantity", **matrix(estimates)}
+            if resampling and scan:
+                for quantity, estimate in estimates.items():
+                    along_scan.setdefault((observable, class_.name, quantity), {})[scan] = estimate
+    for (observable, centrality, quantity), estimates in along_scan.items():
+        if len(estimates) > 1:
+            key = {"observable": observable, "centrality": centrality, "scan": None, "quantity": quantity}
+            yield {**key, "between": "scan", **matrix(estimates)}
 
 
-def _class_entries(estimates: VariantEstimates) -> Iterator[dict[str, Any]]:
-    variant, volume = estimates.variant, estimates.settings.volume
-    for each in estimates.classes:
-        if each.extent is None:
-            continue
-        entry = {"scan": variant.scan, "variation": variant.variation, "name": each.name, **asdict(each.extent)}
+def _class_entries(estimates: VariantEstimates) -> Iterator[Entry]:
+    centrality, volume, sums = estimates.settings.centrality, estimates.settings.volume, estimates.fine_bins
+    if centrality is None:
+        return
+    events, weight = sums.events, sums.weight
+    for class_ in estimates.classes:
+        entry: Entry = {"scan": estimates.variant.scan, "variation": estimates.variant.variation, "name": class_.name}
+        entry |= {"low": class_.low, "high": class_.high, "mean": None, "percent_of_events": None}
+        if class_.used.any():
+            entry["mean"] = float(np.average(centrality.edge(sums.bins[class_.used]), weights=events[class_.used]))
+        if weight.sum():
+            entry["percent_of_events"] = float(100 * weight[class_.inside].sum() / weight.sum())
         if volume and volume.sources is not None:
-            entry["sources"] = defined(estimates.corrections.mean_sources(each))
+            entry["sources"] = defined(estimates.corrections.mean_sources(class_))
         yield entry
 
 
-def _inputs(state: State) -> dict[str, Any]:
+def _inputs(state: State) -> Entry:
     files = sorted(state.coverage.files.values(), key=lambda file: (file.path, file.tree))
     return {
         "files": [{"path": f.path, "tree": f.tree, "entries": f.entries, "read": f.covered} for f in files],

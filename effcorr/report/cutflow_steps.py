@@ -3,22 +3,17 @@
 from typing import Any
 
 from effcorr.errors import DataError
-from effcorr.estimation.study import uses_events
-from effcorr.estimation.survivors import (
+from effcorr.estimation.variant import (
+    DROP_REASONS,
+    VariantEstimates,
     events_after_corrections,
     events_inside_classes,
     species_counts,
     tracks_after_drops,
+    uses_events,
 )
-from effcorr.estimation.variant import VariantEstimates
-from effcorr.selection.cutflow import TrackCounts, Treatment
+from effcorr.selection.cutflow import TrackCounts
 from effcorr.sums.state import State
-
-DROP_REASONS = {
-    Treatment.DROPPED_OUTSIDE: "outside a map",
-    Treatment.DROPPED_TOO_LOW: "with too low an efficiency",
-    Treatment.DROPPED_WITH_OUTER: "along with the species they lie within",
-}
 
 
 def cutflow_entry(estimates: VariantEstimates) -> dict[str, Any]:
@@ -47,7 +42,7 @@ def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     counts, centrality = estimates.cutflow.events, estimates.settings.centrality
     steps = [("read", counts.read)]
     steps += [(cut.label, counts.after_cut[place]) for place, cut in enumerate(estimates.settings.select.events)]
-    if estimates.reference.weighted:
+    if estimates.fine_bins.weighted:
         steps.append(("weight is not zero", counts.with_weight))
     filled, corrected = events_after_corrections(estimates)
     if centrality:

@@ -12,10 +12,11 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+from effcorr.compat import warning_from_text
 from effcorr.errors import ConfigError, DataError, listing, reason
 from effcorr.files.text import read_text
-from effcorr.report.covariance_blocks import blocks_among, blocks_json, check_blocks
 from effcorr.report.spreadsheet import read_cells
+from effcorr.warning import AnalysisWarning, WarningGroup, grouped_warnings
 
 FORMAT, FORMAT_VERSION = "effcorr-result", 1
 KEY_FIELDS = ("observable", "centrality", "scan", "variation", "quantity")
@@ -27,7 +28,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 @dataclass(frozen=True)
 class Row:
-    """An undefined number is None."""
+    """One quantity of one observable in one class, with its errors. An undefined number is None."""
 
     observable: str
     centrality: str
@@ -53,7 +54,7 @@ class Row:
 
 
 def defined(number: float) -> float | None:
-    """The number as a result holds it: None unless it is finite, and never -0.0."""
+    """Return the number as a result holds it: None unless it is finite, and never -0.0."""
     return float(number) + 0.0 if math.isfinite(number) else None
 
 
@@ -71,20 +72,22 @@ class Result:
     config: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     covariance: list[dict[str, Any]] = field(default_factory=list)
+    #: the values that `warnings` are the texts of
+    warning_details: list[AnalysisWarning] = field(default_factory=list)
 
     def select(self, **wanted: str | None) -> list[Row]:
-        """The rows whose fields have these values."""
+        """Return the rows whose fields have these values."""
         return [row for row in self.rows if all(getattr(row, name) == value for name, value in wanted.items())]
 
     def get(self, quantity: str, *, variation: str = "nominal", **wanted: str | None) -> Row:
-        """The one row of this quantity. Name the observable, centrality or scan where there are several."""
+        """Return the one row of this quantity. Name the observable, centrality or scan where there are several."""
         rows = self.select(quantity=quantity, variation=variation, **wanted)
         if len(rows) != 1:
             raise KeyError(f"{len(rows)} rows have the quantity {quantity}, the variation {variation} and {wanted}")
         return rows[0]
 
     def nominal(self, quantities: Sequence[str] = ()) -> Result:
-        """Only the nominal rows, and only those of the given quantities if there are any."""
+        """Return a result with only the nominal rows, and only those of `quantities` if any are given."""
         rows = self.select(variation="nominal")
         known = dict.fromkeys(row.quantity for row in rows)
         for quantity in quantities:
@@ -95,18 +98,29 @@ class Result:
         if not quantities:
             return replace(self, rows=rows)
         chosen = [row for row in rows if row.quantity in quantities]
-        return replace(self, rows=chosen, covariance=blocks_among(self.covariance, quantities))
+        return replace(self, rows=chosen, covariance=_covariances_among(self.covariance, quantities))
+
+    def warning_groups(self) -> list[WarningGroup]:
+        """Return the `warnings` gathered by kind. Those without details, as in earlier releases, go by their text."""
+        classes = list(dict.fromkeys(row.centrality for row in self.rows))
+        variants = dict.fromkeys((row.scan, row.variation) for row in self.rows)
+        details = {warning.text: warning for warning in self.warning_details}
+        warnings = [details.get(text) or warning_from_text(text, variants, classes) for text in self.warnings]
+        return grouped_warnings(warnings, classes, [scan for scan, _ in variants])
 
     def to_json(self) -> str:
-        """The text of the JSON file."""
+        """Return the text of the JSON file."""
         rest = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, "results": list(map(vars, self.rows)), **rest}
-        blocks = blocks_json(document.pop("covariance"))
+        document["warning_details"] = list(map(vars, self.warning_details))
+        # Each covariance gets one line. Indenting would give a line to each of its numbers.
+        lines = [json.dumps(block, allow_nan=False, separators=(",", ":")) for block in document.pop("covariance")]
+        blocks = ",".join(f"\n  {line}" for line in lines)
         others = json.dumps(document, indent=1, allow_nan=False).removesuffix("\n}")
-        return f'{others},\n "covariance": {blocks}\n}}\n'
+        return f'{others},\n "covariance": [{blocks}\n ]\n}}\n'
 
     def to_csv(self) -> str:
-        """The text of the CSV file, which is safe to open in a spreadsheet."""
+        """Return the text of the CSV file, which is safe to open in a spreadsheet."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(KEY_FIELDS + NUMBER_FIELDS)
@@ -150,9 +164,38 @@ def _from_json(text: str, path: object) -> Result:
     if document["format_version"] > FORMAT_VERSION:
         raise DataError(f"{path} has the newer result format {document['format_version']}. Upgrade effcorr.")
     rest = {item.name: document[item.name] for item in fields(Result)[1:] if item.name in document}
-    check_blocks(rest.get("covariance", []))
+    _check_covariances(rest.get("covariance", []))
+    rest["warning_details"] = [AnalysisWarning(**details) for details in rest.get("warning_details", [])]
     return Result([_row(cells) for cells in document["results"]], **rest)
 
 
 def _from_csv(text: str) -> Result:
     return Result([_row(cells) for cells in read_cells(text, KEY_FIELDS, NUMBER_FIELDS)])
+
+
+def _covariances_among(blocks: Sequence[dict[str, Any]], quantities: Sequence[str]) -> list[dict[str, Any]]:
+    """Return the entries of `covariance` cut down to these quantities."""
+    kept = []
+    for block in blocks:
+        if block["between"] == "scan":
+            if block["quantity"] in quantities:
+                kept.append(block)
+            continue
+        indices = [index for index, name in enumerate(block["names"]) if name in quantities]
+        if indices:
+            matrix = [[block["matrix"][row][column] for column in indices] for row in indices]
+            kept.append(block | {"names": [block["names"][index] for index in indices], "matrix": matrix})
+    return kept
+
+
+def _check_covariances(blocks: Sequence[dict[str, Any]]) -> None:
+    """Raise ValueError, KeyError or TypeError unless what a file holds has the form that effcorr writes."""
+    for block in blocks:
+        key = [block[name] for name in ("observable", "centrality", "scan", "quantity")]
+        size = len(block["names"])
+        is_square = [len(line) for line in block["matrix"]] == [size] * size
+        is_finite = all(number is None or math.isfinite(number) for line in block["matrix"] for number in line)
+        if not (is_square and is_finite):
+            raise ValueError(f"the covariance of {', '.join(filter(None, key))} is no {size} by {size} matrix")
+        if block["between"] not in ("quantity", "scan"):
+            raise ValueError(f"a covariance is between {block['between']!r}, and not quantity or scan")

@@ -17,7 +17,8 @@ from effcorr.detector.build import plain_losses
 from effcorr.detector.factors import ValueFactor
 from effcorr.detector.products import Product
 from effcorr.errors import ConfigError, DataError
-from effcorr.estimation.estimates import Estimate, difference_error
+from effcorr.estimation.checks import bias_warnings, track_warnings
+from effcorr.estimation.errors.statistical import Estimate, difference_error
 from effcorr.estimation.variant import VariantEstimates
 from effcorr.expressions.parsing.resolver import constant_expression
 from effcorr.files.text import printable
@@ -26,10 +27,10 @@ from effcorr.maths.resampling import two_sided_limit
 from effcorr.report.cutflow_steps import require_events
 from effcorr.report.result import defined
 from effcorr.report.terminal.tables import format_table, rounded
-from effcorr.report.warnings import bias_warnings, track_warnings
 from effcorr.simulation.losses import Detector, Losses, averages, check_simulable
 from effcorr.simulation.simulate import nominal_only
 from effcorr.sums.state import State, SumsKeys
+from effcorr.warning import AnalysisWarning, notes_as_warnings
 
 BLOCKS = 100
 _FEW_EVENTS = 10_000
@@ -55,7 +56,7 @@ class Closure:
     false_alarm_rate: float
     pull_limit: float
     detector: dict[str, object]
-    warnings: list[str]
+    warnings: list[AnalysisWarning]
     results: list[ClosureRow]
 
     def fails(self, row: ClosureRow) -> bool:
@@ -63,7 +64,8 @@ class Closure:
 
     def to_json(self) -> str:
         head = {"format": "effcorr-closure", "format_version": 1, "versions": {"effcorr": __version__}}
-        return json.dumps(head | asdict(self), indent=1, allow_nan=False) + "\n"
+        texts = {"warnings": [warning.text for warning in self.warnings]}
+        return json.dumps(head | asdict(self) | texts, indent=1, allow_nan=False) + "\n"
 
     def to_text(self) -> str:
         blocks = []
@@ -196,9 +198,7 @@ def _closure_rows(true: VariantEstimates, seen: VariantEstimates) -> Iterator[Cl
             )
 
 
-def _compare_with_truth(
-    job: Job, state: State, rate: float, detector: dict[str, object], warnings: list[str]
-) -> Closure:
+def _compare_with_truth(job: Job, state: State, rate: float, detector: dict[str, object], notes: list[str]) -> Closure:
     """The state's first variant holds the true particles, and its second those that were seen."""
     nominal = variants_of(job.config)[0]
     true = VariantEstimates(state, 0, nominal)
@@ -209,12 +209,13 @@ def _compare_with_truth(
     if not pulls:
         raise DataError("closure cannot be judged: no row has a defined difference and error.")
     limit = two_sided_limit(rate / len(pulls), BLOCKS - 1)
-    biased = [text for each in seen.classes if seen.events_in(each) for text in bias_warnings(seen, each)]
-    warnings = [*state.description.notes, *warnings, *track_warnings(true), *biased]
+    biased = [found for each in seen.classes if seen.events_in(each) for found in bias_warnings(seen, each)]
+    warnings = [*notes_as_warnings([*state.description.notes, *notes]), *track_warnings(true), *biased]
     failing = [row for row in rows if row.pull is not None and abs(row.pull) > limit]
     if failing and all(row.events < _FEW_EVENTS and row.quantity not in ("C1", "Ntot", "K1") for row in failing):
-        warnings.append(
+        message = (
             f"the failing rows have fewer than {_FEW_EVENTS:,} events. The pulls of high orders are then skewed, and "
             "fail by chance more often than stated. A real fault fails with another --seed too."
         )
+        warnings.append(AnalysisWarning("few events", message))
     return Closure(max(pulls) <= limit, rate, limit, detector, warnings, rows)

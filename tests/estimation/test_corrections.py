@@ -24,10 +24,10 @@ import effcorr
 from effcorr import ConfigError, DataError
 from effcorr.config import Config
 from effcorr.config.variants import variants_of
+from effcorr.estimation.corrections.volume import inverse_from_reference, inverse_from_sources
 from effcorr.estimation.variant import VariantEstimates
 from effcorr.maths.estimators import unbiased_composition
 from effcorr.maths.series import basis_of
-from effcorr.maths.volume import inverse_from_reference, inverse_from_sources
 from effcorr.sums.statefile import read_state
 
 COLUMNS = ("m", "low", "high", "anti")
@@ -292,7 +292,7 @@ def test_a_needed_bin_without_events_does_not_pass():
     write_weighted({row: share for row, share in piled_up(seen(true_events()), 0.25).items() if row[0] != 1})
     result = effcorr.run(config(pileup=PILE_UPS[1]))
     assert result.get("C1", observable="net", centrality="large").value is None
-    assert any("the bins above 1 need that one" in text for text in result.warnings)
+    assert any("collisions at centrality.by = 1, but the sample has no event" in text for text in result.warnings)
     with pytest.raises(DataError, match="no class can be corrected"):
         effcorr.run(config(pileup=PILE_UPS[1], centrality={"classes": {"large": [2, 4]}}))
 

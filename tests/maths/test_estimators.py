@@ -7,8 +7,8 @@ import scipy.stats
 from helpers import cumulants, exact_cumulants
 
 import effcorr
+from effcorr.estimation.errors.systematic import source_error
 from effcorr.maths.resampling import two_sided_limit
-from effcorr.maths.systematics import source_error
 
 
 def test_unbiased_estimator_is_kstat_at_efficiency_one():

@@ -4,10 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from effcorr.analysis.bin_weight import bin_weight_of
 from effcorr.analysis.building.fingerprints import analysis_signature, sums_keys, variant_signature
-from effcorr.analysis.choices import check_choices, effect_on_sums
-from effcorr.analysis.distributions import read_distributions
 from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.config import Config
 from effcorr.config.loading.load import near_miss_warnings
@@ -18,6 +15,10 @@ from effcorr.detector.correlated_losses import build_correlated_losses, check_co
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
+from effcorr.estimation.classes import bin_weight_of
+from effcorr.estimation.corrections.distributions import read_distributions
+from effcorr.estimation.quantities import check_choices
+from effcorr.estimation.variant import effect_on_sums
 from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.tree import Expression
 from effcorr.files.remote.link import Network

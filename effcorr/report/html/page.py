@@ -22,7 +22,6 @@ from effcorr.report.description import further_corrections
 from effcorr.report.html import tables
 from effcorr.report.html.figures import Gallery, draw_gallery, spans
 from effcorr.report.result import Result
-from effcorr.report.warning_groups import grouped_warnings
 
 
 def write_report(source: Path, output: Path, *, most_figures: int, force: bool) -> list[str]:
@@ -50,7 +49,7 @@ def _content(result: Result, source: Path) -> dict[str, Any]:
             "metadata": Metadata.model_validate(result.config.get("metadata") or {}),
             "corrections": further_corrections(result),
             "summary": tables.summary(result),
-            "warnings": grouped_warnings(result.warnings, result.rows),
+            "warnings": result.warning_groups(),
             "values": tables.value_folds(rows),
             "classes": tables.class_folds(result),
             "systematics": tables.systematic_folds(result),

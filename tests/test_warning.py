@@ -7,8 +7,8 @@ import pytest
 import yaml
 from helpers import net_config, save_config, write_random
 
-from effcorr.report.result import Row
-from effcorr.report.warning_groups import grouped_warnings, told_once
+from effcorr.report.result import Result, Row
+from effcorr.warning import AnalysisWarning, grouped_warnings, told_once
 
 CLASSES = {"low": [0, 3], "high": [3, 6]}
 
@@ -22,6 +22,22 @@ def rows_of(classes=("all",), points=(None,), variations=("nominal",)):
     ]
 
 
+def groups_of_old(texts, rows):
+    """Return the groups of a result that has only the texts, as those of earlier releases do."""
+    return Result(rows, warnings=texts).warning_groups()
+
+
+def test_the_kind_groups_warnings_whatever_their_words():
+    warnings = [
+        AnalysisWarning("a", "mild.", 1, "low", "y=1"),
+        AnalysisWarning("b", "mild.", 9),
+        AnalysisWarning("a", "grave.", 2, "high", "y=1", "dca:1"),
+    ]
+    first, second = grouped_warnings(warnings)
+    assert (first.headline, first.has_worst, second.texts) == ("y=1, dca:1: grave.", True, ["mild."])
+    assert first.places == ["class low; scan point y=1", "class high; scan point y=1; variation dca:1"]
+
+
 def left_out(label, name, part, whole):
     return f'{label}: the class "{name}" leaves out {part:,} of its {whole:,} events, which lie in fine bins.'
 
@@ -29,14 +45,14 @@ def left_out(label, name, part, whole):
 def test_the_worst_is_the_largest_share_and_not_the_largest_count():
     texts = [left_out("y=1", "a", 2000, 100_000), left_out("y=1", "b", 50, 100)]
     texts += [left_out("y=2", "a", 1, 1000), left_out("y=2", "b", 3, 100)]
-    assert told_once(texts, rows_of("ab", ["y=1", "y=2"])) == [
+    assert told_once(groups_of_old(texts, rows_of("ab", ["y=1", "y=2"]))) == [
         f"{texts[1]}\n  This is the worst of 4 such warnings, for: classes a, b; scan points y=1, 2"
     ]
 
 
 def test_places_name_no_combination_that_was_not_warned_of():
     texts = [left_out("y=1", "a", 1, 9), left_out("y=2", "b", 1, 9), left_out("y=2, dca:1", "b", 2, 9)]
-    (group,) = grouped_warnings(texts, rows_of("ab", ["y=1", "y=2"], ["nominal", "dca:1"]))
+    (group,) = groups_of_old(texts, rows_of("ab", ["y=1", "y=2"], ["nominal", "dca:1"]))
     assert group.texts == texts
     assert group.places == [
         "class a; scan point y=1",
@@ -47,13 +63,13 @@ def test_places_name_no_combination_that_was_not_warned_of():
 def test_names_that_differ_in_a_digit_are_different_kinds():
     texts = ["no pi1 track was selected.", "no pi2 track was selected.", '"x > 1" is odd.', '"x > 2" is odd.']
     texts += [f"3 of 9 {name} tracks were dropped outside a map (efficiency_policy)." for name in ("p1", "p2")]
-    assert told_once(texts, rows_of()) == texts
+    assert told_once(groups_of_old(texts, rows_of())) == texts
 
 
 def test_names_may_hold_quotes_and_colons():
     classes, points = ['a" b', "a", "c: d"], ["cut=x ? 1: 2", "cut=x ? 1"]
     texts = [left_out(point, name, 1, 9) for point in points for name in classes]
-    (group,) = grouped_warnings(texts, rows_of(classes, points))
+    (group,) = groups_of_old(texts, rows_of(classes, points))
     assert group.places == ['classes a" b, a, c: d; scan points cut=x ? 1: 2, x ? 1']
 
 
@@ -61,7 +77,7 @@ def test_many_places_stay_short_but_every_skipped_file_is_named():
     classes, points = [f"c{n}" for n in range(20)], [f"y={n}" for n in range(30)]
     texts = [left_out(point, name, 1, 9) for point in points for name in classes]
     skipped = [f"skipped a bad file: {n}.root is empty." for n in range(40)]
-    files, events = told_once(skipped + texts, rows_of(classes, points))
+    files, events = told_once(groups_of_old(skipped + texts, rows_of(classes, points)))
     assert events.endswith("There are 600 such warnings, for: all 20 classes; all 30 scan points")
     assert files.split("\n  ") == ["skipped 40 bad files:", *(f"{n}.root is empty." for n in range(40))]
 
@@ -93,6 +109,10 @@ def test_a_scan_tells_each_kind_once_and_stores_every_warning(cli, keys, phrase)
     assert told.count(phrase) == 1
     assert f" {len(stored)} such warnings" in told
     assert any(f"warning: {text}\n" in told for text in stored)
+    result = Result.load("out.json")
+    assert [warning.text for warning in result.warning_details] == result.warnings
+    by_text = groups_of_old(result.warnings, result.rows)
+    assert told_once(result.warning_groups()) == told_once(by_text)
 
 
 def test_thin_cells_are_told_once_with_the_largest_bias(cli):

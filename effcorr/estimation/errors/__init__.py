@@ -1,0 +1,1 @@
+"""The statistical and the systematic errors of a class's values."""
