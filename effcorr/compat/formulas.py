@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array, digest
-from effcorr.maps.formulas.arithmetic import ARITHMETIC, COMPARISONS, WHOLE_ARITHMETIC
+from effcorr.maps.formulas.formula import ARITHMETIC, COMPARISONS, INTEGER_ARITHMETIC
 from effcorr.maps.formulas.grammar import NAMED_CONSTANTS, Call, Literal, Operator, Parameter, Term, Variable
-from effcorr.maps.formulas.shapes import erf
+from effcorr.maps.formulas.library import erf
 
 _ANGULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _PLAIN = ("sqrt", "cbrt", "exp", "log", "log2", "log10", "floor", "ceil", "abs", "isnan", "isfinite", "hypot")
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **ARITHMETIC,
     **COMPARISONS,
-    **WHOLE_ARITHMETIC,
+    **INTEGER_ARITHMETIC,
     **{name: getattr(np, name) for name in (*_PLAIN, *_ANGULAR)},
     **{f"a{name}": getattr(np, f"arc{name}") for name in _ANGULAR},
     "%": np.mod,

@@ -128,8 +128,8 @@ def test_names_that_a_spreadsheet_changed_are_pointed_out(cli):
     [
         ({"delimiter": ";", "number": lambda _: "1,125"}, "decimal mark or a thousands separator"),
         ({"number": lambda number: "1.234.567" if number > 1000 else repr(number)}, 'line 2, value: "1.234.567"'),
-        ({"count": german}, "must be a whole number|is no number"),
-        ({"number": lambda _: "####"}, "is no number"),
+        ({"count": german}, "must be a whole number|is not a number"),
+        ({"number": lambda _: "####"}, "is not a number"),
         ({"name": "{}é".format, "encoding": "cp1252"}, "CSV UTF-8"),
     ],
 )

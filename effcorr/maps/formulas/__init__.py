@@ -1,1 +1,1 @@
-"""The formulas of ROOT's TF1 and TF2, which are C++."""
+"""Parses and evaluates the formulas of ROOT's TF1 and TF2, which follow the rules of C++."""

@@ -24,7 +24,7 @@ class CType(IntEnum):
 
 @dataclass(frozen=True)
 class Literal:
-    """A number or a named constant."""
+    """A number or a named constant. `spelling` is how the formula writes it."""
 
     value: float
     ctype: CType
@@ -47,7 +47,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Operator:
-    """An operator and its operands."""
+    """An operator and its operands. `bracketed` says whether the formula has brackets around the whole."""
 
     symbol: str
     operands: tuple[Term, ...]
@@ -85,12 +85,13 @@ _TOKEN = re.compile(
       | << | >> | [<>=!]= | && | \|\| | \+\+ | -- | \S""",
     re.VERBOSE | re.ASCII,
 )
+_START_OF_OPERAND = re.compile(r"[-+!(]$|\.?\d|\w|\[.", re.ASCII)
 _END = ""
 
 
 @functools.lru_cache(maxsize=1024)
 def parse_formula(text: str, parameters: frozenset[str], dimensions: int) -> Term:
-    """The tree of a formula of x, or of x and y, and of the parameters with these names."""
+    """Return the syntax tree of a formula of x, or of x and y, which may use the parameters with these names."""
     if re.match(r"\s*\[[&=]?\]", text):
         raise UnsupportedFormulaError("a lambda in a string")
     parser = _FormulaParser(text, parameters, dimensions)
@@ -100,31 +101,36 @@ def parse_formula(text: str, parameters: frozenset[str], dimensions: int) -> Ter
 
 
 def _literal(token: str) -> Literal:
+    """Return a number with its C++ type. An integer that starts with 0 is octal."""
     if token[:2].lower() == "0x":
-        whole = int(token, 16)
+        integer = int(token, 16)
     elif not token.isdigit():
         return Literal(float(token), CType.DOUBLE, token)
     elif re.fullmatch("0[0-7]*", token):
-        whole = int(token, 8)
+        integer = int(token, 8)
     else:
-        whole = int(token[:30])
-    if whole < 2**31:
-        return Literal(whole, CType.INT, token)
-    if token[0] == "0" or whole >= 2**63:  # it may be unsigned
+        integer = int(token[:30])
+    if integer < 2**31:
+        return Literal(integer, CType.INT, token)
+    if token[0] == "0" or integer >= 2**63:  # C++ may make it unsigned.
         raise UnsupportedFormulaError(f"the whole number {token}")
-    return Literal(whole, CType.LONG, token)
+    return Literal(integer, CType.LONG, token)
 
 
 class _FormulaParser:
+    """A recursive descent parser. Each step consumes tokens and returns their tree."""
+
     def __init__(self, text: str, parameters: frozenset[str], dimensions: int) -> None:
-        self._ahead: list[str] = [_END, *reversed(_TOKEN.findall(text))]
+        #: The tokens that remain, with the next one last.
+        self._tokens: list[str] = [_END, *reversed(_TOKEN.findall(text))]
         self._parameters = parameters
         self._dimensions = dimensions
 
     def accept(self, token: str) -> bool:
-        if self._ahead[-1] != token:
+        """Consume the token if it comes next, and return whether it did."""
+        if self._tokens[-1] != token:
             return False
-        self._ahead.pop()
+        self._tokens.pop()
         return True
 
     def expect(self, token: str) -> None:
@@ -132,9 +138,9 @@ class _FormulaParser:
             raise self._unexpected()
 
     def _unexpected(self) -> UnsupportedFormulaError:
-        if self._ahead[-1] == _END:
+        if self._tokens[-1] == _END:
             return UnsupportedFormulaError("a formula that ends too early")
-        return UnsupportedFormulaError(f'"{self._ahead[-1]}" at this place')
+        return UnsupportedFormulaError(f'"{self._tokens[-1]}" at this place')
 
     def conditional(self) -> Term:
         condition = self._binary(0)
@@ -144,17 +150,18 @@ class _FormulaParser:
         self.expect(":")
         return Operator("?:", (condition, if_true, self.conditional()))
 
-    def _binary(self, above: int) -> Term:
+    def _binary(self, precedence: int) -> Term:
+        """Parse operands joined by operators that bind more tightly than `precedence`."""
         left = self._operand()
-        while _PRECEDENCE.get(self._ahead[-1], 0) > above:
-            symbol = self._ahead.pop()
+        while _PRECEDENCE.get(self._tokens[-1], 0) > precedence:
+            symbol = self._tokens.pop()
             left = Operator(symbol, (left, self._binary(_PRECEDENCE[symbol])))
         return left
 
     def _operand(self) -> Term:
-        if not re.match(r"[-+!(]$|\.?\d|\w|\[.", self._ahead[-1], re.ASCII):
+        if not _START_OF_OPERAND.match(self._tokens[-1]):
             raise self._unexpected()
-        token = self._ahead.pop()
+        token = self._tokens.pop()
         if token in ("-", "+", "!"):
             return Operator(token, (self._operand(),))
         if token == "(":
@@ -179,9 +186,9 @@ class _FormulaParser:
         return inner
 
     def _parameter(self, name: str) -> Parameter:
-        if " " in name:  # left by nesting one TF1 in another; ROOT then loses the value when it reads the file
+        if " " in name:  # Nesting one TF1 in another leaves a space, and ROOT itself then loses the value on reading.
             raise UnsupportedFormulaError(f"the space in [{name}]")
-        for spelling in (name, name.replace(r"\s", " ")):  # TFormula escapes the spaces of a name
+        for spelling in (name, name.replace(r"\s", " ")):  # TFormula escapes the spaces of a name.
             if spelling in self._parameters:
                 return Parameter(spelling)
         raise UnsupportedFormulaError(f"the parameter [{name}], which has no stored value,")

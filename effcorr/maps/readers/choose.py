@@ -1,21 +1,19 @@
-"""Picking one of the maps in a file."""
+"""Chooses one of the maps in a file, of whatever kind."""
 
 from collections.abc import Collection
 
 from effcorr.errors import ConfigError, listing, suggest
 
 
-def choose(file: object, name: str | None, names: Collection[str]) -> str:
-    """The name asked for, or the only one there is."""
+def choose_map(file: str, name: str | None, names: Collection[str]) -> str:
+    """Return `name` if it is among the file's `names`, or the only one of these if `name` is None."""
     if name is None:
-        if len(names) == 1:
-            return next(iter(names))
-        held = "no map"
-        if names:
-            held = f"several maps: {listing(names)}. Name one, as in {file}:{next(iter(names))}"
-        raise ConfigError(f"{file} holds {held}.")
-    if name not in names and "{" in name:
-        raise ConfigError(f'{file} has no map "{name}". A name with {{...}} needs the key "pick".')
+        if not names:
+            raise ConfigError(f"{file} holds no map.")
+        name = next(iter(names))
+        if len(names) > 1:
+            raise ConfigError(f"{file} holds several maps: {listing(names)}. Name one, as in {file}:{name}.")
     if name not in names:
-        raise ConfigError(f'{file} has no map "{name}".{suggest(name, names)}')
+        advice = ' A name with {...} needs the key "pick".' if "{" in name else suggest(name, names)
+        raise ConfigError(f'{file} has no map "{name}".{advice}')
     return name

@@ -1,168 +1,296 @@
-"""Maps from ROOT's histograms and profiles."""
+"""Reads maps from ROOT's binned objects: TH1 to TH3, profiles, THn, TEfficiency, and graphs.
+
+`stored` is always uproot's model of the object, and `label` names the map in messages. ROOT keeps the contents of a
+histogram in one flat array, indexed by the global bin number: x runs fastest, and each axis has an underflow and an
+overflow bin. A map has neither of these, and its values have shape (x bins, y bins, ...).
+"""
 
 import math
 import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import uproot
 
 from effcorr.arrays import Array
 from effcorr.compat import edge_fault, rounded_edges
 from effcorr.errors import ConfigError
-from effcorr.files.libraries import uproot
-from effcorr.maps.axis import Axis, checked_edges
+from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.cell_errors import CellErrors, sumw2_errors
 from effcorr.maps.map import Grid, check_size
 
-_FLUSH = "Call BufferEmpty(1) on it before Write()."
-#: the bit of TAxis::fBits2 that lets an axis grow to hold an entry
+_EMPTY_THE_BUFFER = "Call BufferEmpty(1) on it before Write()."
+#: This bit of TAxis::fBits2 lets an axis grow to hold an entry.
 _CAN_EXTEND = 1 << 1
-#: a profile's error option "g": each entry is weighted by 1 / its variance
-_WEIGHTS_ARE_PRECISIONS = 3
+#: With a profile's error option "g", each entry is weighted by 1 / its variance.
+_ERROR_OPTION_G = 3
+# The status bits of a TEfficiency.
+_IS_BAYESIAN = 1 << 14
+_POSTERIOR_MODE = 1 << 15
+_PRIOR_PER_BIN = 1 << 17
+_WEIGHTED = 1 << 18
+
+
+class _Buffered(NamedTuple):
+    """The entries that were filled but not yet added to the bins. Each array has shape (entries,)."""
+
+    global_bins: Array
+    weights: Array
+    #: The quantity that a profile averages. It has no meaning for another histogram.
+    values: Array
 
 
 def read_histogram(label: str, stored: Any) -> Grid:
-    """What GetBinContent gives, without underflow and overflow. An empty cell of a profile is NaN."""
-    dimensions = int(next(iter(re.findall(r"\d", stored.classname)), 1))
+    """Return the map of a histogram or profile, with the values of GetBinContent. An empty cell of a profile is NaN."""
+    digit = re.search(r"\d", stored.classname)
+    dimensions = int(digit[0]) if digit else 1
     stored_axes = [stored.member(f"f{letter}axis") for letter in "XYZ"[:dimensions]]
     check_size(label, [axis.member("fNbins") for axis in stored_axes])
-    buffered = _buffered_entries(stored, dimensions)
-    if len(buffered):
-        _require_settled_ranges(label, stored_axes, buffered)
-    axes = [read_axis(label, axis) for axis in stored_axes]
-    cells = _global_bins(stored_axes, axes, buffered)
+    buffered = _read_buffer(label, stored, stored_axes)
+    axes = [_read_axis(label, axis) for axis in stored_axes]
     contents = np.asarray(stored.base(uproot.models.TArray.Model_TArray)[0])
     if stored.classname.startswith("TProfile"):
-        values, variances = _means(stored, contents, cells, buffered)
+        values, variances = _profile_means(stored, dimensions, contents, buffered)
         errors = CellErrors(lack="it does not hold the squares of its entries")
         if variances is not None:
-            errors = CellErrors(inner_cells(variances, axes))
+            errors = CellErrors(_without_flow(variances, axes))
     else:
-        values = _sums(label, contents, cells, buffered[:, 0])
-        errors = histogram_errors(_squared_weights(stored.member("fSumw2"), contents, cells, buffered[:, 0]), axes)
-    misread = edge_fault(axes)
-    if len(buffered):
-        misread = "the entries in its fill buffer were left out"
-    return histogram_grid(label, axes, values, misread, errors)
+        values = _contents_with_buffer(label, contents, buffered)
+        squares = _squared_weights(stored.member("fSumw2"), contents, buffered)
+        errors = sumw2_errors(None if squares is None else _without_flow(squares, axes))
+    misread = "the entries in its fill buffer were left out" if len(buffered.weights) else edge_fault(axes)
+    other_axes = (slice(1, -1),) * (dimensions - 1)
+    underflow, overflow = (float(_with_flow(values, axes)[*other_axes, end].T.sum()) for end in (0, -1))
+    values = _without_flow(values, axes)
+    return Grid(label, axes, values, misread_before=misread, stored_errors=errors, beyond_last_axis=(underflow, overflow))
 
 
-def histogram_grid(label: str, axes: list[Axis], contents: Array, misread: str | None, errors: CellErrors) -> Grid:
-    """`contents` are in ROOT's flat order."""
-    along_last = contents.reshape([len(axis.edges) + 1 for axis in reversed(axes)])
-    under, over = (float(along_last[(end, *[slice(1, -1)] * (len(axes) - 1))].sum()) for end in (0, -1))
-    values = inner_cells(contents, axes)
-    return Grid(label, axes, values, misread_before=misread, stored_errors=errors, beyond_last_axis=(under, over))
-
-
-def histogram_errors(squares: Array, axes: list[Axis]) -> CellErrors:
-    """From fSumw2, which is empty unless the histogram keeps it."""
-    if len(squares) != math.prod(len(axis.edges) + 1 for axis in axes):
-        return sumw2_errors(None)
-    return sumw2_errors(inner_cells(squares, axes))
-
-
-def _squared_weights(stored: Any, sums: Array, cells: Array, weights: Array) -> Array:
-    """With the buffered entries. Like ROOT, begin to keep them at the first weight that is not 1."""
-    squares = np.array(stored, float)
-    if len(squares) != len(sums):
-        if (weights == 1).all():
-            return np.zeros(0)
-        squares = abs(sums.astype(float))
-    np.add.at(squares, cells, weights**2)
-    return squares
-
-
-def inner_cells(by_global_bin: Array, axes: list[Axis]) -> Array:
-    """From ROOT's flat order, which has underflow and overflow, to an array with x first and without them."""
-    with_flow = by_global_bin.reshape([len(axis.edges) + 1 for axis in reversed(axes)]).T
-    return with_flow[(slice(1, -1),) * len(axes)]
-
-
-def read_axis(label: str, stored: Any) -> Axis:
-    """From a TAxis."""
-    even = stored.member("fNbins"), stored.member("fXmin"), stored.member("fXmax")
-    return histogram_axis(label, str(stored.member("fTitle")), even, np.asarray(stored.member("fXbins"), float))
-
-
-def histogram_axis(label: str, title: str, even: tuple[int, float, float], edges: Array) -> Axis:
-    """`even` is the number of bins and the two limits, which count if there are no `edges`."""
-    if not len(edges):  # the same arithmetic as GetBinLowEdge, whose last digit FindBin respects
-        count, low, high = even
-        edges = np.linspace(low, high, count + 1)
+def _read_axis(label: str, stored: Any) -> Axis:
+    edges = np.asarray(stored.member("fXbins"), float)
+    if not len(edges):  # This is the arithmetic of GetBinLowEdge, whose last digit FindBin respects.
+        edges = np.linspace(stored.member("fXmin"), stored.member("fXmax"), stored.member("fNbins") + 1)
     edges = checked_edges(edges, label)
-    return Axis(edges, title=title, rounded_edges=rounded_edges(edges))
+    return Axis(edges, title=str(stored.member("fTitle")), rounded_edges=rounded_edges(edges))
 
 
-def _buffered_entries(stored: Any, dimensions: int) -> Array:
-    """A row for each entry that is not in the bins yet: its weight, its coordinates and, in a profile, its value."""
-    width = 1 + dimensions + stored.classname.startswith("TProfile")
+def _with_flow(by_global_bin: Array, axes: list[Axis]) -> Array:
+    """Return ROOT's flat array in the shape (x bins + 2, y bins + 2, ...)."""
+    return by_global_bin.reshape([len(axis.edges) + 1 for axis in axes], order="F")
+
+
+def _without_flow(by_global_bin: Array, axes: list[Axis]) -> Array:
+    """Return ROOT's flat array in the shape (x bins, y bins, ...), without underflow and overflow."""
+    return _with_flow(by_global_bin, axes)[(slice(1, -1),) * len(axes)]
+
+
+def _read_buffer(label: str, stored: Any, stored_axes: list[Any]) -> _Buffered:
+    """Return the entries in fBuffer, which holds their number and then the weight, coordinates and value of each."""
     buffer = np.asarray(stored.member("fBuffer"), float)
-    count = 0
-    if len(buffer):
-        count = max(0, int(buffer[0]))  # a negative count means that the bins hold them already
-    return buffer[1 : 1 + count * width].reshape(count, width)
-
-
-def _require_settled_ranges(label: str, stored_axes: list[Any], buffered: Array) -> None:
-    for axis, values in zip(stored_axes, buffered.T[1:], strict=False):
-        low, high = axis.member("fXmin"), axis.member("fXmax")
-        is_beyond = ((values < low) | (values >= high)).any()
-        if high <= low or (is_beyond and axis.member("fBits2") & _CAN_EXTEND):
-            raise ConfigError(f"{label} was written before ROOT had chosen the range of its axes. {_FLUSH}")
-
-
-def _global_bins(stored_axes: list[Any], axes: list[Axis], buffered: Array) -> Array:
-    cells = np.zeros(len(buffered), np.intp)
+    count = int(buffer[0]) if len(buffer) else 0
+    if count <= 0:  # A negative count means that the bins hold the entries already.
+        return _Buffered(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))
+    width = 1 + len(stored_axes) + stored.classname.startswith("TProfile")
+    columns = buffer[1 : 1 + count * width].reshape(count, width).T
+    global_bins = np.zeros(count, np.intp)
     stride = 1
-    for stored, axis, values in zip(stored_axes, axes, buffered.T[1:], strict=False):
-        *lows, end = axis.edges
-        if not len(stored.member("fXbins")):  # the overflow may begin a last digit below fXmax
-            end = min(end, lows[0] + len(lows) * ((end - lows[0]) / len(lows)))
-        cells += stride * np.searchsorted([*lows, end], values, side="right")
-        stride *= len(axis.edges) + 1
-    return cells
+    for axis, coordinates in zip(stored_axes, columns[1:], strict=False):
+        low, high, bins = axis.member("fXmin"), axis.member("fXmax"), axis.member("fNbins")
+        is_outside = (coordinates < low) | (coordinates >= high)
+        if high <= low or (is_outside.any() and axis.member("fBits2") & _CAN_EXTEND):
+            raise ConfigError(f"{label} was written before ROOT had chosen the range of its axes. {_EMPTY_THE_BUFFER}")
+        edges = _read_axis(label, axis).edges.copy()
+        if not len(axis.member("fXbins")):  # The overflow may begin a last digit below fXmax.
+            edges[-1] = min(high, low + bins * ((high - low) / bins))
+        global_bins += stride * np.searchsorted(edges, coordinates, side="right")
+        stride *= len(edges) + 1
+    return _Buffered(global_bins, columns[0], columns[-1])
 
 
-def _sums(label: str, contents: Array, cells: Array, weights: Array) -> Array:
-    """ROOT adds each weight in the histogram's own type."""
+def _contents_with_buffer(label: str, contents: Array, buffered: _Buffered) -> Array:
+    """Return the flat contents as floats, with the buffered weights added in the histogram's type, as ROOT does."""
     if contents.dtype.kind == "f":
         sums = contents.copy()
-        np.add.at(sums, cells, weights.astype(contents.dtype))
+        np.add.at(sums, buffered.global_bins, buffered.weights.astype(contents.dtype))
         return sums.astype(float)
     sums = contents.astype(float)
     largest = abs(sums)
-    np.add.at(sums, cells, np.trunc(weights))
-    np.add.at(largest, cells, abs(np.trunc(weights)))
-    if not (largest[cells] <= np.iinfo(contents.dtype).max).all():
-        raise ConfigError(f"{label}: the entries in its fill buffer may overflow a bin. {_FLUSH}")
+    whole_weights = np.trunc(buffered.weights)
+    np.add.at(sums, buffered.global_bins, whole_weights)
+    np.add.at(largest, buffered.global_bins, abs(whole_weights))
+    if not (largest[buffered.global_bins] <= np.iinfo(contents.dtype).max).all():
+        raise ConfigError(f"{label}: the entries in its fill buffer may overflow a bin. {_EMPTY_THE_BUFFER}")
     return sums
 
 
-def _means(profile: Any, contents: Array, cells: Array, buffered: Array) -> tuple[Array, Array | None]:
-    """Each cell's mean, and the variance of that mean."""
-    letter = "YZT"[buffered.shape[1] - 3]
-    low, high = profile.member(f"f{letter}min"), profile.member(f"f{letter}max")
-    if low != high:  # a profile with limits ignores values beyond them
-        accepted = (low <= buffered[:, -1]) & (buffered[:, -1] <= high)
-        cells = cells[accepted]
-        buffered = buffered[accepted]
-    sums = contents.astype(float)
-    entries = np.array(profile.member("fBinEntries"), float)
-    squared_weights = _squared_weights(
-        profile.member("fBinSumw2", none_if_missing=True) or (), entries, cells, buffered[:, 0]
-    )
-    np.add.at(sums, cells, buffered[:, 0] * buffered[:, -1])
-    np.add.at(entries, cells, buffered[:, 0])
-    means = np.divide(sums, entries, out=np.full_like(sums, np.nan), where=entries != 0)
-    squares = np.array(profile.member("fSumw2"), float)
-    if len(squares) != len(sums):
+def _squared_weights(sumw2: Any, weights: Array, buffered: _Buffered) -> Array | None:
+    """Return the sum of squared weights in each global bin, or None if ROOT would keep none.
+
+    `sumw2` and `weights` are the stored sums. ROOT begins to keep the squares at the first weight that is not 1.
+    """
+    squares = np.array(sumw2, float)
+    if len(squares) != len(weights):
+        if (buffered.weights == 1).all():
+            return None
+        squares = abs(weights.astype(float))
+    np.add.at(squares, buffered.global_bins, buffered.weights**2)
+    return squares
+
+
+def _profile_means(stored: Any, dimensions: int, contents: Array, buffered: _Buffered) -> tuple[Array, Array | None]:
+    """Return the mean in each global bin, and the variance of that mean if the profile holds enough for it."""
+    letter = "YZT"[dimensions - 1]
+    low, high = stored.member(f"f{letter}min"), stored.member(f"f{letter}max")
+    if low != high:  # A profile with limits ignores values beyond them.
+        accepted = (low <= buffered.values) & (buffered.values <= high)
+        buffered = _Buffered(*(array[accepted] for array in buffered))
+    # These are the sums of w, w^2, w y and w y^2 over the entries of each bin.
+    sum_w = np.array(stored.member("fBinEntries"), float)
+    sum_w2 = _squared_weights(stored.member("fBinSumw2", none_if_missing=True) or (), sum_w, buffered)
+    sum_wy = contents.astype(float)
+    sum_wy2 = np.array(stored.member("fSumw2"), float)
+    np.add.at(sum_w, buffered.global_bins, buffered.weights)
+    np.add.at(sum_wy, buffered.global_bins, buffered.weights * buffered.values)
+    means = np.divide(sum_wy, sum_w, out=np.full_like(sum_wy, np.nan), where=sum_w != 0)
+    if len(sum_wy2) != len(sum_wy):
         return means, None
-    np.add.at(squares, cells, buffered[:, 0] * buffered[:, -1] ** 2)
-    if not squares.any():
+    np.add.at(sum_wy2, buffered.global_bins, buffered.weights * buffered.values**2)
+    if not sum_wy2.any():
         return means, None
-    if not len(squared_weights):
-        squared_weights = entries
+    if sum_w2 is None:
+        sum_w2 = sum_w
     with np.errstate(all="ignore"):
-        if profile.member("fErrorMode") == _WEIGHTS_ARE_PRECISIONS:
-            return means, 1 / entries
-        return means, abs(squares / entries - means**2) * squared_weights / entries**2
+        if stored.member("fErrorMode") == _ERROR_OPTION_G:
+            return means, 1 / sum_w
+        variance_of_entries = abs(sum_wy2 / sum_w - means**2)
+        return means, variance_of_entries * sum_w2 / sum_w**2
+
+
+def read_thn(label: str, stored: Any) -> Grid:
+    """Return the map of a THn or THnSparse, with the values of GetBinContent. A cell that was never filled is 0."""
+    shape = [axis.member("fNbins") for axis in stored.member("fAxes")]
+    check_size(label, shape)
+    axes = [_read_axis(label, axis) for axis in stored.member("fAxes")]
+    read_cells, contents = _dense_cells, "fArray"
+    if stored.classname.startswith("THnSparse"):
+        read_cells, contents = _sparse_cells, "fContent"
+    squares = None
+    if stored.member("fTsumw2") >= 0:  # This is the test of GetCalculateErrors.
+        squares = read_cells(stored, shape, "fSumw2")
+    return Grid(label, axes, read_cells(stored, shape, contents), stored_errors=sumw2_errors(squares))
+
+
+def _dense_cells(stored: Any, shape: list[int], member: str) -> Array:
+    """Return an array of a THn in this shape. Unlike in a TH2, the last axis runs fastest."""
+    contents = np.asarray(stored.member(member).member("fData"))
+    if not len(contents):  # ROOT allocates the array at the first entry.
+        return np.zeros(shape)
+    with_flow = contents.reshape([size + 2 for size in shape])
+    return with_flow[(slice(1, -1),) * len(shape)].astype(float)
+
+
+def _sparse_cells(stored: Any, shape: list[int], member: str) -> Array:
+    """Return an array of a THnSparse in this shape.
+
+    The bin numbers of a filled cell are packed into bytes from the lowest bit on, with as few bits as each axis needs.
+    """
+    bit_counts = [(size + 2).bit_length() for size in shape]
+    values = np.zeros(shape)
+    for chunk in stored.member("fBinContent"):
+        bytes_per_cell = chunk.member("fSingleCoordinateSize")
+        if bytes_per_cell != math.ceil(sum(bit_counts) / 8):
+            raise ValueError("the size of its coordinates does not fit its axes")
+        packed = np.asarray(chunk.member("fCoordinates")).view(np.uint8).reshape(-1, bytes_per_cell)
+        all_bits = np.unpackbits(packed, axis=1, count=sum(bit_counts), bitorder="little")
+        bits_by_axis = np.split(all_bits, np.cumsum(bit_counts)[:-1], axis=1)
+        root_bins = np.transpose([bits @ 2 ** np.arange(bits.shape[1]) for bits in bits_by_axis])
+        bins = root_bins - 1  # The shape is (filled cells, axes). ROOT's bin 0 is the underflow.
+        inside = ((bins >= 0) & (bins < shape)).all(axis=1)
+        if chunk.member(member) is not None:
+            contents = np.asarray(chunk.member(member))[: len(bins)]
+            values[tuple(bins[inside].T)] = contents[inside]
+    return values
+
+
+def read_tefficiency(label: str, stored: Any, estimate: str | None) -> Grid:
+    """Return the map of a TEfficiency: passed over total, or the value of GetEfficiency if `estimate` is "root"."""
+    passed = read_histogram(label, stored.member("fPassedHistogram"))
+    total = read_histogram(label, stored.member("fTotalHistogram"))
+    ratio = replace(passed.divided_by(total, "binomial"), name=label, axes=total.axes)
+    if estimate == "ratio" or not stored.member("@fBits") & _IS_BAYESIAN:
+        return ratio
+    if estimate is None:
+        warning = (
+            f"{label} is a Bayesian TEfficiency. Passed over total is used, whereas ROOT's GetEfficiency gives an "
+            "estimate from the posterior. Add estimate: root to the factor for that, or estimate: ratio to keep this."
+        )
+        return replace(ratio, warnings=(warning,))
+    warnings = []
+    if (total.values == 0).any():
+        warnings.append(f"{label} has cells without entries. With estimate: root, their value is from the prior alone.")
+    values, variances = _posterior_estimate(stored, passed, total)
+    return replace(ratio, values=values, warnings=tuple(warnings), stored_errors=CellErrors(variances))
+
+
+def _posterior_estimate(stored: Any, passed: Grid, total: Grid) -> tuple[Array, Array]:
+    """Return the mean or the mode of each cell's posterior, and its variance, both in the shape of the map.
+
+    With the prior Beta(alpha, beta), the posterior is Beta(a, b) with a = passed + alpha and b = failed + beta.
+    """
+    bits = stored.member("@fBits")
+    global_bin_count = math.prod(len(axis.edges) + 1 for axis in total.axes)
+    priors = np.tile([stored.member("fBeta_alpha"), stored.member("fBeta_beta")], (global_bin_count, 1))
+    if bits & _PRIOR_PER_BIN:
+        for global_bin, pair in enumerate(stored.member("fBeta_bin_params")):
+            priors[global_bin] = pair["first"], pair["second"]
+    alpha, beta = (_without_flow(column, total.axes) for column in priors.T)
+    with np.errstate(all="ignore"):
+        scale = np.ones_like(total.values)
+        if bits & _WEIGHTED:  # Scale the weights to the effective number of entries.
+            squares = np.asarray(stored.member("fTotalHistogram").member("fSumw2"), float)
+            scale = total.values / _without_flow(squares, total.axes)
+        a = passed.values * scale + alpha
+        b = (total.values - passed.values) * scale + beta
+        values = a / (a + b)
+        variances = values * (1 - values) / (a + b + 1)
+        if bits & _POSTERIOR_MODE:
+            higher_end = (1 + np.sign(a - b)) / 2
+            values = np.where((a <= 1) | (b <= 1), higher_end, (a - 1) / (a + b - 2))
+    return np.where((a <= 0) | (b <= 0), 0.0, values), np.where(variances >= 0, variances, np.nan)
+
+
+def read_graph(label: str, stored: Any) -> Grid:
+    """Return the map of a graph, in which the x errors of a point give its bin. A gap between bins is a NaN cell.
+
+    If the x errors are missing or overlap, the map can only be interpolated.
+    """
+    order = np.argsort(stored.member("fX"))
+
+    def column(*names: str) -> Array:
+        """Return the first of these members that the graph has, sorted by x, or else zeros."""
+        for name in names:
+            if stored.has_member(name):
+                return np.asarray(stored.member(name), float)[order]
+        return np.zeros(len(order))
+
+    x, y = column("fX"), column("fY")
+    if not len(x) or (np.diff(x) <= 0).any():
+        raise ConfigError(f"{label}: a graph needs points, and only one at each x.")
+    lows = x - column("fEXlow", "fEX")
+    highs = x + column("fEXhigh", "fEX")
+    variances = ((column("fEYlow", "fEY") + column("fEYhigh", "fEY")) / 2) ** 2
+    gaps = lows[1:] - highs[:-1]
+    tolerance = 1e-5 * (highs - lows)[1:]
+    lacks_bins = bool((highs <= lows).any() or (gaps < -tolerance).any())
+    if lacks_bins:
+        midpoints = (x[1:] + x[:-1]) / 2
+        edges = checked_edges(np.concatenate([lows[:1], midpoints, highs[-1:]]), label)
+    else:
+        after_gap = np.flatnonzero(gaps > tolerance) + 1
+        gap_starts = highs[after_gap - 1]
+        edges = tidy_edges(np.append(np.insert(lows, after_gap, gap_starts), highs[-1]))
+        x = np.insert(x, after_gap, (gap_starts + lows[after_gap]) / 2)
+        y = np.insert(y, after_gap, np.nan)
+        variances = np.insert(variances, after_gap, 0)
+    errors = CellErrors(variances) if variances.any() else CellErrors(lack="its points have no y errors")
+    return Grid(label, [Axis(edges, points=x)], y, needs_interpolation=lacks_bins, stored_errors=errors)

@@ -1,6 +1,5 @@
-"""Maps as CSV or whitespace tables: one row per cell, with a low and a high edge for each axis."""
+"""Reads maps from text tables, which have one row for each cell, with a low and a high edge for each axis."""
 
-import csv
 import itertools
 import re
 from dataclasses import dataclass
@@ -9,253 +8,288 @@ from pathlib import Path
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import ConfigError, listing, suggest
+from effcorr.errors import ConfigError
+from effcorr.errors import listing
+from effcorr.errors import suggest
+from effcorr.files.text.tables import Line
+from effcorr.files.text.tables import MAX_TITLE_LINES
+from effcorr.files.text.tables import Row
+from effcorr.files.text.tables import SEPARATORS
+from effcorr.files.text.tables import SPACES
+from effcorr.files.text.tables import check_width
+from effcorr.files.text.tables import decimal_mark
+from effcorr.files.text.tables import is_number
+from effcorr.files.text.tables import numbered
+from effcorr.files.text.tables import read_number
+from effcorr.files.text.tables import split_line
 from effcorr.maps.axis import Axis
-from effcorr.maps.map import Grid, check_size
-from effcorr.maps.readers.table_errors import table_errors
+from effcorr.maps.cell_errors import CellErrors
+from effcorr.maps.map import Grid
+from effcorr.maps.map import check_size
 
+#: The words in a column's name that make it the low (0) or the high (1) edge of an axis.
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}
 _SIDE = "|".join(_SIDES)
-_EDGE_COLUMN = re.compile(
-    rf"(?P<axis>.+?)[ _.-]*(?P<side>{_SIDE})(?:[ _]?edge)?|(?P<side2>{_SIDE})[ _.-]+(?P<axis2>.+)", re.IGNORECASE
-)
-_VALUE_COLUMNS = ("efficiency", "eff", "value", "eps", "epsilon")
+_AXIS_THEN_SIDE = re.compile(rf"(?P<axis>.+?)[ _.-]*(?P<side>{_SIDE})(?:[ _]?edge)?", re.IGNORECASE)
+_SIDE_THEN_AXIS = re.compile(rf"(?P<side>{_SIDE})[ _.-]+(?P<axis>.+)", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(\([^()%]*\)|\[[^\[\]%]*\])")
-_UNCERTAINTY = re.compile(r"err|unc|sigma|stat|sys", re.IGNORECASE)
+_VALUE_COLUMNS = ("efficiency", "eff", "value", "eps", "epsilon")
+_LIKE_AN_EFFICIENCY = re.compile(r"(?<![a-z])(eff|eps)")
+_LIKE_AN_UNCERTAINTY = re.compile(r"err|unc|sigma|stat|sys", re.IGNORECASE)
 _UNCERTAINTY_WORDS = re.compile(
     r"err(ors?)?|unc(ert(aint(y|ies))?)?|sigma|stat(istical)?|sys(t(ematics?)?)?"
     r"|up(per)?|down|low?(er)?|hi(gh)?|plus|minus|tot(al)?|rel|abs|[\W_]"
 )
-_RIVAL = re.compile(r"(?<![a-z])(eff|eps)")
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|\.?inf(inity)?|\.?nan)", re.IGNORECASE | re.ASCII)
-_DELIMITERS = (";", "\t", ",", "|", None)
-
-Line = tuple[int, str]
+#: An error that is absolute, symmetric and not systematic has only these words besides the name of the values.
+_STATISTICAL_ERROR = re.compile(
+    r"(eff(iciency)?|eps(ilon)?|value|stat(istical)?|err(ors?)?|unc(ert(ainty)?)?|sigma|abs|[ _.-])+"
+)
 
 
 @dataclass
 class _Header:
-    delimiter: str | None
+    """The columns of a table."""
+
+    #: The number of its line, or 0 if the file has no header and the config says how many axes there are.
+    line: int
+    separator: str
     names: list[str]
-    #: axis name -> its low and high column
+    #: For each axis, the indices of the columns of its low and its high edge. A missing column is -1.
     edges: dict[str, tuple[int, int]]
-    named: bool = True
+
+    @property
+    def edge_columns(self) -> list[int]:
+        """Return the indices of the low and the high edge of the first axis, then of the second, and so on."""
+        return list(itertools.chain(*self.edges.values()))
+
+    @property
+    def other_columns(self) -> dict[str, int]:
+        """Return the index of each column that is not an edge, by its name in lower case."""
+        return {name.lower(): index for index, name in enumerate(self.names) if name and index not in self.edge_columns}
 
 
 def read_table_map(path: str, text: str, column: str | None, axis_count: int | None) -> Grid:
-    """`path` names the file in messages. The map's name ends in the column that is used."""
-    text = text.replace("\xa0", " ").replace("\u2212", "-")
-    uncommented = (re.sub(r"(?<=\S)\s+#.*", "", line) for line in text.split("\n"))
-    lines = [(number, line) for number, line in enumerate(uncommented, 1) if line.strip(' \t,;"')]
+    """Return the map in a table's text, with the values from `column` or else from the one that is named like values.
+
+    `path` names the file in messages. A table without a header is read only if `axis_count` is given.
+    """
+    without_comments = [re.sub(r"(?<=\S)\s+#.*", "", line) for line in text.replace("\xa0", " ").split("\n")]
+    lines = [line for line in numbered(without_comments) if line.text.strip(' \t,;"')]
     header, lines = _find_header(path, lines, axis_count)
-    value_column = _value_column(path, header, column)
-    lines = [(number, line) for number, line in lines if not line.lstrip(' \t"').startswith("#")]
-    if not lines:
+    value_name = _value_column(path, header, column)
+    value_index = header.other_columns[value_name]
+    rows = [split_line(line, header.separator) for line in lines if not line.text.lstrip(' \t"').startswith("#")]
+    if not rows:
         raise ConfigError(f"{path} has a header and no rows.")
-    columns = [*itertools.chain(*header.edges.values()), value_column]
-    rows = _numbers(path, header, lines, columns)
-    grid, row_of = _grid(path, [axis if header.named else None for axis in header.edges], rows, [n for n, _ in lines])
-    value = header.names[value_column].lower()
-    others = {name.lower(): place for place, name in enumerate(header.names) if place not in columns}
-    uncertainties = {name: place for name, place in others.items() if _is_uncertainty_of(value, name)}
-    grid.stored_errors = table_errors(
-        value, uncertainties, lambda place: _numbers(path, header, lines, [place])[:, 0], row_of
-    )
-    if header.named:
-        grid.name = f"{path}:{header.names[value_column]}"
+    numbers = _read_numbers(path, header, rows, [*header.edge_columns, value_index])
+    axes, row_of_cell = _arrange_cells(path, header, rows, numbers[:, :-1])
+    values = np.where(row_of_cell >= 0, numbers[row_of_cell, -1], np.nan)
+    name = f"{path}:{header.names[value_index]}" if header.line else path
+    grid = Grid(name, axes, values, stored_errors=_cell_errors(path, header, rows, value_name, row_of_cell))
     if column is None:
-        grid.warnings = _rival_warnings(path, header, value_column)
+        grid.warnings = _other_efficiency_warnings(path, header, value_name)
     return grid
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return [cell.strip('"') for cell in line.split()]
-    try:
-        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    except csv.Error:
-        return [line]
-    return cells
-
-
-def _edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
-    found: dict[str, tuple[str, dict[int, int]]] = {}
-    unsure = set()
-    for place, name in enumerate(names):
-        match = len(name) < 200 and _EDGE_COLUMN.fullmatch(name)
-        if match:
-            axis = match["axis"] or match["axis2"]
-            side = (match["side"] or match["side2"]).lower()
-            found.setdefault(axis.lower(), (axis, {}))[1].setdefault(_SIDES[side], place)
-            if len(side) == 2 and len(name) == len(axis) + 2:  # phi is no high edge of p, unless there is a plo
-                unsure.add(axis.lower())
-    return {
-        axis: (sides.get(0, -1), sides.get(1, -1))
-        for key, (axis, sides) in found.items()
-        if not _UNCERTAINTY.search(key) and key not in _VALUE_COLUMNS and (len(sides) == 2 or key not in unsure)
-    }
-
-
-def _as_header(line: str) -> _Header | None:
-    for delimiter in _DELIMITERS:
-        names = _split(_UNIT.sub("", line), delimiter)
-        written = _split(line, delimiter)
-        if len(written) == len(names):  # what is in brackets may be all that tells two columns apart
-            names = [full if names.count(name) > 1 else name for name, full in zip(names, written, strict=True)]
-        edges = _edge_columns(names)
-        if any(min(columns) >= 0 for columns in edges.values()):
-            return _Header(delimiter, names, edges)
-    return None
-
-
-def _has_numbers(line: str, delimiter: str | None, columns: tuple[int, int]) -> bool:
-    cells = _split(line, delimiter)
-    return len(cells) > max(2, *columns) and all(_NUMBER.fullmatch(cells[column]) for column in columns)
-
-
 def _find_header(path: str, lines: list[Line], axis_count: int | None) -> tuple[_Header, list[Line]]:
-    """The last line that names edges before the numbers begin. Titles above it are passed over."""
+    """Return the header, which is the last line that names edges before the numbers begin, and the lines below it."""
     header = None
-    first_row = 0
-    for place, (_, line) in enumerate(lines[:200]):
-        if header and _has_numbers(line, header.delimiter, next(iter(header.edges.values()))):
+    for index, line in enumerate(lines[:MAX_TITLE_LINES]):
+        if header and _has_numbers(split_line(line, header.separator), header.edge_columns[:2]):
             break
-        delimiters = [delimiter for delimiter in _DELIMITERS if _has_numbers(line, delimiter, (0, 1))]
-        if delimiters:
-            if header is None and axis_count:
-                names = [f"column {n + 1}" for n in range(2 * axis_count)] + ["value"]
-                edges = {f"axis {n}": (2 * n, 2 * n + 1) for n in range(axis_count)}
-                return _Header(delimiters[0], names, edges, named=False), lines[place:]
+        splittings = [split_line(line, separator) for separator in (*SEPARATORS, SPACES)]
+        first_row = next((row for row in splittings if _has_numbers(row, [0, 1])), None)
+        if first_row and header is None and axis_count:
+            names = [f"column {number + 1}" for number in range(2 * axis_count)]
+            edges = {f"axis {axis}": (2 * axis, 2 * axis + 1) for axis in range(axis_count)}
+            return _Header(0, first_row.separator, [*names, "value"], edges), lines[index:]
+        if first_row:
             break
-        found = _as_header(line.lstrip(" #"))
-        if found:
-            header = found
-            first_row = place + 1
+        header = _as_header(Line(line.number, line.text.lstrip(" #"))) or header
     if header is None:
         raise ConfigError(
             f"{path}: found no header with a low and a high edge for each axis, such as "
             '"pt_low,pt_high,eta_low,eta_high,efficiency". Add one, or give "axes" if the columns are in that order.'
         )
-    where = f"{path}, line {lines[first_row - 1][0]}"
-    lowered = [name.lower() for name in header.names if name]
-    repeated = [name for name in lowered if lowered.count(name) > 1]
-    if repeated:
-        raise ConfigError(f'{where}: the column "{repeated[0]}" is there twice.')
+    _check_header(f"{path}, line {header.line}", header)
+    # A line of dashes or the like is only a ruler.
+    return header, [line for line in lines if line.number > header.line and line.text.strip(" \t-=|:+")]
+
+
+def _has_numbers(row: Row, columns: list[int]) -> bool:
+    return len(row.cells) > max(2, *columns) and all(is_number(row.cells[column]) for column in columns)
+
+
+def _as_header(line: Line) -> _Header | None:
+    """Return the line as a header, or None if no separator splits it into both edges of an axis."""
+    for separator in (*SEPARATORS, SPACES):
+        names = split_line(Line(line.number, _UNIT.sub("", line.text)), separator).cells
+        with_units = split_line(line, separator).cells
+        if len(with_units) == len(names):  # What is in brackets may be all that tells two columns apart.
+            names = [full if names.count(name) > 1 else name for name, full in zip(names, with_units, strict=True)]
+        edges = _find_edge_columns(names)
+        if any(min(columns) >= 0 for columns in edges.values()):
+            return _Header(line.number, separator, names, edges)
+    return None
+
+
+def _find_edge_columns(names: list[str]) -> dict[str, tuple[int, int]]:
+    """Return for each axis the indices of the columns of its low and its high edge, or -1 where there is none."""
+    spellings: dict[str, str] = {}
+    columns: dict[str, dict[int, int]] = {}
+    doubtful = set()
+    for index, name in enumerate(names):
+        match = len(name) < 200 and (_AXIS_THEN_SIDE.fullmatch(name) or _SIDE_THEN_AXIS.fullmatch(name))
+        if not match:
+            continue
+        axis, side = match["axis"].lower(), match["side"].lower()
+        if _LIKE_AN_UNCERTAINTY.search(axis) or axis in _VALUE_COLUMNS:
+            continue
+        spellings.setdefault(axis, match["axis"])
+        columns.setdefault(axis, {}).setdefault(_SIDES[side], index)
+        if len(side) == 2 and name.lower() == axis + side:  # "phi" is the high edge of p only if there is a "plo".
+            doubtful.add(axis)
+    return {
+        spellings[axis]: (sides.get(0, -1), sides.get(1, -1))
+        for axis, sides in columns.items()
+        if len(sides) == 2 or axis not in doubtful
+    }
+
+
+def _check_header(where: str, header: _Header) -> None:
+    names = [name.lower() for name in header.names if name]
+    for name in names:
+        if names.count(name) > 1:
+            raise ConfigError(f'{where}: the column "{name}" is there twice.')
     for axis, columns in header.edges.items():
-        if min(columns) < 0:
-            raise ConfigError(
-                f'{where}: the axis "{axis}" has no column for its {"low" if columns[0] < 0 else "high"} edge.'
-            )
-    return header, [line for line in lines[first_row:] if line[1].strip(" \t-=|:+")]
+        for side, column in zip(("low", "high"), columns, strict=True):
+            if column < 0:
+                raise ConfigError(f'{where}: the axis "{axis}" has no column for its {side} edge.')
 
 
-def _value_column(path: str, header: _Header, wanted: str | None) -> int:
-    edges = set(itertools.chain(*header.edges.values()))
-    others = {name.lower(): place for place, name in enumerate(header.names) if name and place not in edges}
+def _value_column(path: str, header: _Header, wanted: str | None) -> str:
+    """Return the name, in lower case, of the column that holds the values."""
+    names = header.other_columns
     if wanted is not None:
-        if wanted.lower() not in others:
-            raise ConfigError(f'{path} has no column "{wanted}".{suggest(wanted, others)}')
-        return others[wanted.lower()]
-    candidates = [name for name in others if name in _VALUE_COLUMNS]
+        if wanted.lower() not in names:
+            raise ConfigError(f'{path} has no column "{wanted}".{suggest(wanted, names)}')
+        return wanted.lower()
+    candidates = [name for name in names if name in _VALUE_COLUMNS]
     if not candidates:
-        candidates = [name for name in others if not _UNCERTAINTY.search(name)]
-        if len(candidates) == 1:  # eff_nsigma2 only looks like an uncertainty
-            candidates = [name for name in others if not _is_uncertainty_of(candidates[0], name)]
+        candidates = [name for name in names if not _LIKE_AN_UNCERTAINTY.search(name)]
+        if len(candidates) == 1:  # A name such as eff_nsigma2 only looks like an uncertainty.
+            candidates = [name for name in names if not _is_uncertainty_of(candidates[0], name)]
     if len(candidates) != 1:
-        choice = "It has none."
-        if others:
-            choice = f"Name one of {listing(others)}, as in {Path(path).name}:{next(iter(candidates or others))}."
-        raise ConfigError(f"{path}: cannot tell which column holds the values. {choice}")
-    return others[candidates[0]]
+        advice = "It has only edges."
+        if names:
+            advice = f"Name one of {listing(names)}, as in {Path(path).name}:{next(iter(candidates or names))}."
+        raise ConfigError(f"{path}: cannot tell which column holds the values. {advice}")
+    return candidates[0]
 
 
-def _is_uncertainty_of(value: str, name: str) -> bool:
-    """Whether the column `name` can only be the uncertainty of the column `value`. Both are in lower case.
+def _is_uncertainty_of(value_name: str, name: str) -> bool:
+    """Return whether the column `name` can only be the uncertainty of the values. Both names are in lower case.
 
     >>> [_is_uncertainty_of("eff_tof", name) for name in ("stat err", "eff_tof_sys_up", "eff_err", "eff_3sigma")]
     [True, True, True, False]
     """
-    if not _UNCERTAINTY.search(name):
+    if not _LIKE_AN_UNCERTAINTY.search(name):
         return False
     subject = _UNCERTAINTY_WORDS.sub("", name)
-    own = _UNCERTAINTY_WORDS.sub("", value)
-    if subject in ("", own):
+    subject_of_values = _UNCERTAINTY_WORDS.sub("", value_name)
+    if subject in ("", subject_of_values):
         return True
-    return re.search("err|unc", name) is not None and (subject in own or subject in _VALUE_COLUMNS)
+    return re.search("err|unc", name) is not None and (subject in subject_of_values or subject in _VALUE_COLUMNS)
 
 
-def _rival_warnings(path: str, header: _Header, used: int) -> tuple[str, ...]:
-    """For a column such as eff_tof beside the plain eff that was taken."""
-    value = header.names[used].lower()
-    edges = set(itertools.chain(*header.edges.values()))
-    others = [name.lower() for place, name in enumerate(header.names) if place not in (used, *edges)]
-    rivals = [name for name in others if _RIVAL.search(name) and not _is_uncertainty_of(value, name)]
-    if not rivals:
+def _other_efficiency_warnings(path: str, header: _Header, used: str) -> tuple[str, ...]:
+    """Return a warning if a column such as eff_tof stands beside the plain eff that is used."""
+    efficiencies = [name for name in header.other_columns if name != used and _LIKE_AN_EFFICIENCY.search(name)]
+    unused = [name for name in efficiencies if not _is_uncertainty_of(used, name)]
+    if not unused:
         return ()
     return (
-        f'{path}: the column "{value}" is used, and not {listing(rivals)}. '
-        f"Name the one you mean, as in {Path(path).name}:{value}.",
+        f'{path}: the column "{used}" is used, and not {listing(unused)}. '
+        f"Name the one you mean, as in {Path(path).name}:{used}.",
     )
 
 
-def _numbers(path: str, header: _Header, lines: list[Line], columns: list[int]) -> Array:
-    rows = np.empty((len(lines), len(columns)))
-    marks: dict[str, int] = {}
-    for row, (number, line) in zip(rows, lines, strict=True):
-        where = f"{path}, line {number}"
-        cells = _split(line, header.delimiter)
-        fewest = len(header.names) if header.delimiter is None else max(columns) + 1
-        named = max(place for place, name in enumerate(header.names) if name) + 1
-        if len(cells) < fewest or any(cells[named:]):
-            hint = ""
-            if any(cells[named:]):
-                hint = " With decimal commas, separate the columns by semicolons."
-            raise ConfigError(f"{where}: {len(cells)} values under {named} columns.{hint}")
-        for place, column in enumerate(columns):
-            cell = cells[column]
+def _read_numbers(path: str, header: _Header, rows: list[Row], columns: list[int]) -> Array:
+    """Return the numbers in these columns, with shape (rows, columns). An empty cell in the last of them is NaN."""
+    fewest = len(header.names) if header.separator == SPACES else max(columns) + 1
+    most = max(index for index, name in enumerate(header.names) if name) + 1
+    try:
+        for row in rows:
+            check_width(row, fewest, most)
+    except ValueError as error:
+        raise ConfigError(f"{path}, {error}.") from None
+    written = [row.cells[column] for row in rows for column in columns if is_number(row.cells[column])]
+    # A map never has thousands separators, so in "1,125" too the comma is the decimal mark.
+    mark = decimal_mark((cell for cell in written if not cell[-1].isalpha()), header.separator)
+    mark = mark or ("," if "," in "".join(written) else ".")
+    numbers = np.empty((len(rows), len(columns)))
+    for row, row_numbers in zip(rows, numbers, strict=True):
+        for index, column in enumerate(columns):
+            cell = row.cells[column]
             if not cell and column == columns[-1]:
-                cell = "nan"  # pandas writes NaN as nothing
+                cell = "nan"  # pandas writes NaN as nothing.
             if cell.endswith("%"):
-                raise ConfigError(f'{where}: "{cell}" is in percent. Give fractions, such as 0.81.')
-            if not _NUMBER.fullmatch(cell):
-                raise ConfigError(f'{where}: "{cell:.60}" under {header.names[column]} is not a number.')
-            plain = cell.replace(",", ".") if cell[-1] in "0123456789.," else cell.replace(".", "")
-            mark = next((mark for mark in ".," if mark in cell and "." in plain), None)
-            if mark:
-                marks.setdefault(mark, number)
-            if len(marks) > 1:
-                raise ConfigError(
-                    f"{where}: the table has points (line {marks['.']}) and commas (line {marks[',']}) in its "
-                    "numbers, so one of them may group thousands. Use one decimal mark throughout."
-                )
-            row[place] = float(plain)
-    return rows
+                raise ConfigError(f'{path}, line {row.line}: "{cell}" is in percent. Give fractions, such as 0.81.')
+            try:
+                row_numbers[index] = read_number(cell, mark)
+            except ValueError as error:
+                where = f"{path}, line {row.line}"
+                raise ConfigError(f'{where}: "{cell:.60}" under {header.names[column]} {error}.') from None
+    return numbers
 
 
-def _grid(name: str, axis_names: list[str | None], rows: Array, line_numbers: list[int]) -> tuple[Grid, Array]:
-    """Rows may be binned differently from each other. A place that no row covers is NaN.
+def _arrange_cells(path: str, header: _Header, rows: list[Row], edges: Array) -> tuple[list[Axis], Array]:
+    """Return the axes, and for each cell of the map the index of the row that covers it, or -1.
 
-    Also gives each cell's row, or -1.
+    `edges` has shape (rows, 2 * axes). An axis has the edges of all rows, so one row may cover several cells.
     """
-    edges = np.array([float(f"{edge:.13g}") for edge in rows[:, :-1].ravel().tolist()]).reshape(len(rows), -1)
-    lows, highs = edges[:, ::2], edges[:, 1::2]  # so that 0.6000000000000001 meets 0.6
-    rising = (lows < highs).all(axis=1)
-    if not rising.all():
-        raise ConfigError(f"{name}, line {line_numbers[rising.argmin()]}: a low edge is not below its high edge.")
-    axes = [Axis(np.union1d(low, high), axis) for axis, low, high in zip(axis_names, lows.T, highs.T, strict=True)]
+    # Round to 13 digits, so that 0.6000000000000001 meets 0.6.
+    edges = np.reshape([float(f"{edge:.13g}") for edge in edges.ravel().tolist()], (len(rows), -1, 2))
+    rises = (edges[..., 0] < edges[..., 1]).all(axis=1)
+    if not rises.all():
+        raise ConfigError(f"{path}, line {rows[rises.argmin()].line}: a low edge is not below its high edge.")
+    axes = []
+    bin_ranges = np.empty(edges.shape, np.intp)
+    for index, name in enumerate(header.edges):
+        axes.append(Axis(np.unique(edges[:, index]), name if header.line else None))
+        bin_ranges[:, index] = np.searchsorted(axes[-1].edges, edges[:, index])
     shape = [len(axis.edges) - 1 for axis in axes]
-    check_size(name, shape)
-    values = np.full(shape, np.nan)
-    filled_by = np.zeros(shape, np.int32)
-    starts, stops = (
-        np.transpose([np.searchsorted(axis.edges, side) for axis, side in zip(axes, sides.T, strict=True)]).tolist()
-        for sides in (lows, highs)
-    )
-    for start, stop, value, number in zip(starts, stops, rows[:, -1], line_numbers, strict=True):
-        cells = tuple(map(slice, start, stop))
-        earlier = filled_by[cells].max()
-        if earlier:
-            raise ConfigError(f"{name}, line {number}: this cell overlaps that of line {earlier}.")
-        values[cells] = value
-        filled_by[cells] = number
-    return Grid(name, axes, values), np.searchsorted(line_numbers, filled_by, side="right") - 1
+    check_size(path, shape)
+    row_of_cell = np.full(shape, -1, np.int32)
+    for index, ranges in enumerate(bin_ranges.tolist()):
+        cells = tuple(slice(start, stop) for start, stop in ranges)
+        earlier = row_of_cell[cells].max()
+        if earlier >= 0:
+            raise ConfigError(f"{path}, line {rows[index].line}: this cell overlaps that of line {rows[earlier].line}.")
+        row_of_cell[cells] = index
+    return axes, row_of_cell
+
+
+def _cell_errors(path: str, header: _Header, rows: list[Row], value_name: str, row_of_cell: Array) -> CellErrors:
+    """Return the statistical errors of the values, if exactly one column holds them."""
+    others = [name for name in header.other_columns if name != value_name]
+    uncertainties = [name for name in others if _is_uncertainty_of(value_name, name)]
+    statistical = [name for name in uncertainties if _STATISTICAL_ERROR.fullmatch(name.replace(value_name, "_"))]
+    called_stat = [name for name in statistical if "stat" in name]
+    called_like_values = [name for name in statistical if value_name in name]
+    chosen = called_stat or called_like_values or statistical
+    if len(chosen) != 1:
+        among = f" among {listing(uncertainties)}" if uncertainties else ""
+        advice = f'Call it "{value_name}_stat"'
+        return CellErrors(lack=f"no single column{among} holds absolute statistical errors. {advice}")
+    try:
+        errors = _read_numbers(path, header, rows, [header.other_columns[chosen[0]]])[row_of_cell, 0]
+    except ConfigError as error:
+        return CellErrors(lack=str(error).removesuffix("."))
+    is_covered = row_of_cell >= 0
+    measurements = None
+    if np.count_nonzero(is_covered) > len(rows):
+        # A row that covers several cells is one measurement. Its first cell names it, whatever the order of the rows.
+        _, first_cells, inverse = np.unique(row_of_cell.ravel(), return_index=True, return_inverse=True)
+        measurements = first_cells[inverse].astype(np.int64)
+    return CellErrors(np.where(is_covered & (errors >= 0), errors**2, np.nan), measurements=measurements)

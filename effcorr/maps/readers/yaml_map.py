@@ -1,4 +1,4 @@
-"""Maps in effcorr's own YAML format."""
+"""Reads maps in effcorr's own YAML format."""
 
 from typing import Any
 
@@ -6,13 +6,19 @@ import numpy as np
 from pydantic import Field
 
 from effcorr.arrays import Array
-from effcorr.config.schema.section import ExpressionText, Real, Section, validate
+from effcorr.config.schema.section import ExpressionText
+from effcorr.config.schema.section import Real
+from effcorr.config.schema.section import Section
+from effcorr.config.schema.section import validate
 from effcorr.errors import ConfigError
-from effcorr.files.yaml import Document, KeyPath
-from effcorr.maps.axis import Axis, checked_edges
+from effcorr.files.text.yaml import Document
+from effcorr.files.text.yaml import KeyPath
+from effcorr.maps.axis import Axis
+from effcorr.maps.axis import checked_edges
 from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.map import Grid, check_size
-from effcorr.maps.readers.choose import choose
+from effcorr.maps.map import Grid
+from effcorr.maps.map import check_size
+from effcorr.maps.readers.choose import choose_map
 
 
 class _AxisEntry(Section):
@@ -30,37 +36,37 @@ class _MapEntry(Section):
 
 
 def yaml_map_names(document: Document) -> list[str | None]:
-    """[None] for a file that is itself one map."""
+    """Return the names of the maps in a file, or [None] if the whole file is one map."""
     if not isinstance(document.data, dict):
-        raise ConfigError(f'{document.name} is no map: it needs the keys "axes" and "values".')
-    single = any(key.lower() in ("axes", "values") and isinstance(item, list) for key, item in document.data.items())
-    if single:
-        return [None]
+        raise ConfigError(f'{document.name} is not a map: it needs the keys "axes" and "values".')
+    for key, value in document.data.items():
+        if key.lower() in ("axes", "values") and isinstance(value, list):
+            return [None]
     return list(document.data)
 
 
 def read_yaml_map(document: Document, name: str | None) -> Grid:
-    """The map of that name in a YAML file. The name may be left out if there is one map."""
+    """Return the map with this name, or the file's only map if `name` is None."""
     path: KeyPath = ()
+    data, label = document.data, document.name
     if yaml_map_names(document) != [None]:
-        name = choose(document.name, name, document.data)
-        path = (name,)
+        name = choose_map(document.name, name, data)
+        path, data, label = (name,), data[name], f"{label}:{name}"
     elif name is not None:
         raise ConfigError(f'{document.name} is one map without a name. Leave out ":{name}".')
-    entry = validate(_MapEntry, document.data[name] if path else document.data, document, path)
-    label = f"{document.name}:{name}" if path else document.name
-    axes = [
-        Axis(checked_edges(axis.edges, document.locate(*path, "axes", place, "edges")), axis.name)
-        for place, axis in enumerate(entry.axes)
-    ]
+    entry = validate(_MapEntry, data, document, path)
+    axes = []
+    for index, axis in enumerate(entry.axes):
+        where = document.locate(*path, "axes", index, "edges")
+        axes.append(Axis(checked_edges(axis.edges, where), axis.name))
     check_size(label, [len(axis.edges) - 1 for axis in axes])
     _check_values(entry.values, axes, document, (*path, "values"))
     values = np.array(entry.values, float)
-    return Grid(label, axes, values, stored_errors=_errors(entry, values))
+    return Grid(label, axes, values, stored_errors=_cell_errors(entry, values))
 
 
-def _errors(entry: _MapEntry, values: Array) -> CellErrors:
-    """From `errors`, or else binomial from the counts."""
+def _cell_errors(entry: _MapEntry, values: Array) -> CellErrors:
+    """Return the errors from the key `errors`, or else the binomial errors from the counts."""
     keys = ["errors"] if entry.errors is not None else ["reconstructed", "generated"]
     if any(getattr(entry, key) is None for key in keys):
         return CellErrors(lack='it has neither "errors", nor "reconstructed" and "generated"')
@@ -76,12 +82,13 @@ def _errors(entry: _MapEntry, values: Array) -> CellErrors:
     with np.errstate(all="ignore"):
         if entry.errors is not None:
             return CellErrors(arrays[0] ** 2)
-        found, total = arrays
-        relative = np.where(found <= total, 1 / found - 1 / total, np.nan)
-        return CellErrors(np.where(values == 0, 0.0, values**2 * relative))
+        reconstructed, generated = arrays
+        relative_variances = np.where(reconstructed <= generated, 1 / reconstructed - 1 / generated, np.nan)
+        return CellErrors(np.where(values == 0, 0.0, values**2 * relative_variances))
 
 
 def _check_values(values: Any, axes: list[Axis], document: Document, path: KeyPath) -> None:
+    """Raise ConfigError unless `values` are nested lists of numbers in the shape of the axes."""
     bins = len(axes[0].edges) - 1
     if not isinstance(values, list) or len(values) != bins:
         found = f"{len(values)} entries" if isinstance(values, list) else repr(values)
@@ -89,14 +96,12 @@ def _check_values(values: Any, axes: list[Axis], document: Document, path: KeyPa
             f'{document.locate(*path)}: expected a list of {bins}, one for each bin of "{axes[0].name}", but found '
             f"{found}. The first axis is the outermost list, and decimals need a point."
         )
-    if len(axes) == 1 and set(map(type, values)) <= {int, float}:
-        return
-    for place, value in enumerate(values):
+    for index, value in enumerate(values):
         if len(axes) > 1:
-            _check_values(value, axes[1:], document, (*path, place))
+            _check_values(value, axes[1:], document, (*path, index))
         elif not _is_number(value):
             hint = " Give a fraction, not a percent." if str(value).endswith("%") else ""
-            raise ConfigError(f"{document.locate(*path, place)}: {value!r:.60} is not a number.{hint}")
+            raise ConfigError(f"{document.locate(*path, index)}: {value!r:.60} is not a number.{hint}")
 
 
 def _is_number(value: Any) -> bool:

@@ -1,6 +1,10 @@
-"""Reads tables of other people's numbers: HEPData's YAML and CSV, and plain CSV."""
+"""Reads tables of published numbers, to draw them over a result: HEPData's YAML and CSV, and plain CSV.
+
+Cells stay text, since a column may hold labels, and an error may be a percentage of its value.
+"""
 
 import csv
+import itertools
 import math
 import re
 from dataclasses import dataclass, field
@@ -9,19 +13,20 @@ from typing import Any
 
 from effcorr.errors import ConfigError, reason
 from effcorr.files.text import read_text
-from effcorr.files.yaml import read_yaml
+from effcorr.files.text.tables import MINUS_SIGN, SEPARATORS, Line, Row, check_width, decimal_mark, is_number, numbered, possible_headers, read_number, rows_below
+from effcorr.files.text.yaml import read_yaml
 
 _MISSING = ("", "-", "nan")
-_SYMMETRIC = ("stat", "sys", "syst", "error", "total")
+_SYMMETRIC_ERRORS = ("stat", "sys", "syst", "error", "total")
 _EDGES = ("low", "high")
 _LIKE_AN_ERROR = re.compile(r"(?i:err|^stat|^sys|uncert)|^(sigma|[de][xy])$")
-#: but not a spreadsheet's mark of an error, whose row must not vanish
+#: A spreadsheet's mark of an error is not a comment, since its row must not vanish.
 _COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """One source's two signed shifts, as written: numbers, or percentages of the value."""
+    """The two signed shifts from one source of error, each a number or a percentage of the value."""
 
     label: str
     plus: str
@@ -30,7 +35,7 @@ class Uncertainty:
 
 @dataclass
 class Cell:
-    """One row of a column, as written."""
+    """The value of a variable in one row, with the edges of its bin or band, and its errors."""
 
     value: str = ""
     low: str = ""
@@ -49,58 +54,60 @@ class Column:
 
 @dataclass(frozen=True)
 class PublishedTable:
-    """Columns of equal length."""
+    """The independent and the dependent variables of a table, in columns of equal length."""
 
     independent: list[Column]
     dependent: list[Column]
 
 
 def read_table(path: Path) -> PublishedTable:
-    """The table in a .yaml or .csv file. Raises ConfigError."""
+    """Return the table in a .yaml or .csv file, or raise ConfigError."""
     try:
         if path.suffix.lower() in (".yaml", ".yml"):
             table = _from_yaml(read_yaml(path).data)
         else:
-            table = _from_csv(read_text(path))
+            text = read_text(path)
+            table = _from_hepdata_csv(text) if text.startswith("#:") else _from_plain_csv(text)
     except (ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
         what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
-        raise ConfigError(f"{path} is no HEPData table or CSV file of points: {what}.") from error
+        raise ConfigError(f"{path} cannot be read as a HEPData table or a CSV file of points: {what}.") from error
     if not table.independent or not table.dependent:
-        raise ConfigError(f"{path} needs a column of x and a column of values. In a CSV file, commas separate them.")
+        raise ConfigError(f"{path} needs a column of x and a column of values, separated by commas, semicolons or tabs.")
     if len({len(column.cells) for column in table.independent + table.dependent}) > 1:
         raise ConfigError(f"{path}: its columns differ in length.")
     return table
 
 
 def number_in(text: str, percent_of: float | None = None) -> float:
-    """NaN for a missing number. Raises ValueError for other text.
+    """Return the number in a cell, or NaN if it is missing. Raise ValueError for other text.
 
     >>> number_in("-5%", percent_of=-40), number_in("1e-3")
     (2.0, 0.001)
     """
-    bare = text.strip().replace("\u2212", "-")
-    if bare.lower() in _MISSING:
+    cell = text.strip().replace(MINUS_SIGN, "-")
+    if cell.lower() in _MISSING:
         return math.nan
     scale = 1.0
-    if percent_of is not None and bare.endswith("%"):
-        bare, scale = bare[:-1], percent_of / 100
+    if percent_of is not None and cell.endswith("%"):
+        cell, scale = cell[:-1].strip(), percent_of / 100
     try:
-        number = float(bare)
-    except ValueError:
-        raise ValueError(f'"{text:.30}" is no number') from None
+        number = read_number(cell, ".")
+    except ValueError as error:
+        raise ValueError(f'"{text:.30}" {error}') from None
     if math.isinf(number):
         raise ValueError(f'"{text:.30}" is not finite')
     return number * scale
 
 
 def _symmetric(label: str, size: str) -> Uncertainty:
-    bare = size.strip().lstrip("+-\u2212")
-    return Uncertainty(label, bare, bare if bare.lower() in _MISSING else f"-{bare}")
+    plus = size.strip().lstrip(f"+-{MINUS_SIGN}")
+    minus = plus if plus.lower() in _MISSING else f"-{plus}"
+    return Uncertainty(label, plus, minus)
 
 
 def _from_yaml(data: Any) -> PublishedTable:
     if not isinstance(data, dict):
-        raise ValueError("it holds no mapping")
+        raise ValueError("it lacks the keys independent_variables and dependent_variables")
     return PublishedTable(
         [_yaml_column(variable) for variable in data["independent_variables"]],
         [_yaml_column(variable) for variable in data["dependent_variables"]],
@@ -112,7 +119,7 @@ def _yaml_column(variable: dict[str, Any]) -> Column:
     for entry in variable["values"]:
         errors = [_yaml_error(error) for error in entry.get("errors") or []]
         cells.append(Cell(_text(entry.get("value")), _text(entry.get("low")), _text(entry.get("high")), errors))
-    qualifiers = [f"{_with_units(each)} {each['value']}" for each in variable.get("qualifiers") or []]
+    qualifiers = [f"{_with_units(item)} {item['value']}" for item in variable.get("qualifiers") or []]
     return Column(_with_units(variable["header"]), cells, qualifiers)
 
 
@@ -133,30 +140,41 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _from_csv(text: str) -> PublishedTable:
-    if not text.startswith("#:"):
-        columns = _csv_columns([line for line in text.splitlines() if line.strip() and not _COMMENT.match(line)])
-        return _plain_table(columns)
-    # HEPData writes a block for each dependent variable, below its qualifiers. A description may span lines.
-    text = re.sub(r"(?ms)^#: description:.*?(?=^#: data_file:)", "", text)
+def _from_hepdata_csv(text: str) -> PublishedTable:
+    """Return the table in HEPData's CSV, which has a block for each dependent variable, below its qualifiers."""
+    # A description may span lines that have no # in front. Keep their line breaks, for the line numbers in messages.
+    text = re.sub(r"(?ms)^#: description:.*?(?=^#: data_file:)", lambda match: "\n" * match[0].count("\n"), text)
     table = PublishedTable([], [])
-    for comments, block in re.findall(r"(?m)((?:^#.*\n\s*)*)((?:^[^#\n].*\n)+)", "\n".join(text.splitlines()) + "\n"):
-        *independent, dependent = _csv_columns(block.splitlines())
-        if any(column.cells[0].errors for column in independent):
-            raise ValueError("it has several dependent variables side by side. Use the table's YAML form")
-        for name, value in re.findall(r"(?m)^#: ([^:,\n]+),+(.*)$", comments):
-            dependent.qualifiers.append(f"{name} {value}")
-        if not table.dependent:
-            table.independent.extend(independent)
-        if independent != table.independent:
-            raise ValueError(f'the block of "{dependent.name}" has other independent variables than the first')
-        table.dependent.append(dependent)
+    qualifiers: list[str] = []
+    for kind, lines in itertools.groupby(numbered(text.split("\n")), _kind_of_line):
+        if kind == "comment":
+            matches = [re.fullmatch(r"#: ([^:,]+),+(.*)", line.text) for line in lines]
+            qualifiers += [f"{match[1]} {match[2]}" for match in matches if match]
+        elif kind == "row":
+            *independent, dependent = _csv_columns(list(lines))
+            dependent.qualifiers, qualifiers = qualifiers, []
+            if any(column.cells[0].errors for column in independent):
+                raise ValueError("it has several dependent variables side by side. Use the table's YAML form")
+            if not table.dependent:
+                table.independent.extend(independent)
+            if independent != table.independent:
+                raise ValueError(f'the block of "{dependent.name}" has other independent variables than the first')
+            table.dependent.append(dependent)
     return table
 
 
-def _plain_table(columns: list[Column]) -> PublishedTable:
-    for column in columns[1:]:
-        if _LIKE_AN_ERROR.search(column.name):  # or its points would lose this error
+def _kind_of_line(line: Line) -> str:
+    if line.text.startswith("#"):
+        return "comment"
+    return "row" if line.text.strip() else "blank"
+
+
+def _from_plain_csv(text: str) -> PublishedTable:
+    """Return the table in a CSV file that has x in its first column."""
+    lines = [line for line in numbered(text.split("\n")) if not _COMMENT.match(line.text)]
+    x, *dependent = _csv_columns(lines)
+    for column in dependent:
+        if _LIKE_AN_ERROR.search(column.name):  # Read as values, it would leave the points without this error.
             raise ValueError(f'call the errors in "{column.name}" stat, sys or error, or give "NAME +" and "NAME -"')
         labels = [error.label.lower() for error in column.cells[0].errors]
         if len(set(labels)) < len(labels):
@@ -164,57 +182,77 @@ def _plain_table(columns: list[Column]) -> PublishedTable:
         if "error" in labels and len(labels) > 1:
             raise ValueError(f'"error" beside other errors of "{column.name}" is unclear. Call it stat, sys or total')
         for cell in column.cells:
-            cell.errors = [_pointing_apart(error) for error in cell.errors]
-    return PublishedTable(columns[:1], columns[1:])
+            cell.errors = [_with_lower_sign(error) for error in cell.errors]
+    return PublishedTable([x], dependent)
 
 
-def _pointing_apart(error: Uncertainty) -> Uncertainty:
-    """Outside HEPData, the lower error is often written without its sign."""
+def _with_lower_sign(error: Uncertainty) -> Uncertainty:
+    """Return the error with a minus sign on its lower shift, which tables outside HEPData often leave out."""
     if (error.plus.lower() in _MISSING) != (error.minus.lower() in _MISSING):
         raise ValueError(f'a row gives only one side of the error "{error.label}". Write 0 if the other is 0')
-    if re.match(r"[0-9.]", error.minus) and not error.plus.startswith(("-", "\u2212")):
+    if re.match(r"[0-9.]", error.minus) and not error.plus.startswith(("-", MINUS_SIGN)):
         return Uncertainty(error.label, error.plus, f"-{error.minus}")
     return error
 
 
-def _csv_columns(lines: list[str]) -> list[Column]:
-    """Columns of errors and edges belong to the variable before them."""
-    if len(lines) < 2:
+def _csv_cells(lines: list[Line]) -> tuple[list[str], list[Row]]:
+    """Return the names in the header, and the rows below it, whose numbers all have decimal points."""
+    # Try the comma first, since it may be followed by a tab.
+    candidates = list(possible_headers(lines, (",", *SEPARATORS)))
+    if not candidates:
+        raise ValueError("it is empty")
+    # A title fills only its first cell. A row of numbers below it is not a header, though.
+    header = next((row for row in candidates if any(row.cells[1:])), candidates[0])
+    if header.line > candidates[0].line and any(map(is_number, header.cells)):
+        header = candidates[0]
+    rows = rows_below(header, lines)
+    if not rows:
         raise ValueError("it needs a header, and rows below it")
-    header, *rows = ([cell.strip() for cell in row] for row in csv.reader(lines, skipinitialspace=True))
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(header):
-            raise ValueError(f"row {number} has {len(row)} cells, and the header has {len(header)}")
-    columns: list[Column] = []
-    for place, name in enumerate(header):
-        texts = [row[place] for row in rows]
-        if name.lower() in _EDGES and len(columns) == 1:  # a band without a middle
+    for row in rows:
+        check_width(row, len(header.cells), len(header.cells))
+    if header.separator != ",":
+        _use_decimal_points(rows)
+    return header.cells, rows
+
+
+def _use_decimal_points(rows: list[Row]) -> None:
+    """Replace decimal commas in place. Raise ValueError if a comma or a point may group thousands."""
+    numbers = []
+    for row in rows:
+        cells = [cell.removesuffix("%").strip() for cell in row.cells]
+        numbers += [(row, index, cell) for index, cell in enumerate(cells) if is_number(cell)]
+    mark = decimal_mark((cell for _, _, cell in numbers), rows[0].separator)
+    for row, index, cell in numbers:
+        try:
+            read_number(cell, mark)
+        except ValueError as error:
+            raise ValueError(f'line {row.line}: "{cell:.30}" {error}') from None
+        row.cells[index] = row.cells[index].replace(",", ".")
+
+
+def _csv_columns(lines: list[Line]) -> list[Column]:
+    """Return a Column for each variable. The file's columns of errors and edges belong to the variable before them."""
+    names, rows = _csv_cells(lines)
+    columns = [Column(names[0], [Cell(row.cells[0]) for row in rows])]
+    for index, name in enumerate(names[1:], 1):
+        if name.lower() in _EDGES and len(columns) == 1:  # This is a band without a central value.
             columns.append(Column("value", [Cell() for _ in rows]))
-        if not columns or not _is_attribute(name, columns[-1].name):
-            columns.append(Column(name, [Cell(each) for each in texts]))
-        elif name.endswith(" +"):
-            if header[place + 1 : place + 2] != [f"{name[:-2]} -"]:
+        edge = name.lower().removeprefix(f"{columns[-1].name.lower()} ")
+        cells_and_rows = zip(columns[-1].cells, rows, strict=True)
+        if name.endswith(" +"):
+            if names[index + 1 : index + 2] != [f"{name[:-2]} -"]:
                 raise ValueError(f'the column "{name}" must be followed by "{name[:-2]} -"')
-            for cell, row in zip(columns[-1].cells, rows, strict=True):
-                cell.errors.append(Uncertainty(name[:-2], row[place], row[place + 1]))
+            for cell, row in cells_and_rows:
+                cell.errors.append(Uncertainty(name[:-2], row.cells[index], row.cells[index + 1]))
         elif name.endswith(" -"):
-            if header[place - 1] != f"{name[:-2]} +":
+            if names[index - 1] != f"{name[:-2]} +":
                 raise ValueError(f'the column "{name}" must follow "{name[:-2]} +"')
+        elif name.lower() in _SYMMETRIC_ERRORS:
+            for cell, row in cells_and_rows:
+                cell.errors.append(_symmetric(name.lower(), row.cells[index]))
+        elif edge in _EDGES:
+            for cell, row in cells_and_rows:
+                setattr(cell, edge, row.cells[index])
         else:
-            _attach(columns[-1], name.lower(), texts)
+            columns.append(Column(name, [Cell(row.cells[index]) for row in rows]))
     return columns
-
-
-def _is_attribute(name: str, variable: str) -> bool:
-    is_edge = name.lower().removeprefix(f"{variable.lower()} ") in _EDGES
-    return is_edge or name.lower() in _SYMMETRIC or name.endswith((" +", " -"))
-
-
-def _attach(column: Column, name: str, texts: list[str]) -> None:
-    for cell, text in zip(column.cells, texts, strict=True):
-        if name in _SYMMETRIC:
-            cell.errors.append(_symmetric(name, text))
-        elif name.endswith("low"):
-            cell.low = text
-        else:
-            cell.high = text

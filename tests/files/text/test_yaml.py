@@ -63,7 +63,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for 
         ("a: !!python/object:os.system x", "for a tag"),
         ("a: @list.txt", "put quotes"),
         ("a: 1\n---\nb: 2", "second YAML document"),
-        ("a: &a [*a]", "no finished anchor"),
+        ("a: &a [*a]", "needs a complete value marked &a"),
         ("a: \udce9", "not UTF-8"),
         ("[" * 100 + "]" * 100, "limit of 50"),
         (BOMB, "aliases expand beyond the limit"),

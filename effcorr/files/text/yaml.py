@@ -1,4 +1,4 @@
-"""Strict YAML that remembers its line numbers.
+"""Reads YAML strictly, and keeps the line of each value for error messages.
 
 Values follow YAML 1.2, so `1e-3` is a number and `010` is ten. Keys are always text, so `0_5` stays `0_5`.
 """
@@ -30,8 +30,9 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SPECIAL_FLOAT = re.compile(r"[-+]?\.?inf|[-+]?infinity|\.?nan", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+#: In a list, 1,003 is more likely one number with a thousands separator than the two numbers 1 and 003.
 _GROUPED_NUMBER = re.compile(r"(?<![0-9.])[0-9]{1,3},0[0-9]{2}(?![0-9.])")
-_NUMBER_ROW = re.compile(r"\[([-+0-9.eE, \n]{200,})\]")
+_LONG_NUMBER_LIST = re.compile(r"\[([-+0-9.eE, \n]{200,})\]")
 
 
 @dataclass
@@ -41,41 +42,40 @@ class Document:
     data: Any
     name: str
     lines: dict[KeyPath, int] = field(default_factory=dict)
-    #: the keys with nothing after them, as opposed to a null that is written out
+    #: These keys have nothing after them, as opposed to a null that is written out.
     blanks: set[KeyPath] = field(default_factory=set, kw_only=True)
 
     def locate(self, *path: str | int) -> str:
-        """File, line and key, as the start of an error message."""
-        known = next((path[:n] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
+        """Return the file, the line and the key path, as the start of an error message."""
+        known = path
+        while known and known not in self.lines:
+            known = known[:-1]
         parts = [self.name, f"line {self.lines[known]}" if known else "", format_path(path)]
         return ", ".join(part for part in parts if part)
 
 
 def format_path(path: KeyPath) -> str:
-    """A key path as the user writes it, such as select.tracks[2]."""
+    """Return a key path as the user writes it, such as select.tracks[2]."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
 
 
 def read_yaml(source: Path | str, network: Network | None = None) -> Document:
-    """The document in a file, or behind a URL."""
+    """Return the YAML document in a file or at a URL."""
     return parse_yaml(read_text(source, network), without_secrets(str(source)))
 
 
 def parse_yaml(text: str, name: str) -> Document:
-    """The values in a YAML text, with the line of each. `name` is for messages."""
-    text = _untab(UNDECODED.sub("\ufffd", text).replace("\xa0", " "), name)
+    """Return the values in a YAML text, with the line of each. `name` is for messages."""
+    text = UNDECODED.sub("\ufffd", text).replace("\xa0", " ")
+    text = _tabs_to_spaces(text, name)
     try:
-        blanked, rows = _lift_number_rows(text)
-        document = _Builder(name, rows).build(blanked)
-        # A row left over stood inside a string or a comment, and was no list.
-        if rows:
+        blanked, number_lists = _take_out_number_lists(text)
+        document = _Builder(name, number_lists).build(blanked)
+        if number_lists:  # One that is left over stood inside a string or a comment, and must not be blanked.
             return _Builder(name, {}).build(text)
         return document
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        line = ""
-        if mark:
-            line = f", line {mark.line + 1}"
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         detail = " ".join(part for part in (error.problem, error.context) if part)
         raise ConfigError(
             f"{name}{line}: not valid YAML: {detail}. Check the indentation, and put quotes around a value that "
@@ -85,8 +85,8 @@ def parse_yaml(text: str, name: str) -> Document:
         raise ConfigError(f"{name}: not valid YAML: {' '.join(str(error).split())}") from error
 
 
-def _untab(text: str, name: str) -> str:
-    """Turn tab indentation into spaces, unless the width of a tab would matter."""
+def _tabs_to_spaces(text: str, name: str) -> str:
+    """Return the text with spaces for its tabs. Raise ConfigError if the width of a tab would matter."""
     if "\t" not in text:
         return text
     lines = text.split("\n")
@@ -98,33 +98,36 @@ def _untab(text: str, name: str) -> str:
     tabbed = [number for number, indent in indents.items() if "\t" in indent]
     if tabbed and any(indent.startswith(" ") or " \t" in indent for indent in indents.values()):
         raise ConfigError(f"{name}, line {tabbed[0]}: the indentation mixes tabs and spaces. Indent with spaces.")
-    return "\n".join(
-        re.sub(r"^[ \t]+", lambda match: match[0].replace("\t", "  "), line).replace("\t", " ") for line in lines
-    )
+    indented = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].replace("\t", "  "), text)
+    return indented.replace("\t", " ")
 
 
-def _lift_number_rows(text: str) -> tuple[str, dict[int, list[Any]]]:
-    """Blank out long lists of plain numbers and parse them here, which is ten times faster for a large map."""
-    rows: dict[int, list[Any]] = {}
+def _take_out_number_lists(text: str) -> tuple[str, dict[int, list[Any]]]:
+    """Return the text with its long lists of plain numbers blanked out, and those lists by the index of their "[".
 
-    def lift(match: re.Match[str]) -> str:
+    Parsing them here is ten times faster than PyYAML, which matters for a large map.
+    """
+    number_lists: dict[int, list[Any]] = {}
+
+    def take_out(match: re.Match[str]) -> str:
         if _GROUPED_NUMBER.search(match[1]):
             return match[0]
         try:
             items = match[1].lower().split(",")
-            rows[match.start()] = [float(item) if "." in item or "e" in item else int(item) for item in items]
+            number_lists[match.start()] = [float(item) if "." in item or "e" in item else int(item) for item in items]
         except ValueError:
             return match[0]
-        return "[" + "\n".join(" " * len(line) for line in match[1].split("\n")) + "]"
+        blanks = "\n".join(" " * len(line) for line in match[1].split("\n"))
+        return f"[{blanks}]"
 
-    return _NUMBER_ROW.sub(lift, text), rows
+    return _LONG_NUMBER_LIST.sub(take_out, text), number_lists
 
 
 def _line(event: Any) -> int:
     return event.start_mark.line + 1
 
 
-def _plain_value(text: str) -> Any:
+def _unquoted_value(text: str) -> Any:
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):
@@ -135,10 +138,12 @@ def _plain_value(text: str) -> Any:
 
 
 def _are_one_grouped_number(first: Any, second: Any) -> bool:
-    """Whether two items of a list are written like 1,003."""
+    """Return whether the events of two neighbouring items of a list are written like 1,003."""
     if not isinstance(first, yaml.ScalarEvent) or not isinstance(second, yaml.ScalarEvent):
         return False
-    if first.style or second.style or _start(second) != _start(first) + len(first.value) + 1:
+    if first.style or second.style:  # One of them is in quotes.
+        return False
+    if _start(second) != _start(first) + len(first.value) + 1:  # More than a comma stands between them.
         return False
     return _GROUPED_NUMBER.fullmatch(f"{first.value},{second.value}") is not None
 
@@ -148,9 +153,11 @@ def _start(event: Any) -> int:
 
 
 class _Builder:
-    def __init__(self, name: str, rows: dict[int, list[Any]]) -> None:
+    """Builds a Document from the events of PyYAML's parser. It pops each list that it uses from `number_lists`."""
+
+    def __init__(self, name: str, number_lists: dict[int, list[Any]]) -> None:
         self.document = Document(None, name)
-        self.rows = rows
+        self.number_lists = number_lists
         self.anchors: dict[str, Any] = {}
         self.aliased_values = 0
         self.events: Iterator[Any] = iter(())
@@ -171,16 +178,16 @@ class _Builder:
 
     def _value(self, event: Any, path: KeyPath) -> Any:
         if len(path) > MAX_DEPTH:
-            raise self._error(event, f"nested deeper than the limit of {MAX_DEPTH} levels.")
+            raise self._error(event, f"the values are nested deeper than the limit of {MAX_DEPTH} levels.")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self._error(event, f"the alias *{event.anchor} has no finished anchor before it.")
+                raise self._error(event, f"the alias *{event.anchor} needs a complete value marked &{event.anchor} before it.")
             return self._copy(self.anchors[event.anchor], event, len(path))
         if event.tag is not None:
             raise self._error(event, 'YAML takes a leading "!" for a tag. Put the value in quotes, or write "not".')
         value: Any
         if isinstance(event, yaml.ScalarEvent):
-            value = self._text(event) if event.style else _plain_value(self._text(event))
+            value = self._text(event) if event.style else _unquoted_value(self._text(event))
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(event, path)
         else:
@@ -195,7 +202,7 @@ class _Builder:
         return event.value
 
     def _copy(self, value: Any, event: Any, depth: int) -> Any:
-        # A copy, so that an override of one use of an anchor leaves the others alone.
+        """Return a deep copy of an anchor's value, so that overriding one alias leaves the others alone."""
         self.aliased_values += 1
         if self.aliased_values > MAX_ALIASED_VALUES or depth > MAX_DEPTH:
             limit = f"{MAX_ALIASED_VALUES:,} values or {MAX_DEPTH} levels"
@@ -207,7 +214,7 @@ class _Builder:
         return value
 
     def _sequence(self, start: Any, path: KeyPath) -> list[Any]:
-        items: list[Any] = self.rows.pop(start.end_mark.index - 1, [])
+        items: list[Any] = self.number_lists.pop(start.end_mark.index - 1, [])
         previous: Any = None
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             if _are_one_grouped_number(previous, event):
@@ -224,22 +231,22 @@ class _Builder:
         return items
 
     def _mapping(self, path: KeyPath) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be plain text.")
             key = self._text(event)
-            if key in own:
+            if key in mapping:
                 first = self.document.lines[*path, key]
                 raise self._error(event, f'duplicate key "{format_path((*path, key))}" (first on line {first}).')
             self.document.lines[*path, key] = _line(event)
             start = next(self.events)
-            own[key] = self._value(start, (*path, key))
-            if own[key] is None and isinstance(start, yaml.ScalarEvent) and not start.value:
+            mapping[key] = self._value(start, (*path, key))
+            if mapping[key] is None and isinstance(start, yaml.ScalarEvent) and not start.value:
                 self.document.blanks.add((*path, key))
-        merged = own.pop("<<", [])
+        merged = mapping.pop("<<", [])
         for inherited in merged if isinstance(merged, list) else [merged]:
             if not isinstance(inherited, dict):
-                raise self._error(event, "<< merges mappings only.")
-            own |= {key: value for key, value in inherited.items() if key not in own}
-        return own
+                raise self._error(event, "<< can merge only mappings.")
+            mapping |= {key: value for key, value in inherited.items() if key not in mapping}
+        return mapping

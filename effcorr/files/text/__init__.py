@@ -1,4 +1,4 @@
-"""Text files in the encodings and line endings that editors and spreadsheets produce."""
+"""Reads text files in the encodings and line endings that editors and spreadsheets produce."""
 
 from __future__ import annotations
 
@@ -17,20 +17,21 @@ if TYPE_CHECKING:
     from effcorr.files.remote.link import Network
 
 MAX_TEXT_BYTES = 256 << 20
-_GZIP_MARK = b"\x1f\x8b"
+_GZIP_START = b"\x1f\x8b"
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: `decode` turns each byte that is not valid UTF-8 into one of these characters.
 UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 def read_text(source: Path | str, network: Network | None = None) -> str:
-    """The text of a file or URL, with plain newlines. Bytes that are not UTF-8 are kept, and match UNDECODED."""
+    """Return the text of a file or URL, which may be gzipped, as `decode` gives it."""
     name = without_secrets(str(source))
     try:
         with _open(source, network) as file:
@@ -52,16 +53,16 @@ def _open(source: Path | str, network: Network | None) -> io.BufferedIOBase:
     from effcorr.files.remote import download
 
     data = download(source, network, MAX_TEXT_BYTES)
-    # Told by content, since some servers unpack a .gz file on the way.
-    if data.startswith(_GZIP_MARK):
+    # Look at the content and not the name, since some servers unpack a .gz file on the way.
+    if data.startswith(_GZIP_START):
         return gzip.open(io.BytesIO(data))
     return io.BytesIO(data)
 
 
 def decode(data: bytes, name: str) -> str:
-    """The text in these bytes, whose encoding is told from their start. `name` is for messages."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if encoding is None and len(data) > 3:
+    """Return the text with plain newlines. The first bytes tell the encoding, and `name` is for messages."""
+    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding is None and len(data) > 3:  # In UTF-16 without a mark, every second byte of ASCII text is 0.
         if data[1] == data[3] == 0 and data[0]:
             encoding = "utf-16-le"
         elif data[0] == data[2] == 0 and data[1]:
@@ -73,15 +74,16 @@ def decode(data: bytes, name: str) -> str:
     if "\0" in text:
         kind = "a ROOT file" if data.startswith(b"root") else "a binary file"
         raise ConfigError(f"{name} is {kind}, where a text file is expected.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # These are the byte order mark and DOS's end of file.
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def listed_lines(text: str) -> list[tuple[int, str]]:
-    """The numbered lines of a list, without blank lines and # comments."""
+    """Return the number and the text of each line of a list, without blank lines and # comments."""
     stripped = (re.sub(r"(^|\s)#.*", "", line).strip() for line in text.split("\n"))
     return [(number, line) for number, line in enumerate(stripped, 1) if line]
 
 
 def printable(text: str) -> str:
-    """A user's text with control characters spelled out, so that it cannot steer a terminal."""
+    """Return the text with its control characters spelled out, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
