@@ -10,8 +10,7 @@ import numpy as np
 from conformance.outcome import Outcome
 from effcorr.errors import ConfigError
 from effcorr.files.root import RootFile
-from effcorr.maps.readers.root_map import read_root_map
-from effcorr.maps.readers.root_objects import RootObjects
+from effcorr.maps.readers.root_map import RootObjects, read_root_map
 
 
 def outcomes(folder: Path) -> Iterator[Outcome]:

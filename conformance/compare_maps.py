@@ -12,8 +12,7 @@ from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.files.root import RootFile
 from effcorr.maps.map import Map, outside_of
-from effcorr.maps.readers.root_map import read_root_map
-from effcorr.maps.readers.root_objects import RootObjects
+from effcorr.maps.readers.root_map import RootObjects, read_root_map
 
 #: for the few operations of a mean or an interpolation. The values of neighbouring bins are much further apart.
 _ROUNDING = 1e-14

@@ -13,7 +13,7 @@ import pytest
 from helpers import PROJECT
 
 import effcorr
-from effcorr.files.yaml import parse_yaml
+from effcorr.files.text.yaml import parse_yaml
 
 PAGES = [PROJECT / "README.md", PROJECT / "CONTRIBUTING.md", *sorted((PROJECT / "docs").glob("*.md"))]
 

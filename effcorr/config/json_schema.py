@@ -17,7 +17,7 @@ from effcorr.config.schema.section import Form, Section
 from effcorr.config.schema.settings import Settings
 from effcorr.config.schema.species_keys import LookUpSettings, SpeciesSettings
 from effcorr.config.variants import RESAMPLE_MAPS, VARIABLE_KEYS
-from effcorr.files.yaml import KeyPath
+from effcorr.files.text.yaml import KeyPath
 
 Schema = dict[str, Any]
 

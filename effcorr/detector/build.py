@@ -20,7 +20,7 @@ from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
 from effcorr.expressions.parsing.look_ups import look_ups_in
 from effcorr.expressions.parsing.resolver import Resolver, resolve_maps
-from effcorr.files.yaml import KeyPath
+from effcorr.files.text.yaml import KeyPath
 from effcorr.maps.map import ABOVE_ZERO, Grid
 from effcorr.maps.readers import MapReader
 

@@ -14,12 +14,11 @@ from effcorr.events.formats import TABLE_CLASSES, open_table
 from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
-from effcorr.files.yaml import read_yaml
+from effcorr.files.text.yaml import read_yaml
 from effcorr.maps.map import Grid, Map
 from effcorr.maps.readers import MapReader
 from effcorr.maps.readers.correctionlib import corrections_in
-from effcorr.maps.readers.root_map import MAP_CLASSES, read_root_map
-from effcorr.maps.readers.root_objects import RootObjects
+from effcorr.maps.readers.root_map import MAP_CLASSES, RootObjects, read_root_map
 from effcorr.maps.readers.yaml_map import yaml_map_names
 from effcorr.report.terminal.tables import format_table
 

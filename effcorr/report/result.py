@@ -15,7 +15,7 @@ from typing import Any
 from effcorr.compat import warning_from_text
 from effcorr.errors import ConfigError, DataError, listing, reason
 from effcorr.files.text import read_text
-from effcorr.report.spreadsheet import read_cells
+from effcorr.files.text.tables import read_cells
 from effcorr.warning import AnalysisWarning, WarningGroup, grouped_warnings
 
 FORMAT, FORMAT_VERSION = "effcorr-result", 1

@@ -13,7 +13,7 @@ from effcorr.analysis.selections import selections
 from effcorr.arrays import Array
 from effcorr.config import Config
 from effcorr.errors import ConfigError, DataError
-from effcorr.files.yaml import read_yaml
+from effcorr.files.text.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.map import check_size

@@ -23,7 +23,7 @@ from effcorr.config.json_schema import config_schema, fields_of
 from effcorr.config.loading.includes import PRESETS
 from effcorr.config.schema.section import Section
 from effcorr.errors import ConfigError
-from effcorr.files.yaml import parse_yaml, read_yaml
+from effcorr.files.text.yaml import parse_yaml, read_yaml
 
 FIXTURES = PROJECT / "tests" / "fixtures"
 SCHEMA = config_schema()

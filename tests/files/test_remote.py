@@ -17,7 +17,7 @@ import effcorr
 from effcorr.files.remote import RemoteFile, download
 from effcorr.files.remote.link import Network
 from effcorr.files.text import read_text
-from effcorr.files.yaml import read_yaml
+from effcorr.files.text.yaml import read_yaml
 
 
 @pytest.fixture

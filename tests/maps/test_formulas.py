@@ -12,8 +12,7 @@ from conformance.compare_formulas import outcomes
 from effcorr.files.root import RootFile
 from effcorr.maps.axis import Axis
 from effcorr.maps.readers.function import formula_curve
-from effcorr.maps.readers.root_map import read_root_map
-from effcorr.maps.readers.root_objects import RootObjects
+from effcorr.maps.readers.root_map import RootObjects, read_root_map
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "conformance" / "formulas"
 PARAMETERS = {"p0": 0.75, "p1": -0.5}

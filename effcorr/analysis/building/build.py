@@ -22,7 +22,7 @@ from effcorr.estimation.variant import effect_on_sums
 from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.tree import Expression
 from effcorr.files.remote.link import Network
-from effcorr.files.yaml import format_path
+from effcorr.files.text.yaml import format_path
 from effcorr.maps.readers import MapReader
 from effcorr.selection.events import EventChoice
 from effcorr.sums.state import Description

@@ -13,7 +13,7 @@ from effcorr.config.schema.analysis_keys import RIVAL_KEYS
 from effcorr.config.schema.section import as_list, holds_cuts, same_definition
 from effcorr.errors import ConfigError, suggest
 from effcorr.files.names import is_url
-from effcorr.files.yaml import Document, KeyPath, read_yaml
+from effcorr.files.text.yaml import Document, KeyPath, read_yaml
 
 INCLUDE = "include"
 PRESETS = Path(__file__).parent.parent / "presets"

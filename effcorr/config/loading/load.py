@@ -20,7 +20,7 @@ from effcorr.config.schema.section import as_list, defined_name, holds_cuts, val
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
 from effcorr.files.names import values_without_secrets
-from effcorr.files.yaml import Document, KeyPath, format_path, read_yaml
+from effcorr.files.text.yaml import Document, KeyPath, format_path, read_yaml
 
 # Steps that a short form leaves out: the place in a list of one, and the "weights" of an observable.
 _IMPLIED_STEPS = (0, "weights")

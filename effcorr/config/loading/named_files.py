@@ -16,7 +16,7 @@ from effcorr.config.loading.load import Config
 from effcorr.errors import ConfigError
 from effcorr.files.names import is_url
 from effcorr.files.text import listed_lines, read_text
-from effcorr.files.yaml import Document, read_yaml
+from effcorr.files.text.yaml import Document, read_yaml
 
 #: the keys whose values are globs and @lists
 _FILE_LISTS = ("input.files", "input.friends.files", "input.events.friends.files")

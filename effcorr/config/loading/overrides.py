@@ -7,7 +7,7 @@ from typing import Any
 
 from effcorr.config.schema.section import NEW_CUT, Section, defined_name, holds_cuts, same_definition
 from effcorr.errors import ConfigError, suggest
-from effcorr.files.yaml import KeyPath, format_path, parse_yaml
+from effcorr.files.text.yaml import KeyPath, format_path, parse_yaml
 
 # Under these keys stand names that the user chose, where letter case matters.
 _NAMED = {"define", "species", "observables", "mixed", "classes", "contamination", "weights"}

@@ -18,7 +18,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from effcorr.errors import ConfigError, suggest
-from effcorr.files.yaml import Document, KeyPath
+from effcorr.files.text.yaml import Document, KeyPath
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)

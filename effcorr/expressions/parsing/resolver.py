@@ -16,7 +16,7 @@ from effcorr.expressions.parsing.constants import applied, builtin_name, check_a
 from effcorr.expressions.parsing.look_ups import LookUpTable, axis_names, check_interpolation
 from effcorr.expressions.syntax import MAX_DEPTH, MAX_TERMS, ExpressionError, Syntax, has_power_chain, parse, too_large
 from effcorr.expressions.tree import Expression
-from effcorr.files.yaml import KeyPath
+from effcorr.files.text.yaml import KeyPath
 from effcorr.maps.map_set import MapSet
 from effcorr.maps.picked import read_picked
 from effcorr.maps.readers import MapReader

@@ -181,7 +181,9 @@ class _Builder:
             raise self._error(event, f"the values are nested deeper than the limit of {MAX_DEPTH} levels.")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self._error(event, f"the alias *{event.anchor} needs a complete value marked &{event.anchor} before it.")
+                raise self._error(
+                    event, f"the alias *{event.anchor} needs a complete value marked &{event.anchor} before it."
+                )
             return self._copy(self.anchors[event.anchor], event, len(path))
         if event.tag is not None:
             raise self._error(event, 'YAML takes a leading "!" for a tag. Put the value in quotes, or write "not".')

@@ -11,7 +11,16 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
-from effcorr.maps.formulas.grammar import Call, CType, Literal, Parameter, Term, UnsupportedFormulaError, Variable, parse_formula
+from effcorr.maps.formulas.grammar import (
+    Call,
+    CType,
+    Literal,
+    Parameter,
+    Term,
+    UnsupportedFormulaError,
+    Variable,
+    parse_formula,
+)
 from effcorr.maps.formulas.library import C_FUNCTIONS
 
 COMPARISONS = {

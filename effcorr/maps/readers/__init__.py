@@ -5,29 +5,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from effcorr.errors import BadFileError
-from effcorr.errors import ConfigError
-from effcorr.files.link import Network
-from effcorr.files.names import is_url
-from effcorr.files.names import split_object
-from effcorr.files.names import without_secrets
+from effcorr.errors import BadFileError, ConfigError
+from effcorr.files.names import is_url, split_object, without_secrets
+from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
-from effcorr.files.text.yaml import Document
-from effcorr.files.text.yaml import read_yaml
+from effcorr.files.text.yaml import Document, read_yaml
 from effcorr.maps.map import Map
-from effcorr.maps.readers.correctionlib import corrections_in
-from effcorr.maps.readers.correctionlib import read_correction
-from effcorr.maps.readers.root_map import RootObjects
-from effcorr.maps.readers.root_map import read_root_map
+from effcorr.maps.readers.correctionlib import corrections_in, read_correction
+from effcorr.maps.readers.root_map import RootObjects, read_root_map
 from effcorr.maps.readers.text_table import read_table_map
-from effcorr.maps.readers.yaml_map import read_yaml_map
-from effcorr.maps.readers.yaml_map import yaml_map_names
-from effcorr.maps.templates import Labels
-from effcorr.maps.templates import filled
-from effcorr.maps.templates import keys_in
-from effcorr.maps.templates import matches
-from effcorr.maps.templates import matching_files
+from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
+from effcorr.maps.templates import Labels, filled, keys_in, matches, matching_files
 
 YAML_ENDINGS = (".yaml", ".yml")
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".tab")

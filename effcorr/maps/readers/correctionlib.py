@@ -15,20 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from effcorr.arrays import Array
-from effcorr.arrays import digest
-from effcorr.errors import ConfigError
-from effcorr.errors import DataError
-from effcorr.errors import import_extra
-from effcorr.errors import reason
-from effcorr.errors import suggest
-from effcorr.maps.axis import Axis
-from effcorr.maps.axis import checked_edges
-from effcorr.maps.axis import tidy_edges
-from effcorr.maps.map import Curve
-from effcorr.maps.map import Grid
-from effcorr.maps.map import Map
-from effcorr.maps.map import check_size
+from effcorr.arrays import Array, digest
+from effcorr.errors import ConfigError, DataError, import_extra, reason, suggest
+from effcorr.maps.axis import Axis, checked_edges, tidy_edges
+from effcorr.maps.map import Curve, Grid, Map, check_size
 from effcorr.maps.readers.choose import choose_map
 
 #: A node is a number, or a dict with a "nodetype", as in the JSON.

@@ -63,7 +63,9 @@ def read_histogram(label: str, stored: Any) -> Grid:
     other_axes = (slice(1, -1),) * (dimensions - 1)
     underflow, overflow = (float(_with_flow(values, axes)[*other_axes, end].T.sum()) for end in (0, -1))
     values = _without_flow(values, axes)
-    return Grid(label, axes, values, misread_before=misread, stored_errors=errors, beyond_last_axis=(underflow, overflow))
+    return Grid(
+        label, axes, values, misread_before=misread, stored_errors=errors, beyond_last_axis=(underflow, overflow)
+    )
 
 
 def _read_axis(label: str, stored: Any) -> Axis:

@@ -9,23 +9,14 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from effcorr.errors import ConfigError
-from effcorr.errors import EffcorrError
-from effcorr.errors import listing
-from effcorr.errors import reason
-from effcorr.files.root import RootFile
-from effcorr.files.root import reading
+from effcorr.errors import ConfigError, EffcorrError, listing, reason
+from effcorr.files.root import RootFile, reading
 from effcorr.maps.formulas.formula import unsupported_function
-from effcorr.maps.map import Grid
 from effcorr.maps.map import Map
 from effcorr.maps.readers.choose import choose_map
 from effcorr.maps.readers.function import read_function
-from effcorr.maps.readers.histogram import read_graph
-from effcorr.maps.readers.histogram import read_histogram
-from effcorr.maps.readers.histogram import read_tefficiency
-from effcorr.maps.readers.histogram import read_thn
-from effcorr.maps.templates import filled
-from effcorr.maps.templates import matches
+from effcorr.maps.readers.histogram import read_graph, read_histogram, read_tefficiency, read_thn
+from effcorr.maps.templates import filled, matches
 
 _LISTS = ("TList", "THashList", "TObjArray")
 _FUNCTIONS = ("TF1", "TF2")

@@ -8,24 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import ConfigError
-from effcorr.errors import listing
-from effcorr.errors import suggest
-from effcorr.files.text.tables import Line
-from effcorr.files.text.tables import MAX_TITLE_LINES
-from effcorr.files.text.tables import Row
-from effcorr.files.text.tables import SEPARATORS
-from effcorr.files.text.tables import SPACES
-from effcorr.files.text.tables import check_width
-from effcorr.files.text.tables import decimal_mark
-from effcorr.files.text.tables import is_number
-from effcorr.files.text.tables import numbered
-from effcorr.files.text.tables import read_number
-from effcorr.files.text.tables import split_line
+from effcorr.errors import ConfigError, listing, suggest
+from effcorr.files.text.tables import (
+    MAX_TITLE_LINES,
+    SEPARATORS,
+    SPACES,
+    Line,
+    Row,
+    check_width,
+    decimal_mark,
+    is_number,
+    numbered,
+    read_number,
+    split_line,
+)
 from effcorr.maps.axis import Axis
 from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.map import Grid
-from effcorr.maps.map import check_size
+from effcorr.maps.map import Grid, check_size
 
 #: The words in a column's name that make it the low (0) or the high (1) edge of an axis.
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}

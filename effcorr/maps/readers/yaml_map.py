@@ -6,18 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from effcorr.arrays import Array
-from effcorr.config.schema.section import ExpressionText
-from effcorr.config.schema.section import Real
-from effcorr.config.schema.section import Section
-from effcorr.config.schema.section import validate
+from effcorr.config.schema.section import ExpressionText, Real, Section, validate
 from effcorr.errors import ConfigError
-from effcorr.files.text.yaml import Document
-from effcorr.files.text.yaml import KeyPath
-from effcorr.maps.axis import Axis
-from effcorr.maps.axis import checked_edges
+from effcorr.files.text.yaml import Document, KeyPath
+from effcorr.maps.axis import Axis, checked_edges
 from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.map import Grid
-from effcorr.maps.map import check_size
+from effcorr.maps.map import Grid, check_size
 from effcorr.maps.readers.choose import choose_map
 
 

@@ -13,7 +13,19 @@ from typing import Any
 
 from effcorr.errors import ConfigError, reason
 from effcorr.files.text import read_text
-from effcorr.files.text.tables import MINUS_SIGN, SEPARATORS, Line, Row, check_width, decimal_mark, is_number, numbered, possible_headers, read_number, rows_below
+from effcorr.files.text.tables import (
+    MINUS_SIGN,
+    SEPARATORS,
+    Line,
+    Row,
+    check_width,
+    decimal_mark,
+    is_number,
+    numbered,
+    possible_headers,
+    read_number,
+    rows_below,
+)
 from effcorr.files.text.yaml import read_yaml
 
 _MISSING = ("", "-", "nan")
@@ -72,7 +84,9 @@ def read_table(path: Path) -> PublishedTable:
         what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
         raise ConfigError(f"{path} cannot be read as a HEPData table or a CSV file of points: {what}.") from error
     if not table.independent or not table.dependent:
-        raise ConfigError(f"{path} needs a column of x and a column of values, separated by commas, semicolons or tabs.")
+        raise ConfigError(
+            f"{path} needs a column of x and a column of values, separated by commas, semicolons or tabs."
+        )
     if len({len(column.cells) for column in table.independent + table.dependent}) > 1:
         raise ConfigError(f"{path}: its columns differ in length.")
     return table

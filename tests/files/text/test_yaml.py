@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from effcorr import ConfigError
-from effcorr.files.yaml import parse_yaml, read_yaml
+from effcorr.files.text.yaml import parse_yaml, read_yaml
 
 TEXT = "a:\n  b: [1e-3, 2]  # µ\n  c:\n    - x: 1\n      y: two\n"
 
