@@ -22,31 +22,37 @@ EXACT_IN_FLOAT = 2.0**53
 
 
 def is_whole(*values: Any) -> bool:
+    """Return whether all the values have an integer or boolean type."""
     return all(np.asarray(value).dtype.kind in "biu" for value in values)
 
 
 def needs_unsigned(values: Array) -> bool:
-    """Whether some value is too large for int64."""
+    """Return whether some value is too large for int64."""
     return values.dtype == np.uint64 and bool(values.max(initial=0) >> np.uint64(63))
 
 
-def common_whole_type(*values: Any) -> type | None:
-    """The 64-bit type that holds all of these whole numbers; None if there is none."""
+def _common_whole_type(*values: Any) -> type | None:
+    """Return the 64-bit type that holds all of these whole numbers, or None if there is none."""
     arrays = [np.asarray(value) for value in values]
     if not any(map(needs_unsigned, arrays)):
         return np.int64
     return np.uint64 if all(array.min(initial=0) >= 0 for array in arrays) else None
 
 
-def exactly(function: Function) -> Function:
-    """For + - * and powers, whose results are right modulo 2^64 even where they overflow."""
+def _exact_arithmetic(function: Function) -> Function:
+    """Return a version of +, -, * or ** that is exact for whole numbers whose result fits into 64 bits.
+
+    In uint64, these operations are right modulo 2^64 even where they overflow. The float64 result shows whether they
+    did.
+    """
 
     def apply(a: Any, b: Any) -> Array:
         a, b = np.asarray(a), np.asarray(b)
         real = function(a.astype(float, copy=False), b.astype(float, copy=False))
         if not is_whole(a, b) or (function is operator.pow and b.min(initial=0) < 0):
             return real
-        if max(-real.min(initial=0), real.max(initial=0)) < EXACT_IN_FLOAT and max(a.itemsize, b.itemsize) < 8:
+        largest = max(-real.min(initial=0), real.max(initial=0))
+        if largest < EXACT_IN_FLOAT and max(a.itemsize, b.itemsize) < 8:
             return real.astype(np.int64)
         wrapped = np.asarray(function(a.astype(np.uint64), b.astype(np.uint64)))
         for candidate in (wrapped.view(np.int64), wrapped):
@@ -57,14 +63,14 @@ def exactly(function: Function) -> Function:
     return apply
 
 
-def dividing_exactly(function: Function) -> Function:
-    """For // % and fmod. A division by zero gives what it gives in float64."""
+def _exact_division(function: Function) -> Function:
+    """Return a version of //, % or fmod that is exact for whole numbers. Division by 0 is as in float64."""
 
     def apply(a: Any, b: Any) -> Array:
         a, b = np.asarray(a), np.asarray(b)
         if not is_whole(a, b):
             return function(a.astype(float, copy=False), b.astype(float, copy=False))
-        common = common_whole_type(a, b)
+        common = _common_whole_type(a, b)
         if common is None:
             exact = _divided_with_signs(function, a, np.where(b == 0, 1, b))
         else:
@@ -75,14 +81,14 @@ def dividing_exactly(function: Function) -> Function:
 
 
 def _divided_with_signs(function: Function, a: Array, b: Array) -> Array:
-    """Where one side is negative and the other above 2^63. That is rare, so Python's own integers do it."""
-    top, bottom = a.astype(object), b.astype(object)
-    result = np.sign(top) * (abs(top) % abs(bottom)) if function is np.fmod else function(top, bottom)
+    """Divide where one side is negative and the other above 2^63. That is rare, so Python's integers do it."""
+    dividend, divisor = a.astype(object), b.astype(object)
+    result = np.sign(dividend) * (abs(dividend) % abs(divisor)) if function is np.fmod else function(dividend, divisor)
     return narrowest(np.asarray(result, object))
 
 
 def narrowest(numbers: Array) -> Array:
-    """An array of Python's integers as int64, or else uint64, or else float64."""
+    """Return an array of Python's integers as the first of int64, uint64 and float64 that holds them all."""
     low, high = numbers.min(initial=0), numbers.max(initial=0)
     if low >= -(1 << 63) and high < 1 << 63:
         return numbers.astype(np.int64)
@@ -90,13 +96,13 @@ def narrowest(numbers: Array) -> Array:
 
 
 def in_one_type(*values: Any) -> list[Array]:
-    """The values as whole numbers of one type if they all fit it, and otherwise as float64."""
-    common = common_whole_type(*values) if is_whole(*values) else None
+    """Return the values as whole numbers of one type if they all fit it, and otherwise as float64."""
+    common = _common_whole_type(*values) if is_whole(*values) else None
     return [np.asarray(value).astype(common or float, copy=False) for value in values]
 
 
 def is_in(values: Any, choices: Array) -> Array:
-    """`choices` is sorted."""
+    """Return for each value whether it is one of `choices`, which must be sorted."""
     values = np.asarray(values)
     if is_whole(values, choices):
         limits = np.iinfo(np.uint64 if values.dtype == np.uint64 else np.int64)
@@ -106,11 +112,12 @@ def is_in(values: Any, choices: Array) -> Array:
         values, choices = values.astype(float, copy=False), choices.astype(float)
     if not len(choices):
         return np.zeros(values.shape, bool)
-    return choices[np.minimum(np.searchsorted(choices, values), len(choices) - 1)] == values
+    candidate = np.minimum(np.searchsorted(choices, values), len(choices) - 1)
+    return choices[candidate] == values
 
 
 def with_gaps(values: Array, gaps: Array | None) -> Array:
-    """The values with NaN in the gaps. Whole numbers become float64 for that, which must not round them."""
+    """Return the values with NaN where the mask `gaps` is true. Raise if that would round whole numbers."""
     if gaps is None or not gaps.any():
         return values
     result = np.where(gaps, np.nan, values)
@@ -122,10 +129,11 @@ def with_gaps(values: Array, gaps: Array | None) -> Array:
     return result
 
 
-_subtract = exactly(operator.sub)
+_subtract = _exact_arithmetic(operator.sub)
 
 
 def truth(x: Any) -> Array:
+    """Return for each value whether it counts as true, which is whenever it is not 0."""
     x = np.asarray(x)
     return x if x.dtype == bool else x != 0
 
@@ -174,7 +182,7 @@ def _sign(x: Any) -> Array:
 
 
 def _shifted_left(a: Any, b: Any) -> Array:
-    """Bits that leave a branch's 64 are lost, as in C++. A constant such as 1 << 63 keeps its sign."""
+    """Return a << b. Bits beyond the 64th are lost, as in C++, but a constant such as 1 << 63 stays positive."""
     shifted = np.asarray(_on_bits(operator.lshift)(a, b))
     return shifted.astype(np.uint64) if shifted.ndim == 0 and shifted < 0 <= a else shifted
 
@@ -193,14 +201,17 @@ def _compare(op: str) -> Function:
         if b.ndim == 0 and a.dtype == np.float32:
             return _compare_float32(op, a, float(b))
         if b.ndim == 0 and a.dtype.kind in "iu" and float(b).is_integer():
-            return function(a, int(b))  # a Python int leaves `a` narrow
+            return function(a, int(b))  # with a Python int, numpy does not widen `a`
         return function(a, b) if is_whole(a, b) else function(_real(a), _real(b))
 
     return apply
 
 
 def _compare_float32(op: str, values: Array, limit: float) -> Array:
-    """The float64 comparison, without widening the array: no float32 lies between `limit` and its rounding."""
+    """Return what the comparison gives in float64, without converting the array.
+
+    No float32 lies between `limit` and its nearest float32, so only values equal to that one need care.
+    """
     rounded = np.float32(limit)
     if float(rounded) == limit or np.isnan(limit):
         return _COMPARISONS[op][0](values, rounded)
@@ -222,6 +233,7 @@ def _extreme(function: Function) -> Function:
 
 
 def _rapidity(pt: Array, eta: Array, mass: Array) -> Array:
+    """Return y = asinh(p_z / m_T), where p_z = pt sinh(eta) and m_T^2 = pt^2 + mass^2."""
     return np.arcsinh(pt * np.sinh(eta) / np.sqrt(pt * pt + mass * mass))
 
 
@@ -235,21 +247,23 @@ def _charge_of_code(code: float) -> float:
 
 def _pdg_charge(codes: Any) -> Array:
     distinct = np.unique(codes)
-    return np.array([_charge_of_code(code) for code in distinct.tolist()], float)[np.searchsorted(distinct, codes)]
+    charges = np.array([_charge_of_code(code) for code in distinct.tolist()], float)
+    return charges[np.searchsorted(distinct, codes)]
 
 
 def _truncated(x: Any) -> Array:
-    return np.asarray(x) if is_whole(x) else np.trunc(_real(x)) + 0.0  # without a sign on zero
+    return np.asarray(x) if is_whole(x) else np.trunc(_real(x)) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
 def _bin_of(x: Any, edges: Array) -> Array:
+    """Return the index of the bin [low, high) that holds each value, as a float that is NaN outside the edges."""
     x = _real(x)
     bins = np.searchsorted(_real(edges), x, side="right") - 1.0
     return np.where((x >= edges[0]) & (x < edges[-1]), bins, np.nan)
 
 
 def _random(*seeds: Any) -> Array:
-    """Users' results depend on this hash, so it must not change."""
+    """Return a hash of the seeds that is uniform in [0, 1). Users' results depend on it, so it must not change."""
     hashes = np.zeros((), np.uint64)
     known = np.ones((), bool)
     for seed in map(np.asarray, seeds):
@@ -263,10 +277,9 @@ def _random(*seeds: Any) -> Array:
     return np.where(known, (hashes >> np.uint64(11)) / EXACT_IN_FLOAT, np.nan)
 
 
-def _folded(function: Function) -> Function:
-    return _on_reals(lambda *values: functools.reduce(function, values))
 
 
+#: operator -> (its function, the operator that gives the same when the sides are swapped)
 _COMPARISONS: dict[str, tuple[Function, str]] = {
     "<": (operator.lt, ">"),
     "<=": (operator.le, ">="),
@@ -275,16 +288,16 @@ _COMPARISONS: dict[str, tuple[Function, str]] = {
     "==": (operator.eq, "=="),
     "!=": (operator.ne, "!="),
 }
-_PLAIN = ["sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
-_INVERSE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
+_AS_IN_NUMPY = ["sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
+_WITH_INVERSE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
 
-#: name -> (fewest arguments, most arguments, function). The reductions need the events, and are elsewhere.
+#: name -> (fewest arguments, most arguments, function). The reductions are in `evaluation.collections`.
 FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
-    **{name: (1, 1, _on_reals(getattr(np, name))) for name in _PLAIN},
-    **{f"a{name}": (1, 1, _on_reals(getattr(np, f"arc{name}"))) for name in _INVERSE},
+    **{name: (1, 1, _on_reals(getattr(np, name))) for name in _AS_IN_NUMPY},
+    **{f"a{name}": (1, 1, _on_reals(getattr(np, f"arc{name}"))) for name in _WITH_INVERSE},
     "abs": (1, 1, _absolute),
     "sign": (1, 1, _sign),
-    "sq": (1, 1, lambda x: exactly(operator.mul)(x, x)),
+    "sq": (1, 1, lambda x: _exact_arithmetic(operator.mul)(x, x)),
     "round": (1, 1, _rounding(np.rint)),
     "floor": (1, 1, _rounding(np.floor)),
     "ceil": (1, 1, _rounding(np.ceil)),
@@ -292,9 +305,9 @@ FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
     "isnan": (1, 1, np.isnan),
     "isfinite": (1, 1, np.isfinite),
     "atan2": (2, 2, _on_reals(np.arctan2)),
-    "pow": (2, 2, exactly(operator.pow)),
-    "fmod": (2, 2, dividing_exactly(np.fmod)),
-    "hypot": (2, 3, _folded(np.hypot)),
+    "pow": (2, 2, _exact_arithmetic(operator.pow)),
+    "fmod": (2, 2, _exact_division(np.fmod)),
+    "hypot": (2, 3, _on_reals(lambda *sides: functools.reduce(np.hypot, sides))),
     "min": (2, 99, _extreme(np.minimum)),
     "max": (2, 99, _extreme(np.maximum)),
     "where": (3, 3, _where),
@@ -309,18 +322,19 @@ FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
     **dict.fromkeys(("sum", "mean", "largest", "smallest"), (1, 2, None)),
 }
 FUNCTION_ALIASES = {"fabs": "abs", "power": "pow", "ln": "log", "arctan2": "atan2", "minimum": "min", "maximum": "max"}
-FUNCTION_ALIASES |= {f"arc{name}": f"a{name}" for name in _INVERSE} | {"finite": "isfinite", "nint": "round"}
+FUNCTION_ALIASES |= {f"arc{name}": f"a{name}" for name in _WITH_INVERSE} | {"finite": "isfinite", "nint": "round"}
 
+#: every operator and function that is applied value by value
 OPERATIONS: dict[str, Function] = {
     **{name: function for name, (_, _, function) in FUNCTIONS.items() if function},
     **{op: _compare(op) for op in _COMPARISONS},
-    "+": exactly(operator.add),
+    "+": _exact_arithmetic(operator.add),
     "-": _subtract,
-    "*": exactly(operator.mul),
-    "//": dividing_exactly(operator.floordiv),
-    "%": dividing_exactly(operator.mod),
+    "*": _exact_arithmetic(operator.mul),
+    "//": _exact_division(operator.floordiv),
+    "%": _exact_division(operator.mod),
     "/": _on_reals(operator.truediv),
-    "**": exactly(operator.pow),
+    "**": _exact_arithmetic(operator.pow),
     "&": _on_bits(operator.and_),
     "|": _on_bits(operator.or_),
     "<<": _shifted_left,
@@ -332,8 +346,14 @@ OPERATIONS: dict[str, Function] = {
     "in": is_in,
 }
 BIT_OPERATIONS = {"&", "|", "<<", ">>"}
-#: these give whole numbers whatever they are given, and those when they are given whole numbers
-ALWAYS_WHOLE = {"int", "bin_of"}
-KEEPING_WHOLE = {"+", "-", "*", "//", "%", "fmod", "neg", "abs", "sign", "sq", "min", "max", "where", *BIT_OPERATIONS}
-#: these give nothing new, or less than 8 bytes a value
+_ALWAYS_WHOLE = {"int", "bin_of"}
+_KEEPING_WHOLE = {"+", "-", "*", "//", "%", "fmod", "neg", "abs", "sign", "sq", "min", "max", *BIT_OPERATIONS}
+#: the operations that are cheap in numpy: they give bools, or mostly keep the type of their argument
 NARROW_OPERATIONS = {"abs", "neg", "not", "and", "or", "in", *_COMPARISONS}
+
+
+def gives_whole(function: str, arguments_are_whole: list[bool]) -> bool:
+    """Return whether an operation gives whole numbers, from whether each of its arguments holds whole numbers."""
+    if function == "where":
+        return all(arguments_are_whole[1:])
+    return function in _ALWAYS_WHOLE or (function in _KEEPING_WHOLE and all(arguments_are_whole))

@@ -14,30 +14,33 @@ REDUCTIONS = ("count", "any", "all", "sum", "mean", "largest", "smallest")
 
 
 class ExpressionError(Exception):
-    """A fault in an expression. The caller adds where the expression stands."""
+    """An error in an expression. The caller adds where the expression stands in the config."""
 
 
 class Syntax:
-    """`op` is an operator or function, "index", "contains", "look_up", or a leaf: number, list, column or track_index.
+    """A node of an expression as it is written, before a file has given the types of its branches.
 
-    The parser also gives "name", "call" and "items", which the resolver replaces.
+    `op` is an operator, a function, "index", "contains" or "look_up", applied to `args`. The leaves are "number",
+    "list", "column" and "track_index", and hold a `value`. The parser also makes "name", "call" and "items", which
+    the resolver replaces.
 
-    Two that compute the same thing have the same `key`. Saved states hold it, so the words in `op` must not change.
+    Two nodes that compute the same thing have the same `key`. Saved states hold it, so the words in `op` must not
+    change.
     """
 
     def __init__(self, op: str, *args: Syntax, value: Any = None) -> None:
         self.op = op
         self.args = args
         self.value = value
-        self.key: str = digest(op, _one_spelling(op, value), *(arg.key for arg in args))
+        self.key: str = digest(op, _key_value(op, value), *(arg.key for arg in args))
         self.depth: int = 1 + max((arg.depth for arg in args), default=0)
         if self.depth > MAX_DEPTH:
             raise too_large()
         self.uses_track_index: bool = op == "track_index" or any(arg.uses_track_index for arg in args)
         #: the branches used, in order of appearance
-        self.branches: tuple[str, ...] = _joined(arg.branches for arg in args)
-        #: those of them whose rows the result follows: not those that are reduced, indexed or searched
-        self.open_branches: tuple[str, ...] = _joined(arg.open_branches for arg in args)
+        self.branches: tuple[str, ...] = _unique_names(arg.branches for arg in args)
+        #: the branches that decide which rows the result has, so not those that are reduced, indexed or searched
+        self.open_branches: tuple[str, ...] = _unique_names(arg.open_branches for arg in args)
         if op == "column":
             self.branches = self.open_branches = (value,)
         elif op in REDUCTIONS:
@@ -49,21 +52,22 @@ class Syntax:
 
 
 def too_large() -> ExpressionError:
-    """The error for an expression beyond the limits."""
+    """Return the error for an expression that is too deep or has too many terms."""
     return ExpressionError(
         f"with its definitions written out, the expression is beyond the limit of {MAX_DEPTH} levels "
         f"or {MAX_TERMS:,} terms. For many values, use: x in [...]."
     )
 
 
-def _one_spelling(op: str, value: Any) -> Any:
-    """1.0 is 1."""
+def _key_value(op: str, value: Any) -> Any:
+    """Return the value as it enters the key, where 1.0 is the same as 1."""
     if op == "number" and abs(value) < 1 << 53 and value == int(value):
         return int(value)
     return value
 
 
-def _joined(groups: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+def _unique_names(groups: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+    """Return the names of all the groups in order, without repetitions."""
     return tuple(dict.fromkeys(name for group in groups for name in group))
 
 
@@ -89,9 +93,10 @@ _HINTS = {
 _ALIASES = {"&&": "and", "||": "or"}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not")
 _BITWISE = ("&", "|")
+# An operator of higher precedence binds more tightly.
 _NOT, _COMPARE, _UNARY = 3, 4, 10
-_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE), "|": 5, "&": 6, "<<": 7, ">>": 7}
-_BINDING |= {"+": 8, "-": 8, "*": 9, "/": 9, "//": 9, "%": 9, "**": 11, "^": 11}
+_PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE), "|": 5, "&": 6, "<<": 7, ">>": 7}
+_PRECEDENCE |= {"+": 8, "-": 8, "*": 9, "/": 9, "//": 9, "%": 9, "**": 11, "^": 11}
 
 
 class _Token(NamedTuple):
@@ -100,7 +105,7 @@ class _Token(NamedTuple):
 
 
 def parse(text: str) -> Syntax:
-    """The tree of an expression, with its names still unresolved."""
+    """Return the syntax tree of an expression, with its names still unresolved."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters.")
     grouped = re.search(r"(?<![\w.])[1-9]\d{0,2},0\d\d\b", text)
@@ -114,7 +119,7 @@ def parse(text: str) -> Syntax:
 
 
 def has_power_chain(text: str) -> bool:
-    """Whether a valid expression has a^b^c without brackets, which languages group in different ways."""
+    """Return whether a valid expression has a^b^c without brackets, which languages group in different ways."""
     if "^" not in text:  # a**b**c is Python's spelling, and has its meaning
         return False
     parser = _Parser(text)
@@ -123,19 +128,21 @@ def has_power_chain(text: str) -> bool:
 
 
 def _tokenize(text: str) -> list[_Token]:
-    tokens, position, text = [], 0, text.rstrip()
+    text = text.rstrip()
+    tokens = []
+    position = 0
     while position < len(text):
         keyword = _KEYWORD.match(text, position)
         match = keyword or _TOKEN.match(text, position)
-        if keyword:
-            tokens.append(_Token("symbol", keyword[1].lower()))
-        elif match:
-            kind = str(match.lastgroup)
-            tokens.append(_Token(kind, _ALIASES.get(match[kind], match[kind])))
         if not match:
             character = text[position:].lstrip()[0]
             hint = _HINTS.get(character, " Put an unusual branch name in backticks.")
             raise ExpressionError(f'cannot read {character!a} in "{text:.200}".{hint}')
+        if keyword:
+            tokens.append(_Token("symbol", keyword[1].lower()))
+        else:
+            kind = str(match.lastgroup)
+            tokens.append(_Token(kind, _ALIASES.get(match[kind], match[kind])))
         position = match.end()
     return [*tokens, _Token("end", "")]
 
@@ -151,6 +158,7 @@ def _number(text: str) -> int | float:
 
 
 class _Parser:
+    """A parser by precedence climbing. `tokens` holds those still to be read, with the next one last."""
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = _tokenize(text)[::-1]
@@ -163,6 +171,7 @@ class _Parser:
         return self.tokens[-1]
 
     def accept(self, *symbols: str) -> str | None:
+        """Consume and return the next token if it is one of these symbols. Otherwise return None."""
         return self.tokens.pop().text if self.next.kind == "symbol" and self.next.text in symbols else None
 
     def expect(self, symbol: str) -> None:
@@ -178,27 +187,27 @@ class _Parser:
         return ExpressionError(f'unexpected "{self.next.text}" in "{self.text:.200}".{hint}')
 
     def expression(self, above: int = 0) -> Syntax:
-        """Everything ahead whose operators bind more tightly than `above`."""
+        """Parse an operand and all that follows it, up to an operator whose precedence is `above` or lower."""
         left = self.operand()
-        while self.next_binding() > above:
-            op, binding = self.next.text, self.next_binding()
+        while self.next_precedence() > above:
+            op, precedence = self.next.text, self.next_precedence()
             if op in _COMPARISONS:
                 left = self.comparison(left)
             elif op in ("and", "or"):
                 terms = [left]
                 while self.accept(op):
-                    terms.append(self.expression(binding))
+                    terms.append(self.expression(precedence))
                 left = Syntax(op, *terms)
             else:
                 self.tokens.pop()
-                right = self.expression(_UNARY if binding > _UNARY else binding)
+                right = self.expression(min(precedence, _UNARY))  # so powers group from the right
                 self.has_power_chain |= op == "^" and self.is_bare_power(right)
                 left = Syntax("**" if op == "^" else op, left, right)
         return left
 
-    def next_binding(self) -> int:
-        """How tightly the next operator binds; 0 if none follows."""
-        return _BINDING.get(self.next.text, 0) if self.next.kind == "symbol" else 0
+    def next_precedence(self) -> int:
+        """Return the precedence of the next token, or 0 if it is not an operator."""
+        return _PRECEDENCE.get(self.next.text, 0) if self.next.kind == "symbol" else 0
 
     def is_bare_power(self, node: Syntax) -> bool:
         if any(node is other for other in self.bracketed):
@@ -206,8 +215,9 @@ class _Parser:
         return self.is_bare_power(node.args[0]) if node.op == "neg" else node.op == "**"
 
     def comparison(self, left: Syntax) -> Syntax:
-        links = []
-        while self.next_binding() == _COMPARE:
+        """Parse the comparisons that follow `left`. A chain such as a < b < c becomes a < b and b < c."""
+        comparisons = []
+        while self.next_precedence() == _COMPARE:
             op = self.tokens.pop().text
             if op == "not":
                 self.expect("in")
@@ -219,11 +229,12 @@ class _Parser:
                         f'"{side.op}" next to a comparison is ambiguous in "{self.text:.200}". '
                         'Join conditions with "and" and "or"; for bits, write (flags & 4) != 0.'
                     )
-            links.append(Syntax("not", Syntax("in", left, right)) if op == "not" else Syntax(op, left, right))
+            comparisons.append(Syntax("not", Syntax("in", left, right)) if op == "not" else Syntax(op, left, right))
             left = right
-        return links[0] if len(links) == 1 else Syntax("and", *links)
+        return comparisons[0] if len(comparisons) == 1 else Syntax("and", *comparisons)
 
     def operand(self) -> Syntax:
+        """Parse a value with any signs before it and any indices after it."""
         op = self.accept("-", "+", "!", "not")
         if op:
             inner = self.expression(_NOT if op == "not" else _UNARY)
@@ -241,6 +252,7 @@ class _Parser:
         return source
 
     def primary(self) -> Syntax:
+        """Parse a number, a name, a call, or what stands in round brackets."""
         if self.accept("("):
             items = self.items(")")
             self.bracketed += items
@@ -254,15 +266,16 @@ class _Parser:
             return Syntax("call", *self.items(")"), value=text)
         return Syntax("name", value=text if kind == "quoted" else re.sub(r"\s", "", text))
 
-    def items(self, closer: str) -> list[Syntax]:
+    def items(self, closing: str) -> list[Syntax]:
+        """Parse expressions that are separated by commas, up to the closing bracket."""
         self.nesting += 1
         if self.nesting > MAX_NESTING:
             raise ExpressionError(f"the expression is nested deeper than the limit of {MAX_NESTING} levels.")
         items = []
-        while not self.accept(closer):
+        while not self.accept(closing):
             items.append(self.expression())
             if not self.accept(","):
-                self.expect(closer)
+                self.expect(closing)
                 break
         self.nesting -= 1
         return items

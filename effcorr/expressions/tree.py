@@ -20,7 +20,7 @@ from effcorr.expressions.syntax import Syntax
 
 
 class Single(Enum):
-    """The levels with no more than one value in an event."""
+    """The levels that have at most one value in an event."""
 
     CONSTANT = "constant"
     PER_EVENT = "per event"
@@ -30,27 +30,28 @@ class Single(Enum):
 class Collection:
     """The level with one value for each row of a collection, such as the tracks.
 
-    Separate arrays of a tree do not say that they belong together. So each counts as a collection, and those that
-    are used together are checked to have the same rows.
+    Separate arrays of a tree do not say that they belong together. So each array counts as a collection, and arrays
+    that are used together are checked to have the same rows.
     """
 
     name: str
-    #: a branch of it, whose offsets tell which rows belong to which event
+    #: one of its branches, whose offsets say which rows belong to which event
     branch: str
-    #: whether the name is the file's or the config's, and not just that of the branch
+    #: whether the file or the config names the collection. Otherwise `name` is that of the branch.
     declared: bool = False
-    #: whether it is one of input.related, whose rows are never those of another collection
+    #: whether it is a tree of input.related, whose rows never run parallel to another collection
     joined: bool = False
     #: whether its "rows" are the elements of an array in each row
     nested: bool = False
 
     def offsets(self, chunk: Chunk) -> Array:
-        """Event e has the rows offsets[e]:offsets[e + 1]."""
+        """Return the offsets, of shape (events + 1,). Event e has the rows offsets[e]:offsets[e + 1]."""
         offsets = chunk.columns[self.branch].offsets
         assert offsets is not None
         return offsets
 
     def event_of(self, chunk: Chunk, row: int) -> int:
+        """Return the index in the chunk of the event that holds this row."""
         return int(np.searchsorted(self.offsets(chunk), row, side="right")) - 1
 
 
@@ -59,20 +60,20 @@ Level = Single | Collection
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """A `Typer` makes one node for each computation, so expressions that share a part share its values."""
+    """A step of a computation. Equal steps are one node, so expressions that share a part compute it once."""
 
     #: a digest of what is computed
     key: str
     level: Level
 
     def children(self) -> tuple[Node, ...]:
-        """The nodes whose values this one is computed from."""
+        """Return the nodes whose values this one is computed from."""
         return ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constant(Node):
-    """A number, or a list."""
+    """A number, or a list of numbers."""
 
     value: Array
 
@@ -84,7 +85,7 @@ class Branch(Node):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RowNumber(Node):
-    """A row's place in its event, from 0: `track_index`."""
+    """`track_index`: the index of a row within its event, from 0."""
 
     level: Collection
 
@@ -140,10 +141,10 @@ class ValueSource(Protocol):
     """The maps of a look-up."""
 
     def values(self, arguments: Sequence[Array]) -> tuple[Array, Array | None]:
-        """The values, and a mask of the places for which there is no map."""
+        """Return the value at each point, and a mask of the points that have no map, or None."""
 
     def describe_missing(self, arguments: Sequence[float], /) -> str:
-        """Says that there is no map for these arguments."""
+        """Return the message that there is no map for the arguments of one point."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,10 +157,10 @@ class LookUp(Node):
 
 
 def descendants(roots: list[Node], stop_at: type[Node] = Constant) -> list[Node]:
-    """These nodes and all that they are computed from, each once. Nodes of the kind `stop_at` are not looked into."""
+    """Return the roots and all that they are computed from, without the children of nodes of type `stop_at`."""
     found = list(dict.fromkeys(roots))
     known = set(found)
-    for node in found:  # it grows on the way
+    for node in found:  # the list grows during the loop
         if not isinstance(node, stop_at):
             unseen = dict.fromkeys(child for child in node.children() if child not in known)
             found += unseen
@@ -171,12 +172,12 @@ def descendants(roots: list[Node], stop_at: type[Node] = Constant) -> list[Node]
 class Expression:
     """Two expressions are equal if they compute the same, however and wherever they are written."""
 
-    #: with its definitions written out
+    #: the syntax tree, with the definitions written out
     syntax: Syntax
-    #: for messages: as it is written, and where in the config
+    #: the text as it is written, and where it stands in the config, for messages
     text: str
     location: str
-    #: given by a `Typer`, once the types of the branches are known
+    #: the root of the typed tree, which a `Typer` adds once the types of the branches are known
     typed: Node | None = None
 
     @property
@@ -186,7 +187,7 @@ class Expression:
 
     @property
     def constant(self) -> float | None:
-        """Its value, if that is known without any event."""
+        """Its value if that is known without any event, and otherwise None."""
         if self.syntax.op == "number":
             return float(self.syntax.value)
         return None
@@ -203,9 +204,10 @@ class Expression:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A piece of an analysis, such as a species or a factor. Parts with equal reprs are equal, and share their work.
+    """A part of an analysis, such as a species or a factor.
 
-    So a field that affects no number, such as a location in the config, has repr=False.
+    Parts with equal reprs are equal, and share their results in a chunk. So a field that affects no number, such as
+    a location in the config, must have repr=False.
     """
 
     @cached_property
@@ -219,13 +221,13 @@ class Part:
         return hash(self._content)
 
     def expressions(self) -> Iterator[Expression]:
-        """Its own and those of the parts in it, in the order of the fields."""
+        """Yield the expressions in its fields, in order, including those of the parts that it holds."""
         for field in fields(self):
             yield from _expressions_in(getattr(self, field.name))
 
     def with_expressions(self, change: Callable[[Expression], Expression]) -> Self:
-        """A copy in which each of them is changed."""
-        return replace(self, **{field.name: _changed(getattr(self, field.name), change) for field in fields(self)})
+        """Return a copy in which `change` has been applied to every expression."""
+        return replace(self, **{field.name: _with_changed_expressions(getattr(self, field.name), change) for field in fields(self)})
 
 
 def _expressions_in(value: object) -> Iterator[Expression]:
@@ -240,13 +242,13 @@ def _expressions_in(value: object) -> Iterator[Expression]:
             yield from _expressions_in(item)
 
 
-def _changed(value: Any, change: Callable[[Expression], Expression]) -> Any:
+def _with_changed_expressions(value: Any, change: Callable[[Expression], Expression]) -> Any:
     if isinstance(value, Expression):
         return change(value)
     if isinstance(value, Part):
         return value.with_expressions(change)
     if isinstance(value, dict):
-        return {key: _changed(item, change) for key, item in value.items()}
+        return {key: _with_changed_expressions(item, change) for key, item in value.items()}
     if isinstance(value, tuple):
-        return tuple(_changed(item, change) for item in value)
+        return tuple(_with_changed_expressions(item, change) for item in value)
     return value

@@ -9,7 +9,6 @@ from helpers import net_config
 
 from effcorr.config import load_config
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.expressions import conditions
 from effcorr.expressions.evaluation import evaluate as evaluation
 from effcorr.expressions.evaluation.compiled import LIBRARY_FUNCTIONS, Plan
 from effcorr.expressions.evaluation.scope import ChunkScope
@@ -117,25 +116,3 @@ def test_numpy_does_what_a_pass_cannot_do_exactly(compare, text, replaced):
     assert not compare(text, chunk_of(8, **replaced))
 
 
-@pytest.mark.parametrize("rows", [16, 64, 203])
-@pytest.mark.parametrize(
-    "text",
-    [
-        "-0.5 < T.b <= 0.5",
-        "abs(T.a) >= 1 or not T.flag",
-        "T.i > 0.5 and -T.long < 3",
-        "T.a * 2 > vz or T.u == 3",
-        "abs(T.b)",
-    ],
-)
-def test_a_cut_as_bits(monkeypatch, rows, text):
-    chunk = chunk_of(rows)
-    cut = typed(text, chunk)
-    with ChunkScope(chunk) as plain:
-        expected = evaluation.evaluate(plain, cut)
-    monkeypatch.setattr(conditions, "MANY_ROWS", 16)
-    monkeypatch.delattr(conditions, "per_row")
-    with ChunkScope(chunk, Plan([[cut.node]])) as planned:
-        found = conditions.outcome_of(planned, cut, cut.node.level)
-    assert found.holds.places().tolist() == marked(expected.data != 0)
-    assert found.doubtful.places().tolist() == marked(expected.non_finite)

@@ -7,7 +7,7 @@ import numpy as np
 from effcorr.arrays import Array, segment_sums
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
-from effcorr.events.row_mask import RowMask
+from effcorr.events.row_mask import true_rows
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import Fault, Value, any_of, inherited_faults, non_finite_in
 from effcorr.expressions.functions import in_one_type, truth, with_gaps
@@ -16,7 +16,7 @@ from effcorr.jit import kernel
 
 
 def at_level(scope: ChunkScope, value: Value, level: Level) -> Value:
-    """One number for each event or row of the level, which must be no coarser than the value's own."""
+    """Return the value repeated for each event or row of `level`, which must be at least as fine as its own."""
     chunk = scope.chunk
     if value.level is Single.CONSTANT:
         size = level.offsets(chunk)[-1] if isinstance(level, Collection) else chunk.size
@@ -31,17 +31,17 @@ def at_level(scope: ChunkScope, value: Value, level: Level) -> Value:
         assert sizes is not None
         assert sizes.offsets is not None
         if not np.array_equal(sizes.offsets, value.level.offsets(chunk)):
-            raise _different_rows(chunk, {level.branch: sizes.offsets, value.level.branch: value.level.offsets(chunk)})
+            raise _different_rows_error(chunk, {level.branch: sizes.offsets, value.level.branch: value.level.offsets(chunk)})
         return value.rearranged(level, lambda data: np.repeat(data, sizes.values))
     require_same_rows(scope, level, value.level)
     return value
 
 
 def require_same_rows(scope: ChunkScope, first: Collection, second: Collection) -> None:
-    """Raise unless the two have as many rows as each other in every event."""
+    """Raise unless the two collections have the same number of rows in every event."""
     a, b = first.offsets(scope.chunk), second.offsets(scope.chunk)
     if a is not b and not _have_same_rows(scope, first, second):
-        raise _different_rows(scope.chunk, {first.branch: a, second.branch: b})
+        raise _different_rows_error(scope.chunk, {first.branch: a, second.branch: b})
 
 
 @once_per_chunk
@@ -49,7 +49,8 @@ def _have_same_rows(scope: ChunkScope, first: Collection, second: Collection) ->
     return np.array_equal(first.offsets(scope.chunk), second.offsets(scope.chunk))
 
 
-def _different_rows(chunk: Chunk, offsets: dict[str, Array]) -> DataError:
+def _different_rows_error(chunk: Chunk, offsets: dict[str, Array]) -> DataError:
+    """Return the error for two branches whose offsets differ. `offsets` holds them by branch name."""
     (first, a), (second, b) = offsets.items()
     event = int((a != b).argmax()) - 1
     return DataError(
@@ -60,7 +61,7 @@ def _different_rows(chunk: Chunk, offsets: dict[str, Array]) -> DataError:
 
 
 def events_of(chunk: Chunk, level: Level) -> Array:
-    """The event of each place at this level."""
+    """Return the index of the event for each entry at this level, with the shape (rows,) or (events,)."""
     events = np.arange(chunk.size)
     if isinstance(level, Collection):
         return np.repeat(events, np.diff(level.offsets(chunk)))
@@ -68,7 +69,7 @@ def events_of(chunk: Chunk, level: Level) -> Array:
 
 
 def first_in_event(chunk: Chunk, level: Level, mask: Array, event: int) -> int:
-    """The first place in the mask that belongs to this event."""
+    """Return the index of the first true entry of the mask that belongs to this event."""
     if not isinstance(level, Collection):
         return event
     start, stop = level.offsets(chunk)[event : event + 2]
@@ -76,7 +77,10 @@ def first_in_event(chunk: Chunk, level: Level, mask: Array, event: int) -> int:
 
 
 def reduced(function: str, arguments: list[Value], offsets: Array) -> Value:
-    """The arguments have a value for each row. A row that fails its condition may hold anything, as with a cut."""
+    """Return count, any, all, sum, mean, largest or smallest for each event, from arguments with a value for each row.
+
+    A second argument is a condition. A row that fails it may hold anything, as with a cut.
+    """
     if function == "count":
         return _count(arguments[0], offsets)
     if function in ("any", "all"):
@@ -84,10 +88,10 @@ def reduced(function: str, arguments: list[Value], offsets: Array) -> Value:
     if len(arguments) == 1:
         return _statistic(function, arguments[0], offsets)
     values, condition = arguments
-    passing = RowMask.of(truth(condition.data))
-    chosen, starts = passing.places(), passing.before(offsets)
+    rows, chosen_offsets = true_rows(truth(condition.data), offsets)
+    chosen = values.rearranged(values.level, lambda data: data.take(rows, mode="wrap"))
+    result = _statistic(function, chosen, chosen_offsets)
     counted = _count(condition, offsets)
-    result = _statistic(function, values.rearranged(values.level, lambda data: data.take(chosen, mode="wrap")), starts)
     faults = dict(result.faults)
     for fault, mask in counted.faults.items():
         faults[fault] = mask | faults.get(fault, False)
@@ -96,6 +100,7 @@ def reduced(function: str, arguments: list[Value], offsets: Array) -> Value:
 
 
 def _in_any_row(mask: Array, offsets: Array) -> Array:
+    """Return for each event whether the mask is true in any of its rows."""
     return segment_sums(mask, offsets, np.bool_)
 
 
@@ -108,12 +113,12 @@ def _count(condition: Value, offsets: Array) -> Value:
     non_finite = None
     if condition.non_finite is not None:
         non_finite = _in_any_row(condition.non_finite & counted, offsets)
-    counts = np.diff(RowMask.of(counted).before(offsets))
+    counts = np.diff(true_rows(counted, offsets)[1])
     return Value(counts, Single.PER_EVENT, non_finite, _faults_of_events(condition, offsets))
 
 
 def _any_or_all(condition: Value, offsets: Array, deciding: bool) -> Value:
-    """One row with the `deciding` outcome settles the event, whatever the others hold."""
+    """Return any(), for which `deciding` is True, or all(). One row with that outcome decides its event."""
     met = truth(condition.data)
     found = _in_any_row(met == deciding, offsets)
     non_finite = None
@@ -128,7 +133,7 @@ def _any_or_all(condition: Value, offsets: Array, deciding: bool) -> Value:
 
 
 def _statistic(function: str, rows: Value, offsets: Array) -> Value:
-    """All but the sum are NaN for an event without rows."""
+    """Return the sum, mean, largest or smallest of each event's rows. Without rows, all but the sum are NaN."""
     counts = np.diff(offsets)
     if function == "sum":
         data = segment_sums(rows.data, offsets)
@@ -147,25 +152,29 @@ def _statistic(function: str, rows: Value, offsets: Array) -> Value:
 
 @dataclass(frozen=True)
 class Targets:
-    """Where an index leads. The arrays have a value for each of its places."""
+    """The rows that an index points to. Each array has the shape of the index."""
 
-    #: among all rows of the chunk; in a gap, one past their end
+    #: the row's index within the chunk, or the chunk's number of rows where there is none
     rows: Array
-    #: where it leads to no row
+    #: a mask of the indices that point to no row
     gaps: Array
-    #: where that is because it is past the end, or not whole
+    #: a mask of those among them that are past the end, or not whole numbers
     wrong: Array
 
 
 def targets_of(chunk: Chunk, index: Value, offsets: Array | int) -> Targets:
-    """`offsets` are those of the indexed collection, or the length of a list. A negative index or NaN means none."""
+    """Return the rows that an index points to. A negative index or NaN points to no row.
+
+    `offsets` are those of the indexed collection. For a list of numbers, it is the length of the list.
+    """
     if isinstance(offsets, int):
         first: Array | int = 0
         count: Array | int = offsets
     elif isinstance(index.level, Collection) and index.data.dtype.kind == "i":
         size = len(index.data)
         targets = Targets(np.empty(size, np.int64), np.empty(size, bool), np.empty(size, bool))
-        _follow(np.ascontiguousarray(index.data), index.level.offsets(chunk), offsets, *vars(targets).values())
+        indices = np.ascontiguousarray(index.data)
+        _fill_targets(indices, index.level.offsets(chunk), offsets, targets.rows, targets.gaps, targets.wrong)
         return targets
     elif isinstance(index.level, Collection):
         repeats = np.diff(index.level.offsets(chunk))
@@ -176,25 +185,25 @@ def targets_of(chunk: Chunk, index: Value, offsets: Array | int) -> Targets:
     if index.data.dtype.kind == "f":
         wrong |= np.floor(index.data) < index.data
     found = (index.data >= 0) & ~wrong
-    beyond = offsets if isinstance(offsets, int) else offsets[-1]
-    return Targets(np.where(found, first + index.data.astype(np.int64), beyond), ~found, wrong)
+    no_row = offsets if isinstance(offsets, int) else offsets[-1]
+    return Targets(np.where(found, first + index.data.astype(np.int64), no_row), ~found, wrong)
 
 
 @kernel()
-def _follow(index: Array, own_offsets: Array, offsets: Array, rows: Array, gaps: Array, wrong: Array) -> None:
-    """The usual case of `targets_of` in one pass: a branch of row numbers."""
+def _fill_targets(index: Array, index_offsets: Array, offsets: Array, rows: Array, gaps: Array, wrong: Array) -> None:
+    """Fill the arrays of `Targets` in one pass, for the usual index: a branch of integers with a value for each row."""
     for event in range(len(offsets) - 1):
-        first, after, beyond = offsets[event], offsets[event + 1], offsets[-1]
-        for place in range(np.uint64(own_offsets[event]), np.uint64(own_offsets[event + 1])):
-            is_wrong = index[place] >= after - first
-            is_gap = is_wrong | (index[place] < 0)
-            rows[place] = beyond if is_gap else first + index[place]
-            gaps[place] = is_gap
-            wrong[place] = is_wrong
+        first, stop, no_row = offsets[event], offsets[event + 1], offsets[-1]
+        for entry in range(np.uint64(index_offsets[event]), np.uint64(index_offsets[event + 1])):
+            is_wrong = index[entry] >= stop - first
+            is_gap = is_wrong | (index[entry] < 0)
+            rows[entry] = no_row if is_gap else first + index[entry]
+            gaps[entry] = is_gap
+            wrong[entry] = is_wrong
 
 
 def indexed(chunk: Chunk, node: Indexed, source: Value, index: Value, targets: Targets) -> Value:
-    """`index` has a value for each place at the node's level."""
+    """Return source[index]. `index` must be at the node's level already, and `targets` says where it points."""
 
     def gathered(array: Array, in_gaps: object) -> Array:
         return np.append(array, np.array(in_gaps, array.dtype)).take(targets.rows, mode="wrap")
@@ -206,14 +215,14 @@ def indexed(chunk: Chunk, node: Indexed, source: Value, index: Value, targets: T
     found_faults = {fault: gathered(mask, False) for fault, mask in source.faults.items()}
     faults = inherited_faults("index", [Value(data, node.level, faults=found_faults), index])
     if targets.wrong.any():
-        faults[_bad_index(chunk, source, index, targets.wrong)] = targets.wrong
-    marks = source.non_finite if isinstance(source.level, Collection) else non_finite_in(source.data)
-    found_non_finite = None if marks is None else gathered(marks, False)
+        faults[_bad_index_fault(chunk, source, index, targets.wrong)] = targets.wrong
+    source_non_finite = source.non_finite if isinstance(source.level, Collection) else non_finite_in(source.data)
+    found_non_finite = None if source_non_finite is None else gathered(source_non_finite, False)
     non_finite = any_of([found_non_finite, index.non_finite, targets.gaps if targets.gaps.any() else None])
     return Value(data, node.level, non_finite, faults, source.is_whole)
 
 
-def _bad_index(chunk: Chunk, source: Value, index: Value, wrong: Array) -> Fault:
+def _bad_index_fault(chunk: Chunk, source: Value, index: Value, wrong: Array) -> Fault:
     def describe(event: int) -> str:
         number = index.data[first_in_event(chunk, index.level, wrong, event)]
         if isinstance(source.level, Collection):
@@ -229,11 +238,12 @@ def _bad_index(chunk: Chunk, source: Value, index: Value, wrong: Array) -> Fault
 
 
 def contains(chunk: Chunk, node: Contains, wanted: Value, array: Value) -> Value:
-    """`wanted` has a value for each place at the node's level. A NaN in the array matches nothing."""
+    """Return whether each value of `wanted`, at the node's level, is in its event's `array`. NaN matches nothing."""
     offsets = node.over.offsets(chunk)
     events = events_of(chunk, node.level)
     found = _found_in_events(wanted.data, events, array.data, events_of(chunk, node.over), node.level, offsets)
-    unsettled = {fault: segment_sums(mask, offsets, np.bool_)[events] & ~found for fault, mask in array.faults.items()}
+    # A fault in the array matters only where the value was not found among the other elements.
+    unsettled = {fault: _in_any_row(mask, offsets)[events] & ~found for fault, mask in array.faults.items()}
     faults = inherited_faults("in", [wanted, Value(found, node.level, faults=unsettled)])
     return Value(found, node.level, wanted.non_finite, faults)
 
@@ -241,10 +251,14 @@ def contains(chunk: Chunk, node: Contains, wanted: Value, array: Value) -> Value
 def _found_in_events(
     wanted: Array, events: Array, elements: Array, element_events: Array, level: Level, offsets: Array
 ) -> Array:
+    """Return whether each wanted value is among the elements of its event.
+
+    `events` and `element_events` give the event of each wanted value and of each element.
+    """
     wanted, elements = in_one_type(wanted, elements)
     if not isinstance(level, Collection):
-        return segment_sums(elements == wanted[element_events], offsets, np.bool_)
-    # Numbering the distinct values makes one whole number of each pair of an event and a value.
+        return _in_any_row(elements == wanted[element_events], offsets)
+    # With the distinct values numbered, each pair of an event and a value becomes one integer, which np.isin can seek.
     distinct, codes = np.unique(np.concatenate([wanted, elements]), return_inverse=True, equal_nan=False)
     pairs = np.concatenate([events, element_events]) * len(distinct) + codes
     return np.isin(pairs[: len(wanted)], pairs[len(wanted) :])

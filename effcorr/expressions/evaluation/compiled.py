@@ -1,4 +1,9 @@
-"""Compiled passes."""
+"""Evaluates long runs of arithmetic on the rows of a collection in one compiled loop, called a pass.
+
+numpy makes a trip through memory for every operation, and a pass makes one for all of them. `Plan` finds the passes,
+and `run_pass` has `jit.expression_loop` compile them. The numpy evaluation is the reference: it takes over wherever
+a pass cannot give the same result.
+"""
 
 from __future__ import annotations
 
@@ -13,9 +18,9 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.events.row_mask import RowMask
 from effcorr.expressions.evaluation.values import Value
-from effcorr.expressions.functions import ALWAYS_WHOLE, KEEPING_WHOLE, NARROW_OPERATIONS
+from effcorr.expressions.functions import gives_whole, NARROW_OPERATIONS
 from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation
-from effcorr.jit.expression_loop import InexactError, Operand, condition, non_finite, operate, truth_of
+from effcorr.jit.expression_loop import INTEGER_LIMIT, ExpressionLoop, InexactError, Operand
 from effcorr.jit.row_loop import NO_ROW, CompiledLoop, Loop
 from effcorr.jit.vector_code import WIDTH
 
@@ -23,82 +28,67 @@ LIBRARY_FUNCTIONS = {"exp", "log", "log2", "log10", "cbrt", "erf", "atan2"}
 LIBRARY_FUNCTIONS |= {prefix + name for prefix in ("", "a") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
 _COMPILED = {"+", "-", "*", "/", "**", "pow", "neg", "abs", "sq", "sqrt", "hypot", "min", "max", "float32", "bin_of"}
 _COMPILED |= {"<", "<=", ">", ">=", "and", "or", "not", "where", "rapidity", "pseudorapidity", *LIBRARY_FUNCTIONS}
-#: these are exact, and cheap to repeat
-_IN_CONDITIONS = {"<", "<=", ">", ">=", "and", "or", "not", "abs", "neg"}
 
-#: numpy is as fast for a few comparisons, and for fewer still of the other operations
+#: A pass needs this many operations, or this many that are not cheap in numpy. Below that, numpy is as fast.
 _FEWEST_OPERATIONS = 8
 _FEWEST_WIDE_OPERATIONS = 3
+#: a compiled bin_of() compares with every edge, so it is slow for more than these
 _MOST_EDGES = 40
 
 
 @dataclass(frozen=True, eq=False)
 class RowPass:
-    """Operations on the rows of one collection, with nothing between them that a pass cannot do."""
+    """Connected operations on the rows of one collection, all of which can be compiled."""
 
     level: Collection
-    #: each after those that it needs
+    #: the operations, in an order in which they can be computed
     members: tuple[Operation, ...]
     #: what the members are computed from, other than constants
     inputs: tuple[Node, ...]
-    #: the members that something else needs
+    #: the members whose values are needed outside the pass
     outputs: tuple[Operation, ...]
-    #: whether its one output is a condition, and is written as bits
-    gives_bits: bool = False
 
 
 class Plan:
-    """The passes of an analysis. `roots` has the nodes of each variant's expressions.
+    """The passes of an analysis. `roots` holds, for each variant, the root nodes of its expressions.
 
-    An operation belongs to the first variant that has it, so a variation repeats only what it changes.
+    An operation belongs to the first variant that has it, so a variation computes only what it changes.
     """
 
     def __init__(self, roots: Sequence[Sequence[Node]] = ()) -> None:
         stages: dict[Node, int] = {}
-        groups = [group for own in roots for group in _groups(own, stages) if _is_worthwhile(group)]
-        group_of: dict[Node, int] = {member: number for number, group in enumerate(groups) for member in group}
-        all_roots = {root for own in roots for root in own}
-        needed = {child for node in stages for child in node.children() if group_of.get(child) != group_of.get(node)}
-        needed |= all_roots
-        #: for each node that a pass gives
+        groups = [group for variant in roots for group in _groups(variant, stages) if _is_worthwhile(group)]
+        group_of: dict[Node, int] = {member: index for index, group in enumerate(groups) for member in group}
+        needed = {root for variant in roots for root in variant}
+        for node in stages:
+            needed.update(child for child in node.children() if group_of.get(child) != group_of.get(node))
+        #: the pass that computes a node, for each output of a pass
         self.passes: dict[Node, RowPass] = {}
         for group in groups:
             row_pass = _row_pass(group, needed)
             self.passes |= dict.fromkeys(row_pass.outputs, row_pass)
-        #: the nodes whose values never leave a pass
+        #: the nodes whose values never leave a pass, and so take no memory
         self.internal = set(group_of) - needed
-        #: for each root that ends in comparisons which no other pass makes
-        self.conditions = {root: self._condition(root) for root in all_roots if self._is_light(root)}
 
-    def _is_light(self, node: Node) -> bool:
-        is_compiled = node in self.passes
-        return (
-            isinstance(node, Operation) and node.function in _IN_CONDITIONS and _can_compile(node) and not is_compiled
-        )
 
-    def _condition(self, root: Node) -> RowPass:
-        return replace(_row_pass(list(dict.fromkeys(self._light_part(root))), {root}), gives_bits=True)
 
-    def _light_part(self, node: Node) -> Iterator[Operation]:
-        if isinstance(node, Operation) and self._is_light(node):
-            for argument in node.arguments:
-                yield from self._light_part(argument)
-            yield node
 
 
 def _can_compile(node: Node) -> bool:
     if not (isinstance(node, Operation) and isinstance(node.level, Collection)) or node.level.nested:
         return False
-    lists = [each for each in node.arguments if isinstance(each, Constant) and each.value.ndim]
-    return node.function in _COMPILED and all(len(each.value) <= _MOST_EDGES for each in lists)
+    lists = [argument for argument in node.arguments if isinstance(argument, Constant) and argument.value.ndim]
+    return node.function in _COMPILED and all(len(argument.value) <= _MOST_EDGES for argument in lists)
 
 
 def _groups(roots: Sequence[Node], stages: dict[Node, int]) -> list[list[Operation]]:
-    """The connected operations of each stage, among those not yet in `stages`.
+    """Return the groups of connected operations that can be compiled, among the nodes not yet in `stages`.
 
-    A new stage begins where a compiled value goes through something else, such as a reduction or a look-up.
+    A node's stage is how often, on the way to it, a compiled value has gone through something that is not compiled,
+    such as a reduction. A group stays within one stage, or it would need its own output as an input. The new nodes
+    are added to `stages`.
     """
-    leader: dict[Node, Node] = {}
+    leader: dict[Node, Node] = {}  # union-find: following the leaders ends at one node for each group
 
     def leader_of(node: Node) -> Node:
         while leader[node] is not node:
@@ -134,151 +124,83 @@ def _is_worthwhile(group: list[Operation]) -> bool:
 
 
 def _row_pass(group: list[Operation], needed: set[Node]) -> RowPass:
+    """Return the pass for a group of operations. Those that are in `needed` become its outputs."""
     members = set(group)
     arguments = dict.fromkeys(argument for node in group for argument in node.arguments)
-    inputs = tuple(each for each in arguments if each not in members and not isinstance(each, Constant))
+    inputs = tuple(argument for argument in arguments if argument not in members and not isinstance(argument, Constant))
     level = group[0].level
     assert isinstance(level, Collection)
     return RowPass(level, tuple(group), inputs, tuple(node for node in group if node in needed))
 
 
-#: whole numbers of 64 bits go into a pass only while they are this small
-_SMALL = 1 << 32
 
-
-class _InputKind(NamedTuple):
+class _InputType(NamedTuple):
     dtype: np.dtype
-    #: whether a mask of hidden NaNs may come with it
+    #: whether a mask of non-finite entries comes with the numbers. In a plain branch, the loop finds them itself.
     has_mask: bool
     is_whole: bool
 
 
-class _OutputKind(NamedTuple):
-    #: bool, int64 or float64. The loop itself writes whole numbers as float64.
-    dtype: type
-    is_whole: bool
-
-
 class _Code(NamedTuple):
-    loop: CompiledLoop
-    inputs: tuple[_InputKind, ...]
-    outputs: list[_OutputKind]
+    loop: ExpressionLoop
+    #: the nodes that hold whole numbers
+    whole: set[Node]
 
 
-_codes: weakref.WeakKeyDictionary[RowPass, dict[tuple[_InputKind, ...], _Code | None]] = weakref.WeakKeyDictionary()
+#: the code of each pass for the types that its inputs have had, or None if those types rule out an exact result
+_codes: weakref.WeakKeyDictionary[RowPass, dict[tuple[_InputType, ...], _Code | None]] = weakref.WeakKeyDictionary()
 
 
 def run_pass(row_pass: RowPass, inputs: Sequence[Value]) -> dict[Node, Value] | None:
-    """The values of its outputs, from one value for each row of each input. None if numpy has to do it."""
-    code = _code(row_pass, inputs)
-    if code is None:
+    """Return the value of each output, from inputs with one number for each row. Return None if numpy has to do it."""
+    if not inputs or not len(inputs[0].data) or not all(map(_can_enter_loop, inputs)):
         return None
-    count = len(inputs[0].data)
-    size = max(count, WIDTH)
-    results = [(np.empty(size, bool if kind.dtype is bool else float), np.empty(size, bool)) for kind in code.outputs]
-    arrays = [*_input_arrays(inputs, code.inputs, size), *(array for pair in results for array in pair)]
-    if not code.loop.run(size, arrays):
-        return None
-    values: dict[Node, Value] = {}
-    for node, (data, mask), kind in zip(row_pass.outputs, results, code.outputs, strict=True):
-        marked = mask[:count] if mask[:count].any() else None
-        values[node] = Value(data[:count].astype(kind.dtype, copy=False), node.level, marked, {}, kind.is_whole)
-    return values
-
-
-def run_condition(row_pass: RowPass, inputs: Sequence[Value]) -> tuple[RowMask, RowMask] | None:
-    """The same for a pass that gives bits, on WIDTH rows or more: where it holds, and where it rests on NaN."""
-    code = _code(row_pass, inputs)
-    if code is None:
-        return None
-    count = len(inputs[0].data)
-    holds, marked = RowMask.none(count), RowMask.none(count)
-    if not code.loop.run(count, [*_input_arrays(inputs, code.inputs, count), holds.words, marked.words]):
-        return None
-    return holds, marked
-
-
-def _code(row_pass: RowPass, inputs: Sequence[Value]) -> _Code | None:
-    if not (inputs and len(inputs[0].data) and all(map(_fits, inputs))):
-        return None
-    kinds = tuple(
-        _InputKind(value.data.dtype, not isinstance(node, Branch), value.is_whole)
+    types = tuple(
+        _InputType(value.data.dtype, not isinstance(node, Branch), value.is_whole)
         for node, value in zip(row_pass.inputs, inputs, strict=True)
     )
     codes = _codes.setdefault(row_pass, {})
-    if kinds not in codes:
-        codes[kinds] = _compiled(row_pass, kinds)
-    return codes[kinds]
+    if types not in codes:
+        try:
+            codes[types] = _compile(row_pass, types)
+        except InexactError:
+            codes[types] = None
+    code = codes[types]
+    if code is None:
+        return None
+    results = code.loop.run([(value.data, value.non_finite) for value in inputs])
+    if results is None:
+        return None
+    return {
+        node: Value(data, node.level, non_finite, whole_or_nan=node in code.whole)
+        for node, (data, non_finite) in zip(row_pass.outputs, results, strict=True)
+    }
 
 
-def _fits(value: Value) -> bool:
+def _can_enter_loop(value: Value) -> bool:
     data = value.data
     if value.faults or data.dtype == np.float16:
         return False
-    return data.dtype.kind == "f" or data.itemsize < 8 or bool(data.min() > -_SMALL and data.max() < _SMALL)
+    if data.dtype.kind == "f" or data.itemsize < 8:
+        return True
+    return bool(data.min() > -INTEGER_LIMIT and data.max() < INTEGER_LIMIT)
 
 
-def _input_arrays(inputs: Sequence[Value], kinds: Sequence[_InputKind], size: int) -> list[Array]:
-    arrays = []
-    for value, kind in zip(inputs, kinds, strict=True):
-        arrays.append(value.data)
-        if kind.has_mask:
-            arrays.append(np.zeros(size, bool) if value.non_finite is None else value.non_finite)
-    return [np.ascontiguousarray(array) if len(array) == size else np.resize(array, size) for array in arrays]
-
-
-def _compiled(row_pass: RowPass, kinds: tuple[_InputKind, ...]) -> _Code | None:
-    loop = Loop()
-    operands = {node: _loaded(loop, kind) for node, kind in zip(row_pass.inputs, kinds, strict=True)}
-    whole = {node for node, kind in zip(row_pass.inputs, kinds, strict=True) if kind.is_whole}
-    try:
-        for node in row_pass.members:
-            for each in node.arguments:
-                if isinstance(each, Constant):
-                    operands[each] = _constant(loop, each.value)
-                    whole |= {each} if each.value.dtype.kind != "f" else set()
-            operands[node] = operate(loop, node.function, [operands[each] for each in node.arguments])
-            numbers = node.arguments[1:] if node.function == "where" else node.arguments
-            keeps_whole = node.function in KEEPING_WHOLE and whole.issuperset(numbers)
-            if keeps_whole or node.function in ALWAYS_WHOLE or operands[node].whole_below is not None:
-                whole.add(node)
-    except InexactError:
-        return None
+def _compile(row_pass: RowPass, types: tuple[_InputType, ...]) -> _Code:
+    loop = ExpressionLoop()
+    operands: dict[Node, Operand] = {}
+    is_whole: dict[Node, bool] = {}
+    for source, input_type in zip(row_pass.inputs, types, strict=True):
+        operands[source] = loop.input(input_type.dtype, input_type.has_mask)
+        is_whole[source] = input_type.is_whole
+    for node in row_pass.members:
+        for argument in node.arguments:
+            if isinstance(argument, Constant):
+                operands[argument] = loop.constant(argument.value)
+                is_whole[argument] = argument.value.dtype.kind != "f"
+        operands[node] = loop.apply(node.function, [operands[argument] for argument in node.arguments])
+        arguments_are_whole = [is_whole[argument] for argument in node.arguments]
+        is_whole[node] = operands[node].is_integer or gives_whole(node.function, arguments_are_whole)
     for node in row_pass.outputs:
-        _store(loop, operands[node], row_pass.gives_bits)
-    outputs = [_OutputKind(_type_of(operands[node]), node in whole) for node in row_pass.outputs]
-    return _Code(loop.compiled(), kinds, outputs)
-
-
-def _store(loop: Loop, output: Operand, as_bits: bool) -> None:
-    if as_bits:
-        loop.store_bits(truth_of(loop, output))
-        loop.store_bits(non_finite(loop, output))
-    else:
-        loop.store(output.name, output.is_condition)
-        loop.store(non_finite(loop, output), is_condition=True)
-
-
-def _type_of(operand: Operand) -> type:
-    if operand.is_condition:
-        return bool
-    return np.float64 if operand.whole_below is None else np.int64
-
-
-def _loaded(loop: Loop, kind: _InputKind) -> Operand:
-    name = loop.load(kind.dtype)
-    hidden = loop.load(np.dtype(bool)) if kind.has_mask else NO_ROW
-    if kind.dtype.kind == "b":
-        return condition(name, hidden)
-    limit = None if kind.dtype.kind == "f" else min(2.0 ** (8 * kind.dtype.itemsize), _SMALL)
-    return Operand(name, False, hidden, limit)
-
-
-def _constant(loop: Loop, value: Array) -> Operand:
-    if value.ndim:
-        return Operand("", known=value)
-    if value.dtype.kind == "f":
-        return Operand(loop.constant(float(value)), known=value)
-    if abs(float(value)) >= 2.0**53:
-        raise InexactError
-    return Operand(loop.constant(float(value)), whole_below=abs(float(value)), known=value)
+        loop.output(operands[node])
+    return _Code(loop, {node for node in row_pass.outputs if is_whole[node]})

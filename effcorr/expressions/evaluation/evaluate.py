@@ -29,13 +29,13 @@ from effcorr.expressions.evaluation.values import (
     non_finite_in,
     non_finite_result,
 )
-from effcorr.expressions.functions import ALWAYS_WHOLE, BIT_OPERATIONS, KEEPING_WHOLE, OPERATIONS, with_gaps
+from effcorr.expressions.functions import BIT_OPERATIONS, gives_whole, OPERATIONS, with_gaps
 from effcorr.expressions.syntax import ExpressionError
 from effcorr.expressions.tree import Collection, Expression, Single
 
 
 def evaluate(scope: ChunkScope, expression: Expression) -> Value:
-    """The values at the expression's own level."""
+    """Return the value of the expression at its own level: a constant, or one number for each event or row."""
     with _working_on(scope, expression):
         return _value(scope, expression.node)
 
@@ -47,12 +47,12 @@ def loop_input(scope: ChunkScope, expression: Expression, node: tree.Node, level
 
 
 def per_row(scope: ChunkScope, expression: Expression, collection: Collection) -> Value:
-    """One value for each row of the collection."""
+    """Return the value of the expression for each row of the collection."""
     return at_level(scope, evaluate(scope, expression), collection)
 
 
 def per_event(scope: ChunkScope, expression: Expression) -> Value:
-    """One value for each event."""
+    """Return the value of the expression for each event. Raise if it differs between the rows of an event."""
     value = evaluate(scope, expression)
     if not isinstance(value.level, Collection):
         return at_level(scope, value, Single.PER_EVENT)
@@ -61,11 +61,12 @@ def per_event(scope: ChunkScope, expression: Expression) -> Value:
             f'{expression.location}: "{expression.text}" needs one value per event, but {value.level.branch} has one '
             "per track. Use count(...) or sum(...), or an element such as name[0]."
         )
-    return _shared_by_rows(scope, expression, value, value.level)
+    return _value_repeated_in_rows(scope, expression, value, value.level)
 
 
 @contextlib.contextmanager
 def _working_on(scope: ChunkScope, expression: Expression) -> Iterator[None]:
+    """Name this expression in the warnings and errors of a block, and silence numpy's warnings about NaN."""
     scope.remarks.subject = expression.text
     try:
         with np.errstate(all="ignore"):
@@ -92,25 +93,26 @@ def _value(scope: ChunkScope, node: tree.Node) -> Value:
         case tree.Operation():
             return _operate(scope, node, inputs)
         case tree.Reduction():
-            rows = [at_level(scope, each, node.over) for each in inputs]
+            rows = [at_level(scope, value, node.over) for value in inputs]
             return reduced(node.function, rows, node.over.offsets(chunk))
         case tree.Indexed():
             return _index(scope, node, *inputs)
         case tree.Contains():
             return _search(scope, node, *inputs)
         case tree.LookUp():
-            return _look_up(scope, node, [at_level(scope, each, node.level) for each in inputs])
+            return _look_up(scope, node, [at_level(scope, value, node.level) for value in inputs])
     raise TypeError(f"no way to evaluate a {type(node).__name__}")
 
 
 @once_per_chunk
 def _pass_values(scope: ChunkScope, row_pass: RowPass) -> dict[tree.Node, Value]:
+    """Return the outputs of a pass: from its compiled loop, or from numpy if the loop cannot give them exactly."""
     inputs = [at_level(scope, _pass_input(scope, node), row_pass.level) for node in row_pass.inputs]
     values = run_pass(row_pass, inputs)
     if values is None:
         values = {}
         for node in row_pass.members:
-            arguments = [values.get(each) or _value(scope, each) for each in node.arguments]
+            arguments = [values.get(argument) or _value(scope, argument) for argument in node.arguments]
             values[node] = _operate(scope, node, arguments)
     return {node: values[node] for node in row_pass.outputs}
 
@@ -122,24 +124,25 @@ def _pass_input(scope: ChunkScope, node: tree.Node) -> Value:
 
 
 def _operate(scope: ChunkScope, node: tree.Operation, inputs: list[Value]) -> Value:
+    """Apply one operator or function with numpy, and carry along the masks of its inputs."""
     function = node.function
-    inputs = [each if each.level is Single.CONSTANT else at_level(scope, each, node.level) for each in inputs]
-    arguments = [each.data for each in inputs]
-    if function in BIT_OPERATIONS and all(each.is_whole for each in inputs):
+    inputs = [value if value.level is Single.CONSTANT else at_level(scope, value, node.level) for value in inputs]
+    arguments = [value.data for value in inputs]
+    if function in BIT_OPERATIONS and all(value.is_whole for value in inputs):
         data = _on_bits_with_gaps(function, arguments)
     else:
         data = np.asarray(OPERATIONS[function](*arguments))
-    _remark(scope, doubt_about(function, arguments) or doubt_about_branches(node, scope.chunk))
+    _add_warning(scope, doubt_about(function, arguments) or doubt_about_branches(node, scope.chunk))
     scope.remarks.misread_before |= misread_operation(scope.remarks.subject, function, arguments)
-    numbers = inputs[1:] if function == "where" else inputs
-    is_whole = function in ALWAYS_WHOLE or (function in KEEPING_WHOLE and all(each.is_whole for each in numbers))
+    is_whole = gives_whole(function, [value.is_whole for value in inputs])
     non_finite = non_finite_result(function, inputs, data)
     return Value(data, node.level, non_finite, inherited_faults(function, inputs), is_whole)
 
 
 def _on_bits_with_gaps(function: str, arguments: list[Array]) -> Array:
+    """Apply a bit operation to whole numbers, which are stored as floats if some of them are NaN."""
     gaps = any_of(map(non_finite_in, arguments))
-    whole = [_as_whole(each) for each in arguments]
+    whole = [_as_whole(argument) for argument in arguments]
     return with_gaps(np.asarray(OPERATIONS[function](*whole)), gaps)
 
 
@@ -149,7 +152,7 @@ def _as_whole(numbers: Array) -> Array:
     return np.where(np.isfinite(numbers), numbers, 0).astype(np.int64)
 
 
-def _remark(scope: ChunkScope, doubt: str | None) -> None:
+def _add_warning(scope: ChunkScope, doubt: str | None) -> None:
     if doubt:
         scope.remarks.doubts.add(f'"{scope.remarks.subject}" {doubt}')
 
@@ -165,34 +168,35 @@ def _index(scope: ChunkScope, node: tree.Indexed, source: Value, index: Value) -
 
 @once_per_chunk
 def _targets(scope: ChunkScope, index: tree.Node, level: tree.Level, offsets: bytes) -> Targets:
-    """The offsets come as bytes, so that all members of a collection share the result."""
+    """Return where an index points. The offsets come as bytes, so that all branches of a collection share the result.
+    """
     return targets_of(scope.chunk, at_level(scope, _value(scope, index), level), np.frombuffer(offsets, np.int64))
 
 
 def _search(scope: ChunkScope, node: tree.Contains, wanted: Value, array: Value) -> Value:
-    _remark(scope, doubt_about_ids(wanted.data, array.data))
+    _add_warning(scope, doubt_about_ids(wanted.data, array.data))
     return contains(scope.chunk, node, at_level(scope, wanted, node.level), array)
 
 
 def _look_up(scope: ChunkScope, node: tree.LookUp, inputs: list[Value]) -> Value:
     chunk = scope.chunk
-    data, without_map = node.source.values([each.data for each in inputs])
+    data, without_map = node.source.values([value.data for value in inputs])
     faults = inherited_faults("look_up", inputs)
     if without_map is not None:
 
         def describe(event: int) -> str:
-            place = first_in_event(chunk, node.level, without_map, event)
-            return node.source.describe_missing([each.data[place].item() for each in inputs])
+            index = first_in_event(chunk, node.level, without_map, event)
+            return node.source.describe_missing([value.data[index].item() for value in inputs])
 
         faults[Fault(describe, can_be_tested=True)] = without_map
     return Value(data, node.level, non_finite_result("look_up", inputs, data), faults)
 
 
-def _shared_by_rows(scope: ChunkScope, expression: Expression, value: Value, rows: Collection) -> Value:
-    """In a tree with one row per track, an event's value stands on each of its rows."""
+def _value_repeated_in_rows(scope: ChunkScope, expression: Expression, value: Value, rows: Collection) -> Value:
+    """Return the value of each event in a tree with one entry per track, where all its rows must repeat it."""
     offsets = rows.offsets(scope.chunk)
-    firsts = offsets[:-1]
-    repeated = np.repeat(value.data[firsts], np.diff(offsets))
+    first_rows = offsets[:-1]
+    repeated = np.repeat(value.data[first_rows], np.diff(offsets))
     both_nan = (repeated != repeated) & (value.data != value.data)
     differs = (repeated != value.data) & ~both_nan
     if differs.any():
@@ -201,4 +205,4 @@ def _shared_by_rows(scope: ChunkScope, expression: Expression, value: Value, row
             f'{scope.chunk.locate(event)}: "{expression.text}" ({expression.location}) needs one value per event, '
             "but differs between this event's rows."
         )
-    return value.rearranged(Single.PER_EVENT, lambda data: data[firsts])
+    return value.rearranged(Single.PER_EVENT, lambda data: data[first_rows])

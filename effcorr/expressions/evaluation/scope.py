@@ -18,7 +18,7 @@ Computed = TypeVar("Computed")
 
 @dataclass
 class Remarks:
-    """What came to light in a chunk's values."""
+    """What was noticed while the expressions of a chunk were evaluated."""
 
     #: warnings for the user
     doubts: set[str] = field(default_factory=set)
@@ -29,10 +29,10 @@ class Remarks:
 
 
 class ChunkScope:
-    """Keeps the results of `once_per_chunk` functions, and lets go of them and of the chunk when its block ends."""
+    """Holds a chunk and the results of the `once_per_chunk` functions, and frees both when its `with` block ends."""
 
     def __init__(self, chunk: Chunk, plan: Plan | None = None) -> None:
-        """Without a `plan` of compiled passes, numpy does everything."""
+        """Without a `plan` of compiled passes, numpy evaluates everything."""
         self.chunk = chunk
         self.plan = plan or Plan()
         self.remarks = Remarks()
@@ -47,7 +47,7 @@ class ChunkScope:
 
     @contextlib.contextmanager
     def nested(self) -> Iterator[None]:
-        """A block that reuses the results so far, and whose own are freed at its end."""
+        """Open a block that can use the results so far. The results that it adds are freed at its end."""
         self._results = self._results.new_child()
         try:
             yield
@@ -58,17 +58,17 @@ class ChunkScope:
 def once_per_chunk(
     function: Callable[Concatenate[ChunkScope, Arguments], Computed],
 ) -> Callable[Concatenate[ChunkScope, Arguments], Computed]:
-    """Keep a function's result in the scope that is its first argument. Callers must not change the result.
+    """Cache a function's result in the scope that is its first argument. Callers must not change the result.
 
-    The other arguments are the key, so no number can depend on something outside it. Expressions and
-    parts of an analysis count by their content, and the results of other such functions by their identity.
+    The other arguments are the key, so the function must depend on nothing else. Expressions and parts of an
+    analysis are compared by their content, and the results of other cached functions by their identity.
     """
 
     @functools.wraps(function)
-    def remembering(scope: ChunkScope, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Computed:
+    def cached(scope: ChunkScope, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Computed:
         key = (function, *arguments, *keywords.items())
         if key not in scope._results:
             scope._results[key] = function(scope, *arguments, **keywords)
         return scope._results[key]
 
-    return remembering
+    return cached

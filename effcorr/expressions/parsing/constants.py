@@ -24,15 +24,10 @@ _GROUPED_DIGITS = re.compile(
 _PERHAPS_GROUPED = re.compile(r"[1-9]\d{0,2}([,\s])\d{3}(\1\d{3})?")
 
 
-def number_array(numbers: list[Any]) -> Array:
-    """Whole numbers stay whole."""
-    if all(isinstance(number, int) for number in numbers):
-        return narrowest(np.array(numbers, object))
-    return np.array(numbers, float)
 
 
 def read_number_list(path: Path) -> tuple[list[int], list[str]]:
-    """The whole numbers in a text file, in their order, and the warnings about it."""
+    """Return the whole numbers of a text file in their order, and the warnings about the file."""
     numbers = []
     warnings: list[str] = []
     for line_number, line in listed_lines(read_text(path)):
@@ -55,17 +50,22 @@ def read_number_list(path: Path) -> tuple[list[int], list[str]]:
     return numbers, warnings
 
 
-#: the one argument of each that may be a list
-_LIST_PLACES = {"in": 1, "bin_of": 1, "index": 0}
+#: the operations that take a list, and the position of that argument
+_LIST_ARGUMENT = {"in": 1, "bin_of": 1, "index": 0}
 
 
 def list_of(numbers: Sequence[int | float]) -> Syntax:
-    """A list, in its written order."""
-    return Syntax("list", value=number_array(list(numbers)))
+    """Return the node for a list of numbers, in their written order. Whole numbers stay whole."""
+    if all(isinstance(number, int) for number in numbers):
+        return Syntax("list", value=narrowest(np.array(numbers, object)))
+    return Syntax("list", value=np.array(numbers, float))
 
 
 def builtin_name(written: str, arguments: int, defined: Sequence[str]) -> str:
-    """The one spelling of a built-in function. `defined` are the config's own, for the suggestion."""
+    """Return the standard name of a built-in function, after checking its number of arguments.
+
+    `defined` holds the names of the config's functions, which the error may suggest.
+    """
     name = written.lower().removeprefix("tmath::").removeprefix("std::")
     name = FUNCTION_ALIASES.get(name, name)
     if name not in FUNCTIONS:
@@ -76,7 +76,7 @@ def builtin_name(written: str, arguments: int, defined: Sequence[str]) -> str:
 
 
 def check_argument_count(function: str, given: int, fewest: int, most: int) -> None:
-    """Raise unless the function takes so many arguments."""
+    """Raise unless the number of arguments `given` is from `fewest` to `most`."""
     if not fewest <= given <= most:
         wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
         noun = "argument" if most == 1 else "arguments"
@@ -84,13 +84,16 @@ def check_argument_count(function: str, given: int, fewest: int, most: int) -> N
 
 
 def applied(op: str, args: list[Syntax], doubts: list[str]) -> Syntax:
-    """`op` of the arguments. A warning about a constant part is added to `doubts`."""
+    """Return the node for `op` applied to resolved arguments, which is a number if they are all constant.
+
+    A warning about such a constant is appended to `doubts`.
+    """
     if op == "items":
         if any(arg.op != "number" for arg in args):
             raise ExpressionError("a list can hold only constant numbers.")
         return list_of([arg.value for arg in args])
-    for place, arg in enumerate(args):
-        if arg.op == "list" and place != _LIST_PLACES.get(op):
+    for position, arg in enumerate(args):
+        if arg.op == "list" and position != _LIST_ARGUMENT.get(op):
             raise ExpressionError('a list can stand only after "in", before an index, or as the edges of bin_of().')
     if op == "in":
         if args[1].op not in ("number", "list"):
@@ -104,7 +107,7 @@ def applied(op: str, args: list[Syntax], doubts: list[str]) -> Syntax:
     elif op == "index" and args[1].op == "number" and args[1].value < 0:
         raise ExpressionError(f"there is no row {args[1].value:g}. Rows count from 0, not from the end.")
     if op in OPERATIONS and all(arg.op in ("number", "list") for arg in args):
-        return _folded(op, args, doubts)
+        return _worked_out(op, args, doubts)
     return Syntax(op, *args)
 
 
@@ -119,7 +122,8 @@ def _element(numbers: Syntax, index: float) -> Syntax:
     return Syntax("number", value=numbers.value[int(index)].item())
 
 
-def _folded(op: str, args: list[Syntax], doubts: list[str]) -> Syntax:
+def _worked_out(op: str, args: list[Syntax], doubts: list[str]) -> Syntax:
+    """Return the number that an operation on constants gives."""
     with np.errstate(all="ignore"):
         value = np.asarray(OPERATIONS[op](*(arg.value for arg in args))).item()
         doubt = doubt_about(op, [np.asarray(arg.value) for arg in args])

@@ -19,66 +19,67 @@ from effcorr.maps.map_set import MapSet, pick_text
 
 @dataclass(frozen=True, eq=False)
 class LookUpTable:
-    """Its arguments are the coordinates on the axes, and then the values of the picks."""
+    """The maps of one look-up. Its arguments are the coordinates on the axes, and then the values of the picks."""
 
     name: str
     map_set: MapSet
-    #: the value beyond a map's axes, unless it is that of the nearest cell
+    #: the value beyond a map's axes, or "clamp" for that of the nearest cell
     outside: float | Literal["clamp"]
     #: the expressions as they are written, for messages
     axis_texts: tuple[str, ...]
     pick_texts: tuple[str, ...]
 
     def __repr__(self) -> str:
-        """Stands for the content in saved states."""
+        """Return a digest of the content, which saved states hold."""
         return digest(self.map_set, self.outside)
 
     @property
     def maps(self) -> tuple[Map, ...]:
-        """All that a point may get."""
+        """All the maps that it picks among."""
         return self.map_set.maps
 
     def values(self, arguments: Sequence[Array]) -> tuple[Array, Array | None]:
-        """The value at each place, and a mask of the places whose pick has no map, or None.
+        """Return the value at each point, and a mask of the points whose pick has no map, or None.
 
-        The value is NaN at those, and where an argument is NaN. A pick that is NaN is not in the mask.
+        All arrays have the shape (points,). The value is NaN where there is no map, and where an argument is NaN. A
+        point whose pick is NaN is not in the mask.
         """
         coordinates = arguments[: len(self.axis_texts)]
-        by = arguments[len(self.axis_texts) :]
+        picks = arguments[len(self.axis_texts) :]
         unknown = _any_nan(arguments)
-        numbers = missing = None
+        map_indices = missing = None
         if self.map_set.picker is not None:
-            numbers, missing = self.map_set.picker.choose(by)
+            map_indices, missing = self.map_set.picker.choose(picks)
             if missing.any():
                 unknown = unknown | missing
-                missing &= ~_any_nan(by)
+                missing &= ~_any_nan(picks)
             if not missing.any():
                 missing = None
         if not unknown.any():
-            return self._at(coordinates, numbers), missing
+            return self._values_at(coordinates, map_indices), missing
         known = np.flatnonzero(~unknown)
-        if numbers is not None:
-            numbers = numbers.take(known, mode="wrap")  # the mode that checks least
+        if map_indices is not None:
+            map_indices = map_indices.take(known, mode="wrap")  # "wrap" is the fastest mode
         values = np.full(len(unknown), np.nan)
-        values[known] = self._at([each.take(known, mode="wrap") for each in coordinates], numbers)
+        values[known] = self._values_at([axis.take(known, mode="wrap") for axis in coordinates], map_indices)
         return values, missing
 
-    def describe_missing(self, arguments_at_one_place: Sequence[float]) -> str:
-        """Words for a place whose pick has no map."""
-        by = zip(self.pick_texts, arguments_at_one_place[len(self.axis_texts) :], strict=True)
-        picked = ", ".join(f"{text} = {pick_text(value)}" for text, value in by)
+    def describe_missing(self, arguments: Sequence[float]) -> str:
+        """Return the message that there is no map for the arguments of one point."""
+        picks = zip(self.pick_texts, arguments[len(self.axis_texts) :], strict=True)
+        picked = ", ".join(f"{text} = {pick_text(value)}" for text, value in picks)
         return f'the look-up "{self.name}" has no map for {picked} ({self.map_set.name})'
 
-    def _at(self, coordinates: Sequence[Array], numbers: Array | None) -> Array:
+    def _values_at(self, coordinates: Sequence[Array], map_indices: Array | None) -> Array:
         with np.errstate(all="ignore"):
-            values, outside, _ = self.map_set.at(coordinates, numbers)
+            values, outside, _ = self.map_set.at(coordinates, map_indices)
         if outside is not None and self.outside != "clamp":
             values[outside] = self.outside
         return values
 
 
 def look_ups_in(expressions: Iterable[Syntax]) -> list[LookUpTable]:
-    """Those that the expressions use at any depth, once each."""
+    """Return the look-ups that the expressions use at any depth, sorted by name."""
     waiting = list(expressions)
     seen = set()
     tables = {}
@@ -102,22 +103,23 @@ def _any_nan(arrays: Sequence[Array]) -> Array:
 
 
 def axis_names(settings: MapSettings, maps: list[Map]) -> list[str]:
-    own = [axis.name for axis in maps[0].axes]
+    """Return the text of the expression for each axis: the key `axes`, or else the names that the maps give."""
+    stored_names = [axis.name for axis in maps[0].axes]
     for map_ in maps:
-        if settings.axes is None and None in own:
+        if settings.axes is None and None in stored_names:
             raise ConfigError(
                 f'{map_.name} needs "axes", one expression for each of its axes ({_described_axes(map_)}), '
-                f'as in {{map: "{settings.map}", axes: [{", ".join(["..."] * len(own))}]}}.'
+                f'as in {{map: "{settings.map}", axes: [{", ".join(["..."] * len(stored_names))}]}}.'
             )
         if settings.axes is not None and len(settings.axes) != len(map_.axes):
             raise ConfigError(
                 f'"axes" lists {len(settings.axes)}, but {map_.name} has {len(map_.axes)}: {_described_axes(map_)}.'
             )
-        if [axis.name for axis in map_.axes] != own:
+        if [axis.name for axis in map_.axes] != stored_names:
             raise ConfigError(f"{map_.name} has other axes than {maps[0].name}.")
-    if settings.axes and settings.axes != own and set(settings.axes) == set(own):
-        raise ConfigError(f'"axes" renames in order, and would swap the axes of {maps[0].name} ({listing(own)}).')
-    return settings.axes or [str(name) for name in own]
+    if settings.axes and settings.axes != stored_names and set(settings.axes) == set(stored_names):
+        raise ConfigError(f'"axes" renames in order, and would swap the axes of {maps[0].name} ({listing(stored_names)}).')
+    return settings.axes or [str(name) for name in stored_names]
 
 
 def _described_axes(map_: Map) -> str:
@@ -129,6 +131,7 @@ def _described_axes(map_: Map) -> str:
 
 
 def check_interpolation(map_: Map, interpolated: tuple[bool, ...], names: list[str], location: str) -> None:
+    """Raise unless the map allows interpolation along just the axes for which `interpolated` is true."""
     if isinstance(map_, Grid) and map_.needs_interpolation and not any(interpolated):
         raise ConfigError(
             f"{location}: the x errors of {map_.name} do not mark out bins. Add interpolate: [{listing(names)}]."

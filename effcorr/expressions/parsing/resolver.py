@@ -36,7 +36,7 @@ class DefinedFunction:
 
 
 def split_definitions(config: Config) -> tuple[dict[str, Any], dict[str, DefinedFunction]]:
-    """The plain definitions, and those with arguments. A name may be both."""
+    """Return the plain definitions and those with arguments, both by name. A name may be in both."""
     plain = {}
     functions: dict[str, DefinedFunction] = {}
     for key, value in config.settings.define.items():
@@ -49,7 +49,7 @@ def split_definitions(config: Config) -> tuple[dict[str, Any], dict[str, Defined
         if name in functions:
             raise ConfigError(f'{location}: "{functions[name].key}" is defined too. Remove one, or use the same key.')
         if len(set(parameters)) < len(parameters):
-            raise ConfigError(f"{location}: two arguments have one name.")
+            raise ConfigError(f"{location}: two arguments have the same name. Rename one.")
         if not isinstance(value, str | int | float):
             raise ConfigError(f"{location}: a definition with arguments must be an expression.")
         functions[name] = DefinedFunction(key, parameters, str(value))
@@ -57,7 +57,7 @@ def split_definitions(config: Config) -> tuple[dict[str, Any], dict[str, Defined
 
 
 def names_in(value: Any) -> Iterator[str]:
-    """The names that a plain expression or list uses. A fault in it is reported when it is resolved."""
+    """Yield the names that a definition uses. A syntax error is left to be reported when it is resolved."""
     texts = value if isinstance(value, list) else [value]
     try:
         waiting = [parse(text) for text in texts if isinstance(text, str)]
@@ -75,9 +75,10 @@ _NO_NAMES: Mapping[str, Syntax] = {}
 
 
 class Resolver:
-    """The `define` section of one config.
+    """Turns the texts of one config into expressions, with the definitions of its `define` section.
 
-    `branches` lists the input's branches, and is called only if need be. `reader` reads the maps of look-ups.
+    `branches` returns the names of the input's branches. It may have to open a file, so it is called only when
+    needed. `reader` reads the maps of look-ups.
     """
 
     def __init__(
@@ -89,22 +90,25 @@ class Resolver:
         self._definitions, self._functions = split_definitions(config)
         self._resolved: dict[str, Syntax] = {}
         self._calls: dict[tuple[str, ...], Syntax] = {}
-        #: the keys of the definitions, and the locations of the texts, that are being resolved; innermost last
-        self._open: list[str] = []
+        #: the keys of the definitions that are being resolved, and the locations of their texts, innermost last
+        self._open_definitions: list[str] = []
         self._locations: list[str] = []
         self._terms = 0
         self._doubts: list[str] = []
-        #: about what is written in a doubtful way
+        #: warnings about expressions that may not mean what the user intended
         self.warnings: list[str] = []
         #: where each branch is first named
         self.branch_locations: dict[str, str] = {}
 
     def expression(self, text: str, *path: str | int, given: Mapping[str, Syntax] = _NO_NAMES) -> Expression:
-        """The expression that stands at `path` in the config. `given` holds names with a special meaning in it."""
+        """Return the expression whose text stands at the key `path` of the config.
+
+        `given` holds the names that have a special meaning in this expression, such as `eff` in a response.
+        """
         return self.expression_at(text, self.config.locate(*path), given)
 
     def expression_at(self, text: str, location: str, given: Mapping[str, Syntax] = _NO_NAMES) -> Expression:
-        """The same for text that stands elsewhere, such as in a map's file."""
+        """Return the expression for a text that stands at any `location`, such as in a map's file."""
         syntax = self._parsed(text, location, given)
         if syntax.op == "list":
             raise ConfigError(f'{location}: a list can only stand after "in", or before an index.')
@@ -113,7 +117,7 @@ class Resolver:
         return Expression(syntax, " ".join(text.split()), location)
 
     def number_list(self, name: str, location: str) -> Array:
-        """A defined list, in its written order."""
+        """Return the numbers of a defined list, in their written order."""
         if name not in self._definitions:
             raise ConfigError(f'{location}: there is no list "{name}" under define.{suggest(name, self._definitions)}')
         syntax = self._definition(name)
@@ -122,7 +126,7 @@ class Resolver:
         return syntax.value
 
     def in_known_case(self, name: str) -> str:
-        """The definition or branch that a map's axis means, if a spreadsheet has changed its letter case."""
+        """Return the definition or branch that a map's axis names, even if a spreadsheet has changed its case."""
         if name in self._definitions or name in self.branch_locations or not name.isidentifier():
             return name
         known = {*self._definitions, *self._branches()}
@@ -130,21 +134,22 @@ class Resolver:
         return matches[0] if len(matches) == 1 else name
 
     def finish(self) -> None:
-        """Check the definitions that nothing used. One that an override created must be a misspelling."""
+        """Check the definitions that nothing has used. If an override created one, it must be misspelt."""
         unused = [name for name in self._definitions if name not in self._resolved]
         called = {call[0] for call in self._calls}
-        uncalled = {name: each for name, each in self._functions.items() if each.key not in called}
+        uncalled = {name: function for name, function in self._functions.items() if function.key not in called}
         used_locations = dict(self.branch_locations)
         for name in unused:
-            self._refuse_idle_override(name, name)
+            self._refuse_unused_override(name, name)
             self._definition(name)
         for name, function in uncalled.items():
-            self._refuse_idle_override(function.key, name)
+            self._refuse_unused_override(function.key, name)
             with self._reading(self.config.locate("define", function.key)):
                 parse(function.body)
         self.branch_locations = used_locations
 
-    def _refuse_idle_override(self, key: str, name: str) -> None:
+    def _refuse_unused_override(self, key: str, name: str) -> None:
+        """Raise if an override created this unused definition, and no variation or scan uses it either."""
         if ("define", key) not in self.config.created:
             return
         settings = self.config.settings
@@ -158,7 +163,7 @@ class Resolver:
 
     @contextlib.contextmanager
     def _reading(self, location: str) -> Iterator[None]:
-        """Faults inside the block are told with this location."""
+        """Report the errors of a block as errors of the config at this location."""
         if not self._locations:
             self._terms = 0
         self._locations.append(location)
@@ -173,16 +178,16 @@ class Resolver:
 
     @contextlib.contextmanager
     def _inside(self, key: str) -> Iterator[None]:
-        """The block resolves this definition, which must not need itself."""
-        if key in self._open:
-            raise self._circle([*self._open[self._open.index(key) :], key])
-        self._open.append(key)
+        """Mark a definition as being resolved during a block. Raise if it already is, since it then needs itself."""
+        if key in self._open_definitions:
+            raise self._circle_error([*self._open_definitions[self._open_definitions.index(key) :], key])
+        self._open_definitions.append(key)
         try:
             yield
         finally:
-            self._open.pop()
+            self._open_definitions.pop()
 
-    def _circle(self, keys: list[str]) -> ConfigError:
+    def _circle_error(self, keys: list[str]) -> ConfigError:
         location = self.config.locate("define", keys[0])
         return ConfigError(f"{location}: these definitions go in a circle: {' -> '.join(keys)}.")
 
@@ -213,6 +218,7 @@ class Resolver:
         return applied(builtin_name(syntax.value, len(args), list(self._functions)), args, self._doubts)
 
     def _call(self, name: str, function: DefinedFunction, args: list[Syntax]) -> Syntax:
+        """Return the body of a defined function, with the arguments in place of its parameters."""
         count = len(function.parameters)
         check_argument_count(name, len(args), count, count)
         call = (function.key, *(f"{arg.key} {type(arg.value)}" for arg in args))  # 1 and 1.0 have one key
@@ -223,6 +229,7 @@ class Resolver:
         return self._calls[call]
 
     def _name(self, name: str, given: Mapping[str, Syntax]) -> Syntax:
+        """Return what a name stands for: a given value, a definition, a constant, an element of one, or a branch."""
         if name in given:
             return given[name]
         if self._is_defined(name):
@@ -232,20 +239,24 @@ class Resolver:
         if name == "track_index":
             return Syntax("track_index")
         element = re.fullmatch(r"(.+)\[(\d+)\]", name)
-        if element and (element[1] in given or (self._is_defined(element[1]) and element[1] not in self._branches())):
-            index = Syntax("number", value=int(element[2]))
-            return applied("index", [self._name(element[1], given), index], self._doubts)
+        if element:
+            array, index = element[1], Syntax("number", value=int(element[2]))
+            if array in given or (self._is_defined(array) and array not in self._branches()):
+                return applied("index", [self._name(array, given), index], self._doubts)
         if name in self._functions and name not in self._branches():
             raise ExpressionError(f'"{name}" is defined with arguments, as in {self._functions[name].key}.')
         self.branch_locations.setdefault(name, self._locations[-1])
         return Syntax("column", value=name)
 
     def _is_defined(self, name: str) -> bool:
-        """Inside its own definition, a name is the branch."""
-        return name in self._definitions and self._open[-1:] != [name]
+        """Return whether the name means a definition. Inside its own definition, it means the branch."""
+        return name in self._definitions and self._open_definitions[-1:] != [name]
 
     def _definition(self, name: str) -> Syntax:
-        """Those that it uses are resolved first, without recursion, so that a long chain fits Python's stack."""
+        """Return the resolved value of a definition.
+
+        The definitions that it uses are resolved first, without recursion, so that a long chain fits Python's stack.
+        """
         chain = [name]
         while name not in self._resolved:
             current = chain[-1]
@@ -256,7 +267,7 @@ class Resolver:
                     self._resolved[current] = self._defined_value(current, self._definitions[current])
                 chain.pop()
             elif needed in chain:
-                raise self._circle([*chain[chain.index(needed) :], needed])
+                raise self._circle_error([*chain[chain.index(needed) :], needed])
             else:
                 chain.append(needed)
         return self._resolved[name]
@@ -264,16 +275,16 @@ class Resolver:
     def _defined_value(self, name: str, value: Any) -> Syntax:
         location = self.config.locate("define", name)
         if isinstance(value, dict) and list(value) == ["file"]:
-            return self._listed(name, self._numbers_in_file(str(value["file"]), location), value["file"])
+            return self._list(name, self._numbers_in_file(str(value["file"]), location), value["file"])
         if isinstance(value, dict) and value:
             return self._look_up(name, location)
         if isinstance(value, str) and value.startswith("@"):
-            return self._listed(name, self._numbers_in_file(value[1:], location), value[1:])
+            return self._list(name, self._numbers_in_file(value[1:], location), value[1:])
         if isinstance(value, list) and all(type(item) in (int, float) for item in value):
-            return self._listed(name, value, value)
+            return self._list(name, value, value)
         if isinstance(value, list):
             value = f"[{', '.join(map(str, value))}]"
-        if value is None or isinstance(value, dict) or value != value:
+        if value is None or isinstance(value, dict) or value != value:  # the last is NaN
             raise ConfigError(f'{location}: expected an expression, a number, a list of numbers or "@file.txt".')
         return self._parsed(str(value), location, _NO_NAMES)
 
@@ -283,7 +294,7 @@ class Resolver:
         with self._reading(location):
             return build_look_up(self, self._reader, name)
 
-    def _listed(self, name: str, numbers: Sequence[int | float], source: object) -> Syntax:
+    def _list(self, name: str, numbers: Sequence[int | float], source: object) -> Syntax:
         if not numbers:
             self.warnings.append(
                 f"define.{name} is an empty list ({source}), so nothing is in it. Is it the right one?"
@@ -300,11 +311,12 @@ class Resolver:
 
 
 def constant_expression(value: float, location: str) -> Expression:
-    """A number that belongs to no config."""
+    """Return the expression for a number that comes from no config."""
     return Expression(Syntax("number", value=value), repr(value), location)
 
 
 class MapsWithArguments(NamedTuple):
+    """The maps of a factor or look-up, with the expressions for their axes and for their picks."""
     map_set: MapSet
     axes: tuple[Expression, ...]
     pick_by: tuple[Expression, ...]
@@ -313,7 +325,7 @@ class MapsWithArguments(NamedTuple):
 def resolve_maps(
     settings: MapSettings, path: KeyPath, resolver: Resolver, reader: MapReader, least: float
 ) -> MapsWithArguments:
-    """For the settings that stand at `path` in the config. A cell below `least` has no data."""
+    """Read the maps whose keys stand at `path` in the config. A cell below `least` counts as having no data."""
     location = resolver.config.locate(*path)
     lists = {
         key: resolver.number_list(pick.place_in, resolver.config.locate(*path, "pick", key, "place_in"))
@@ -326,17 +338,17 @@ def resolve_maps(
     except ConfigError as error:
         raise ConfigError(f"{location}: {error}") from error
     if settings.axes:
-        axes = [resolver.expression(text, *path, "axes", number) for number, text in enumerate(names)]
+        axes = [resolver.expression(text, *path, "axes", index) for index, text in enumerate(names)]
     else:
         names = [resolver.in_known_case(name) for name in names]
         axes = [resolver.expression_at(text, f"{location}, an axis of {maps[0].name}") for text in names]
 
-    plain = ["".join(name.split()) for name in names]
+    without_spaces = ["".join(name.split()) for name in names]
     wanted = ["".join(name.split()) for name in settings.interpolate]
-    unknown = [name for name in wanted if name not in plain]
+    unknown = [name for name in wanted if name not in without_spaces]
     if unknown:
         raise ConfigError(f'{location}: cannot interpolate in "{unknown[0]}". The axes are: {listing(names)}.')
-    interpolated = tuple(name in wanted for name in plain)
+    interpolated = tuple(name in wanted for name in without_spaces)
     for map_ in maps:
         check_interpolation(map_, interpolated, names, location)
     pick_by = tuple(resolver.expression(pick.by, *path, "pick", key, "by") for key, pick in settings.pick.items())
@@ -344,13 +356,13 @@ def resolve_maps(
 
 
 def build_look_up(resolver: Resolver, reader: MapReader, name: str) -> Syntax:
-    """The definition `name`, which is a mapping with the key `map`."""
+    """Return the node for the definition `name`, which is a mapping with the key `map`."""
     config = resolver.config
     path = ("define", name)
     settings = validate(LookUpSettings, config.settings.define[name], config, path)
     map_set, axes, pick_by = resolve_maps(settings, path, resolver, reader, least=-math.inf)
     resolver.warnings += [text for map_ in map_set.maps for text in map_.warnings]
-    axis_texts = tuple(each.text for each in axes)
-    pick_texts = tuple(each.text for each in pick_by)
+    axis_texts = tuple(argument.text for argument in axes)
+    pick_texts = tuple(argument.text for argument in pick_by)
     table = LookUpTable(name, map_set, settings.outside, axis_texts, pick_texts)
-    return Syntax("look_up", *(each.syntax for each in (*axes, *pick_by)), value=table)
+    return Syntax("look_up", *(argument.syntax for argument in (*axes, *pick_by)), value=table)

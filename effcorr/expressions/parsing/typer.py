@@ -29,31 +29,34 @@ _TOTALS = ("count", "sum")
 
 
 class Typer:
-    """One serves all variants of an analysis, so that they get the same node for the same computation."""
+    """Makes the typed trees. All variants of an analysis share one, so equal computations get the same node."""
 
     def __init__(self, types: Mapping[str, ColumnType], joined: Container[str] = ()) -> None:
-        """`joined` names the collections of input.related."""
+        """`types` describes each branch, and `joined` holds the names of the collections of input.related."""
         self._types = types
         self._joined = joined
         self._by_syntax: dict[tuple[Syntax, Collection | None], Node] = {}
         self._by_key: dict[str, Node] = {}
 
     def typed(self, expression: Expression, tracks: Collection | None = None) -> Expression:
-        """`tracks` are the rows that are meant where no branch names any, as by track_index and count(1)."""
+        """Return the expression with its typed tree.
+
+        `tracks` is the collection that is meant where no branch names one, as in track_index and count(1).
+        """
         try:
             return replace(expression, typed=_not_nested(self._node(expression.syntax, tracks)))
         except ExpressionError as error:
             raise ConfigError(f"{expression.location}: {error}") from None
 
     def first_collection(self, branches: Iterable[str]) -> Collection | None:
-        """That of the first of these branches that has rows. One with an array in each row goes before all others."""
+        """Return the collection of the first branch that has rows, or None. A nested branch goes before all others."""
         return _finest(self._collection_of(branch) for branch in branches if self._types[branch].per_track)
 
     def _collection_of(self, branch: str) -> Collection:
-        kind = self._types[branch]
-        name = kind.collection or branch
-        is_declared = kind.collection not in (None, f"n{branch}")  # uproot gives each plain array such a counter
-        return Collection(name, branch, is_declared, name in self._joined, kind.nested)
+        column_type = self._types[branch]
+        name = column_type.collection or branch
+        is_declared = column_type.collection not in (None, f"n{branch}")  # uproot gives each plain array such a counter
+        return Collection(name, branch, is_declared, name in self._joined, column_type.nested)
 
     def _node(self, syntax: Syntax, tracks: Collection | None) -> Node:
         if (syntax, tracks) not in self._by_syntax:
@@ -101,7 +104,8 @@ class Typer:
         return Reduction(_key(f"{syntax.op} {over.branch}", arguments), Single.PER_EVENT, syntax.op, arguments, over)
 
     def _array(self, syntax: Syntax, tracks: Collection | None) -> Node:
-        """A value that has rows of its own, whatever is around it."""
+        """Return the node for a value that is indexed or searched. Its rows do not depend on the expression around it.
+        """
         return _not_nested(self._node(syntax, self.first_collection(syntax.open_branches) or tracks))
 
     def _indexed(self, written: Syntax, written_index: Syntax, tracks: Collection | None) -> Indexed:
@@ -119,9 +123,9 @@ class Typer:
 
 
 def _means_the_tracks(reduction: Syntax) -> bool:
-    """For a reduction whose arguments follow no collection.
+    """Return whether a reduction goes over the tracks, when its arguments do not follow any collection.
 
-    any(5 in ids) is not meant to go over the tracks, which would make it false in an event without any.
+    count(1) does. any(5 in ids) does not, since it would then be false in an event without tracks.
     """
     if reduction.uses_track_index or not reduction.branches:
         return True
@@ -129,9 +133,9 @@ def _means_the_tracks(reduction: Syntax) -> bool:
 
 
 def _is_made_of_totals(syntax: Syntax) -> bool:
-    """As in count(sum(pt) > 5), which counts all tracks of such an event."""
+    """Return whether branches enter only through count() and sum(), as in the argument of count(sum(pt) > 5)."""
     parts, seen = [syntax], {syntax}
-    for part in parts:  # it grows on the way
+    for part in parts:  # the list grows during the loop
         if part.op in ("column", "index", "contains"):
             return False
         if part.op not in _TOTALS:
@@ -145,15 +149,18 @@ def _key(what: str, arguments: Iterable[Node]) -> str:
 
 
 def _level_of(arguments: Iterable[Node]) -> Level:
+    """Return the level of an operation on these arguments, which is the finest of their levels."""
     collections = (argument.level for argument in arguments if isinstance(argument.level, Collection))
     return _finest(collections) or Single.PER_EVENT
 
 
 def _finest(collections: Iterable[Collection]) -> Collection | None:
+    """Return the first nested collection, or else the first one, or None if there are none."""
     return max(collections, key=lambda collection: collection.nested, default=None)
 
 
 def _not_nested(node: Node) -> Node:
+    """Return the node, or raise if it has an array in each row."""
     if isinstance(node.level, Collection) and node.level.nested:
         name = node.level.branch
         raise ExpressionError(
