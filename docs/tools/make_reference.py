@@ -62,7 +62,7 @@ _BOUND_SIGNS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "ex
 
 
 def pages() -> dict[Path, str]:
-    """Each generated page with its text."""
+    """Return the text of each generated page, by its path."""
     parts = {DOCS / "keys.md": _keys_page(), DOCS / "commands.md": _commands_page()}
     return {path: "\n\n".join([*paragraphs, NOTICE]) + "\n" for path, paragraphs in parts.items()}
 
@@ -93,6 +93,7 @@ def _keys_table(section: Schema) -> str:
 
 
 def _type_words(value: Schema) -> str:
+    """Return the words for a value's type in the table of keys, such as "one or more: text"."""
     if "anyOf" in value:
         # A pattern only allows other spellings of the form before it.
         return _alternatives([form for form in value["anyOf"] if form.get("type") != "null" and "pattern" not in form])
@@ -115,6 +116,7 @@ def _type_words(value: Schema) -> str:
 
 
 def _alternatives(forms: list[Schema]) -> str:
+    """Return the words for a value that may be written in any of these forms."""
     words = [_type_words(form) for form in forms]
     others = " or ".join(words[:-1])
     if words[-1] == f"list: {others}":
@@ -151,7 +153,9 @@ def _command_section(context: click.Context) -> list[str]:
     command = context.command
     usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
     parts = [f"## {context.info_name}", f"```text\n{usage}\n```", *_help_paragraphs(command)]
-    options = [each for each in command.params if isinstance(each, click.Option) and not each.hidden]
+    options = [
+        parameter for parameter in command.params if isinstance(parameter, click.Option) and not parameter.hidden
+    ]
     if options:
         parts.append(_table(["option", "meaning"], [_option_row(option, context) for option in options]))
     return parts
@@ -168,7 +172,7 @@ def _help_paragraphs(command: click.Command) -> list[str]:
 
 
 def _escaped(text: str) -> str:
-    """Help is plain text, in which these signs mean nothing."""
+    """Return plain help text with the signs escaped that Markdown would interpret."""
     text = " ".join(text.replace("\b", "").split())
     return re.sub(r"[\\*_\[\]]", r"\\\g<0>", text).replace("<", "&lt;").replace("$", "&#36;")
 

@@ -29,7 +29,7 @@ _FORMS = {Form.EXPRESSION: "expression", Form.TEXT: "text", Form.RANGE: "range",
 
 
 def config_schema() -> Schema:
-    """The JSON Schema (2020-12) of one config file."""
+    """Return the JSON Schema (2020-12) of one config file."""
     builder = _Builder()
     top = builder.keys(Settings, (), "#")
     top["properties"][INCLUDE]["examples"] = preset_names()
@@ -42,17 +42,19 @@ def config_schema() -> Schema:
 
 
 def fields_of(section: type[Section]) -> dict[str, FieldInfo]:
-    """Every key that a file may give in this section."""
+    """Return the field of every key that a file may give in this section."""
     earlier = {key: FieldInfo.from_annotation(annotation) for key, annotation in section.keys_read_earlier.items()}
     return earlier | section.model_fields
 
 
 class _Builder:
+    """Turns type annotations into schemas, and collects in `sections` the schema of each section that it meets."""
+
     def __init__(self) -> None:
         self.sections: dict[str, Schema] = {}
 
     def keys(self, section: type[Section], path: KeyPath, address: str) -> Schema:
-        """The long form of a section. `address` is where it will stand in the schema."""
+        """Return the schema of a section's long form. `address` is where it will stand in the whole schema."""
         is_partial = not path or merges_by_key(path)
         properties = {}
         required = []
@@ -79,60 +81,67 @@ class _Builder:
         return schema
 
     def _section(self, section: type[Section], path: KeyPath) -> Schema:
+        """Return a reference to a section's schema, with its short form as an alternative."""
         name = section.__name__
         if name not in self.sections:
-            self.sections[name] = {}  # holds its place ahead of the sections inside it
+            self.sections[name] = {}  # so that it comes before the sections inside it
             self.sections[name] = self.keys(section, path, f"#/$defs/{name}")
         if section.short_form is None:
             return _reference(name)
         return _any_of(self._value(section.short_form, path), _reference(name))
 
-    def _value(self, annotation: Any, path: KeyPath, marks: Iterable[Any] = ()) -> Schema:
+    def _value(self, annotation: Any, path: KeyPath, metadata: Iterable[Any] = ()) -> Schema:
+        """Return the schema of the value at `path`. `metadata` holds the constraints and `Form`s of its annotation."""
         origin, arguments = get_origin(annotation), get_args(annotation)
-        marks = _flattened(marks)
+        metadata = _flattened(metadata)
         if origin is Annotated:
-            return self._value(arguments[0], path, [*arguments[1:], *marks])
+            return self._value(arguments[0], path, [*arguments[1:], *metadata])
         if origin in (Union, UnionType):
-            return _any_of(*(self._value(each, path, marks) for each in arguments if each is not NoneType))
+            return _any_of(
+                *(self._value(argument, path, metadata) for argument in arguments if argument is not NoneType)
+            )
         for form, name in _FORMS.items():
-            if form in marks:
+            if form in metadata:
                 return _reference(name)
-        if Form.DEFINITION in marks:
+        if Form.DEFINITION in metadata:
             return _any_of(_reference("expression"), {"type": "array"}, self._section(LookUpSettings, path))
         if origin in (list, dict):
-            return self._container(annotation, path, marks)
+            return self._container(annotation, path, metadata)
         if origin is Literal:
             return _choice(arguments)
         if annotation in _PLAIN_TYPES:
-            return _reference(_PLAIN_TYPES[annotation]) | _limits(marks, _BOUNDS)
+            return _reference(_PLAIN_TYPES[annotation]) | _limits(metadata, _BOUNDS)
         if annotation is str:
             return {"type": "string"}
         if annotation is Any:
             return {}
         return self._section(annotation, path)
 
-    def _container(self, annotation: Any, path: KeyPath, marks: list[Any]) -> Schema:
+    def _container(self, annotation: Any, path: KeyPath, metadata: list[Any]) -> Schema:
         schema: Schema
         if get_origin(annotation) is list:
             item = self._value(get_args(annotation)[0], (*path, 0))
             schema = {"type": "array", "items": item}
-            schema |= _limits(marks, {"min_length": "minItems", "max_length": "maxItems"})
+            schema |= _limits(metadata, {"min_length": "minItems", "max_length": "maxItems"})
         else:
             item = self._value(get_args(annotation)[1], (*path, _NAME))
             if merges_by_key(path):
                 schema = {"type": "object", "additionalProperties": _or_null(item)}
             else:
                 schema = {"type": "object", "additionalProperties": item}
-                schema |= _limits(marks, {"min_length": "minProperties"})
-        if Form.KEY_PATHS in marks:
+                schema |= _limits(metadata, {"min_length": "minProperties"})
+        if Form.KEY_PATHS in metadata:
             schema["propertyNames"] = _reference("key_path")
-        if Form.ITEM_ALONE in marks:
+        if Form.ITEM_ALONE in metadata:
             return _any_of(item, schema)
         return schema
 
 
 def _value_types() -> dict[str, Schema]:
-    """Numbers may be in quotes. An editor also takes `inf` for text, and a result's `config` holds it so."""
+    """Return the schemas of the simple types.
+
+    Numbers may be in quotes. An editor reads `inf` as text, and the `config` in a result holds it as text too.
+    """
     expression = _reference("expression")
     digits = r"[-+]?([0-9][0-9_]*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
     special = rf"[-+]?\.?{_any_case(['inf', 'infinity', 'nan'])}"
@@ -158,12 +167,12 @@ def _value_types() -> dict[str, Schema]:
 
 
 def _key_path_pattern() -> str:
-    """The key paths that can vary, checked as far as the key of a section or of a species."""
+    """Return a pattern for the key paths that can vary. It checks them as far as a section's or species' keys."""
     rest = r"([.\[].*)?"
     paths = [rf"\s*{_any_case([RESAMPLE_MAPS])}\s*"]
     for key in VARIABLE_KEYS:
         annotation = Settings.model_fields[key].annotation
-        inner = next((each for each in get_args(annotation) if each is not str), annotation)
+        inner = next((argument for argument in get_args(annotation) if argument is not str), annotation)
         steps = rest
         if inner is SpeciesSettings:
             steps = rf"(\.[^.]+|\..+\.{_any_case(SpeciesSettings.model_fields)}{rest})?"
@@ -173,16 +182,16 @@ def _key_path_pattern() -> str:
     return f"^({'|'.join(paths)})$"
 
 
-def _flattened(marks: Iterable[Any]) -> list[Any]:
-    """With the constraints of a Field in its place."""
+def _flattened(metadata: Iterable[Any]) -> list[Any]:
+    """Return the metadata with each pydantic Field replaced by its constraints."""
     flat = []
-    for mark in marks:
-        flat += mark.metadata if isinstance(mark, FieldInfo) else [mark]
+    for item in metadata:
+        flat += item.metadata if isinstance(item, FieldInfo) else [item]
     return flat
 
 
-def _limits(marks: list[Any], keywords: dict[str, str]) -> Schema:
-    return {keywords[name]: getattr(mark, name) for mark in marks for name in keywords if hasattr(mark, name)}
+def _limits(metadata: list[Any], keywords: dict[str, str]) -> Schema:
+    return {keywords[name]: getattr(item, name) for item in metadata for name in keywords if hasattr(item, name)}
 
 
 def _default(field: FieldInfo) -> Schema:
@@ -195,7 +204,7 @@ def _default(field: FieldInfo) -> Schema:
 
 
 def _any_case(words: Iterable[str]) -> str:
-    """The patterns of JSON Schema have no flag for this."""
+    """Return a pattern for any of the words in any letter case, for which JSON Schema has no flag."""
     either_case = re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", "|".join(words))
     return f"({either_case})"
 
@@ -205,7 +214,7 @@ def _spellings(words: Iterable[str]) -> Schema:
 
 
 def _choice(words: tuple[str, ...]) -> Schema:
-    """Editors offer what `enum` lists."""
+    """Return the schema of a choice among words. Editors offer those in `enum`, and the pattern allows any case."""
     return _any_of({"enum": list(words)}, _spellings(words))
 
 

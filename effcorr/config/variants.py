@@ -20,32 +20,37 @@ VARIABLE_KEYS += ["pileup", "volume", "correlated_losses"]
 
 @dataclass(frozen=True)
 class VariantConfig:
-    """The config of one variation at one scan point."""
+    """The config of the nominal analysis or of one variation, at one scan point."""
 
+    #: the label of the scan point, or None without a scan
     scan: str | None
+    #: "nominal", or a source and a number, such as "dca:2"
     variation: str
+    #: the source of systematic error, or None for the nominal analysis
     source: str | None
     overrides: dict[str, Any]
+    #: where the overrides stand in the config, for messages
     origin: str
     config: Config
-    #: for a toy of `resample_maps`, which has the nominal config, the name of its draw
+    #: for a toy of `resample_maps`, the text that seeds its maps. Its config is the nominal one.
     toy: str | None = None
 
     @property
     def label(self) -> str:
-        """Empty for the plain analysis."""
-        return ", ".join(part for part in (self.scan, self.source and self.variation) if part)
+        """The scan point and the variation, for messages. It is empty for the nominal analysis without a scan."""
+        variation = self.variation if self.source else None
+        return ", ".join(part for part in (self.scan, variation) if part)
 
 
 def scan_label(point: dict[str, Any]) -> str | None:
-    """The name of a scan point in the rows of a result, or None without a scan."""
+    """Return the name of a scan point in the rows of a result, or None without a scan."""
     point = values_without_secrets(point)
     texts = (f"{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in point.items())
     return ", ".join(texts) or None
 
 
 def variants_of(config: Config) -> list[VariantConfig]:
-    """For each scan point, the nominal analysis followed by its variations."""
+    """Return, for each scan point, the nominal analysis followed by its variations."""
     scan = config.settings.scan
     systematics = config.settings.systematics
     toy_counts = _toy_counts(config)
@@ -66,17 +71,17 @@ def variants_of(config: Config) -> list[VariantConfig]:
             if source in toy_counts:
                 variants += _toys(source, toy_counts[source], label, nominal)
                 continue
-            for place, overrides in enumerate(variations):
-                origin = config.locate("systematics", source, place)
+            for index, overrides in enumerate(variations):
+                origin = config.locate("systematics", source, index)
                 varied = _varied(nominal, overrides, origin)
                 if _class_names(varied) != _class_names(nominal):
                     raise ConfigError(f"{origin}: a variation must keep the names of the centrality classes.")
-                variants.append(VariantConfig(label, f"{source}:{place + 1}", source, overrides, origin, varied))
+                variants.append(VariantConfig(label, f"{source}:{index + 1}", source, overrides, origin, varied))
     return variants
 
 
 def _toy_counts(config: Config) -> dict[str, int]:
-    """The source that resamples the maps, if there is one, with its number of toys."""
+    """Return the number of toys by the name of the source that resamples the maps. There is at most one."""
     counts: dict[str, int] = {}
     for source, variations in config.settings.systematics.items():
         given = [(key, value) for overrides in variations for key, value in overrides.items()]
@@ -107,6 +112,7 @@ def _toys(source: str, count: int, scan: str | None, nominal: Config) -> list[Va
 
 
 def _varied(config: Config, overrides: dict[str, Any], origin: str) -> Config:
+    """Return the config with the overrides applied. Raise if they cannot share one reading of the data with it."""
     for key in overrides:
         if key.partition(".")[0].lower() not in VARIABLE_KEYS:
             raise ConfigError(

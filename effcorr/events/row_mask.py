@@ -130,5 +130,3 @@ def _find_true_rows(mask: Array, rows: Array, true_before: Array) -> None:
         rows[found] = row
         found += np.uint64(mask[row] != 0)
     true_before[len(mask)] = found
-
-

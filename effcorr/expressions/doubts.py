@@ -10,7 +10,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.events.chunk import Chunk
 from effcorr.expressions.functions import EXACT_IN_FLOAT
-from effcorr.expressions.tree import Branch, Node, Operation, Reduction, descendants
+from effcorr.expressions.tree import Branch, Operation, Reduction, descendants
 
 _EXACT_IN_FLOAT32 = 2.0**24
 
@@ -50,8 +50,6 @@ def doubt_about_branches(node: Operation, chunk: Chunk) -> str | None:
                 "ids were stored as one, so the wrong ones may match. Use a branch of whole numbers."
             )
     return None
-
-
 
 
 def _has_rounded_ids(values: Array) -> bool:

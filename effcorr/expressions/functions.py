@@ -277,8 +277,6 @@ def _random(*seeds: Any) -> Array:
     return np.where(known, (hashes >> np.uint64(11)) / EXACT_IN_FLOAT, np.nan)
 
 
-
-
 #: operator -> (its function, the operator that gives the same when the sides are swapped)
 _COMPARISONS: dict[str, tuple[Function, str]] = {
     "<": (operator.lt, ">"),

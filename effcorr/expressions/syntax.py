@@ -159,6 +159,7 @@ def _number(text: str) -> int | float:
 
 class _Parser:
     """A parser by precedence climbing. `tokens` holds those still to be read, with the next one last."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = _tokenize(text)[::-1]

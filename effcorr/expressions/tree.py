@@ -227,7 +227,9 @@ class Part:
 
     def with_expressions(self, change: Callable[[Expression], Expression]) -> Self:
         """Return a copy in which `change` has been applied to every expression."""
-        return replace(self, **{field.name: _with_changed_expressions(getattr(self, field.name), change) for field in fields(self)})
+        return replace(
+            self, **{field.name: _with_changed_expressions(getattr(self, field.name), change) for field in fields(self)}
+        )
 
 
 def _expressions_in(value: object) -> Iterator[Expression]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.jit.row_loop import NO_ROW, CompiledLoop, Loop
-from effcorr.jit.vector_code import REALS, WIDTH, TRUTHS, splat
+from effcorr.jit.vector_code import REALS, TRUTHS, WIDTH, splat
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge"}
@@ -72,7 +72,9 @@ class ExpressionLoop:
             return _condition(name, from_non_finite)
         if dtype.kind == "f":
             return Operand(name, from_non_finite=from_non_finite)
-        return Operand(name, from_non_finite=from_non_finite, integer_bound=min(2.0 ** (8 * dtype.itemsize), INTEGER_LIMIT))
+        return Operand(
+            name, from_non_finite=from_non_finite, integer_bound=min(2.0 ** (8 * dtype.itemsize), INTEGER_LIMIT)
+        )
 
     def constant(self, value: Array) -> Operand:
         """Add a number, or the list of edges for bin_of()."""
@@ -131,7 +133,9 @@ def _non_finite(loop: Loop, operand: Operand) -> str:
     """Return the condition that a row depends on a NaN or an infinity."""
     if operand.is_integer or operand.known is not None:
         return operand.from_non_finite
-    return loop.either(operand.from_non_finite, loop.compare("ueq", loop.intrinsic("fabs", operand.name), splat(math.inf)))
+    return loop.either(
+        operand.from_non_finite, loop.compare("ueq", loop.intrinsic("fabs", operand.name), splat(math.inf))
+    )
 
 
 def _operate(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
@@ -154,7 +158,9 @@ def _operate(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
     if function in ("**", "pow"):
         return replace(_power(loop, operands, numbers), from_non_finite=from_non_finite)
     name = _real(loop, function, numbers)
-    return _checked(loop, Operand(name, from_non_finite=from_non_finite, integer_bound=_integer_bound(function, operands)))
+    return _checked(
+        loop, Operand(name, from_non_finite=from_non_finite, integer_bound=_integer_bound(function, operands))
+    )
 
 
 def _truth(loop: Loop, operand: Operand) -> str:
@@ -179,7 +185,9 @@ def _logic(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
 
 def _where(loop: Loop, test: Operand, a: Operand, b: Operand) -> Operand:
     chosen = _truth(loop, test)
-    from_non_finite = loop.either(_non_finite(loop, test), loop.select(chosen, a.from_non_finite, b.from_non_finite, TRUTHS))
+    from_non_finite = loop.either(
+        _non_finite(loop, test), loop.select(chosen, a.from_non_finite, b.from_non_finite, TRUTHS)
+    )
     if a.is_condition and b.is_condition:
         return _condition(loop.select(chosen, a.name, b.name, TRUTHS), from_non_finite)
     name = loop.select(chosen, _number(loop, a), _number(loop, b))

@@ -65,7 +65,7 @@ def _files(tmp_path):
         ("events.root", "nothing*.root", "line 1, input.files: no file matches"),
         ("out.json", "out.txt", "must end in .json, .csv, .root or .state"),
         ("out.json", "c.yaml/out.json", "cannot write"),
-        (CONFIG, "", "is no config"),
+        (CONFIG, "", "is not a config"),
     ],
 )
 def test_a_wrong_config_gets_one_message_and_changes_nothing(cli, old, new, message):

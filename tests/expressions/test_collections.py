@@ -96,7 +96,7 @@ def test_names_of_new_functions_stay_free():
         ("f(1)", {"f(x)": "f(x - 1)"}, r"circle: f\(x\) -> f\(x\)"),
         ("a", {"a": "f(1)", "f(x)": "x + a"}, r"circle: a -> f\(x\) -> a"),
         ("f(1, 2)", {"f(x)": "x"}, "takes 1 argument, not 2"),
-        ("1", {"f(x, x)": "x"}, "two arguments have one name"),
+        ("1", {"f(x, x)": "x"}, "two arguments have the same name"),
         ("1", {"f(x)": "x +"}, "ends too early"),
         ("vz[run]", {}, "vz has one value in an event"),
         ("edges[2]", {"edges": [1, 2]}, "has no element 2"),

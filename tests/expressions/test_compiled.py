@@ -114,5 +114,3 @@ def test_packed_momenta_meet_a_cut_as_in_the_c_library(compare):
 )
 def test_numpy_does_what_a_pass_cannot_do_exactly(compare, text, replaced):
     assert not compare(text, chunk_of(8, **replaced))
-
-

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from effcorr.config.schema.analysis_keys import RIVAL_KEYS
-from effcorr.config.schema.section import as_list, holds_cuts, same_definition
+from effcorr.config.schema.analysis_keys import ALTERNATIVE_KEYS
+from effcorr.config.schema.section import as_list, holds_cuts, lowercase, same_definition
 from effcorr.errors import ConfigError, suggest
 from effcorr.files.names import is_url
 from effcorr.files.text.yaml import Document, KeyPath, read_yaml
@@ -21,30 +21,31 @@ MAX_INCLUDE_DEPTH = 20
 
 
 def preset_names() -> list[str]:
-    """Those that are shipped."""
+    """Return the names of the presets that come with the package."""
     return sorted(path.stem for path in PRESETS.glob("*.yaml"))
 
 
 def is_include(key: str) -> bool:
-    """Whether a key, or the key path of an override, is that of `include`."""
+    """Return whether a key, or the key path of an override, begins with `include`."""
     return re.split(r"[.\[]", key)[0].strip().lower() == INCLUDE
 
 
 def without_include(data: dict[str, Any]) -> dict[str, Any]:
-    """The other keys of a config."""
+    """Return the keys of a config other than `include`."""
     return {key: value for key, value in data.items() if key.strip().lower() != INCLUDE}
 
 
 def included_documents(config: Document, folder: Path) -> list[Document]:
-    """All that `config` includes, each after what it includes itself, with their paths relative to `folder`.
+    """Return all that `config` includes, in the order of merging, with their paths made relative to `folder`.
 
-    A file that is reached twice counts the first time, so that it does not undo what was changed in between.
+    A file comes after those that it includes. If it is reached twice, only the first time counts, so that it does
+    not undo what was changed in between.
     """
     found: dict[str, Document] = {}
 
-    def visit(document: Document, step: Path, chain: dict[str, str]) -> None:
+    def visit(document: Document, subfolder: Path, chain: dict[str, str]) -> None:
         for name, location in _entries(document):
-            relative = _path_of(name, step, location)
+            relative = _path_of(name, subfolder, location)
             path = folder / relative
             identity = os.path.realpath(path)
             if identity in chain:
@@ -56,7 +57,7 @@ def included_documents(config: Document, folder: Path) -> list[Document]:
                 continue
             included = _read(path, location)
             visit(included, relative.parent, chain | {identity: str(path)})
-            data = relocated(without_include(included.data), relative.parent, folder)
+            data = _relocated(without_include(included.data), relative.parent, folder)
             found[identity] = replace(included, data=data)
 
     visit(config, Path(), {os.path.realpath(config.name): config.name})
@@ -64,29 +65,29 @@ def included_documents(config: Document, folder: Path) -> list[Document]:
 
 
 def _entries(document: Document) -> list[tuple[str, str]]:
-    """Each name under `include`, and where it stands."""
+    """Return each name under `include`, with its location for messages."""
     keys = [key for key in document.data if key.strip().lower() == INCLUDE]
     if len(keys) > 1:
         raise ConfigError(f'{document.locate(keys[1])}: duplicate key "{INCLUDE}".')
     if not keys or document.data[keys[0]] is None:
         return []
     entries = []
-    for place, name in enumerate(as_list(document.data[keys[0]])):
+    for index, name in enumerate(as_list(document.data[keys[0]])):
         location = document.locate(keys[0])
         if isinstance(document.data[keys[0]], list):
-            location = document.locate(keys[0], place)
+            location = document.locate(keys[0], index)
         if not isinstance(name, str) or not name.strip() or "\0" in name:
             raise ConfigError(f"{location}: expected the name of a preset or a file, not {name!r:.80}.")
         entries.append((name, location))
     return entries
 
 
-def _path_of(name: str, step: Path, location: str) -> Path:
-    """A name without a dot or a slash is a preset's, whatever files there are."""
+def _path_of(name: str, subfolder: Path, location: str) -> Path:
+    """Return the path of an included file. A name without a dot or a slash always means a preset."""
     if is_url(name):
         raise ConfigError(f"{location}: a URL cannot be included. Download the file.")
     if re.search(r"[./\\]", name):
-        return step / os.path.expanduser(name)
+        return subfolder / os.path.expanduser(name)
     if name not in preset_names():
         hint = suggest(name, preset_names())
         raise ConfigError(f'{location}: there is no preset "{name}".{hint} For a file of that name, write ./{name}.')
@@ -103,7 +104,7 @@ def _read(path: Path, location: str) -> Document:
     return document
 
 
-# These match dotted keys in lower case, without the places in lists.
+# These match dotted keys in lower case, without the indices of lists.
 _FACTOR = r"species\.(?!.+\.select\.).+\.(efficiency|purity|contamination\.[^.]+)"
 _MAP = r"(pileup\.single|volume\.sources)"
 _EVENT_FILES = re.compile(r"input\.((events\.)?friends\.)?files")
@@ -112,9 +113,9 @@ _NUMBER_OR_FILE = re.compile(_FACTOR)
 _EXPRESSION_OR_LIST = re.compile(r"define\.[^.]+")
 
 
-def relocated(data: dict[str, Any], step: Path, folder: Path) -> dict[str, Any]:
-    """`data` was written in `folder / step`. In the copy, its paths are relative to `folder`."""
-    if step == Path():
+def _relocated(data: dict[str, Any], subfolder: Path, folder: Path) -> dict[str, Any]:
+    """Return a copy of `data`, which was written in `folder / subfolder`, with its paths relative to `folder`."""
+    if subfolder == Path():
         return data
 
     def moved(value: Any, keys: tuple[str, ...]) -> Any:
@@ -123,14 +124,14 @@ def relocated(data: dict[str, Any], step: Path, folder: Path) -> dict[str, Any]:
         if isinstance(value, list):
             return [moved(item, keys) for item in value]
         if isinstance(value, str):
-            return _moved_text(value, _dotted(keys), step, folder)
+            return _moved_text(value, _dotted_key(keys), subfolder, folder)
         return value
 
     return moved(data, ())
 
 
-def _dotted(keys: tuple[str, ...]) -> str:
-    """The key that a value belongs to. Under `scan` and `systematics`, that is the key which it overrides."""
+def _dotted_key(keys: tuple[str, ...]) -> str:
+    """Return the dotted key that a value belongs to. Under `scan` and `systematics`, that is the key it overrides."""
     names = [key.strip().lower() for key in keys]
     if names[0] == "scan":
         names = names[1:]
@@ -142,30 +143,32 @@ def _dotted(keys: tuple[str, ...]) -> str:
     return re.sub(r"\.(efficiency|purity|contamination\.[^.]+)\.\d+(?=\.|$)", r".\1", dotted)
 
 
-def _moved_text(text: str, key: str, step: Path, folder: Path) -> str:
+def _moved_text(text: str, key: str, subfolder: Path, folder: Path) -> str:
+    """Return a text with `subfolder` put before it if its key holds a path, and otherwise unchanged."""
     if _EVENT_FILES.fullmatch(key):
-        return _moved_event_files(text.removeprefix("file://"), step, folder)
+        return _moved_event_files(text.removeprefix("file://"), subfolder, folder)
     if _EXPRESSION_OR_LIST.fullmatch(key) and text.startswith("@"):
-        return "@" + _moved_path(text[1:], step)
+        return "@" + _moved_path(text[1:], subfolder)
     if _ONE_FILE.fullmatch(key) or (_NUMBER_OR_FILE.fullmatch(key) and not _is_number(text)):
-        return _moved_path(text, step)
+        return _moved_path(text, subfolder)
     return text
 
 
-def _moved_event_files(name: str, step: Path, folder: Path) -> str:
-    if os.path.exists(folder / step / name):
-        return _moved_path(name, step)
+def _moved_event_files(name: str, subfolder: Path, folder: Path) -> str:
+    """Return an entry of `files` with `subfolder` put before it. It may be a path, an @list or a glob."""
+    if os.path.exists(folder / subfolder / name):
+        return _moved_path(name, subfolder)
     if name.startswith("@"):
-        return "@" + _moved_path(name[1:], step)
+        return "@" + _moved_path(name[1:], subfolder)
     if re.search(r"[*?[]", name):
-        return _moved_path(name, Path(glob.escape(str(step))))
-    return _moved_path(name, step)
+        return _moved_path(name, Path(glob.escape(str(subfolder))))
+    return _moved_path(name, subfolder)
 
 
-def _moved_path(name: str, step: Path) -> str:
+def _moved_path(name: str, subfolder: Path) -> str:
     if is_url(name) or name == "-" or os.path.expanduser(name) != name:
         return name
-    return os.path.join(step, name)
+    return os.path.join(subfolder, name)
 
 
 def _is_number(text: str) -> bool:
@@ -181,101 +184,105 @@ _SECTIONS_OF_NAMES = ("define", "species", "observables", "mixed", "derived", "s
 
 
 @dataclass(frozen=True)
-class Writing:
-    """Where a key was written, and its path as it is spelt there."""
+class KeySource:
+    """The document in which a key was written, and the key's path as it is spelt there."""
 
     document: Document
     path: KeyPath
 
 
-class Layers:
-    """The merged values of several documents, of which later ones win."""
+class MergedDocuments:
+    """Merges several documents into `data`, with later ones winning, and records where each key was written."""
 
     def __init__(self, documents: Iterable[Document]) -> None:
         self.data: dict[str, Any] = {}
-        #: by path in `data`. What lies inside a value that is replaced whole has no entry of its own.
-        self.writings: dict[KeyPath, Writing] = {}
+        #: where each key path of `data` was written. A value that is replaced whole has one entry for all its keys.
+        self.sources: dict[KeyPath, KeySource] = {}
         for document in documents:
-            self._lay(self.data, (), document.data, Writing(document, ()))
+            self._merge(self.data, (), document.data, KeySource(document, ()))
 
-    def _lay(self, below: dict[str, Any], path: KeyPath, above: dict[str, Any], source: Writing) -> None:
-        earlier = list(below)  # two spellings of a key within one file are left for the schema to refuse
-        for written, value in above.items():
-            writing = Writing(source.document, (*source.path, written))
+    def _merge(self, merged: dict[str, Any], path: KeyPath, later: dict[str, Any], parent: KeySource) -> None:
+        """Merge the mapping `later`, of a later document, into `merged`, which stands at `path` in `data`."""
+        earlier = list(merged)  # two spellings of a key within one file are left for the schema to refuse
+        for written, value in later.items():
+            source = KeySource(parent.document, (*parent.path, written))
             key = _same_key(written, earlier, path)
             if key is not None:
                 earlier.remove(key)
             if value is None:
-                self._lay_null(below, path, key, writing)
+                self._merge_null(merged, path, key, source)
                 continue
             if key is None:
                 key = written
-            elif _lowered(path) == ("define",):  # the arguments are part of the key
-                below[written] = below.pop(key)
+            elif lowercase(path) == ("define",):  # the arguments are part of the key
+                merged[written] = merged.pop(key)
                 key = written
-            self._lay_value(below, (*path, key), value, writing)
-            if _lowered(path) == ("centrality",):
-                rival = _same_key(RIVAL_KEYS.get(key.strip().lower(), ""), earlier, path)
-                if rival is not None:
-                    below[rival] = None
+            self._merge_value(merged, (*path, key), value, source)
+            if lowercase(path) == ("centrality",):
+                alternative = _same_key(ALTERNATIVE_KEYS.get(key.strip().lower(), ""), earlier, path)
+                if alternative is not None:
+                    merged[alternative] = None
 
-    def _lay_value(self, below: dict[str, Any], path: KeyPath, value: Any, writing: Writing) -> None:
+    def _merge_value(self, merged: dict[str, Any], path: KeyPath, value: Any, source: KeySource) -> None:
+        """Merge or replace the value of the last key of `path`."""
         key = str(path[-1])
         merges = isinstance(value, dict) and merges_by_key(path)
-        if merges and _lowered(path) == ("systematic_rule",) and isinstance(below.get(key), str):
-            below[key] = {"default": below[key]}
-            self.writings[*path, "default"] = self.writings[path]
-        if not merges or not isinstance(below.get(key), dict):
+        if merges and lowercase(path) == ("systematic_rule",) and isinstance(merged.get(key), str):
+            merged[key] = {"default": merged[key]}
+            self.sources[*path, "default"] = self.sources[path]
+        if not merges or not isinstance(merged.get(key), dict):
             self._forget(path)
-            below[key] = {}
-        self.writings[path] = writing
+            merged[key] = {}
+        self.sources[path] = source
         if merges:
-            self._lay(below[key], path, value, writing)
+            self._merge(merged[key], path, value, source)
         else:
-            below[key] = copy.deepcopy(value)
+            merged[key] = copy.deepcopy(value)
 
-    def _lay_null(self, below: dict[str, Any], path: KeyPath, key: str | None, writing: Writing) -> None:
-        written = str(writing.path[-1])
-        location = writing.document.locate(*writing.path)
-        is_blank = writing.path in writing.document.blanks
+    def _merge_null(self, merged: dict[str, Any], path: KeyPath, key: str | None, source: KeySource) -> None:
+        """Handle a key without a value. `key` is its spelling in `merged`, or None if it is not there."""
+        written = str(source.path[-1])
+        location = source.document.locate(*source.path)
+        is_blank = source.path in source.document.blanks
         if key is None and _holds_names(path) and not is_blank:
-            raise ConfigError(f'{location}: no included file has "{written}" to remove.{suggest(written, below)}')
-        if key is None or below[key] is None:  # the schema says what a key without a value means
-            below[key or written] = None
-            self.writings[*path, key or written] = writing
-        elif is_blank:  # as when its items are commented out, which must not take the included ones along
-            other = self.writings[*path, key].document.name
+            raise ConfigError(f'{location}: no included file has "{written}" to remove.{suggest(written, merged)}')
+        if key is None or merged[key] is None:  # the schema says what a key without a value means
+            merged[key or written] = None
+            self.sources[*path, key or written] = source
+        elif is_blank:  # its items may just be commented out, which must not remove the included ones
+            other = self.sources[*path, key].document.name
             raise ConfigError(f"{location}: this key has no value. Remove it, or write null to undo what {other} sets.")
         else:
-            del below[key]
+            del merged[key]
             self._forget((*path, key))
 
     def _forget(self, path: KeyPath) -> None:
-        if path in self.writings:
-            self.writings = {key: each for key, each in self.writings.items() if key[: len(path)] != path}
-
-
-def _lowered(path: KeyPath) -> tuple[str, ...]:
-    return tuple(str(step).strip().lower() for step in path)
+        if path in self.sources:
+            self.sources = {key: source for key, source in self.sources.items() if key[: len(path)] != path}
 
 
 def merges_by_key(path: KeyPath) -> bool:
-    """Whether a later file changes only the keys that it gives. Classes or a look-up mean something only whole."""
-    match _lowered(path):
+    """Return whether a later file changes only the keys that it gives here, and does not replace the whole value.
+
+    Centrality classes and look-ups, for instance, make sense only as a whole.
+    """
+    match lowercase(path):
         case (_,) | ("species", _) | ("input", "events" | "related"):
             return True
     return holds_cuts(path)
 
 
 def _holds_names(path: KeyPath) -> bool:
-    steps = _lowered(path)
+    """Return whether the keys at this path are names that the user chose, in which letter case matters."""
+    steps = lowercase(path)
     if len(steps) == 1:
         return steps[0] in _SECTIONS_OF_NAMES
     return holds_cuts(path) or steps == ("input", "related")
 
 
 def _same_key(key: str, keys: list[str], path: KeyPath) -> str | None:
-    if _lowered(path) == ("define",):
+    """Return the one of `keys` that means the same as `key` at this path, or None."""
+    if lowercase(path) == ("define",):
         return same_definition(key, keys)
     if _holds_names(path):
         return next((other for other in keys if other == key), None)

@@ -13,22 +13,32 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from effcorr.config.loading.includes import INCLUDE, Layers, Writing, included_documents, is_include, without_include
+from effcorr.config.loading.includes import (
+    INCLUDE,
+    KeySource,
+    MergedDocuments,
+    included_documents,
+    is_include,
+    without_include,
+)
 from effcorr.config.loading.overrides import apply_override
-from effcorr.config.schema.analysis_keys import RIVAL_KEYS
+from effcorr.config.schema.analysis_keys import ALTERNATIVE_KEYS
 from effcorr.config.schema.section import as_list, defined_name, holds_cuts, validate
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
 from effcorr.files.names import values_without_secrets
 from effcorr.files.text.yaml import Document, KeyPath, format_path, read_yaml
 
-# Steps that a short form leaves out: the place in a list of one, and the "weights" of an observable.
+# Steps that a short form leaves out: the index in a list of one, and the "weights" of an observable.
 _IMPLIED_STEPS = (0, "weights")
 
 
 @dataclass
 class Config(Document):
-    """`data` is the config as written, with includes and overrides applied. Its paths are relative to `folder`."""
+    """A config with its includes and overrides applied.
+
+    `data` holds the values as they were written, and `settings` the validated ones. Paths are relative to `folder`.
+    """
 
     folder: Path = Path()
     #: the overridden keys, and where each override came from
@@ -37,8 +47,8 @@ class Config(Document):
     created: frozenset[KeyPath] = frozenset()
     #: the files and presets that it includes
     included: tuple[Document, ...] = ()
-    #: with includes, the file in which each key was written
-    writings: dict[KeyPath, Writing] = field(default_factory=dict)
+    #: the file in which each key was written, if there are includes
+    sources: dict[KeyPath, KeySource] = field(default_factory=dict)
 
     @cached_property
     def settings(self) -> Settings:
@@ -46,24 +56,25 @@ class Config(Document):
         return validate(Settings, self.data, self)
 
     def locate(self, *path: str | int) -> str:
-        """For messages: the file and line of a key, or the override that set it."""
+        """Return where a key was set, for a message: its file and line, or the override."""
         written = self._as_written(path)
-        origin = next((text for key, text in reversed(self.origins.items()) if written[: len(key)] == key), None)
-        if origin is None:
+        origins = [origin for key, origin in self.origins.items() if written[: len(key)] == key]
+        if not origins:
             return self._locate_in_files(written)
+        origin = origins[-1]
         if format_path(written) in origin:
             return origin
         return f"{origin}, {format_path(written)}"
 
     def _locate_in_files(self, path: KeyPath) -> str:
         for length in range(len(path), 0, -1):
-            writing = self.writings.get(path[:length])
-            if writing:
-                return writing.document.locate(*writing.path, *path[length:])
+            source = self.sources.get(path[:length])
+            if source:
+                return source.document.locate(*source.path, *path[length:])
         return super().locate(*path)
 
     def _as_written(self, path: KeyPath) -> KeyPath:
-        """The path without the steps that only the spelled-out form of a value has."""
+        """Return a key path as the config spells it, without the steps that a short form leaves out."""
         node = self.data
         written = []
         for step in path:
@@ -80,7 +91,7 @@ class Config(Document):
         return tuple(written)
 
     def overridden(self, overrides: Mapping[str, Any], origin: str | None = None) -> Config:
-        """A copy with these values, by key path. Messages name `origin` as their source, or else --set."""
+        """Return a copy with these values, given by key path. Messages name `origin` as their source, or else --set."""
         data = copy.deepcopy(self.data)
         origins = dict(self.origins)
         created = set(self.created)
@@ -88,20 +99,20 @@ class Config(Document):
             source = origin or f"--set {key}"
             path, is_new = apply_override(data, key, value, source)
             origins[path] = source
-            if value is not None and len(path) == 2 and path[0] == "centrality" and path[1] in RIVAL_KEYS:
-                data["centrality"].pop(RIVAL_KEYS[path[1]], None)
+            if value is not None and len(path) == 2 and path[0] == "centrality" and path[1] in ALTERNATIVE_KEYS:
+                data["centrality"].pop(ALTERNATIVE_KEYS[path[1]], None)
             if is_new and value is not None:
                 created.add(path)
         return replace(self, data=data, origins=origins, created=frozenset(created))
 
     def output_paths(self) -> list[Path]:
-        """The files of the `output` key, without stdout."""
+        """Return the paths of the `output` key, without "-" for stdout."""
         return [self.folder / os.path.expanduser(name) for name in self.settings.output if name != "-"]
 
     def resolved(self) -> dict[str, Any]:
-        """The config as JSON values, with the defaults written out and without the secrets of URLs.
+        """Return the config as JSON values, with the defaults written out and the secrets of URLs removed.
 
-        But for those, loading it gives the same analysis.
+        Apart from those secrets, loading it gives the same analysis.
         """
         data = {key.strip().lower(): value for key, value in self.data.items() if value is not None}
         for key, value in self.settings.model_dump(exclude_none=True).items():
@@ -111,13 +122,14 @@ class Config(Document):
 
 
 def _key_as_written(node: dict[Any, Any], step: str | int) -> str | int:
-    """Keys may be written in any case."""
+    """Return the key of `node` that is `step` in any letter case, or `step` itself if there is none."""
     if step in node:
         return step
     return next((key for key in node if key.lower() == step), step)
 
 
 def _json_values(value: Any) -> Any:
+    """Return the value with NaN and infinities as text, since JSON has no such numbers."""
     if isinstance(value, dict):
         return {key: _json_values(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -132,41 +144,41 @@ def load_config(
 ) -> Config:
     """Load a YAML file, or take a mapping whose paths are relative to the working folder."""
     if isinstance(source, Mapping):
-        config = Config(_plain(source), "config")
+        config = Config(_as_yaml_values(source), "config")
     else:
         document = read_yaml(Path(source))
         if not isinstance(document.data, dict):
-            raise ConfigError(f"{source} is no config: it needs the keys input, species and observables.")
+            raise ConfigError(f"{source} is not a config: it needs the keys input, species and observables.")
         config = Config(document.data, document.name, document.lines, Path(source).parent, blanks=document.blanks)
-    changes = _plain(overrides or {})
+    changes = _as_yaml_values(overrides or {})
     config = _with_includes(config, {key: value for key, value in changes.items() if is_include(key)})
     config = config.overridden({key: value for key, value in changes.items() if not is_include(key)})
-    _ = config.settings
+    _ = config.settings  # validate now
     return config
 
 
 def _with_includes(config: Config, overrides: Mapping[str, Any]) -> Config:
-    """`overrides` are those of the key `include` itself."""
-    own = Document(without_include(config.data), config.name, config.lines, blanks=config.blanks)
+    """Return the config merged with all that it includes. `overrides` holds those of the key `include` itself."""
+    outermost = Document(without_include(config.data), config.name, config.lines, blanks=config.blanks)
     if overrides:
-        written = [value for key, value in config.data.items() if key not in own.data and value is not None]
+        written = [value for key, value in config.data.items() if key not in outermost.data and value is not None]
         names = [name for value in written for name in as_list(value)]
         including = replace(config, data={INCLUDE: names}).overridden(overrides)
     else:
         including = config
     included = included_documents(including, config.folder)
     if not included:
-        return replace(config, data=own.data)
-    layers = Layers([*included, own])
-    return replace(config, data=layers.data, included=tuple(included), writings=layers.writings)
+        return replace(config, data=outermost.data)
+    merged = MergedDocuments([*included, outermost])
+    return replace(config, data=merged.data, included=tuple(included), sources=merged.sources)
 
 
-def _plain(value: Any) -> Any:
-    """Python objects as the values that YAML would give."""
+def _as_yaml_values(value: Any) -> Any:
+    """Return Python objects, such as paths and arrays, as the values that YAML would give."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_yaml_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_yaml_values(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):
@@ -174,21 +186,32 @@ def _plain(value: Any) -> Any:
     return value
 
 
-_LEAST_LIKENESS = 0.75
+_MIN_SIMILARITY = 0.75
 
 
 def near_miss_warnings(config: Config) -> list[str]:
-    """A sentence for each such definition or named cut of the outermost file."""
+    """Return a warning for each definition or named cut that looks like a misspelling of an included one.
+
+    Such a key was probably meant to replace the included one, but leaves it in force. Only the outermost file is
+    checked.
+    """
     warnings = []
-    for path, writing in config.writings.items():
-        if writing.document.name != config.name or not _is_in_force(config, path):
+    for path, source in config.sources.items():
+        if source.document.name != config.name or not _is_in_force(config, path):
             continue
         name = str(path[-1])
         meant = None
         if len(path) == 2 and str(path[0]).strip().lower() == "define":
             meant = _meant_definition(config, path)
         elif holds_cuts(path[:-1]):
-            meant = next((other for other in _included_beside(config, path) if _bare(other) == _bare(name)), None)
+            meant = next(
+                (
+                    other
+                    for other in _included_beside(config, path)
+                    if _without_separators(other) == _without_separators(name)
+                ),
+                None,
+            )
         if meant:
             warnings.append(
                 f'{config.locate(*path)}: "{name}" does not replace the included "{meant}", which stays in force. '
@@ -198,14 +221,15 @@ def near_miss_warnings(config: Config) -> list[str]:
 
 
 def _meant_definition(config: Config, path: KeyPath) -> str | None:
-    """A definition that is named elsewhere has a use of its own."""
+    """Return the included definition whose name is close to this one, or None. One that is used is no misspelling."""
     name = defined_name(str(path[-1]))
     if name in _included_definitions(config):
         return None
-    if sum(len(re.findall(rf"\b{re.escape(name)}\b", text)) for text in _texts(config.data)) > 1:
+    mentions = sum(len(re.findall(rf"\b{re.escape(name)}\b", text)) for text in _texts(config.data))
+    if mentions > 1:
         return None
     by_lower = {defined_name(other).lower(): other for other in _included_beside(config, path)}
-    close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=_LEAST_LIKENESS)
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=_MIN_SIMILARITY)
     return by_lower[close[0]] if close else None
 
 
@@ -220,16 +244,16 @@ def _included_definitions(config: Config) -> set[str]:
 
 
 def _included_beside(config: Config, path: KeyPath) -> list[str]:
-    """The keys of the same mapping that come from an included file."""
+    """Return the keys of the same mapping as `path` that come from an included file."""
     return [
         str(other[-1])
-        for other, writing in config.writings.items()
-        if other[:-1] == path[:-1] and writing.document.name != config.name and _is_in_force(config, other)
+        for other, source in config.sources.items()
+        if other[:-1] == path[:-1] and source.document.name != config.name and _is_in_force(config, other)
     ]
 
 
 def _is_in_force(config: Config, path: KeyPath) -> bool:
-    """An override may have removed what a file wrote."""
+    """Return whether the key still has a value. An override may have removed what a file wrote."""
     node = config.data
     for step in path:
         if not isinstance(node, dict) or node.get(step) is None:
@@ -239,6 +263,7 @@ def _is_in_force(config: Config, path: KeyPath) -> bool:
 
 
 def _texts(value: Any) -> list[str]:
+    """Return all the strings in a value, including the keys of its mappings."""
     if isinstance(value, dict):
         return _texts([*value, *value.values()])
     if isinstance(value, list):
@@ -246,5 +271,5 @@ def _texts(value: Any) -> list[str]:
     return [value] if isinstance(value, str) else []
 
 
-def _bare(name: str) -> str:
+def _without_separators(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).lower()

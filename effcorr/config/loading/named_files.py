@@ -1,6 +1,6 @@
-"""Which files a config names, whether or not a run would read them.
+"""Lists the files that a config names, whether or not a run would read them, so that no output overwrites one.
 
-Nothing here fails: a name may be one that an override displaced, and need be neither valid nor there.
+Nothing here raises an error: a name may have been replaced by an override, and need not be valid or exist.
 """
 
 import glob
@@ -26,9 +26,9 @@ _MOST_PICKED = 100_000
 
 
 def files_named_by(config: Config) -> Iterator[Path]:
-    """The config's own file, those it includes, and all that they name with and without the overrides.
+    """Yield the config's file, those it includes, and all that they name, both with and without the overrides.
 
-    Every text is taken for a possible name, so a new key that holds a path needs no change here, and neither do the
+    Every text counts as a possible name. So a new key that holds a path needs no change here, and neither do the
     overrides under `systematics` and `scan`. Only a key that takes globs or @lists must be added to `_FILE_LISTS`.
     """
     yield Path(config.name)
@@ -39,7 +39,7 @@ def files_named_by(config: Config) -> Iterator[Path]:
 
 
 def files_named_in(versions: Iterable[Any], folder: Path) -> Iterator[Path]:
-    """`files_named_by` for plain mappings, each a version of one config."""
+    """Yield the files that are named in plain mappings, each of which is a version of one config."""
     leaves = [leaf for data in versions for leaf in _leaves(data)]
     labels = _pick_labels(key for key, _ in leaves)
     texts = dict.fromkeys((key.lower(), value) for key, value in leaves if isinstance(value, str))
@@ -48,30 +48,31 @@ def files_named_in(versions: Iterable[Any], folder: Path) -> Iterator[Path]:
             yield from files_listed([text], folder)
         elif key not in _OUTPUTS:
             for name in _filled_in(text, labels):
-                for reading in _readings(name):
-                    yield folder / reading
-                    yield from _numbered_files(reading, folder)
+                for candidate in _possible_paths(name):
+                    yield folder / candidate
+                    yield from _numbered_files(candidate, folder)
 
 
 def files_listed(names: Iterable[str], folder: Path) -> Iterator[Path]:
-    """The files that paths, globs and @lists stand for, with the lists themselves."""
+    """Yield the files that paths, globs and @lists stand for, and the lists themselves."""
     waiting = [(name, folder) for name in names]
     opened = set()
     while waiting:
         name, base = waiting.pop()
-        for reading in _readings(name):
-            yield base / reading
-            if re.search(r"[*?[]", reading) and not os.path.exists(base / reading):
-                yield from (base / match for match in glob.glob(reading, root_dir=base, recursive=True))
+        for candidate in _possible_paths(name):
+            yield base / candidate
+            if re.search(r"[*?[]", candidate) and not os.path.exists(base / candidate):
+                yield from (base / match for match in glob.glob(candidate, root_dir=base, recursive=True))
         if name.startswith("@"):
             listed = base / os.path.expanduser(name[1:])
-            place = (os.path.realpath(listed), os.path.realpath(listed.parent))
-            if place not in opened:
-                opened.add(place)
+            identity = (os.path.realpath(listed), os.path.realpath(listed.parent))
+            if identity not in opened:
+                opened.add(identity)
                 waiting += [(line, listed.parent) for line in _lines(listed)]
 
 
 def _as_written(config: Config) -> Any:
+    """Return the values in the config's file, without includes and overrides, or None if it cannot be read."""
     if not os.path.isfile(config.name):  # a pipe cannot be read again
         return None
     try:
@@ -81,7 +82,7 @@ def _as_written(config: Config) -> Any:
 
 
 def _included_by(written: Any, config: Config) -> list[Document]:
-    """Those that an override of `include` may have displaced."""
+    """Return what the file itself includes, which an override of `include` may have replaced."""
     if not isinstance(written, dict):
         return []
     try:
@@ -100,7 +101,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _leaves(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Each single value, with its dotted key. Places in lists are left out of the key."""
+    """Yield each single value with its dotted key, which leaves out the indices of lists."""
     if isinstance(value, Mapping):
         for key, item in value.items():
             yield from _leaves(item, (*keys, str(key).strip()))
@@ -114,7 +115,7 @@ def _leaves(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]
 
 
 def _pick_labels(keys: Iterable[str]) -> dict[str, set[str]]:
-    """What each {placeholder} can stand for, in any species or variation."""
+    """Return the names of the bins that each {placeholder} can stand for, in any species or variation."""
     labels: dict[str, set[str]] = {}
     for key in keys:
         match = re.search(r"\.pick\.(.+?)\.bins\.(.+)", key, re.IGNORECASE)
@@ -124,6 +125,7 @@ def _pick_labels(keys: Iterable[str]) -> dict[str, set[str]]:
 
 
 def _filled_in(text: str, labels: dict[str, set[str]]) -> Iterator[str]:
+    """Yield the text with every combination of labels in its placeholders."""
     placeholders = [placeholder for placeholder in labels if placeholder in text]
     choices = itertools.product(*(labels[placeholder] for placeholder in placeholders))
     for choice in itertools.islice(choices, _MOST_PICKED):
@@ -134,7 +136,7 @@ def _filled_in(text: str, labels: dict[str, set[str]]) -> Iterator[str]:
 
 
 def _numbered_files(path: str, folder: Path) -> Iterator[Path]:
-    """The files that a pick without `bins` may find, with a number in place of each {placeholder} left in the path."""
+    """Yield the files that a pick without `bins` may find, which have a number for each {placeholder} of the path."""
     parts = re.split(r"\{[^{}/]+\}", os.path.normpath(path))
     if len(parts) > 1:
         numbered = re.compile("-?[0-9]+".join(map(re.escape, parts)))
@@ -142,18 +144,18 @@ def _numbered_files(path: str, folder: Path) -> Iterator[Path]:
         yield from (folder / name for name in found if numbered.fullmatch(name))
 
 
-def _readings(name: str) -> set[str]:
-    """The paths that a text may mean: itself, or without a leading @ or a trailing :object."""
+def _possible_paths(name: str) -> set[str]:
+    """Return the paths that a text may mean: itself, and itself without a leading @ or a trailing :object."""
     name = name.removeprefix("file://")
     if is_url(name) or "\0" in name:
         return set()
-    wholes = {name, name.removeprefix("@")}
-    paths = wholes | {whole[: colon.start()] for whole in wholes for colon in re.finditer(":", whole)}
+    names = {name, name.removeprefix("@")}
+    paths = names | {text[: colon.start()] for text in names for colon in re.finditer(":", text)}
     return paths | {os.path.expanduser(path) for path in paths}
 
 
 def files_of_command(config: Config | None, names: Sequence[str] | None) -> Iterator[Path]:
-    """The files that a command's config and its FILE arguments name, which no output may replace."""
+    """Yield the files that a command's config and its FILE arguments name, which no output may replace."""
     yield Path("/dev/stdin")  # a list of names may be redirected to it
     yield from files_listed(names or [], Path())
     if config:

@@ -10,12 +10,12 @@ from effcorr.errors import ConfigError, suggest
 from effcorr.files.text.yaml import KeyPath, format_path, parse_yaml
 
 # Under these keys stand names that the user chose, where letter case matters.
-_NAMED = {"define", "species", "observables", "mixed", "classes", "contamination", "weights"}
-_NAMED |= {"systematics", "systematic_rule", "scan", "npart"}
+_HOLDING_NAMES = {"define", "species", "observables", "mixed", "classes", "contamination", "weights"}
+_HOLDING_NAMES |= {"systematics", "systematic_rule", "scan", "npart"}
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """`key.path=VALUE` texts, as --set takes them. The value is YAML.
+    """Return the values of `key.path=VALUE` texts by key path, as --set takes them. VALUE is YAML.
 
     >>> parse_assignments(["order=6", "select.events=[abs(vz) < 20]"])
     {'order': 6, 'select.events': ['abs(vz) < 20']}
@@ -33,7 +33,10 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> tuple[KeyPath, bool]:
-    """Set `key` in place. Returns its path, and whether the key is new. The value None removes a key or item."""
+    """Set `key` in `data`, and return its path and whether the key is new. The value None removes a key or item.
+
+    `origin` names the override in messages.
+    """
     parts = re.sub(r"\[(-?\d+)\]", r".\1", key).split(".")
     if not all(parts):
         raise ConfigError(f'{origin}: "{key}" is not a key path.')
@@ -45,23 +48,19 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
         missing = step not in node if isinstance(node, dict) else step == len(node)
         if not parts:
             break
-        if missing and (isinstance(node, list) or (len(path) == 2 and path[0] in ("species", "observables"))):
-            hint = ""
-            if isinstance(node, dict):
-                hint = suggest(str(step), node)
-            raise ConfigError(f"{origin}: there is no {format_path(path)} to set a key of.{hint}")
+        must_exist = isinstance(node, list) or (len(path) == 2 and path[0] in ("species", "observables"))
+        if missing and must_exist:
+            raise ConfigError(f"{origin}: there is no {format_path(path)} to set a key of.{_hint(step, node)}")
         if missing or node[step] is None:
             node[step] = {}
-        node[step] = _opened(node[step], parts[0], path)
+        node[step] = _long_form(node[step], parts[0], path)
         node = node[step]
     if value is None:
         if not missing:
             del node[step]
         elif not any(step in section.model_fields for section in Section.__subclasses__()):
-            hint = ""
-            if isinstance(node, dict):
-                hint = suggest(str(step), node)
-            raise ConfigError(f"{origin}: there is no {format_path(path)} to remove.{hint}")
+            # A key of the schema may be removed even if it is not set. Any other name is probably misspelt.
+            raise ConfigError(f"{origin}: there is no {format_path(path)} to remove.{_hint(step, node)}")
     elif missing and isinstance(node, list):
         node.append(copy.deepcopy(value))
     else:
@@ -69,13 +68,20 @@ def apply_override(data: dict[str, Any], key: str, value: Any, origin: str) -> t
     return path, missing
 
 
-def _opened(node: Any, part: str, path: KeyPath) -> Any:
-    """Spell out a short form that `part` reaches into: a lone item for a list, a lone rule, or bare weights."""
+def _hint(step: str | int, node: Any) -> str:
+    return suggest(str(step), node) if isinstance(node, dict) else ""
+
+
+def _long_form(node: Any, part: str, path: KeyPath) -> Any:
+    """Return the long form of a value that an override reaches into with the key or index `part`.
+
+    The short forms are a single item for a list, one rule for all sources, and an observable's weights alone.
+    """
     if holds_cuts(path) and isinstance(node, dict) and node:
         return node
     if holds_cuts(path) and node == [] and part.startswith(NEW_CUT):
         return {}
-    if part.isdigit() and not isinstance(node, list) and path[-1] not in _NAMED and len(path) > 1:
+    if part.isdigit() and not isinstance(node, list) and path[-1] not in _HOLDING_NAMES and len(path) > 1:
         if node != {}:
             return [node]
         return []
@@ -88,6 +94,7 @@ def _opened(node: Any, part: str, path: KeyPath) -> Any:
 
 
 def _next_step(node: Any, parts: list[str], path: KeyPath, origin: str) -> tuple[str | int, list[str]]:
+    """Return the key or index of `node` that the dotted `parts` begin with, and the parts that remain."""
     if holds_cuts(path) and (isinstance(node, dict) or not parts[0].isdigit()):
         return _cut_name(node, ".".join(parts), path, origin), []
     if isinstance(node, list):
@@ -106,13 +113,16 @@ def _next_step(node: Any, parts: list[str], path: KeyPath, origin: str) -> tuple
         return _definition_key(node, ".".join(parts)), []
     if path == ("scan",):
         return ".".join(parts), []
-    if not path or (path[-1] not in _NAMED and path[0] != "observables"):
+    if not path or (path[-1] not in _HOLDING_NAMES and path[0] != "observables"):
         return next((name for name in node if name.lower() == parts[0].lower()), parts[0]), parts[1:]
     return parts[0], parts[1:]
 
 
 def _cut_name(cuts: Any, written: str, path: KeyPath, origin: str) -> str:
-    """Adding a cut has to be asked for, or a misspelt name would leave the old cut in force beside the new one."""
+    """Return the name of the cut that an override means.
+
+    Adding a cut has to be asked for, or a misspelt name would leave the old cut in force beside the new one.
+    """
     where = format_path(path)
     if not isinstance(cuts, dict):
         raise ConfigError(f'{origin}: the cuts of {where} have no names, so there is no "{written}". Use {where}[0].')
@@ -128,7 +138,10 @@ def _cut_name(cuts: Any, written: str, path: KeyPath, origin: str) -> str:
 
 
 def _definition_key(definitions: dict[str, Any], key: str) -> str:
-    """A name alone keeps the arguments that its definition has. A key with arguments takes the old key's place."""
+    """Return the key of `define` that an override sets.
+
+    A name alone keeps the arguments of its definition. A key with arguments replaces the old key in `definitions`.
+    """
     old = same_definition(key, definitions)
     if old is None:
         return key

@@ -53,8 +53,8 @@ class MixedSettings(Section):
     )
 
 
-#: setting one of these keys replaces the other
-RIVAL_KEYS = {"classes": "percentiles", "percentiles": "classes"}
+#: two keys of `centrality` that exclude each other, so that an override or include of one removes the other
+ALTERNATIVE_KEYS = {"classes": "percentiles", "percentiles": "classes"}
 
 
 class CentralitySettings(Section):
@@ -94,7 +94,7 @@ class CentralitySettings(Section):
     )
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.classes and self.percentiles:
             raise invalid('give "classes" or "percentiles", not both.')
         if self.weight is not None and not self.bin_width_correction:
@@ -109,24 +109,25 @@ class CentralitySettings(Section):
                 raise invalid("percentiles must rise, from 0 or more to 100 or less.", "percentiles")
         for name, edges in (self.classes or {}).items():
             for edge in filter(math.isfinite, edges):
-                if not abs(math.remainder(edge, self.bin_width)) <= 1e-6 * self.bin_width or abs(edge) > 1e30:
+                is_multiple = abs(math.remainder(edge, self.bin_width)) <= 1e-6 * self.bin_width
+                if not is_multiple or abs(edge) > 1e30:
                     message = f"the edge {edge:g} is not a multiple of centrality.bin_width ({self.bin_width:g})."
                     raise invalid(message, "classes", name)
         return self
 
     @property
     def width_ratio(self) -> tuple[float, float]:
-        """The bin width as the decimal fraction it was written as, so that edge 3 of width 0.1 is exactly 0.3."""
+        """The numerator and denominator of the bin width as it was written, so that 3 bins of 0.1 end at 0.3."""
         width = Fraction(repr(self.bin_width))
         return float(width.numerator), float(width.denominator)
 
     def edge(self, fine_bin: Any) -> Any:
-        """The lower edge of one fine bin, or of an array of them."""
-        top, bottom = self.width_ratio
-        return fine_bin * top / bottom
+        """Return the lower edge of the fine bin with this index, or the edges for an array of indices."""
+        numerator, denominator = self.width_ratio
+        return fine_bin * numerator / denominator
 
     def bin_ranges(self) -> dict[str, tuple[float, float]] | None:
-        """Each class as a range of fine bins [first, last + 1). None if the data decide."""
+        """Return the fine bins [first, last + 1) of each class, or None for percentiles, which depend on the data."""
         if self.percentiles:
             return None
 
@@ -139,18 +140,18 @@ class CentralitySettings(Section):
         return {name: (fine_bin(low), fine_bin(high)) for name, (low, high) in classes.items()}
 
     def class_names(self) -> list[str]:
-        """The names of the classes, as in the rows."""
+        """Return the names that the classes have in the rows of a result."""
         if self.percentiles:
             return [f"{low:g}-{high:g}%" for low, high in itertools.pairwise(self.percentiles)]
         return list(self.classes or ["all"])
 
 
 #: a uniform factor about 1 with this standard deviation reaches down to 0
-_WIDEST = 3**-0.5
+_MAX_FLUCTUATION = 3**-0.5
 
 
 class CorrelatedLossSettings(Section):
-    """The `correlated_losses` section."""
+    """The `correlated_losses` section: a factor on the efficiency that all particles of an event share."""
 
     strict_about_blanks = True
 
@@ -187,12 +188,14 @@ class CorrelatedLossSettings(Section):
 
     @model_validator(mode="after")
     def _factor_is_positive(self) -> Self:
-        if self.fluctuation is not None and not 0 <= self.fluctuation <= _WIDEST:
-            message = f"must be from 0 to {_WIDEST:.3f}, where a uniform factor reaches 0, not {self.fluctuation:g}."
+        if self.fluctuation is not None and not 0 <= self.fluctuation <= _MAX_FLUCTUATION:
+            message = (
+                f"must be from 0 to {_MAX_FLUCTUATION:.3f}, where a uniform factor reaches 0, not {self.fluctuation:g}."
+            )
             raise invalid(f"{message} For 5%, write 0.05.", "fluctuation")
-        for place, moment in enumerate(self.moments or []):
+        for index, moment in enumerate(self.moments or []):
             if not 0 < moment < math.inf:
-                raise invalid(f"<s^{place + 2}> must be a number above 0, not {moment:g}.", "moments", place)
+                raise invalid(f"<s^{index + 2}> must be a number above 0, not {moment:g}.", "moments", index)
         if self.moments and self.moments[0] < 0.5:
             message = f"these are <s^2>, <s^3>, ... of a factor whose mean is 1, and {self.moments[0]:g} is too small."
             raise invalid(f"{message} A variance v gives <s^2> = 1 + v.", "moments", 0)
@@ -230,14 +233,14 @@ class VolumeSettings(Section):
     )
 
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def _has_one_method(self) -> Self:
         if (self.sources is None) == (self.reference is None):
             raise invalid('give either "sources" or "reference".')
         return self
 
 
 class Metadata(Section):
-    """The `metadata` section."""
+    """The `metadata` section: what figures and exports say about the data. It changes no number."""
 
     experiment: Text | None = Field(default=None, description="The experiment's name, such as `STAR`.")
     system: Text | None = Field(default=None, description="What collides, such as `Au+Au`.")

@@ -36,9 +36,9 @@ class Friend(Section):
         return self
 
     @model_serializer(mode="wrap")
-    def _shortest(self, in_full: SerializerFunctionWrapHandler) -> Any:
+    def _short_form_if_possible(self, serialize: SerializerFunctionWrapHandler) -> Any:
         if self.files:
-            return in_full(self)
+            return serialize(self)
         return self.tree
 
 
@@ -57,14 +57,14 @@ class EventTable(Section):
     )
 
     @model_validator(mode="after")
-    def _one_link(self) -> Self:
+    def _has_one_link(self) -> Self:
         if (self.index is None) == (self.match is None):
             raise invalid('give either "index", the tracks\' branch of row numbers, or "match", a key in both trees.')
         return self
 
     @model_serializer(mode="wrap")
-    def _without_unused(self, in_full: SerializerFunctionWrapHandler) -> Any:
-        return _without_empty(in_full(self), "friends")
+    def _without_unused(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        return _without_empty(serialize(self), "friends")
 
 
 class RelatedTable(Section):
@@ -81,7 +81,7 @@ class RelatedTable(Section):
     )
 
     @model_validator(mode="after")
-    def _one_link(self) -> Self:
+    def _has_one_link(self) -> Self:
         if (self.row is None) == (self.match is None):
             raise invalid('give either "row", the events\' branch of row numbers, or "match", a key in both trees.')
         return self
@@ -134,16 +134,16 @@ class InputSettings(Section):
     )
 
     def friends_in_other_files(self) -> dict[tuple[str | int, ...], Friend]:
-        """Those of the tracks and then those of the events, each under the path of its key within `input`."""
+        """Return the friends that have their own `files`, by their key paths within `input`, the tracks' first."""
         friends: dict[tuple[str | int, ...], Friend] = {}
-        for place, friend in enumerate(self.friends):
-            friends["friends", place] = friend
-        for place, friend in enumerate(self.events.friends if self.events else ()):
-            friends["events", "friends", place] = friend
+        for index, friend in enumerate(self.friends):
+            friends["friends", index] = friend
+        for index, friend in enumerate(self.events.friends if self.events else ()):
+            friends["events", "friends", index] = friend
         return {path: friend for path, friend in friends.items() if friend.files}
 
     @model_validator(mode="after")
-    def _one_layout(self) -> Self:
+    def _has_one_layout(self) -> Self:
         if self.events and self.event_id:
             raise invalid('"events" and "event_id" describe different layouts. Give one of them.')
         if self.events and self.one_per_event:
@@ -160,10 +160,10 @@ class InputSettings(Section):
         return self
 
     @model_serializer(mode="wrap")
-    def _without_unused(self, in_full: SerializerFunctionWrapHandler) -> Any:
-        return _without_empty(in_full(self), "related", "one_per_event")
+    def _without_unused(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        return _without_empty(serialize(self), "related", "one_per_event")
 
 
 def _without_empty(values: dict[str, Any], *keys: str) -> dict[str, Any]:
-    """Keys that effcorr 0.1.0 lacks are stored only where they are used."""
+    """Return the values without those of `keys` that are empty, so that a config is stored as 0.1.0 stored it."""
     return {key: value for key, value in values.items() if value or key not in keys}

@@ -25,33 +25,33 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class Form(enum.Enum):
-    """Marks a type that is written otherwise than its annotation says, for the JSON Schema. pydantic ignores it."""
+    """Tells the JSON Schema that a value is written differently from what its type says. pydantic ignores it."""
 
     EXPRESSION = enum.auto()
     TEXT = enum.auto()
     RANGE = enum.auto()
     CUTS = enum.auto()
     DEFINITION = enum.auto()
-    #: a list or a mapping, for which one of its items may stand
+    #: a list or a mapping that may also be written as a single item
     ITEM_ALONE = enum.auto()
-    #: a mapping whose keys are those of overrides
+    #: a mapping whose keys are key paths, as in an override
     KEY_PATHS = enum.auto()
 
 
 def invalid(message: str, *path: str | int) -> PydanticCustomError:
-    """A complete message, about the value being validated or the key `path` inside it."""
+    """Return the error that a validator raises. It is about the value being validated, or the key `path` inside it."""
     return PydanticCustomError("effcorr", "{message}", {"message": message, "path": path})
 
 
 def as_list(value: Any) -> Any:
-    """A single value as a list of one."""
+    """Return a list as it is, and any other value as a list of one."""
     if isinstance(value, list):
         return value
     return [value]
 
 
 def expression_text(value: Any, *path: str | int) -> str:
-    """A YAML value as the text of an expression. `path` is where it stands in the value being validated."""
+    """Return a YAML value as the text of an expression. `path` is where it stands in the value being validated."""
     if value is None or (isinstance(value, str) and not value.strip()):
         raise invalid("the expression is empty.", *path)
     if isinstance(value, bool | int | float):
@@ -68,14 +68,14 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _text(value: Any) -> Any:
+def _integer_as_text(value: Any) -> Any:
     if type(value) is int:
         return str(value)
     return value
 
 
 ExpressionText = Annotated[str, BeforeValidator(lambda value: expression_text(value)), Form.EXPRESSION]
-Text = Annotated[str, BeforeValidator(_text), Form.TEXT]
+Text = Annotated[str, BeforeValidator(_integer_as_text), Form.TEXT]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Real = Annotated[float, BeforeValidator(_not_boolean)]
 OneOrMore = Annotated[list[T], BeforeValidator(as_list), Form.ITEM_ALONE]
@@ -83,19 +83,19 @@ Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isi
 
 
 class Section(BaseModel):
-    """Keys may have any letter case, and unknown keys are errors."""
+    """The base class of the sections of a config. Keys may have any letter case, and unknown keys are errors."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
     #: whether a key without a value is an error; otherwise it takes its default, as when its items are commented out
     strict_about_blanks: ClassVar[bool] = False
-    #: keys that are dealt with before validation, with their types, to be suggested and described
+    #: the types of the keys that are removed before validation. Messages and the JSON Schema still name them.
     keys_read_earlier: ClassVar[dict[str, Any]] = {}
-    #: the type of what `expand` takes in place of the keys
+    #: the type of the short form that `expand` accepts
     short_form: ClassVar[Any] = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        """Spell out a short form."""
+        """Return the mapping of keys that a short form stands for. Any other value is returned as it is."""
         return value
 
     @model_validator(mode="before")
@@ -118,7 +118,10 @@ class Section(BaseModel):
 
 
 def validate(model: type[Model], data: Any, document: Document, prefix: KeyPath = ()) -> Model:
-    """`data` as a `model`. Raises ConfigError for the first fault, located in `document` below `prefix`."""
+    """Return `data` as a `model`, or raise a ConfigError that points to the first wrong key.
+
+    `data` stands at the key path `prefix` of `document`.
+    """
     try:
         return model.model_validate(data)
     except ValidationError as failure:
@@ -132,6 +135,7 @@ def validate(model: type[Model], data: Any, document: Document, prefix: KeyPath 
         elif error["type"] == "too_short":
             message = f"needs {error['ctx']['min_length']} or more entries."
         else:
+            # pydantic says, for instance, "Input should be a valid integer, unable to parse string as an integer".
             wanted = error["msg"].removeprefix("Input ").partition(", unable")[0].replace("dictionary", "mapping")
             message = f"{wanted}, not {error['input']!r:.80}."
         raise ConfigError(f"{document.locate(*path)}: {message}") from None
@@ -143,35 +147,41 @@ NEW_CUT = "+"
 
 @dataclass(frozen=True)
 class Cut:
-    """One condition."""
+    """One cut of `select.events`, `select.tracks` or a species' `select`."""
 
-    #: the last step of its path in the config: its name, or its place in a list
+    #: the last step of its path in the config: its name, or its index in a list
     key: str | int
     text: str
 
     @property
     def label(self) -> str:
-        """What the cut flow calls it."""
+        """The name of the cut in the cut flow, which is its text unless the config names it."""
         if isinstance(self.key, str):
             return self.key
         return self.text
 
 
+def lowercase(path: KeyPath) -> tuple[str, ...]:
+    """Return a key path as the schema spells it: in lower case, and without spaces around its keys."""
+    return tuple(str(step).strip().lower() for step in path)
+
+
 def holds_cuts(path: KeyPath) -> bool:
-    """Whether cuts stand at this path of a config."""
-    steps = [str(step).strip().lower() for step in path]
-    if len(steps) == 3:
-        return steps[0] == "species" and steps[2] == "select"
-    return steps in (["select", "events"], ["select", "tracks"])
+    """Return whether cuts stand at this key path of a config."""
+    match lowercase(path):
+        case ("select", "events" | "tracks") | ("species", _, "select"):
+            return True
+    return False
 
 
-def _cuts(value: Any) -> list[Cut]:
+def _read_cuts(value: Any) -> list[Cut]:
+    """Return the cuts of a config value, which may be one cut, a list, or a mapping by name."""
     if isinstance(value, dict):
         return [_named_cut(name, text) for name, text in value.items()]
-    cuts = [Cut(place, expression_text(text, place)) for place, text in enumerate(as_list(value))]
+    cuts = [Cut(index, expression_text(text, index)) for index, text in enumerate(as_list(value))]
     for cut in cuts:
         if len(cuts) > 1 and re.match(r"-?\d+\s*($|and\b|or\b|&&|\|\|)", cut.text):
-            message = f'"{cut.text}" is no cut. Write decimals with a point: YAML splits [...] at each comma.'
+            message = f'"{cut.text}" is not a cut. Write decimals with a point: YAML splits [...] at each comma.'
             raise invalid(message, cut.key)
     return cuts
 
@@ -184,21 +194,22 @@ def _named_cut(name: str, text: Any) -> Cut:
     return Cut(name, expression_text(text, name))
 
 
-def _written(cuts: list[Cut]) -> Any:
+def _write_cuts(cuts: list[Cut]) -> Any:
+    """Return the cuts as the list or mapping that a config would hold."""
     if cuts and isinstance(cuts[0].key, str):
         return {cut.key: cut.text for cut in cuts}
     return [cut.text for cut in cuts]
 
 
-#: in the order in which they apply
-Cuts = Annotated[list[Cut], PlainValidator(_cuts), PlainSerializer(_written), Form.CUTS]
+#: the cuts, in the order in which they apply
+Cuts = Annotated[list[Cut], PlainValidator(_read_cuts), PlainSerializer(_write_cuts), Form.CUTS]
 
 
 _WITH_ARGUMENTS = re.compile(r"\s*(\w+)\s*\([\w\s,]*\)\s*")
 
 
 def defined_name(key: str) -> str:
-    """The key without its arguments.
+    """Return a key of `define` without its arguments.
 
     >>> defined_name("f(a, b)"), defined_name("pt")
     ('f', 'pt')
@@ -210,7 +221,7 @@ def defined_name(key: str) -> str:
 
 
 def same_definition(key: str, keys: Iterable[str]) -> str | None:
-    """The one of `keys` that defines the same name as `key`, whatever the arguments are called."""
+    """Return the one of `keys` that defines the same name as `key`, whatever its arguments are, or None."""
     matches = [other for other in keys if defined_name(other) == defined_name(key)]
     if key in matches:
         return key

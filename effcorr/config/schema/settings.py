@@ -20,7 +20,7 @@ from effcorr.config.schema.species_keys import Policy, SpeciesSettings
 from effcorr.errors import suggest
 from effcorr.maths.series import MAX_ORDER
 
-#: the observable of the rows that the key of this name gives
+#: the rows that come from the key `derived` have this as their observable
 DERIVED = "derived"
 NO_UNBIASED_WITH_WEIGHTS = (
     "there is no unbiased estimator for weighted events, since it needs every event to be an equal draw from one "
@@ -45,18 +45,19 @@ Overrides = Annotated[dict[str, Any], Field(min_length=1), Form.KEY_PATHS]
 Rules = Annotated[dict[str, Rule], Form.ITEM_ALONE]
 
 
-def _by_source(rule: Any) -> Any:
+def _rules_by_source(rule: Any) -> Any:
+    """Return `systematic_rule` as a mapping with a `default`, also where it is written as one rule for all sources."""
     return {"default": "barlow"} | (rule if isinstance(rule, dict) else {"default": rule})
 
 
-def _shortest(rules: dict[str, str]) -> Any:
+def _short_form_if_possible(rules: dict[str, str]) -> Any:
     if len(rules) > 1:
         return rules
     return rules["default"]
 
 
 class Settings(Section):
-    """A whole config."""
+    """The validated values of a whole config."""
 
     keys_read_earlier: ClassVar[dict[str, Any]] = {
         "include": Annotated[
@@ -142,10 +143,12 @@ class Settings(Section):
         description="The variations of each source of systematic error. A variation is a set of overrides, such as "
         "`{define.dca_max: 0.8}`. `{resample_maps: 30}` gives the maps' statistical error from 30 toys.",
     )
-    systematic_rule: Annotated[Rules, BeforeValidator(_by_source), PlainSerializer(_shortest)] = Field(
-        default_factory=lambda: _by_source("barlow"),
-        description="How a source's variations give its error: one rule for all, or a rule for each source and a "
-        "`default`.",
+    systematic_rule: Annotated[Rules, BeforeValidator(_rules_by_source), PlainSerializer(_short_form_if_possible)] = (
+        Field(
+            default_factory=lambda: _rules_by_source("barlow"),
+            description="How a source's variations give its error: one rule for all, or a rule for each source and a "
+            "`default`.",
+        )
     )
     scan: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Form.KEY_PATHS] = Field(
         default_factory=dict,
@@ -162,29 +165,29 @@ class Settings(Section):
     )
 
     def rule_of(self, source: str) -> str:
-        """The rule by which a source's variations give its systematic error."""
+        """Return the rule by which a source's variations give its systematic error."""
         return self.systematic_rule.get(source, self.systematic_rule["default"])
 
     def mixed_order(self, name: str) -> int:
-        """The highest order of one entry of `mixed`."""
+        """Return the highest total order of one entry of `mixed`."""
         mixed = self.mixed[name]
         return mixed.order or max(len(mixed.of), min(self.order, 4))
 
     @property
     def highest_order(self) -> int:
-        """Of all observables and mixed cumulants."""
+        """The highest order among all observables and mixed cumulants."""
         return max([self.order, *map(self.mixed_order, self.mixed)])
 
     @property
     def volume_reference(self) -> str | None:
-        """The observable from which the volume is corrected, if there is one."""
+        """The name of the observable that the volume correction uses as its reference, or None."""
         if self.volume and self.volume.correct:
             return self.volume.reference
         return None
 
     @property
     def why_no_unbiased(self) -> str | None:
-        """Why the corrections leave no unbiased estimator, if they do not."""
+        """The reason why the corrections rule out the unbiased estimator, or None if they allow it."""
         if self.volume_reference:
             return "volume.reference divides by moments of the same events"
         if self.pileup and self.centrality and not self.centrality.bin_width_correction:
@@ -230,17 +233,17 @@ class Settings(Section):
             if source != "default" and self.systematics:  # removing all systematics need not touch the rules
                 require(source, "systematics", "systematic_rule", source)
         for name, mixed in self.mixed.items():
-            for place, used in enumerate(mixed.of):
-                require(used, "observables", "mixed", name, "of", place)
+            for index, used in enumerate(mixed.of):
+                require(used, "observables", "mixed", name, "of", index)
             if name in self.observables:
                 raise invalid(f'"{name}" is already the name of an observable.', "mixed", name)
-            most = MAX_MIXED_ORDER[len(mixed.of)]
-            if self.mixed_order(name) > most:
-                raise invalid(f"the limit for {len(mixed.of)} observables is order {most}.", "mixed", name, "order")
+            limit = MAX_MIXED_ORDER[len(mixed.of)]
+            if self.mixed_order(name) > limit:
+                raise invalid(f"the limit for {len(mixed.of)} observables is order {limit}.", "mixed", name, "order")
         return self
 
     @model_validator(mode="after")
-    def _arguments_are_whole(self) -> Self:
+    def _definitions_are_not_split(self) -> Self:
         for key, value in self.define.items():
             if value is None and key.count("(") > key.count(")"):
                 message = 'a comma inside {...} has cut this in two. Put it in quotes, as in "f(a, b)": "max(a, b)".'

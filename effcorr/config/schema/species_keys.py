@@ -11,9 +11,10 @@ from effcorr.config.schema.section import Choice, Cuts, ExpressionText, Form, On
 
 
 def _disjoint_ranges(ranges: dict[str, list[float]]) -> dict[str, list[float]]:
-    for (name, (_, high)), (other, (low, _)) in itertools.pairwise(sorted(ranges.items(), key=lambda item: item[1])):
-        if low < high:
-            raise invalid(f'the ranges of "{name}" and "{other}" overlap.')
+    in_order = sorted(ranges, key=lambda name: ranges[name])
+    for lower, upper in itertools.pairwise(in_order):
+        if ranges[upper][0] < ranges[lower][1]:
+            raise invalid(f'the ranges of "{lower}" and "{upper}" overlap.')
     return ranges
 
 
@@ -27,7 +28,7 @@ Range = Annotated[list[Real], AfterValidator(_rising_pair), Form.RANGE]
 
 
 class Pick(Section):
-    """Chooses among maps by the range that an expression falls in, by its place in a list, or by its value."""
+    """One entry of `pick`: chooses a map by an expression's range, its index in a list, or its value."""
 
     strict_about_blanks = True
 
@@ -40,18 +41,18 @@ class Pick(Section):
     )
     place_in: str | None = Field(
         default=None,
-        description="The name of a defined list. The placeholder stands for the value's place in it, from 0.",
+        description="The name of a defined list. The placeholder stands for the value's index in it, from 0.",
     )
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _is_of_one_kind(self) -> Self:
         if self.bins is not None and self.place_in is not None:
             raise invalid('give either "bins" or "place_in".', "place_in")
         return self
 
 
 class MapSettings(Section):
-    """The keys that factors and look-ups share."""
+    """The keys that describe a map, in a factor or in a look-up."""
 
     strict_about_blanks = True
 
@@ -143,7 +144,7 @@ class FactorSettings(MapSettings):
         return value
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _is_of_one_kind(self) -> Self:
         if (self.value is None) == (self.map is None):
             raise invalid('a factor needs either "map" or "value".')
         for key in ("divide_by", "axes", "interpolate", "pick", "fixed", "estimate", "errors"):
@@ -183,7 +184,7 @@ class ResponseSettings(Section):
         return {"poisson": value.lower() == "poisson"}
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _is_of_one_kind(self) -> Self:
         if self.poisson + (self.split is not None) + (self.xi is not None) > 1:
             raise invalid("give only one kind of response.")
         return self

@@ -31,7 +31,9 @@ def at_level(scope: ChunkScope, value: Value, level: Level) -> Value:
         assert sizes is not None
         assert sizes.offsets is not None
         if not np.array_equal(sizes.offsets, value.level.offsets(chunk)):
-            raise _different_rows_error(chunk, {level.branch: sizes.offsets, value.level.branch: value.level.offsets(chunk)})
+            raise _different_rows_error(
+                chunk, {level.branch: sizes.offsets, value.level.branch: value.level.offsets(chunk)}
+            )
         return value.rearranged(level, lambda data: np.repeat(data, sizes.values))
     require_same_rows(scope, level, value.level)
     return value

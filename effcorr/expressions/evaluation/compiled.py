@@ -9,20 +9,16 @@ from __future__ import annotations
 
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from effcorr.arrays import Array
-from effcorr.events.row_mask import RowMask
 from effcorr.expressions.evaluation.values import Value
-from effcorr.expressions.functions import gives_whole, NARROW_OPERATIONS
+from effcorr.expressions.functions import NARROW_OPERATIONS, gives_whole
 from effcorr.expressions.tree import Branch, Collection, Constant, Node, Operation
 from effcorr.jit.expression_loop import INTEGER_LIMIT, ExpressionLoop, InexactError, Operand
-from effcorr.jit.row_loop import NO_ROW, CompiledLoop, Loop
-from effcorr.jit.vector_code import WIDTH
 
 LIBRARY_FUNCTIONS = {"exp", "log", "log2", "log10", "cbrt", "erf", "atan2"}
 LIBRARY_FUNCTIONS |= {prefix + name for prefix in ("", "a") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
@@ -69,9 +65,6 @@ class Plan:
             self.passes |= dict.fromkeys(row_pass.outputs, row_pass)
         #: the nodes whose values never leave a pass, and so take no memory
         self.internal = set(group_of) - needed
-
-
-
 
 
 def _can_compile(node: Node) -> bool:
@@ -131,7 +124,6 @@ def _row_pass(group: list[Operation], needed: set[Node]) -> RowPass:
     level = group[0].level
     assert isinstance(level, Collection)
     return RowPass(level, tuple(group), inputs, tuple(node for node in group if node in needed))
-
 
 
 class _InputType(NamedTuple):

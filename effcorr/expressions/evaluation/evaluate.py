@@ -29,7 +29,7 @@ from effcorr.expressions.evaluation.values import (
     non_finite_in,
     non_finite_result,
 )
-from effcorr.expressions.functions import BIT_OPERATIONS, gives_whole, OPERATIONS, with_gaps
+from effcorr.expressions.functions import BIT_OPERATIONS, OPERATIONS, gives_whole, with_gaps
 from effcorr.expressions.syntax import ExpressionError
 from effcorr.expressions.tree import Collection, Expression, Single
 
@@ -61,7 +61,7 @@ def per_event(scope: ChunkScope, expression: Expression) -> Value:
             f'{expression.location}: "{expression.text}" needs one value per event, but {value.level.branch} has one '
             "per track. Use count(...) or sum(...), or an element such as name[0]."
         )
-    return _value_repeated_in_rows(scope, expression, value, value.level)
+    return _value_of_events(scope, expression, value, value.level)
 
 
 @contextlib.contextmanager
@@ -168,8 +168,7 @@ def _index(scope: ChunkScope, node: tree.Indexed, source: Value, index: Value) -
 
 @once_per_chunk
 def _targets(scope: ChunkScope, index: tree.Node, level: tree.Level, offsets: bytes) -> Targets:
-    """Return where an index points. The offsets come as bytes, so that all branches of a collection share the result.
-    """
+    """Return where an index points. The offsets come as bytes, so that all branches of a collection share the result."""
     return targets_of(scope.chunk, at_level(scope, _value(scope, index), level), np.frombuffer(offsets, np.int64))
 
 
@@ -192,7 +191,7 @@ def _look_up(scope: ChunkScope, node: tree.LookUp, inputs: list[Value]) -> Value
     return Value(data, node.level, non_finite_result("look_up", inputs, data), faults)
 
 
-def _value_repeated_in_rows(scope: ChunkScope, expression: Expression, value: Value, rows: Collection) -> Value:
+def _value_of_events(scope: ChunkScope, expression: Expression, value: Value, rows: Collection) -> Value:
     """Return the value of each event in a tree with one entry per track, where all its rows must repeat it."""
     offsets = rows.offsets(scope.chunk)
     first_rows = offsets[:-1]

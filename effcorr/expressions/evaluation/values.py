@@ -101,7 +101,9 @@ def inherited_faults(function: str, arguments: Sequence[Value]) -> dict[Fault, A
     for fault in dict.fromkeys(fault for argument in arguments for fault in argument.faults):
         if function in ("isnan", "isfinite") and fault.can_be_tested:
             continue
-        mask = _inherited(function, arguments, [argument.faults.get(fault) for argument in arguments], Value.faultlessly)
+        mask = _inherited(
+            function, arguments, [argument.faults.get(fault) for argument in arguments], Value.faultlessly
+        )
         if mask is not None and mask.any():
             faults[fault] = mask
     return faults

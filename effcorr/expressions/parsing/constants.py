@@ -4,11 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from effcorr.arrays import Array
 from effcorr.errors import ConfigError, suggest
 from effcorr.expressions.doubts import doubt_about
 from effcorr.expressions.functions import FUNCTION_ALIASES, FUNCTIONS, OPERATIONS, narrowest
@@ -22,8 +20,6 @@ _GROUPED_DIGITS = re.compile(
 )
 #: 123,456 or 12 345, which are as likely to be two numbers
 _PERHAPS_GROUPED = re.compile(r"[1-9]\d{0,2}([,\s])\d{3}(\1\d{3})?")
-
-
 
 
 def read_number_list(path: Path) -> tuple[list[int], list[str]]:

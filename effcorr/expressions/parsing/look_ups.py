@@ -118,7 +118,9 @@ def axis_names(settings: MapSettings, maps: list[Map]) -> list[str]:
         if [axis.name for axis in map_.axes] != stored_names:
             raise ConfigError(f"{map_.name} has other axes than {maps[0].name}.")
     if settings.axes and settings.axes != stored_names and set(settings.axes) == set(stored_names):
-        raise ConfigError(f'"axes" renames in order, and would swap the axes of {maps[0].name} ({listing(stored_names)}).')
+        raise ConfigError(
+            f'"axes" renames in order, and would swap the axes of {maps[0].name} ({listing(stored_names)}).'
+        )
     return settings.axes or [str(name) for name in stored_names]
 
 

@@ -317,6 +317,7 @@ def constant_expression(value: float, location: str) -> Expression:
 
 class MapsWithArguments(NamedTuple):
     """The maps of a factor or look-up, with the expressions for their axes and for their picks."""
+
     map_set: MapSet
     axes: tuple[Expression, ...]
     pick_by: tuple[Expression, ...]

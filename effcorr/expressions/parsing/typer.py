@@ -53,10 +53,10 @@ class Typer:
         return _finest(self._collection_of(branch) for branch in branches if self._types[branch].per_track)
 
     def _collection_of(self, branch: str) -> Collection:
-        column_type = self._types[branch]
-        name = column_type.collection or branch
-        is_declared = column_type.collection not in (None, f"n{branch}")  # uproot gives each plain array such a counter
-        return Collection(name, branch, is_declared, name in self._joined, column_type.nested)
+        column = self._types[branch]
+        name = column.collection or branch
+        is_declared = column.collection not in (None, f"n{branch}")  # uproot gives each plain array such a counter
+        return Collection(name, branch, is_declared, name in self._joined, column.nested)
 
     def _node(self, syntax: Syntax, tracks: Collection | None) -> Node:
         if (syntax, tracks) not in self._by_syntax:
@@ -104,8 +104,7 @@ class Typer:
         return Reduction(_key(f"{syntax.op} {over.branch}", arguments), Single.PER_EVENT, syntax.op, arguments, over)
 
     def _array(self, syntax: Syntax, tracks: Collection | None) -> Node:
-        """Return the node for a value that is indexed or searched. Its rows do not depend on the expression around it.
-        """
+        """Return the node for a value that is indexed or searched. Its rows do not depend on the expression around it."""
         return _not_nested(self._node(syntax, self.first_collection(syntax.open_branches) or tracks))
 
     def _indexed(self, written: Syntax, written_index: Syntax, tracks: Collection | None) -> Indexed:
