@@ -1,100 +1,9 @@
-"""Which rows of a chunk meet a condition, in one bit each, so that combining and counting cost next to nothing."""
-
-from __future__ import annotations
-
-from dataclasses import dataclass
+"""Boolean masks of the rows of a collection: from a mask of events, and to the indices of the selected rows."""
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.jit import kernel
-from effcorr.jit.bits import lowest_bit, set_bits
-
-
-@dataclass(frozen=True, eq=False)
-class RowMask:
-    """Row r is bit r % 64 of words[r // 64]. At least one bit follows the last row, and all those are 0."""
-
-    words: Array
-    rows: int
-
-    @staticmethod
-    def none(rows: int) -> RowMask:
-        """The mask without any of so many rows."""
-        return RowMask(np.zeros(rows // 64 + 1, "<u8"), rows)
-
-    @staticmethod
-    def of(truths: Array) -> RowMask:
-        """From a bool for each row."""
-        mask = RowMask.none(len(truths))
-        packed = np.packbits(truths, bitorder="little")
-        mask.words.view(np.uint8)[: len(packed)] = packed
-        return mask
-
-    @staticmethod
-    def of_events(events: Array, offsets: Array) -> RowMask:
-        """The rows of those events whose bool is true."""
-        truths = np.ones(offsets[-1], bool)
-        _clear(np.flatnonzero(~events), offsets, truths)
-        return RowMask.of(truths)
-
-    def __and__(self, other: RowMask) -> RowMask:
-        return RowMask(self.words & other.words, self.rows)
-
-    def __or__(self, other: RowMask) -> RowMask:
-        return RowMask(self.words | other.words, self.rows)
-
-    def __sub__(self, other: RowMask) -> RowMask:
-        return RowMask(self.words & ~other.words, self.rows)
-
-    def any(self) -> bool:
-        """Whether it holds any row."""
-        return bool(self.words.any())
-
-    def count(self) -> int:
-        """How many rows it holds."""
-        return int(np.bitwise_count(self.words).sum())
-
-    def truths(self) -> Array:
-        """A bool for each row."""
-        return np.unpackbits(self.words.view(np.uint8), count=self.rows, bitorder="little").view(bool)
-
-    def places(self) -> Array:
-        """The numbers of its rows."""
-        places = np.empty(self.count(), np.int64)
-        _places(self.words, places)
-        return places
-
-    def before(self, offsets: Array) -> Array:
-        """How many of its rows come before each of the offsets, which go from 0 to `rows`."""
-        counts = np.empty(len(offsets), np.int64)
-        _before(self.words, np.cumsum(np.bitwise_count(self.words), dtype=np.int64), offsets, counts)
-        return counts
-
-
-@kernel()
-def _places(words: Array, places: Array) -> None:
-    found = np.uint64(0)
-    for number in range(len(words)):
-        word = words[number]
-        while word:
-            places[found] = 64 * number + lowest_bit(word)
-            found += np.uint64(1)
-            word &= word - np.uint64(1)
-
-
-@kernel()
-def _before(words: Array, up_to_word: Array, offsets: Array, counts: Array) -> None:
-    for event in range(len(offsets)):
-        number = np.uint64(offsets[event] >> 6)
-        counts[event] = up_to_word[number] - set_bits(words[number] >> np.uint64(offsets[event] & 63))
-
-
-@kernel()
-def _clear(events: Array, offsets: Array, truths: Array) -> None:
-    for event in events:
-        for row in range(offsets[event], offsets[event + 1]):
-            truths[row] = False
 
 
 def rows_of_events(event_mask: Array, offsets: Array) -> Array:
@@ -103,8 +12,15 @@ def rows_of_events(event_mask: Array, offsets: Array) -> Array:
     This is np.repeat(event_mask, np.diff(offsets)), and several times faster where most events are selected.
     """
     row_mask = np.ones(offsets[-1], bool)
-    _clear(np.flatnonzero(~event_mask), offsets, row_mask)
+    _clear_events(np.flatnonzero(~event_mask), offsets, row_mask)
     return row_mask
+
+
+@kernel()
+def _clear_events(events: Array, offsets: Array, row_mask: Array) -> None:
+    for event in events:
+        for row in range(offsets[event], offsets[event + 1]):
+            row_mask[row] = False
 
 
 def true_rows(mask: Array, offsets: Array) -> tuple[Array, Array]:

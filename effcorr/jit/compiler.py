@@ -1,30 +1,14 @@
 """Has numba compile a kernel into object code with a C interface."""
 
 import contextlib
-import functools
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from llvmlite import binding, ir
-from numba.extending import intrinsic, overload
+from llvmlite import binding
 
-from effcorr.jit import Signature, bits, machine
-
-
-def _as_instruction(function: Callable[..., int], instruction: Callable[[Any, Any], Any]) -> None:
-    def signature_and_code(context: Any, word: Any) -> Any:
-        return numba.int64(numba.uint64), lambda context, builder, types, words: instruction(builder, words[0])
-
-    typed = intrinsic(signature_and_code)
-    overload(function)(lambda word: lambda word: typed(word))
-
-
-@functools.cache
-def _teach_bit_operations() -> None:
-    _as_instruction(bits.set_bits, lambda builder, word: builder.ctpop(word))
-    _as_instruction(bits.lowest_bit, lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))
+from effcorr.jit import Signature, machine
 
 
 @contextlib.contextmanager
@@ -42,7 +26,6 @@ def _compiling() -> Iterator[None]:
 @_compiling()
 def compiled(function: Callable[..., Any], signature: Signature, reorder_sums: bool, symbol: str) -> tuple[bytes, bool]:
     """The code, and whether it runs without numba's runtime. An array is passed as a pointer and its shape."""
-    _teach_bit_operations()
     options = {
         "error_model": "numpy",
         "boundscheck": False,

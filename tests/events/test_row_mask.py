@@ -1,20 +1,19 @@
 import numpy as np
 import pytest
 
-from effcorr.events.row_mask import RowMask
+from effcorr.events.row_mask import rows_of_events, true_rows
 
 
-@pytest.mark.parametrize("rows", [0, 1, 63, 64, 65, 128, 1000])
-def test_a_mask_does_what_an_array_of_bools_does(rows):
-    a, b = np.random.default_rng(rows).random((2, rows)) < 0.6
-    first, second = RowMask.of(a), RowMask.of(b)
-    for mask, truths in ((first & second, a & b), (first | second, a | b), (first - second, a & ~b)):
-        assert (mask.any(), mask.count()) == (truths.any(), truths.sum())
-        assert mask.truths().tolist() == truths.tolist()
-        assert mask.places().tolist() == np.flatnonzero(truths).tolist()
-        assert mask.before(np.arange(rows + 1)).tolist() == [0, *np.cumsum(truths)]
+@pytest.mark.parametrize("share", [0, 0.6, 1])
+@pytest.mark.parametrize("sizes", [[], [0, 0], [1], [2, 0, 68, 1, 0]])
+def test_the_true_rows_are_those_that_numpy_finds(sizes, share):
+    offsets = np.cumsum([0, *sizes])
+    mask = np.random.default_rng(1).random(offsets[-1]) < share
+    rows, starts = true_rows(mask, offsets)
+    assert rows.tolist() == np.flatnonzero(mask).tolist()
+    assert starts.tolist() == [mask[:offset].sum() for offset in offsets]
 
 
 def test_the_rows_of_events():
-    mask = RowMask.of_events(np.array([True, False, False, True]), np.array([0, 2, 2, 70, 71]))
-    assert mask.places().tolist() == [0, 1, 70]
+    mask = rows_of_events(np.array([True, False, False, True]), np.array([0, 2, 2, 70, 71]))
+    assert np.flatnonzero(mask).tolist() == [0, 1, 70]

@@ -40,12 +40,6 @@ def evaluate(scope: ChunkScope, expression: Expression) -> Value:
         return _value(scope, expression.node)
 
 
-def loop_input(scope: ChunkScope, expression: Expression, node: tree.Node, level: tree.Level) -> Value:
-    """A part of the expression, for a compiled loop. That has to find the NaNs of a plain branch itself."""
-    with _working_on(scope, expression):
-        return at_level(scope, _pass_input(scope, node), level)
-
-
 def per_row(scope: ChunkScope, expression: Expression, collection: Collection) -> Value:
     """Return the value of the expression for each row of the collection."""
     return at_level(scope, evaluate(scope, expression), collection)
@@ -168,7 +162,7 @@ def _index(scope: ChunkScope, node: tree.Indexed, source: Value, index: Value) -
 
 @once_per_chunk
 def _targets(scope: ChunkScope, index: tree.Node, level: tree.Level, offsets: bytes) -> Targets:
-    """Return where an index points. The offsets come as bytes, so that all branches of a collection share the result."""
+    """Return where an index points. The offsets are bytes, so that a collection's branches share the result."""
     return targets_of(scope.chunk, at_level(scope, _value(scope, index), level), np.frombuffer(offsets, np.int64))
 
 

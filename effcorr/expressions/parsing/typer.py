@@ -104,7 +104,7 @@ class Typer:
         return Reduction(_key(f"{syntax.op} {over.branch}", arguments), Single.PER_EVENT, syntax.op, arguments, over)
 
     def _array(self, syntax: Syntax, tracks: Collection | None) -> Node:
-        """Return the node for a value that is indexed or searched. Its rows do not depend on the expression around it."""
+        """Return the node for a value that is indexed or searched, whose rows do not depend on what is around it."""
         return _not_nested(self._node(syntax, self.first_collection(syntax.open_branches) or tracks))
 
     def _indexed(self, written: Syntax, written_index: Syntax, tracks: Collection | None) -> Indexed:
