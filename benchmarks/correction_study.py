@@ -19,8 +19,7 @@ import uproot  # noqa: E402
 import yaml  # noqa: E402
 
 import effcorr  # noqa: E402
-from effcorr.simulation.collisions import Collisions  # noqa: E402
-from effcorr.simulation.sources import Source  # noqa: E402
+from effcorr.simulation.toys import Collisions, Source  # noqa: E402
 
 REPLICAS, EVENTS, LARGE_SAMPLE = 100, 50_000, 5_000_000
 PROTONS, ANTIPROTONS, EFFICIENCY, KNEE, FRACTION = 0.5, 0.1, 0.8, 16, 0.05

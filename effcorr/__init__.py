@@ -1,6 +1,7 @@
 """Efficiency-corrected cumulants of particle numbers, after M. Kitazawa's formulas.
 
-The names below are the public API. They are imported on first use, so that the command starts quickly.
+The names below are the public API. They are imported on first use, because the command has to limit numpy's threads
+before numpy is imported.
 """
 
 import importlib

@@ -7,13 +7,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from effcorr.arrays import has_masked
 from effcorr.config import load_config
 from effcorr.config.loading.named_files import files_listed, files_named_by, files_named_in
 from effcorr.errors import ConfigError, InterruptedRunError
 from effcorr.jobs.merge import merge_and_write
-from effcorr.jobs.run import run_and_write
-from effcorr.jobs.runner import Options
-from effcorr.masks import has_masked
+from effcorr.jobs.run import Options, run_and_write
 from effcorr.report.outputs import Outputs
 from effcorr.report.result import Result
 
@@ -52,9 +51,7 @@ def run(
             raise ConfigError(f"{name} must be 1 or more, not {number}.")
     _refuse_masks(config, overrides)
     outputs = Outputs(_paths(output), force)
-    names = None
-    if files is not None:
-        names = _names(files)
+    names = None if files is None else _names(files)
     loaded = load_config(config, overrides)
     named = [files_named_by(loaded), files_listed(names or [], Path())]
     if isinstance(config, Mapping):
@@ -93,9 +90,9 @@ def merge(
 
 
 def _pass_signal_on(status: int) -> BaseException:
-    """Once the workers have stopped, a signal does what it would have done in the caller's own code.
+    """Raise again the signal that stopped the run, so that it does what it would have done in the caller's code.
 
-    Gives what to raise if the caller's handler returns, since there is no result to go on with.
+    Returns the exception to raise if the caller's handler returns, since there is no result to go on with.
     """
     number = status - 128
     signal.raise_signal(number)

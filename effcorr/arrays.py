@@ -1,6 +1,7 @@
 """The array type, sums over parts of an array, and two hashes that are the same on every machine."""
 
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -40,3 +41,16 @@ def segment_sums(values: Array, offsets: Array, dtype: type = np.float64) -> Arr
     filled = np.flatnonzero(np.diff(offsets))
     totals[..., filled] = np.add.reduceat(values, offsets[filled], axis=-1, dtype=dtype)
     return totals
+
+
+def has_masked(value: object) -> bool:
+    """Return whether anything is masked, at any depth. A conversion to a plain array would drop the mask silently.
+
+    >>> has_masked([np.ma.array([1, 2], mask=[0, 1])]), has_masked(np.ma.array([1, 2]))
+    (True, False)
+    """
+    if isinstance(value, Mapping):
+        return any(map(has_masked, value.values()))
+    if isinstance(value, list | tuple):
+        return any(map(has_masked, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))

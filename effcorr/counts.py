@@ -3,11 +3,10 @@
 import numpy as np
 import numpy.typing as npt
 
-from effcorr.arrays import Array
+from effcorr.arrays import Array, has_masked
 from effcorr.estimation.classes import class_of_all
 from effcorr.estimation.cumulants import ClassSample
 from effcorr.estimation.errors.statistical import Estimate, Method, estimate
-from effcorr.masks import has_masked
 from effcorr.maths.quantities import quantities_of
 from effcorr.maths.response import thin_cumulants, xi
 from effcorr.maths.series import MAX_ORDER, basis_of

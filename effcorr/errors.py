@@ -9,12 +9,12 @@ from effcorr.files.names import without_secrets
 
 
 class EffcorrError(Exception):
-    """Base class. The message is complete and needs no traceback. URLs in it have lost their secrets."""
+    """The base class. Its message is complete without a traceback, and URLs in it have lost their secrets."""
 
     exit_status = 3
 
     def __init__(self, *arguments: object) -> None:
-        super().__init__(*(without_secrets(each) if isinstance(each, str) else each for each in arguments))
+        super().__init__(*(without_secrets(part) if isinstance(part, str) else part for part in arguments))
 
 
 class ConfigError(EffcorrError):
@@ -44,7 +44,7 @@ class InterruptedRunError(EffcorrError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence offering the closest choice, or a few of them, to append to a message."""
+    """Return a sentence to append to a message, which offers the closest choice or else lists the choices."""
     by_lower = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), by_lower, n=1)
     if close:
@@ -53,13 +53,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
-    """Items joined by commas, cut short when there are many."""
+    """Return the first `most` items joined by commas, and the number of the others."""
     names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def reason(error: BaseException) -> str:
-    """Another library's exception as one short line."""
+    """Return another library's exception as one short line, without secrets."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return " ".join(without_secrets(text).split())[:200] or type(error).__name__
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import net_config, write_random
 
 import effcorr
-from effcorr.jobs import runner
+from effcorr.jobs.tasks import do_task
 
 COUNTS = [[0, 1], [1, 2], [3, 1]]
 HALF_MASKED = np.ma.array([1, 1], mask=[False, True])
@@ -40,7 +40,7 @@ def test_a_mask_that_hides_nothing_is_accepted():
 @pytest.mark.parametrize("then_bad_data", [False, True])
 @pytest.mark.parametrize(("number", "expected"), [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)])
 def test_a_signal_reaches_the_callers_handler_and_is_no_effcorr_error(monkeypatch, number, expected, then_bad_data):
-    do_task, heard = runner.do_task, []
+    heard = []
 
     def signalled(*arguments):
         signal.raise_signal(number)
@@ -48,7 +48,7 @@ def test_a_signal_reaches_the_callers_handler_and_is_no_effcorr_error(monkeypatc
             raise effcorr.DataError("bad data")
         return do_task(*arguments)
 
-    monkeypatch.setattr(runner, "do_task", signalled)
+    monkeypatch.setattr("effcorr.jobs.run.do_task", signalled)
     before = signal.signal(number, lambda number, _: heard.append(number))
     try:
         with pytest.raises(expected):

@@ -86,8 +86,7 @@ def run(
         raise ConfigError(f"--checkpoint {checkpoint}: a checkpoint is read again, so it must be a file.")
 
     from effcorr.config.loading.named_files import files_of_command
-    from effcorr.jobs.run import run_and_write
-    from effcorr.jobs.runner import Options
+    from effcorr.jobs.run import Options, run_and_write
     from effcorr.report.outputs import Outputs
 
     if outputs:

@@ -99,11 +99,9 @@ def simulate(
     _check_simulate_arguments(source, files, output)
 
     from effcorr.config.loading.overrides import parse_assignments
-    from effcorr.simulation.collisions import Collisions
     from effcorr.simulation.losses import Losses
-    from effcorr.simulation.simulate import default_config
-    from effcorr.simulation.sources import Source
-    from effcorr.simulation.write_events import write_events
+    from effcorr.simulation.simulate import default_config, write_events
+    from effcorr.simulation.toys import Collisions, Source
 
     if files:
         config = options.loaded(Path(files[0]), assignments)
@@ -172,8 +170,8 @@ def closure(
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
+    from effcorr.simulation.closure_outputs import ClosureOutputs, write_closure
     from effcorr.simulation.losses import Losses
-    from effcorr.simulation.write_closure import ClosureOutputs, write_closure
     from effcorr.warning import grouped_warnings, told_once
 
     paths = [path for path in outputs if str(path) != "-"]
@@ -238,7 +236,7 @@ def make_map(
     CONFIG selects the reconstructed tracks. Its efficiencies are not read, so it can name the map being made.
     """
     from effcorr.config.loading.overrides import parse_assignments
-    from effcorr.simulation.write_map import write_map
+    from effcorr.simulation.make_map import write_map
 
     if str(output) == "-":
         output = None

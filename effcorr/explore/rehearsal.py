@@ -9,7 +9,7 @@ from effcorr.errors import DataError, EffcorrError
 from effcorr.explore.check import check_headers, describe_maps, trial_summary
 from effcorr.files.output.guard import guard_outputs
 from effcorr.jobs.job import prepare_job
-from effcorr.jobs.runner import Options, run_job
+from effcorr.jobs.run import Options, run_job
 from effcorr.report.outputs import check_endings, root_results
 
 

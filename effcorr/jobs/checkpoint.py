@@ -26,7 +26,8 @@ class Checkpoint:
         self._interval = interval
         self._job = job
         self._saved_at = time.monotonic()
-        self._asked = {
+        #: digests of what the job is asked to read, each under the words that name it in a refusal
+        self._input_digests = {
             _FILE_LIST: digest([(lasting_name(str(file)), file.size) for file in job.files]),
             "input.tree": digest(job.reader.input.tree),
             "--shard": digest(job.shard),
@@ -34,7 +35,7 @@ class Checkpoint:
         }
         friends = [(lasting_name(str(friend)), friend.size) for file in job.files for friend in file.friends]
         if friends:
-            self._asked["the list of friend files, or the size of one"] = digest(friends)
+            self._input_digests["the list of friend files, or the size of one"] = digest(friends)
 
     @property
     def is_due(self) -> bool:
@@ -44,17 +45,17 @@ class Checkpoint:
     def save(self, state: State, finished: bool = False) -> None:
         """Replace the file. An unfinished state is marked as stopped early."""
         coverage = replace(state.coverage, stopped_early=state.coverage.stopped_early or not finished)
-        write_files({self.path: state_bytes(replace(state, coverage=coverage, job=self._asked))})
+        write_files({self.path: state_bytes(replace(state, coverage=coverage, job=self._input_digests))})
         self._saved_at = time.monotonic()
 
     def resume(self) -> State:
-        """The saved progress, or an empty state if there is none."""
+        """Return the saved state, or an empty one if there is none. Raises DataError if it is of another job."""
         fresh = self._job.analysis.empty_state()
         if not self.path.exists():
             return fresh
         state = read_state(self.path)
         if not state.job:
-            raise DataError(f"{self.path} is a finished state and no checkpoint. Choose another path.")
+            raise DataError(f"{self.path} is a finished state, not a checkpoint. Choose another path.")
         try:
             state.findings.require_same_reading(fresh.findings)
         except DataError as error:
@@ -64,43 +65,46 @@ class Checkpoint:
             raise self._refusal(f"the analysis has changed in {difference}")
         # effcorr 0.1.0 took the digest of whole URLs.
         older = {_FILE_LIST: digest([(file.as_listed(), file.size) for file in self._job.files])}
-        for what, value in self._asked.items():
+        for what, value in self._input_digests.items():
             if state.job.get(what) not in (value, older.get(what, value)):
                 raise self._refusal(f"an input has changed: {what} differs")
-        files = self._found_again(state.coverage.files)
+        files = self._with_present_names(state.coverage.files)
         coverage = replace(state.coverage, files=files, skipped={}, shards={}, stopped_early=False)
         return replace(state, description=fresh.description, coverage=coverage, job={})
 
-    def _found_again(self, begun: dict[str, FileCoverage]) -> dict[str, FileCoverage]:
-        """The begun files under their present names, which a new token changes. Refuses if one's content has."""
+    def _with_present_names(self, begun: dict[str, FileCoverage]) -> dict[str, FileCoverage]:
+        """Return the coverage of the begun files, by identity, under the names that they have now.
+
+        A renewed token changes the name of a URL. Raises DataError if the content of a file has changed.
+        """
         names = {file.path for file in begun.values()}
         lasting_names = {lasting_name(name) for name in names}
         candidates = [portion for portion in self._job.portions if lasting_name(str(portion.file)) in lasting_names]
         found: dict[str, FileCoverage] = {}
         faults: dict[str, str] = {}
+        # Try first the files that still have their old names, so that few have to be opened.
         for portion in sorted(candidates, key=lambda portion: str(portion.file) not in names):
             if len(found) == len(begun):
                 break
             name = str(portion.file)
             try:
                 with EventSource(portion.file, self._job.reader.input) as source:
-                    identity = source.identity
-                    friends = source.friends
+                    identity, friends = source.identity, source.friends
                     first, last = portion.span(source.entries)
             except BadFileError as error:
                 faults.setdefault(lasting_name(name), str(error).rstrip("."))
                 continue
-            held = begun.get(identity)
-            if held and all(first <= start and stop <= last for start, stop in held.spans):
-                if not held.has_friends(friends):
+            saved = begun.get(identity)
+            if saved and all(first <= start and stop <= last for start, stop in saved.spans):
+                if not saved.has_friends(friends):
                     raise self._refusal(f"a friend file of {name} has changed")
-                found.setdefault(identity, replace(held, path=name, friends=friends))
-        for identity, held in begun.items():
+                found.setdefault(identity, replace(saved, path=name, friends=friends))
+        for identity, saved in begun.items():
             if identity in found:
                 continue
-            if lasting_name(held.path) in faults:
-                raise self._refusal(f"an input has changed: {faults[lasting_name(held.path)]}")
-            raise self._refusal(f"the input {held.path} has changed")
+            if lasting_name(saved.path) in faults:
+                raise self._refusal(f"an input has changed: {faults[lasting_name(saved.path)]}")
+            raise self._refusal(f"the input {saved.path} has changed")
         return {identity: found[identity] for identity in begun}
 
     def _refusal(self, why: str) -> DataError:

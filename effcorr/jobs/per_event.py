@@ -31,7 +31,7 @@ def check_per_event(job: Job) -> None:
 
 
 def write_per_event(job: Job, coverage: Coverage, path: Path) -> None:
-    """Reads again just the entries that the run has counted, so this works with every way of running."""
+    """Write the tree. The entries that the run counted are read again, so this works with every way of running."""
     with writing(path) as temporary, temporary.open("w+b") as file, uproot.recreate(file) as output:
         tree = None
         for branches in _chunk_branches(job, coverage):
@@ -44,6 +44,7 @@ def write_per_event(job: Job, coverage: Coverage, path: Path) -> None:
 
 
 def _chunk_branches(job: Job, coverage: Coverage) -> Iterator[dict[str, Array]]:
+    """Yield the branches of the nominal analysis for each chunk of the covered entries."""
     variant = job.analysis.variants[0]
     paths = {lasting_name(covered.path) for covered in coverage.files.values()}
     for number, listed in enumerate(job.files):
@@ -61,6 +62,7 @@ def _prefix(measurement: Measurement) -> str:
 
 
 def _branches(selection: Selection, file_number: int) -> dict[str, Array]:
+    """Return the values of each branch, of shape (selected events,), in the order of the file."""
     variant, grouping = selection.variant, selection.events.grouping
     events = grouping.events
     branches = {"file": np.full(len(events), file_number, np.int32), "entry": selection.chunk.entries[events]}
@@ -76,7 +78,7 @@ def _branches(selection: Selection, file_number: int) -> dict[str, Array]:
 
 
 def _computed_branches(selection: Selection) -> dict[str, Array]:
-    """NaN in an event with a track that could not be corrected."""
+    """Return the branches w_r and q_(...). They are NaN in an event with a track that could not be corrected."""
     detected, grouping = selection.detect(), selection.events.grouping
     branches = {}
     for measurement in selection.variant.measurements:
@@ -94,14 +96,17 @@ def _computed_branches(selection: Selection) -> dict[str, Array]:
 
 
 def _is_papers_case(variant: Variant, measurement: Measurement) -> bool:
+    """Return whether the paper's q_(...) exist: for one sum over separate species with independent binomial losses."""
     if variant.correlated_losses:
         return False
     species = [variant.species[name] for name in measurement.species]
-    nested = any(each.lies_within_any(measurement.species) for each in species)
-    return len(measurement.weights) == 1 and not nested and all(each.response.has_plain_losses for each in species)
+    nested = any(member.lies_within_any(measurement.species) for member in species)
+    binomial = all(member.response.has_plain_losses for member in species)
+    return len(measurement.weights) == 1 and binomial and not nested
 
 
 def _paper_q(measurement: Measurement, detected: dict[str, DetectedTracks]) -> dict[str, Array]:
+    """Return each q_(...) of the paper by its name, as its sum over the tracks of each event of the chunk."""
     totals: dict[str, Array] = {}
     for name, weight in measurement.weights[0].items():
         tracks, parameters = detected[name].tracks, detected[name].parameters

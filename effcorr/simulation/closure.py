@@ -32,12 +32,15 @@ from effcorr.simulation.simulate import nominal_only
 from effcorr.sums.state import State, SumsKeys
 from effcorr.warning import AnalysisWarning, notes_as_warnings
 
+#: the number of jackknife blocks, which the true and the corrected side share
 BLOCKS = 100
 _FEW_EVENTS = 10_000
 
 
 @dataclass(frozen=True)
 class ClosureRow:
+    """One quantity of one observable and centrality class. A value that is not defined is None."""
+
     observable: str
     centrality: str
     quantity: str
@@ -52,6 +55,8 @@ class ClosureRow:
 
 @dataclass(frozen=True)
 class Closure:
+    """The outcome of a closure test. Its fields are the keys of the JSON file."""
+
     passed: bool
     false_alarm_rate: float
     pull_limit: float
@@ -68,18 +73,13 @@ class Closure:
         return json.dumps(head | asdict(self) | texts, indent=1, allow_nan=False) + "\n"
 
     def to_text(self) -> str:
+        header = ("quantity", "true", "uncorrected", "corrected", "error of difference", "pull", "")
         blocks = []
-        for (observable, centrality), group in itertools.groupby(self.results, lambda r: (r.observable, r.centrality)):
-            cells = []
-            for row in group:
-                shown = [rounded(value, row.error)[0] for value in (row.true, row.uncorrected, row.corrected)]
-                pull = "-" if row.pull is None else f"{row.pull:+.1f}"
-                verdict = "FAILS" if self.fails(row) else ""
-                cells.append([row.quantity, *shown, rounded(row.corrected, row.error)[1], pull, verdict])
+        groups = itertools.groupby(self.results, lambda row: (row.observable, row.centrality, row.events))
+        for (observable, centrality, events), rows in groups:
             subject = observable if centrality == "all" else f"{observable}, centrality {centrality}"
-            title = f"{subject}, {row.events:,} events"
-            header = ("quantity", "true", "uncorrected", "corrected", "error of difference", "pull", "")
-            blocks.append(f"{printable(title)}\n{format_table(header, cells)}")
+            table = format_table(header, [self._cells(row) for row in rows])
+            blocks.append(f"{printable(subject)}, {events:,} events\n{table}")
         tested = sum(row.pull is not None for row in self.results)
         verdict = (
             f"Closure {'passes' if self.passed else 'fails'}: {sum(map(self.fails, self.results))} of {tested} pulls "
@@ -88,8 +88,15 @@ class Closure:
         )
         return "\n\n".join([*blocks, verdict]) + "\n"
 
+    def _cells(self, row: ClosureRow) -> list[str]:
+        values = [rounded(value, row.error)[0] for value in (row.true, row.uncorrected, row.corrected)]
+        error = rounded(row.corrected, row.error)[1]
+        pull = "-" if row.pull is None else f"{row.pull:+.1f}"
+        return [row.quantity, *values, error, pull, "FAILS" if self.fails(row) else ""]
+
 
 def closure_job(config: Config, files: list[str] | None) -> Job:
+    """Return the job that reads the true particles, for the nominal analysis with jackknife errors."""
     job = prepare_job(nominal_only(config).overridden({"errors": "jackknife", "blocks": BLOCKS}, "closure"), files)
     check_simulable(job.analysis.variants[0])
     return job
@@ -104,74 +111,69 @@ def run_closure(
     false_alarm_rate: float = 0.01,
     max_events: int | None = None,
 ) -> Closure:
-    """With `averaged`, the correction uses one mean efficiency for each species in place of its map."""
+    """Run the test. With `averaged`, the correction uses one mean efficiency for each species in place of its map."""
     real = job.analysis.variants[0]
-
     means = None
     if averaged or losses.slope:
         means = averages(selections(job.all_chunks(max_events), [real]))
     detector = Detector(losses, means.multiplicity if means else 1.0, seed)
     perfect = _perfect(real)
-    correcting = _with_constants(real, means.efficiency) if means and averaged else real
+    mean_efficiency = means.efficiency if means and averaged else None
+    correcting = real if mean_efficiency is None else _with_constants(real, mean_efficiency)
     state = _empty_state(job.analysis, (perfect, correcting))
     for selection in selections(job.all_chunks(max_events), [real]):
         _add_both_sides(selection, detector, (perfect, correcting), state)
 
-    described = {
-        **asdict(losses),
-        "seed": seed,
-        "averaged_efficiency": means.efficiency if means and averaged else None,
-    }
+    described = {**asdict(losses), "seed": seed, "averaged_efficiency": mean_efficiency}
     if job.config.settings.correlated_losses:
         described["correlated_losses"] = job.config.settings.correlated_losses.model_dump(exclude_none=True)
     return _compare_with_truth(job, state, false_alarm_rate, described, detector.warnings())
 
 
 def _add_both_sides(selection: Selection, detector: Detector, variants: tuple[Variant, Variant], state: State) -> None:
-    """The true particles go to the state's first variant, and the tracks that they give to its second."""
+    """Add the true particles to the state's first variant, and the tracks that they give to its second."""
     perfect, correcting = (Selection(selection.scope, variant) for variant in variants)
     truth = selection.detect()
-    particles = perfect.detect({name: each.tracks for name, each in truth.items()})
-    # What the policy did to the true particles belongs in the report.
-    particles = {name: replace(each, treated=truth[name].treated) for name, each in particles.items()}
+    particles = perfect.detect({name: truth[name].tracks for name in truth})
+    # What efficiency_policy did to the true particles belongs in the report.
+    particles = {name: replace(particles[name], treated=truth[name].treated) for name in particles}
     add_variant(perfect, particles, state, 0, set())
     add_variant(correcting, correcting.detect(detector.see(selection, truth)), state, 1, set())
 
 
 def _perfect(variant: Variant) -> Variant:
-    species = {
-        name: replace(
-            each, efficiency=Product(()), contamination={}, response=plain_losses(name, each.ancestors), group=(name,)
-        )
-        for name, each in variant.species.items()
-    }
+    """Return the variant with a detector that sees every particle as what it is."""
+    species = {}
+    for name, real in variant.species.items():
+        response = plain_losses(name, real.ancestors)
+        species[name] = replace(real, efficiency=Product(()), contamination={}, response=response, group=(name,))
     return replace(variant, species=species, correlated_losses=None)
 
 
 def _with_constants(variant: Variant, efficiency: dict[str, float]) -> Variant:
+    """Return the variant with the efficiency of each species replaced by the given number."""
     if any(species.can_be_confused for species in variant.species.values()):
         raise ConfigError("--averaged cannot be used with contamination, which is corrected cell by cell.")
     species = {}
-    for name, each in variant.species.items():
+    for name, real in variant.species.items():
         constant = ValueFactor(constant_expression(efficiency[name], "--averaged"), None)
-        species[name] = replace(each, efficiency=replace(each.efficiency, factors=(constant,)))
+        species[name] = replace(real, efficiency=replace(real.efficiency, factors=(constant,)))
     return replace(variant, species=species)
 
 
 def _empty_state(analysis: Analysis, variants: tuple[Variant, ...]) -> State:
-    measurements = [
-        {
-            m.name: SumsKeys(f"{side} {m.name} corrected", f"{side} {m.name} raw", m.factorial)
-            for m in variant.measurements
-        }
-        for side, variant in enumerate(variants)
-    ]
-    return replace(
-        analysis, variants=variants, description=replace(analysis.description, measurements=measurements)
-    ).empty_state()
+    """Return an empty state in which these variants share no sums."""
+    measurements: list[dict[str, SumsKeys]] = [{} for _ in variants]
+    for side, variant in enumerate(variants):
+        for measurement in variant.measurements:
+            key = f"{side} {measurement.name}"
+            measurements[side][measurement.name] = SumsKeys(f"{key} corrected", f"{key} raw", measurement.factorial)
+    description = replace(analysis.description, measurements=measurements)
+    return replace(analysis, variants=variants, description=description).empty_state()
 
 
 def _pull(corrected: Estimate, true: Estimate, error: float) -> float:
+    """Return (corrected - true) / error, or NaN if there is no error to divide by."""
     # Without losses both the difference and its error are round-off.
     floor = 1e-9 * abs(true.value) + 1e-6 * true.error
     if error > 0 or floor > 0:
@@ -180,26 +182,26 @@ def _pull(corrected: Estimate, true: Estimate, error: float) -> float:
 
 
 def _closure_rows(true: VariantEstimates, seen: VariantEstimates) -> Iterator[ClosureRow]:
-    for observable, each in itertools.product(true.reported, true.classes):
-        corrected = seen.of(observable, each)
-        uncorrected = seen.of(observable, each, corrected=False)
-        for quantity, truth in true.of(observable, each).items():
+    for observable, centrality in itertools.product(true.reported, true.classes):
+        corrected = seen.of(observable, centrality)
+        uncorrected = seen.of(observable, centrality, corrected=False)
+        for quantity, truth in true.of(observable, centrality).items():
             error = difference_error(true.method.resampling, corrected[quantity], truth)
             yield ClosureRow(
                 observable=observable,
-                centrality=each.name,
+                centrality=centrality.name,
                 quantity=quantity,
                 true=defined(truth.value),
                 uncorrected=defined(uncorrected[quantity].value),
                 corrected=defined(corrected[quantity].value),
                 error=defined(error),
                 pull=defined(_pull(corrected[quantity], truth, error)),
-                events=true.events_in(each),
+                events=true.events_in(centrality),
             )
 
 
 def _compare_with_truth(job: Job, state: State, rate: float, detector: dict[str, object], notes: list[str]) -> Closure:
-    """The state's first variant holds the true particles, and its second those that were seen."""
+    """Judge a state whose first variant holds the true particles, and whose second holds the tracks that were seen."""
     nominal = variants_of(job.config)[0]
     true = VariantEstimates(state, 0, nominal)
     seen = VariantEstimates(state, 1, nominal)
@@ -208,8 +210,9 @@ def _compare_with_truth(job: Job, state: State, rate: float, detector: dict[str,
     pulls = [abs(row.pull) for row in rows if row.pull is not None]
     if not pulls:
         raise DataError("closure cannot be judged: no row has a defined difference and error.")
-    limit = two_sided_limit(rate / len(pulls), BLOCKS - 1)
-    biased = [found for each in seen.classes if seen.events_in(each) for found in bias_warnings(seen, each)]
+    limit = two_sided_limit(rate / len(pulls), BLOCKS - 1)  # Student's t, with the rate shared among the rows
+    filled = [centrality for centrality in seen.classes if seen.events_in(centrality)]
+    biased = [warning for centrality in filled for warning in bias_warnings(seen, centrality)]
     warnings = [*notes_as_warnings([*state.description.notes, *notes]), *track_warnings(true), *biased]
     failing = [row for row in rows if row.pull is not None and abs(row.pull) > limit]
     if failing and all(row.events < _FEW_EVENTS and row.quantity not in ("C1", "Ntot", "K1") for row in failing):

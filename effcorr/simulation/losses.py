@@ -17,7 +17,10 @@ from effcorr.selection.tracks import Tracks
 
 @dataclass(frozen=True)
 class Losses:
-    """How the true efficiencies differ from the config's. Each acts as a factor on all of an event's tracks."""
+    """How the true efficiencies differ from the config's. Each acts as a factor on all tracks of an event.
+
+    The repr goes into the UUID of a simulated file, so the name and the fields must stay.
+    """
 
     scale: float = 1.0
     #: the standard deviation of a uniform factor around 1
@@ -35,7 +38,7 @@ class Averages:
 
 
 def averages(selections: Iterable[Selection]) -> Averages:
-    """The multiplicity is that which a particle sees, <N^2> / <N>."""
+    """Return each species' mean efficiency, and the multiplicity of the event of a mean particle, <N^2> / <N>."""
     particles = squares = 0.0
     efficiency_sums: dict[str, float] = defaultdict(float)
     counts: Counter[str] = Counter()
@@ -44,15 +47,16 @@ def averages(selections: Iterable[Selection]) -> Averages:
         multiplicity = _multiplicity(selection.variant, truth)
         particles += float(multiplicity.sum())
         squares += float((multiplicity**2).sum())
-        for name, each in truth.items():
-            copies = 1 if each.tracks.multiplicity is None else each.tracks.multiplicity
-            efficiency_sums[name] += float((each.parameters.efficiency * copies).sum())
-            counts[name] += each.tracks.count()
+        for name, detected in truth.items():
+            copies = 1 if detected.tracks.multiplicity is None else detected.tracks.multiplicity
+            efficiency_sums[name] += float((detected.parameters.efficiency * copies).sum())
+            counts[name] += detected.tracks.count()
     efficiency = {name: total / counts[name] if counts[name] else 1.0 for name, total in efficiency_sums.items()}
     return Averages(squares / particles if particles else 1.0, efficiency)
 
 
 def _multiplicity(variant: Variant, truth: Mapping[str, DetectedTracks]) -> Array:
+    """Return the number of true particles in each event. A species within another is not counted again."""
     outermost = [name for name, species in variant.species.items() if not species.ancestors]
     return np.sum([truth[name].tracks.per_event() for name in outermost], axis=0)
 
@@ -89,22 +93,25 @@ class Detector:
         return [text] if self._capped else []
 
     def see(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> dict[str, Tracks]:
-        """The tracks that are selected as each species, as places among the true ones. A place can come twice."""
+        """Draw the tracks that are selected as each species. They index the true particles, and an index can repeat."""
         scope, choices = selection.scope, selection.variant.track_choices
-        scale = self._event_scales(selection, truth) * self._configured_scales(selection, truth)
-        # One number for each particle, whichever species it is in, so that an identified one has been found too.
-        luck = {each: self._rng.random(each.offsets(scope.chunk)[-1]) for each in selection.variant.collections}
+        scale = self._event_factors(selection, _multiplicity(selection.variant, truth))
+        # A particle has one random number for all its species, so that one that is identified has also been found.
+        uniform = {
+            collection: self._rng.random(collection.offsets(scope.chunk)[-1])
+            for collection in selection.variant.collections
+        }
         seen = {}
         rows: dict[str, list[Array]] = defaultdict(list)
         for name, species in selection.variant.species.items():
             particles, parameters = truth[name].tracks, truth[name].parameters
-            chances = self._chances(species, truth[name], scale[particles.events])
+            probabilities = self._probabilities(species, truth[name], scale[particles.events])
             if particles.multiplicity is not None:
-                found = self._rng.binomial(particles.multiplicity, chances[:, 0])
+                found = self._rng.binomial(particles.multiplicity, probabilities[:, 0])
                 seen[name] = Tracks.counted(scope, np.bincount(particles.index, found, scope.chunk.size))
                 continue
-            own_luck = luck[choices[name].collection][particles.index]
-            drawn = species.response.draw(parameters, chances, own_luck, self._rng)
+            random_numbers = uniform[choices[name].collection][particles.index]
+            drawn = species.response.draw(parameters, probabilities, random_numbers, self._rng)
             for selected_as, copies in drawn.items():
                 rows[selected_as].append(np.repeat(particles.index, copies))
         for name, parts in rows.items():
@@ -113,18 +120,17 @@ class Detector:
             seen[name] = Tracks(scope, collection, index, np.searchsorted(index, collection.offsets(scope.chunk)))
         return seen
 
-    def _event_scales(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> Array:
-        """The factor on all efficiencies of each event."""
-        losses = self._losses
-        noise = self._rng.uniform(-(3**0.5), 3**0.5, selection.chunk.size)
-        excess = _multiplicity(selection.variant, truth) / self._mean_multiplicity - 1
-        return losses.scale * (1 + losses.fluctuation * noise) * (1 - losses.slope * excess)
+    def _event_factors(self, selection: Selection, multiplicity: Array) -> Array:
+        """Draw the factor on all efficiencies of each event of the chunk. `multiplicity` has the shape (events,)."""
 
-    def _configured_scales(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> Array | float:
-        """The further factor that the config itself describes, and corrects."""
-        losses = selection.variant.correlated_losses
+        def draw(scale: float, fluctuation: float, slope: Array | float, at: Array | float) -> Array:
+            noise = self._rng.uniform(-(3**0.5), 3**0.5, len(multiplicity))  # its variance is 1
+            return scale * (1 + fluctuation * noise) * (1 - slope * (multiplicity / at - 1))
+
+        factors = draw(self._losses.scale, self._losses.fluctuation, self._losses.slope, self._mean_multiplicity)
+        losses = selection.variant.correlated_losses  # those that the config describes, and corrects
         if losses is None:
-            return 1.0
+            return factors
         slope, at = losses.slope_and_at(selection.scope, selection.events.passed.mask)
         unusable = unusable_slopes(slope, at)
         unclassified = selection.unclassified_events()
@@ -136,15 +142,17 @@ class Detector:
                 f"in this event, but {SLOPE_RULE}, and {AT_RULE}."
             )
         slope[unusable], at[unusable] = 0.0, 1.0  # a run refuses these events as soon as a class holds them
-        noise = self._rng.uniform(-(3**0.5), 3**0.5, selection.chunk.size)
-        excess = _multiplicity(selection.variant, truth) / at - 1
-        return (1 + losses.fluctuation * noise) * (1 - slope * excess)
+        return factors * draw(1.0, losses.fluctuation, slope, at)
 
-    def _chances(self, species: Species, particles: DetectedTracks, scale: Array) -> Array:
+    def _probabilities(self, species: Species, particles: DetectedTracks, scale: Array) -> Array:
+        """Return the response's probabilities, of shape (particles, outcomes), times each particle's `scale`.
+
+        The scale is capped so that they stay probabilities, and the capped particles are counted for a warning.
+        """
         response = species.response
-        chances = response.chances(particles.parameters)
-        capped = np.clip(scale, 0, response.largest_scale(chances))
+        probabilities = response.chances(particles.parameters)
+        capped = np.clip(scale, 0, response.largest_scale(probabilities))
         self._particles += len(scale)
         self._capped += int(np.count_nonzero(abs(capped - scale) > 1e-9))
-        scaled = chances * capped[:, None]
+        scaled = probabilities * capped[:, None]
         return scaled if response.efficiency_is_mean else np.minimum(scaled, 1)

@@ -1,5 +1,10 @@
-"""Passes true particles through a detector, and writes what it sees as a ROOT tree."""
+"""Passes true particles through a detector, and writes what it sees as a ROOT tree.
 
+The particles are toy events or the config's input. A toy's true cumulants and maps go to files beside the tree.
+"""
+
+import itertools
+import json
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,6 +14,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 import uproot
+import yaml
 
 from effcorr.analysis.building.bind import bind_types
 from effcorr.analysis.building.build import build_analysis
@@ -17,24 +23,24 @@ from effcorr.analysis.model import Analysis, Variant
 from effcorr.analysis.selections import Selection, selections
 from effcorr.arrays import Array, digest, segment_sums
 from effcorr.config import Config, load_config
+from effcorr.config.loading.named_files import files_of_command
 from effcorr.errors import ConfigError, DataError, listing
 from effcorr.events.chunk import Chunk
-from effcorr.events.filelist import InputFile
 from effcorr.expressions.evaluation.collections import require_same_rows
 from effcorr.expressions.tree import Collection
-from effcorr.files.output import writing
-from effcorr.files.output.guard import RootOutput
+from effcorr.files.output import write_files, writing
+from effcorr.files.output.guard import RootOutput, guard_outputs
 from effcorr.jobs.job import prepare_job
-from effcorr.simulation.collisions import Collisions
 from effcorr.simulation.losses import Detector, Losses, averages, check_simulable
-from effcorr.simulation.sources import Source
+from effcorr.simulation.toys import Collisions, Source, toy_chunks
 
 DEFAULT_EFFICIENCY = "0.9 * (1 - exp(-pt / 0.25)) * (1 - 0.15 * eta**2)"
 GENERATED_TREE = "generated"
+_DEFAULT_TOY_EVENTS = 100_000
 
 
 @dataclass(frozen=True)
-class Truth:
+class _Truth:
     """True events, which can be gone through more than once, and the analysis whose detector they meet."""
 
     variant: Variant
@@ -48,10 +54,12 @@ class Truth:
 
 
 def nominal_only(config: Config) -> Config:
+    """Return the config without its systematics and its scan."""
     return config.overridden({"systematics": None, "scan": None}, config.name)
 
 
 def default_config() -> Config:
+    """Return the config that is used if none is given: net charge, with a built-in efficiency."""
     species = {
         name: {"select": f"charge {sign} 0", "efficiency": {"value": DEFAULT_EFFICIENCY}}
         for name, sign in (("positive", ">"), ("negative", "<"))
@@ -59,18 +67,61 @@ def default_config() -> Config:
     return load_config({"input": {}, "species": species, "observables": {"net": {"positive": 1, "negative": -1}}})
 
 
-def toy_truth(source: Source | Collisions, events: int, seed: int, config: Config) -> Truth:
+def write_events(
+    config: Config,
+    files: list[str] | None,
+    toy: Source | Collisions | None,
+    losses: Losses,
+    output: Path,
+    *,
+    events: int | None,
+    seed: int,
+    generated: bool,
+    force: bool,
+    warn: Callable[[str], None],
+) -> list[Path]:
+    """Simulate, and return the paths written. Without a `toy`, the true particles are those of the config's input."""
+    beside = {}
+    read: Iterable[Path] = ()
+    if toy is None:
+        truth, read = _model_truth(config, files, events)
+    else:
+        truth = _toy_truth(toy, events or _DEFAULT_TOY_EVENTS, seed, config)
+        if output.suffix.lower() == ".root":  # nothing can stand beside /dev/stdout
+            beside = _files_beside(output, toy)
+    paths = [output, *beside]
+    named = itertools.chain(read, files_of_command(config, files))
+    guard_outputs(paths, named, force=force, root_outputs={output: RootOutput.SIMULATION})
+    warnings = _write_trees(truth, losses, seed, output, generated)
+    if isinstance(toy, Collisions):
+        warnings += toy.warnings()
+    for warning in warnings:
+        warn(warning)
+    write_files(beside)
+    return paths
+
+
+def _files_beside(output: Path, toy: Source | Collisions) -> dict[Path, bytes]:
+    """Return the content of the toy's truth file and, for collisions, of its maps, by their paths."""
+    texts = {".truth.json": json.dumps(toy.truth(), indent=1) + "\n"}
+    if isinstance(toy, Collisions):
+        texts[".model.yaml"] = yaml.safe_dump(toy.maps(), default_flow_style=None, sort_keys=False, width=116)
+    return {output.with_suffix(suffix): text.encode() for suffix, text in texts.items()}
+
+
+def _toy_truth(source: Source | Collisions, events: int, seed: int, config: Config) -> _Truth:
     branches = source.branches
     analysis = build_analysis(_for_all_events(config), lambda: list(branches))
     for name, location in analysis.branches.items():
         if name not in branches:
             raise ConfigError(f'{location}: toy events have no branch "{name}". They have: {listing(branches)}.')
-    variant = _writable(bind_types(analysis, branches))
-    return Truth(variant, lambda: source.chunks(events, seed), config.settings.input.tree or "events", (source, events))
+    variant = _writable_variant(bind_types(analysis, branches))
+    tree = config.settings.input.tree or "events"
+    return _Truth(variant, lambda: toy_chunks(source, events, seed), tree, (source, events))
 
 
-def model_truth(config: Config, files: list[str] | None, max_events: int | None) -> tuple[Truth, Iterator[Path]]:
-    """Also gives the files that the job names."""
+def _model_truth(config: Config, files: list[str] | None, max_events: int | None) -> tuple[_Truth, Iterator[Path]]:
+    """Return the config's input as true events, and the files that it names, which no output may replace."""
     job = prepare_job(_for_all_events(config), files)
     settings = config.settings.input
     is_joined = settings.events or settings.event_id or settings.friends or settings.related
@@ -80,19 +131,19 @@ def model_truth(config: Config, files: list[str] | None, max_events: int | None)
             "this config could not read back. effcorr closure works with any layout."
         )
     tree = (settings.tree or "events").partition(";")[0].replace("*", "all")
-
-    identity = _model_identity(job.files, max_events)
-    return Truth(_writable(job.analysis), lambda: job.all_chunks(max_events), tree, identity), job.named_files()
-
-
-def _model_identity(files: list[InputFile], max_events: int | None) -> bytes:
-    """This text decides the output's UUID, which seeds the blocks of resampled errors. It must never change."""
-    listed = ", ".join(f"InputFile(location={f.location!a}, tree={f.tree!a}, size={f.size})" for f in files)
-    return f"([{listed}], {max_events})".encode()
+    # This text decides the output's UUID, which seeds the blocks of resampled errors. It must never change.
+    listed = ", ".join(f"InputFile(location={f.location!a}, tree={f.tree!a}, size={f.size})" for f in job.files)
+    identity = f"([{listed}], {max_events})".encode()
+    return _Truth(
+        _writable_variant(job.analysis), lambda: job.all_chunks(max_events), tree, identity
+    ), job.named_files()
 
 
 def _for_all_events(config: Config) -> Config:
-    """Without classes, outside which a fault would be deferred and the particle not be lost."""
+    """Return the nominal config with one centrality class that holds every event.
+
+    Outside the classes a bad efficiency is no error, and its particle would be written without losses.
+    """
     # Corrections of the sums do not touch the detector, and their maps may be those that are about to be written.
     config = nominal_only(config).overridden({"pileup": None, "volume": None}, config.name)
     if config.settings.centrality is None:
@@ -100,7 +151,8 @@ def _for_all_events(config: Config) -> Config:
     return config.overridden({"centrality.percentiles": [0, 100]}, config.name)
 
 
-def _writable(analysis: Analysis) -> Variant:
+def _writable_variant(analysis: Analysis) -> Variant:
+    """Return the nominal variant. Raises ConfigError unless its detector only loses or repeats tracks."""
     variant = analysis.variants[0]
     check_simulable(variant)
     for name, species in variant.species.items():
@@ -114,11 +166,12 @@ def _writable(analysis: Analysis) -> Variant:
     return variant
 
 
-def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated: bool) -> list[str]:
-    """Write the file, and give the warnings."""
+def _write_trees(truth: _Truth, losses: Losses, seed: int, path: Path, with_generated: bool) -> list[str]:
+    """Write the ROOT file, and return the warnings."""
     if with_generated and truth.tree == GENERATED_TREE:
         raise ConfigError(f'the tree of reconstructed tracks cannot be called "{GENERATED_TREE}" too.')
-    detector = Detector(losses, averages(truth.selections()).multiplicity if losses.slope else 1.0, seed)
+    mean_multiplicity = averages(truth.selections()).multiplicity if losses.slope else 1.0
+    detector = Detector(losses, mean_multiplicity, seed)
     identity = uuid.UUID(digest(truth.identity, variant_signature(truth.variant), losses, seed).ljust(32, "0"))
     particles = untouched = 0
     with (
@@ -126,7 +179,7 @@ def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated
         temporary.open("w+b") as file,
         uproot.recreate(file, compression=uproot.ZLIB(6), uuid_function=lambda: identity) as output,
     ):
-        writer = _Writer(output)
+        writer = _TreeWriter(output)
         for selection in truth.selections():
             copies, outside = _copies(selection, detector)
             particles += len(copies)
@@ -143,14 +196,10 @@ def simulate(truth: Truth, losses: Losses, seed: int, path: Path, with_generated
     return warnings
 
 
-def _particles(selection: Selection) -> Collection:
-    (collection,) = selection.variant.collections
-    return collection
-
-
 def _copies(selection: Selection, detector: Detector) -> tuple[Array, int]:
-    """How many tracks each true particle gives, and how many particles the config says nothing about."""
-    chunk, particles = selection.chunk, _particles(selection)
+    """Return how many tracks each true particle gives, of shape (particles,), and how many are in no species."""
+    chunk = selection.chunk
+    (particles,) = selection.variant.collections
 
     def occurrences(indices: Iterable[Array]) -> Array:
         return np.bincount(np.concatenate(list(indices)), minlength=particles.offsets(chunk)[-1])
@@ -160,19 +209,23 @@ def _copies(selection: Selection, detector: Detector) -> tuple[Array, int]:
         event = particles.event_of(chunk, int(species.argmax()))
         raise DataError(f"{chunk.locate(event)}: a particle is in two species, so it has two efficiencies.")
     seen = occurrences(tracks.index for tracks in detector.see(selection, selection.detect()).values())
-    return seen + (species == 0), int(np.count_nonzero(species == 0))
+    in_no_species = species == 0  # these are written once, without losses
+    return seen + in_no_species, int(np.count_nonzero(in_no_species))
 
 
-class _Writer:
+class _TreeWriter:
     def __init__(self, output: Any) -> None:
         self._output = output
         self._trees: dict[str, Any] = {}
-        self._of_tracks: list[str] = []
+        #: the branches that have a value for each particle, as the first chunk shows
+        self._track_branches: list[str] = []
 
     def extend(self, tree: str, selection: Selection, copies: Array) -> None:
-        columns, particles = selection.chunk.columns, _particles(selection)
+        """Append the events of a chunk to a tree, with each particle repeated as often as `copies` says."""
+        columns = selection.chunk.columns
+        (particles,) = selection.variant.collections
         offsets = particles.offsets(selection.chunk)
-        self._of_tracks = self._of_tracks or [
+        self._track_branches = self._track_branches or [
             name
             for name, column in columns.items()
             if column.offsets is not None and np.array_equal(column.offsets, offsets)
@@ -180,7 +233,7 @@ class _Writer:
         counts = segment_sums(copies, offsets, np.int64)
         branches = {}
         for name, column in columns.items():
-            if name in self._of_tracks:
+            if name in self._track_branches:
                 require_same_rows(selection.scope, particles, Collection(name, name))
                 branches[name] = ak.unflatten(np.repeat(column.values, copies), counts)
             elif column.offsets is None:
@@ -194,4 +247,4 @@ class _Writer:
         self._trees[tree].extend(branches)
 
     def _counter(self, name: str) -> str:
-        return "n_written" if name in self._of_tracks else f"n_of_{name}"
+        return "n_written" if name in self._track_branches else f"n_of_{name}"

@@ -9,8 +9,7 @@ import yaml
 from helpers import PROJECT, net_config, write_columns
 
 import effcorr
-from effcorr.simulation.collisions import Collisions
-from effcorr.simulation.sources import Source
+from effcorr.simulation.toys import Collisions, Source
 
 REPLICAS, EVENTS = 40, 12_000
 SOURCE = Source("poisson", 1.0, 0.0, 1, 1, 1, refmult=(1, 6), pt_range=(0.4, 2), eta_max=1)
