@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from helpers import assert_same, net_config, write_columns
 
 import effcorr
@@ -116,3 +119,17 @@ def test_states_whose_weights_differ_in_a_definition_merge_only_with_a_choice():
 def test_a_weight_that_cannot_be_used_is_refused(centrality, define, message):
     with pytest.raises(ConfigError, match=message):
         effcorr.run(two_bins(centrality, define=define))
+
+
+@pytest.mark.parametrize("lacking", [0, 1])
+def test_weights_stay_with_their_bins_when_the_volume_correction_leaves_one_out(lacking):
+    write_columns("three.root", {"events": {"by": [0] * 2 + [1] * 3 + [2] * 5, "n": [1] * 2 + [10] * 3 + [100] * 5}})
+    counts = [[0, 0], [0, 0], [0, 1]]
+    counts[1 - lacking] = [1, 0]
+    axes = [{"name": "by", "edges": [0, 1, 2, 3]}, {"name": "sources", "edges": [1, 2, 3]}]
+    Path("sources.yaml").write_text(yaml.safe_dump({"axes": axes, "values": counts}))
+    config = two_bins({"bin_width": 1, "weight": "1 + 3 * bin", "min_events": 1}, volume={"sources": "sources.yaml"})
+    result = effcorr.run(config, "three.root")
+    mean, share = [(10, 3 * 4), (1, 2 * 1)][lacking]
+    assert result.get("C1").value == pytest.approx(np.average([mean, 100], weights=[share, 5 * 7]))
+    assert result.classes[0]["sources"] == pytest.approx(np.average([1, 2], weights=[share, 5 * 7]))

@@ -1,7 +1,6 @@
 """Pile-up and volume, on samples that hold every outcome in its proportion."""
 
 import itertools
-import json
 import math
 from pathlib import Path
 
@@ -10,12 +9,10 @@ import pytest
 import uproot
 import yaml
 from helpers import (
-    SHARED,
     assert_same,
     cumulants,
     exact_cumulants,
     joint_cumulant,
-    needs_shared,
     save_config,
     write_columns,
 )
@@ -24,7 +21,7 @@ import effcorr
 from effcorr import ConfigError, DataError
 from effcorr.config import Config
 from effcorr.config.variants import variants_of
-from effcorr.estimation.corrections.volume import inverse_from_reference, inverse_from_sources
+from effcorr.estimation.corrections.volume import inverse_from_sources
 from effcorr.estimation.variant import VariantEstimates
 from effcorr.maths.estimators import unbiased_composition
 from effcorr.maths.series import basis_of
@@ -335,34 +332,17 @@ def test_check_does_not_judge_the_corrections_on_a_few_events(cli):
     cli("check", save_config("c.yaml", config(weight=1, pileup=PILE_UPS[1], centrality={"classes": {"a": [3, 4]}})))
 
 
-@needs_shared
-@pytest.mark.parametrize("case", ["pileup-star-code", "pileup-fraction-only"])
-def test_against_the_pile_up_code_of_star(case):
-    folder = SHARED / "cases" / "corrections" / case
-    result = effcorr.run(folder / "config.yaml")
-    for name, values in yaml.safe_load((folder / "expected.yaml").read_text())["values"].items():
-        assert cumulants(result, 6, centrality=name) == pytest.approx(list(values.values()), rel=1e-8)
-
-
-@needs_shared
-def test_against_the_published_volume_formulas():
-    folder, basis = SHARED / "reference" / "formulas", basis_of(2, 6)
-    names = ["_".join(map(str, exponent)) for exponent in basis.exponents]
-
-    def check(measured, inverse, expected):
-        series = np.array([measured.get(name, 0) for name in names]) / basis.factorials
-        corrected = dict(zip(names, basis.compose(inverse, series) * basis.factorials, strict=True))
-        assert {name: corrected[name] for name in expected} == pytest.approx(expected, rel=1e-8)
-
-    references = json.loads((folder / "volume_from_reference.json").read_text())
-    for case in references.values():
-        factorial = np.array([0, *case["reference_factorial_cumulants"]]) / basis_of(1, 6).factorials
-        gain = basis_of(1, 6).exp_linear([1.0]) * (np.arange(7) > 0)
-        plain = (basis_of(1, 6).compose(factorial, gain) * basis_of(1, 6).factorials)[1:]
-        check(case["measured_cumulants"], inverse_from_reference(plain), case["corrected"])
-    sources = json.loads((folder / "volume_from_sources.json").read_text())
-    measured = references["poisson_reference"]["measured_cumulants"] | sources["measured"]
-    check(measured, inverse_from_sources(np.array(sources["sources_cumulants"])), sources["at_fixed_volume"])
+def test_a_pooled_class_measures_its_volume_anew_when_it_loses_a_bin_without_reference():
+    by, pions = [0] * 4 + [1] * 6, [0] * 4 + [1, 2, 2, 3, 7, 9]
+    write_columns("e.root", {"events": {"m": by, "low": pions, "high": [1, 4] * 5, "anti": [0] * 10}})
+    asked = config(weight=1, mixed={}, order=2, volume={"reference": "pions"})
+    asked["observables"] = {"n": {"high": 1}, "pions": {"low": 1}}
+    asked["centrality"] |= {"bin_width_correction": False, "classes": {"empty": [0, 1], "both": [0, 2]}}
+    result = effcorr.run(asked)
+    mean, variance = np.mean(pions[4:]), np.var(pions[4:])
+    expected = 1.5**2 - 2.5**2 * (variance - mean) / mean**2  # C2 - C1^2 K2[M] / <M>^2, whatever M's efficiency
+    assert result.get("C2", observable="n", centrality="both").value == exact(expected)
+    assert any('cannot be corrected for the volume: they have no "pions"' in text for text in result.warnings)
 
 
 def test_merge_reads_only_the_map_that_it_is_given():

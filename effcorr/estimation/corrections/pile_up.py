@@ -212,8 +212,8 @@ class PileUp:
         by_lower = np.zeros((len(gradients), self._collisions.count * size))  # the terms i < m, with the common shift
         for index, m in enumerate(bins):
             by_lower[:, : m * size] += by_single[:, index] @ self._responses[:, -(m + 1) * size : -size]
-        by_lower = by_lower.reshape(len(gradients), -1, size)
-        by_measured = times_bin_matrices(by_lower, basis.multiplier(self._to_common_shift))
+        by_common = by_lower.reshape(len(gradients), -1, size)
+        by_measured = times_bin_matrices(by_common, basis.multiplier(self._to_common_shift))
         by_measured[:, bins] += gradients @ self._responses[:, -size:]  # the term i = m
         return self._covariance_through_measured(by_measured[:, self._sums.bins])
 
