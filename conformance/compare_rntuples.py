@@ -9,14 +9,14 @@ from typing import Any
 from conformance.lists import as_lists
 from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, DataError
-from effcorr.events.formats import open_table
 from effcorr.events.members import MemberError
 from effcorr.events.table import Field, Table
+from effcorr.events.trees import open_table
 from effcorr.files.root import RootFile
 
 
 def outcomes(folder: Path) -> Iterator[Outcome]:
-    """One for each way to name numbers in each file."""
+    """Yield an outcome for each way to name numbers in each file."""
     for path in sorted(folder.glob("*.root")):
         with RootFile(str(path)) as file:
             try:
@@ -38,7 +38,7 @@ def outcomes(folder: Path) -> Iterator[Outcome]:
 
 
 def readings(path: Path) -> Iterator[tuple[str, str, list[Any]]]:
-    """The group, the name, and ROOT's value in each entry."""
+    """Yield (group, name, ROOT's value in each entry) for each way to name numbers in a file."""
     for top, stored in json.loads(lzma.decompress(path.with_suffix(".json.xz").read_bytes())).items():
         for member, entries in _members(top, stored["entries"]):
             for name, picked in _elements(member, entries):
@@ -73,7 +73,7 @@ def _depth(value: Any) -> int:
 
 
 def _elements(name: str, entries: list[Any]) -> Iterator[tuple[str, list[Any]]]:
-    """The name itself, and the name with indices."""
+    """Yield the name itself and the name with indices, each with its expected entries."""
     dimensions = _depth(entries) - 1
     yield name, entries
     for index in (0, 1) if dimensions else ():
@@ -117,7 +117,7 @@ def _compare(table: Table, name: str, expected: list[Any]) -> tuple[str, str]:
 
 
 def entries_of(field: Field, start: int, stop: int) -> list[Any]:
-    """As Python numbers or lists of them, with None for a missing value."""
+    """Return the entries as Python numbers or lists of them, with None for a missing value."""
     return [_with_none(entry) for piece in field.pieces(start, stop) for entry in as_lists(piece)]
 
 

@@ -11,36 +11,24 @@ from conformance.lists import as_lists
 from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.events.chunk import Column, ColumnType
-from effcorr.events.formats import open_table
-from effcorr.events.layouts.base import Layout
+from effcorr.events.layouts import Layout
 from effcorr.events.layouts.entry_per_event import EntryPerEvent
-from effcorr.events.plain_tree import PlainTreeTable
-from effcorr.events.ttree import TTreeTable
+from effcorr.events.trees import open_table
 from effcorr.files.root import RootFile
 
 
 def outcomes(folder: Path) -> Iterator[Outcome]:
-    """One for each name of each tree, and one for each tree on whether all that `inspect` offers can be read."""
+    """Yield an outcome for each name of each tree, and one for each tree on whether all its offers are read."""
     for path in sorted(folder.glob("*.root"), reverse=True):  # the usual storage first, for the examples in the docs
         cases = json.loads(gzip.decompress(path.with_suffix(".json.gz").read_bytes()))
         with RootFile(str(path)) as file:
             for tree, of_tree in itertools.groupby(cases, lambda case: case["tree"]):
                 layout = EntryPerEvent([open_table(file, tree)], 0)
-                layouts = [layout]
-                if isinstance(layout.main, PlainTreeTable):  # the general reader must stay right as well
-                    layouts.append(EntryPerEvent([TTreeTable(file, tree, file.get(tree))], 0))
+
                 for case in of_tree:
                     label = f"{path.stem}:{tree}:{case['name']}"
-                    yield _agreed([_compare(each, label, case) for each in layouts])
+                    yield _compare(layout, label, case)
                 yield _try_offers(layout, f"{path.stem}:{tree}")
-
-
-def _agreed(outcomes: list[Outcome]) -> Outcome:
-    """One outcome for the fast path and the general one."""
-    first, last = outcomes[0], outcomes[-1]
-    if first != last:
-        return Outcome(first.group, first.case, "differs", f"the fast path gives {first}, and the general one {last}")
-    return first
 
 
 def _compare(layout: Layout, label: str, case: dict[str, Any]) -> Outcome:
@@ -69,7 +57,7 @@ def _try_offers(layout: Layout, label: str) -> Outcome:
 
 
 def _read(layout: Layout, name: str) -> list[Any]:
-    """In two spans, so that one begins inside a basket."""
+    """Return the entries as Python lists. They are read in two spans, so that one begins inside a basket."""
     field, entries = layout.field(name), layout.main.entries
     column = Column.join([*field.pieces(0, entries - 2), *field.pieces(entries - 2, entries)])
     return as_lists(column)

@@ -10,8 +10,7 @@ from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.arrays import Array
 from effcorr.detector.species import DetectedTracks
 from effcorr.errors import DataError
-from effcorr.events.chunk import Chunk
-from effcorr.events.reordering import reordered
+from effcorr.events.chunk import Chunk, reordered
 from effcorr.expressions.evaluation.scope import ChunkScope
 from effcorr.jit.vector_code import MANY_ROWS
 from effcorr.selection.events import select_events

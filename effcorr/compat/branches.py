@@ -9,20 +9,21 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import awkward as ak
 import numpy as np
+import uproot
 
-from effcorr.events.baskets import Basket
-from effcorr.events.coding import Coding, Scaled, Truncated
-from effcorr.events.leaves import Leaf, has_offset_map
 from effcorr.events.members import Step, follow
-from effcorr.events.nesting import Level
-from effcorr.events.objects import apply_interpretation, lacks_headers, read_objects, stride_misleads
-from effcorr.events.pages import CHAR, ENCODINGS, stored_pages
 from effcorr.events.rntuple import RNTupleTable
+from effcorr.events.rntuple.fields import Level
+from effcorr.events.rntuple.pages import CHAR, ENCODINGS, stored_pages
 from effcorr.events.source import EventSource
 from effcorr.events.table import Field
 from effcorr.events.ttree import addressed_leaves, first_basket_of
-from effcorr.files.libraries import ak, uproot
+from effcorr.events.ttree.baskets import Basket
+from effcorr.events.ttree.coding import Coding, Scaled, Truncated
+from effcorr.events.ttree.leaves import Leaf, has_offset_map
+from effcorr.events.ttree.objects import apply_interpretation, lacks_headers, read_objects, stride_misleads
 from effcorr.files.root import reading
 
 #: the limits and the bits of packed numbers; limits of 0 for a truncated mantissa, and None for a plain float
@@ -46,8 +47,7 @@ def branch_fault(field: Field) -> str | None:
     with reading(field.label):
         if isinstance(table, RNTupleTable):
             return _rntuple_fault(table, field.branch)
-        if isinstance(field.branch, str):  # a branch of plain numbers
-            return None
+
         leaves = addressed_leaves(field.branch, field.steps)
         if not leaves:
             return _member_fault(field.branch, field.steps, first_basket_of(table, field.branch))

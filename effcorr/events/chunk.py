@@ -1,4 +1,8 @@
-"""The form in which all events reach the analysis."""
+"""The form in which all events reach the analysis: a chunk of events, with a column of numbers for each branch.
+
+The tracks of all events lie in one flat array, and offsets say where each event begins. For three events with two,
+no and one track, the values [0.4, 1.1, 0.7] have the offsets [0, 2, 2, 3].
+"""
 
 from __future__ import annotations
 
@@ -9,15 +13,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.jit import kernel
 
 
 @dataclass(frozen=True)
 class Column:
-    """One value per entry or, with `offsets` (int64, from 0), the values offsets[i]:offsets[i + 1] for entry i."""
+    """The values of a branch. Entry i has values[i] or, with `offsets`, values[offsets[i] : offsets[i + 1]]."""
 
     values: Array
+    #: int64 of shape (entries + 1,), which begin with 0
     offsets: Array | None = None
-    #: for an array in each row: a column with the number of values in each row
+    #: only where each track has an array of values: a column with the length of each track's array
     sizes: Column | None = None
 
     def __len__(self) -> int:
@@ -28,9 +34,9 @@ class Column:
     def check(self, kind: ColumnType) -> None:
         """Raise ValueError unless this is a sound column of that type. Kernels rely on it, and check no bounds."""
         offsets = self.offsets
-        if self.values.ndim != 1 or self.values.dtype != kind.dtype or kind.per_track != (offsets is not None):
-            raise ValueError(f"its values are not of the type {kind}")
-        if kind.nested != (self.sizes is not None):
+        has_dtype = self.values.ndim == 1 and self.values.dtype.newbyteorder("=") == kind.dtype
+        has_depth = kind.per_track == (offsets is not None) and kind.nested == (self.sizes is not None)
+        if not (has_dtype and has_depth):
             raise ValueError(f"its values are not of the type {kind}")
         if offsets is None:
             return
@@ -44,7 +50,7 @@ class Column:
                 raise ValueError("the sizes of its rows do not fit its values")
 
     def part(self, start: int, stop: int) -> Column:
-        """The events [start, stop)."""
+        """Return the entries [start, stop). The values are not copied."""
         if stop - start == len(self):
             return self
         if self.offsets is None:
@@ -55,12 +61,21 @@ class Column:
             sizes = self.sizes.part(start, stop)
         return Column(self.values[offsets[0] : offsets[-1]], offsets - offsets[0], sizes)
 
+    def take(self, entries: Array) -> Column:
+        """Return the entries with these indices, which may repeat and come in any order."""
+        if self.offsets is None:
+            return Column(self.values[entries])
+        starts = self.offsets[entries]
+        counts = self.offsets[entries + 1] - starts
+        sizes = None if self.sizes is None else self.sizes.take(entries)
+        return Column(gather(self.values, starts, counts), offsets_of(counts), sizes)
+
     @staticmethod
     def join(parts: Sequence[Column]) -> Column:
-        """The parts end to end."""
-        if len(parts) == 1:
+        """Return the parts concatenated, with the values in this machine's byte order."""
+        if len(parts) == 1 and parts[0].values.dtype.isnative:
             return parts[0]
-        values = np.concatenate([part.values for part in parts])
+        values = np.concatenate([part.values for part in parts])  # which also swaps the bytes
         if parts[0].offsets is None:
             return Column(values)
         offsets = joined_offsets([part.offsets for part in parts if part.offsets is not None])
@@ -71,12 +86,12 @@ class Column:
 
     @staticmethod
     def nested(values: Array, rows: Array, elements: Array) -> Column:
-        """An array in each row, from the offsets of each entry's `rows` and of each row's `elements`."""
+        """Return a column with an array in each row. `rows` are the entries' offsets, and `elements` the rows'."""
         return Column(values, elements[rows], Column(np.diff(elements), rows))
 
     @staticmethod
     def empty(kind: ColumnType) -> Column:
-        """A column of that type with no entries."""
+        """Return a column of that type with no entries."""
         values = np.zeros(0, kind.dtype)
         offsets = np.zeros(1, np.int64)
         if kind.nested:
@@ -84,25 +99,6 @@ class Column:
         if kind.per_track:
             return Column(values, offsets)
         return Column(values)
-
-
-def joined_offsets(parts: Sequence[Array]) -> Array:
-    """Those of several columns end to end."""
-    if len(parts) == 1:
-        return parts[0]
-    offsets = np.empty(sum(len(part) - 1 for part in parts) + 1, np.int64)
-    offsets[0] = entry = 0
-    for part in parts:
-        np.add(part[1:], offsets[entry], out=offsets[entry + 1 : entry + len(part)])
-        entry += len(part) - 1
-    return offsets
-
-
-def offsets_of(counts: Array) -> Array:
-    """Where each run of these lengths starts, and then their total."""
-    offsets = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=offsets[1:])
-    return offsets
 
 
 @dataclass(frozen=True)
@@ -130,10 +126,10 @@ class ColumnType:
 
 
 @dataclass(frozen=True)
-class Seam:
-    """Where another chunk was joined on. Its `origin`, `first_entry` and `unassigned` are kept here."""
+class TreeBoundary:
+    """Where a chunk of another folder was joined on. It keeps that chunk's `origin`, `first_entry` and `unassigned`."""
 
-    #: the place of its first event in the joined chunk
+    #: the index of its first event in the joined chunk
     event: int
     origin: str
     first_entry: int
@@ -147,21 +143,21 @@ class Chunk:
     columns: dict[str, Column]
     #: each event's entry number in the file; for rows of tracks, that of its first row
     entries: Array
-    #: the entry up to which the file is dealt with, once this chunk is
+    #: the entry after the last that this chunk covers
     stop: int
-    #: file and tree, for messages; up to the first seam
+    #: the file and the tree, for messages. This and `first_entry` hold up to the first of the `boundaries`.
     origin: str = ""
-    #: the entry number of that tree's own entry 0
+    #: the file-wide number of that tree's entry 0
     first_entry: int = 0
     #: whether values that belong to the event are repeated on each track
     rows_are_tracks: bool = False
-    #: tracks met on the way that belong to no event
+    #: the number of tracks that belong to no event, and are counted with this chunk
     unassigned: int = 0
     #: distinguishes this file's entry numbers from another's when they are hashed
     salt: int = 0
-    seams: tuple[Seam, ...] = ()
-    #: if the events were reordered, the place that each had before. The seams count those.
-    former_places: Array | None = None
+    boundaries: tuple[TreeBoundary, ...] = ()
+    #: if the events were reordered, the index that each had before. The boundaries refer to those indices.
+    former_indices: Array | None = None
 
     @property
     def size(self) -> int:
@@ -169,41 +165,44 @@ class Chunk:
         return len(self.entries)
 
     def locate(self, event: int) -> str:
-        """For messages: the tree and entry of one of the chunk's events."""
-        part: Chunk | Seam = self
-        place = event if self.former_places is None else self.former_places[event]
-        for seam in self.seams:
-            if seam.event <= place:
-                part = seam
+        """Return the tree and the entry of one of the chunk's events, as text for a message."""
+        part: Chunk | TreeBoundary = self
+        index = event if self.former_indices is None else self.former_indices[event]
+        for boundary in self.boundaries:
+            if boundary.event <= index:
+                part = boundary
         return f"{part.origin}, entry {self.entries[event] - part.first_entry}"
 
     def earliest(self, events: Array) -> int:
-        """Which of these events comes first in the file, as a place among them."""
-        return int((events if self.former_places is None else self.former_places[events]).argmin())
+        """Return the index into `events` of the event that comes first in the file."""
+        if self.former_indices is not None:
+            events = self.former_indices[events]
+        return int(events.argmin())
 
     def head(self, events: int) -> Chunk:
-        """At most the first `events` events."""
+        """Return a chunk of at most the first `events` events."""
         if events >= self.size:
             return self
         columns = {name: column.part(0, events) for name, column in self.columns.items()}
+        dropped = [boundary for boundary in self.boundaries if boundary.event >= events]
         return replace(
             self,
             columns=columns,
             entries=self.entries[:events],
             stop=int(self.entries[events]),
-            unassigned=self.unassigned - sum(seam.unassigned for seam in self.seams if seam.event >= events),
-            seams=tuple(seam for seam in self.seams if seam.event < events),
+            unassigned=self.unassigned - sum(boundary.unassigned for boundary in dropped),
+            boundaries=tuple(boundary for boundary in self.boundaries if boundary.event < events),
         )
 
     @staticmethod
     def join(parts: Sequence[Chunk]) -> Chunk:
-        """Consecutive chunks of one file, with the same columns and no seams, end to end."""
+        """Return consecutive chunks of one file as one. They must have the same columns, and no boundaries."""
         if len(parts) == 1:
             return parts[0]
-        places = itertools.accumulate(part.size for part in parts)
-        seams = [
-            Seam(place, part.origin, part.first_entry, part.unassigned)
-            for place, part in zip(places, parts[1:], strict=False)
+        ends = itertools.accumulate(part.size for part in parts)
+        boundaries = [
+            TreeBoundary(end, part.origin, part.first_entry, part.unassigned)
+            for end, part in zip(ends, parts[1:], strict=False)
         ]
         return replace(
             parts[0],
@@ -211,11 +210,67 @@ class Chunk:
             entries=np.concatenate([part.entries for part in parts]),
             stop=parts[-1].stop,
             unassigned=sum(part.unassigned for part in parts),
-            seams=tuple(seams),
+            boundaries=tuple(boundaries),
         )
 
     @staticmethod
     def empty(types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Chunk:
-        """A chunk with these columns and no event."""
+        """Return a chunk with columns of these types and no event."""
         columns = {name: Column.empty(kind) for name, kind in types.items()}
         return Chunk(columns, np.zeros(0, np.int64), 0, rows_are_tracks=rows_are_tracks)
+
+
+def reordered(chunk: Chunk, order: Array) -> Chunk:
+    """Return the chunk with its events permuted by `order`. The result can be analysed, but not cut or joined.
+
+    The columns are taken out of `chunk`, so that they are not held twice.
+    """
+    columns = {name: chunk.columns.pop(name).take(order) for name in list(chunk.columns)}
+    former_indices = order if chunk.former_indices is None else chunk.former_indices[order]
+    return replace(chunk, columns=columns, entries=chunk.entries[order], former_indices=former_indices)
+
+
+def offsets_of(counts: Array) -> Array:
+    """Return the offsets of lists with these lengths: where each list starts, and then where the last one ends."""
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def joined_offsets(parts: Sequence[Array]) -> Array:
+    """Return the offsets that columns with these offsets have when they are concatenated."""
+    if len(parts) == 1:
+        return parts[0]
+    offsets = np.empty(sum(len(part) - 1 for part in parts) + 1, np.int64)
+    offsets[0] = entry = 0
+    for part in parts:
+        np.add(part[1:], offsets[entry], out=offsets[entry + 1 : entry + len(part)])
+        entry += len(part) - 1
+    return offsets
+
+
+def gather(values: Array, starts: Array, counts: Array) -> Array:
+    """Return the slices values[start : start + count] of a flat array, concatenated.
+
+    >>> gather(np.arange(10), np.array([7, 0]), np.array([2, 3])).tolist()
+    [7, 8, 0, 1, 2]
+    """
+    starts = np.ascontiguousarray(starts, np.int64)
+    counts = np.ascontiguousarray(counts, np.int64)
+    if ((starts < 0) | (counts < 0) | (counts > len(values) - starts)).any():
+        raise ValueError("the sizes of its entries do not fit its values")
+    gathered = np.empty(counts.sum(), values.dtype)
+    word = f"u{values.itemsize}"  # so that the kernel is compiled for few types
+    _copy_slices(np.ascontiguousarray(values).view(word), starts, counts, gathered.view(word))
+    return gathered
+
+
+@kernel()
+def _copy_slices(values: Array, starts: Array, counts: Array, gathered: Array) -> None:
+    filled = np.uint64(0)
+    for index in range(len(starts)):
+        start = np.uint64(starts[index])
+        count = np.uint64(counts[index])
+        for item in range(count):
+            gathered[filled + item] = values[start + item]
+        filled += count

@@ -1,13 +1,16 @@
-"""From paths, globs, URLs and @lists to the list of files. No file is opened here."""
+"""From paths, globs, URLs and @lists to the input files, each with the files of its friends. No file is opened here."""
 
+import contextlib
 import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from effcorr.config import Config
+from effcorr.config.schema.input_keys import Friend
 from effcorr.errors import ConfigError, DataError
 from effcorr.files.names import BLANK, is_url, split_object, without_query_digests, without_secrets
 from effcorr.files.text import listed_lines, read_text
@@ -25,13 +28,13 @@ class InputFile:
     tree: str | None = None
     #: None for a URL, or a file that is not there
     size: int | None = None
-    #: counts the files of a list whose URLs differ in nothing but a user or password
+    #: numbers the files of a list whose URLs differ in nothing but a user or password, from 1
     namesake: int = 1
     #: a file for each of `InputSettings.friends_in_other_files`
     friends: tuple["InputFile", ...] = ()
 
     def __str__(self) -> str:
-        """The name in messages, states and results: without secrets, and unique within a list."""
+        """Return the name for messages, states and results, which has no secrets and is unique within a list."""
         name = without_secrets(self.as_listed())
         if self.namesake == 1:
             return name
@@ -41,25 +44,25 @@ class InputFile:
         return f"InputFile({str(self)!r})"
 
     def locations(self) -> list[str]:
-        """Its own, and those of its friends."""
+        """Return its location and those of its friends."""
         return [self.location, *(friend.location for friend in self.friends)]
 
     def as_listed(self) -> str:
-        """The location and the tree, secrets included."""
+        """Return the location and the tree, secrets included."""
         if self.tree:
             return f"{self.location}:{self.tree}"
         return self.location
 
 
 def lasting_name(name: str) -> str:
-    """What stays of an InputFile's name when its token or password is renewed. Several files may share it."""
+    """Return what stays of an InputFile's name when its token or password is renewed. Several files may share it."""
     if BLANK not in name:
         return name
     return re.sub(r" \(\d+\)$", "", without_query_digests(name))
 
 
 def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator[tuple[str, str | None]]:
-    """(location, object) for each file that the names stand for, in order. Matches of a glob are sorted."""
+    """Yield (location, object) for each file that the names stand for, in order. Matches of a glob are sorted."""
     for name in names:
         if name.startswith("@") and not os.path.exists(folder / name):
             listed = folder / os.path.expanduser(name[1:])
@@ -74,14 +77,18 @@ def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator
         if is_url(name):
             yield split_object(name)
         else:
-            name = os.path.expanduser(name)
-            path, tree = (name, None) if os.path.exists(folder / name) else split_object(name)
-            matches = [path]
-            if not os.path.exists(folder / path) and any(character in path for character in "*?["):
-                matches = sorted(glob.glob(path, root_dir=folder, recursive=True))
-                if not matches:
-                    raise ConfigError(f'no file matches "{folder / path}".')
-            yield from ((_absolute(folder / match), tree) for match in matches)
+            yield from _local_files(os.path.expanduser(name), folder)
+
+
+def _local_files(name: str, folder: Path) -> list[tuple[str, str | None]]:
+    """Return (path, object) for each match. In the name of a file that exists, a colon or a * has no meaning."""
+    path, tree = (name, None) if os.path.exists(folder / name) else split_object(name)
+    matches = [path]
+    if not os.path.exists(folder / path) and any(character in path for character in "*?["):
+        matches = sorted(glob.glob(path, root_dir=folder, recursive=True))
+        if not matches:
+            raise ConfigError(f'no file matches "{folder / path}".')
+    return [(_absolute(folder / match), tree) for match in matches]
 
 
 def _absolute(path: Path) -> str:
@@ -92,18 +99,18 @@ def _absolute(path: Path) -> str:
 
 
 def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[InputFile]:
-    """The files, none of them twice. Copies are found later, by their content."""
+    """Return the files that the names stand for, and refuse a repeated one. Copies are found later, by content."""
     files: dict[tuple[object, str | None], InputFile] = {}
     namesakes: Counter[str] = Counter()
-    for location, own_tree in expand_names(names, folder):
+    for location, listed_tree in expand_names(names, folder):
         identity: object = location
         size = None
         if not is_url(location) and os.path.isfile(location):
             status = os.stat(location)
             identity = (status.st_dev, status.st_ino or location)
             size = status.st_size
-        file = InputFile(location, own_tree, size)
-        key = (identity, own_tree or tree)
+        file = InputFile(location, listed_tree, size)
+        key = (identity, listed_tree or tree)
         if key in files:
             raise DataError(same_file_message(str(files[key]), str(file)))
         namesakes[str(file)] += 1
@@ -112,6 +119,75 @@ def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[In
 
 
 def same_file_message(first: str, second: str) -> str:
-    """The error for two names of one file."""
+    """Return the message for two names of one file."""
     what = f"{first} is listed twice" if first == second else f"{first} and {second} are the same file"
     return f"{what}. Its events would be counted twice."
+
+
+def listed_inputs(config: Config, names: Sequence[str] | None) -> list[InputFile]:
+    """Return a job's files, with their friends. `names`, relative to the working folder, replace input.files."""
+    settings = config.settings.input
+    if not (settings.files if names is None else names):
+        raise ConfigError(f"{config.locate('input')}: there are no input files. Set input.files, or name some files.")
+    if names is None:
+        files = of_config = _files_of_config(config)
+    else:
+        files = input_files(names, Path(), settings.tree)
+        of_config = []
+        if settings.friends_in_other_files():
+            with contextlib.suppress(ConfigError, DataError):  # `names` replace them, so they need not exist
+                of_config = _files_of_config(config)
+    for path, friend in settings.friends_in_other_files().items():
+        where = config.locate("input", *path, "files")
+        partners = _paired_friends(files, of_config, _files_of_friend(friend, config.folder, where), where)
+        files = [replace(file, friends=(*file.friends, partner)) for file, partner in zip(files, partners, strict=True)]
+    return files
+
+
+def _files_of_config(config: Config) -> list[InputFile]:
+    settings = config.settings.input
+    try:
+        return input_files(settings.files, config.folder, settings.tree)
+    except ConfigError as error:
+        raise ConfigError(f"{config.locate('input', 'files')}: {error}") from error
+
+
+def _files_of_friend(friend: Friend, folder: Path, where: str) -> list[InputFile]:
+    try:
+        return input_files(friend.files, folder, friend.tree)
+    except ConfigError as error:
+        raise ConfigError(f"{where}: {error}") from error
+    except DataError as error:
+        raise DataError(f"{where}: {error} Each input file needs a friend of its own.") from error
+
+
+def _paired_friends(
+    files: list[InputFile], of_config: list[InputFile], friends: list[InputFile], where: str
+) -> list[InputFile]:
+    """Return the friend of each file.
+
+    They pair up in order. If `files` are only some of input.files (`of_config`), each keeps the friend it has there.
+    """
+    known: dict[object, InputFile] = {}
+    if len(of_config) == len(friends):
+        known = dict(zip(map(_real_location, of_config), friends, strict=True))
+    if len(files) == len(friends):
+        for file, friend in zip(files, friends, strict=True):
+            if known.get(_real_location(file), friend) != friend:
+                raise ConfigError(
+                    f"{where}: {file} would pair up with {friend}, but in input.files it has the place of "
+                    f"{known[_real_location(file)]}. Name the files in the order of their friends, or set input.files."
+                )
+        return friends
+    if all(_real_location(file) in known for file in files):
+        return [known[_real_location(file)] for file in files]
+    raise ConfigError(
+        f"{where}: the number of friend files is {len(friends)}, and that of input files is {len(files)}. "
+        "They pair up in order, so each input file needs one."
+    )
+
+
+def _real_location(file: InputFile) -> tuple[str, str | None]:
+    if is_url(file.location):
+        return file.location, file.tree
+    return os.path.realpath(file.location), file.tree

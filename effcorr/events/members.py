@@ -1,4 +1,8 @@
-"""From the awkward array of a branch to the Column that a name such as `p4.fP.fX` or `fP[0]` means."""
+"""From the awkward array of a branch to the Column that a name such as `p4.fP.fX` or `fP[0]` means.
+
+What follows the branch in such a name is a sequence of steps: the names of members, and indices. The same functions
+tell the type of a name from an array with no entries.
+"""
 
 import math
 import re
@@ -6,12 +10,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import awkward as ak
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import listing, suggest
 from effcorr.events.chunk import Column, ColumnType, offsets_of
-from effcorr.files.libraries import ak
 
 #: a member's name, an index, or ALL
 Step = str | int | slice
@@ -28,7 +32,8 @@ class NoNumbersError(MemberError):
 
 
 def split_steps(text: str) -> tuple[Step, ...]:
-    """
+    """Return the steps in the text that follows a branch's name.
+
     >>> split_steps(".fP[2].fX[:]")
     ('fP', 2, 'fX', slice(None, None, None))
     """
@@ -44,7 +49,8 @@ def split_steps(text: str) -> tuple[Step, ...]:
 
 
 def without_indices(name: str) -> str:
-    """
+    """Return the name without anything in square brackets.
+
     >>> without_indices("hits[2].x[:]")
     'hits.x'
     """
@@ -52,18 +58,26 @@ def without_indices(name: str) -> str:
 
 
 def indices_among(steps: Sequence[Step]) -> list[int | slice]:
-    """The steps that are no member's name."""
+    """Return the steps that are indices or ALL."""
     return [step for step in steps if not isinstance(step, str)]
 
 
+def members_among(steps: Sequence[Step]) -> list[str]:
+    """Return the steps that are names of members."""
+    return [step for step in steps if isinstance(step, str)]
+
+
 def picks_by_axis(steps: Sequence[Step]) -> list[tuple[int, int]]:
-    """For steps with ALL: each axis, from 1, with its index. The innermost is first, so no pick moves the next axis."""
+    """Return (axis, index) for each index among steps that include ALL. Axis 0 is that of the entries.
+
+    The innermost comes first, so that picking an element does not renumber the axes that remain.
+    """
     numbered = enumerate(indices_among(steps), 1)
     return [(axis, index) for axis, index in numbered if isinstance(index, int)][::-1]
 
 
 def dimensions(array: Any) -> tuple[list[int | None], Any]:
-    """The size of each dimension below the entry (None if it varies), and the type of the elements."""
+    """Return the size of each dimension within an entry (None if it varies), and awkward's type of the elements."""
     sizes: list[int | None] = []
     inner = array.type.content
     while isinstance(inner, ak.types.ListType | ak.types.RegularType | ak.types.OptionType):
@@ -76,7 +90,7 @@ def dimensions(array: Any) -> tuple[list[int | None], Any]:
 
 
 def follow(array: Any, steps: tuple[Step, ...]) -> Any:
-    """The part of an array that these member names and indices lead to."""
+    """Return the part of an awkward array that the steps lead to."""
     if ALL in steps:
         return _follow_by_axis(array, steps)
     for step in steps:
@@ -90,15 +104,15 @@ def follow(array: Any, steps: tuple[Step, ...]) -> Any:
 
 
 def _keeps_rows(array: Any, steps: tuple[Step, ...]) -> bool:
-    """Whether the steps leave the outermost dimension whole."""
+    """Return whether the steps leave the outermost dimension whole."""
     if ALL in steps:
         return indices_among(steps)[0] == ALL
-    places = [place for place, step in enumerate(steps) if isinstance(step, int)]
-    return all(_implied_axis(follow(array, steps[:place])) > 1 for place in places)
+    positions = [position for position, step in enumerate(steps) if isinstance(step, int)]
+    return all(_implied_axis(follow(array, steps[:position])) > 1 for position in positions)
 
 
 def _implied_axis(array: Any) -> int:
-    """In a collection of tracks, an index belongs to the track's own array."""
+    """Return the axis that an index without [:] refers to. In a collection of tracks, it is that of a track's array."""
     sizes, _ = dimensions(array)
     if not sizes:
         raise NoNumbersError("it is not an array.")
@@ -108,6 +122,7 @@ def _implied_axis(array: Any) -> int:
 
 
 def _pick(array: Any, axis: int, index: int) -> Any:
+    """Return the element `index` along an axis, or None where a list is too short."""
     size = dimensions(array)[0][axis - 1]
     if size is None:
         array = ak.pad_none(array, index + 1, axis=axis)
@@ -117,7 +132,7 @@ def _pick(array: Any, axis: int, index: int) -> Any:
 
 
 def _follow_by_axis(array: Any, steps: tuple[Step, ...]) -> Any:
-    array = follow(array, tuple(step for step in steps if isinstance(step, str)))
+    array = follow(array, tuple(members_among(steps)))
     depth = len(dimensions(array)[0])
     if not depth:
         raise NoNumbersError("it is not an array.")
@@ -134,13 +149,14 @@ def _follow_by_axis(array: Any, steps: tuple[Step, ...]) -> Any:
 
 
 def column_type(array: Any) -> ColumnType:
-    """The type of an array of numbers. Raises MemberError for any other array."""
+    """Return the type of an awkward array of numbers. Raises MemberError for any other array."""
     sizes, element = dimensions(array)
     if array.fields:
         raise NoNumbersError(f"it is an object. Name one of its members: {listing(array.fields)}.")
     if not isinstance(element, ak.types.NumpyType) or np.dtype(element.primitive).kind not in "biuf":
         raise NoNumbersError(f"it holds {element}, not numbers.")
-    dtype = "float64" if "?" in str(array.type) or "option" in str(array.type) else element.primitive
+    can_be_missing = "?" in str(array.type) or "option" in str(array.type)
+    dtype = "float64" if can_be_missing else element.primitive
     if len(sizes) > 1:
         in_row = math.prod(size or 0 for size in sizes[1:])
         return ColumnType(dtype, True, sizes[0], nested=True, fixed_in_row=in_row or None)
@@ -148,7 +164,7 @@ def column_type(array: Any) -> ColumnType:
 
 
 def type_within(array: Any, steps: tuple[Step, ...], collection: str | None) -> ColumnType:
-    """The type of what the steps lead to, in an array whose outermost dimension is the rows of `collection`."""
+    """Return the type of what the steps lead to, in an array whose outermost dimension is the rows of `collection`."""
     kind = column_type(follow(array, steps))
     if kind.per_track and _keeps_rows(array, steps):
         return replace(kind, collection=collection)
@@ -156,25 +172,27 @@ def type_within(array: Any, steps: tuple[Step, ...], collection: str | None) -> 
 
 
 def to_column(array: Any, kind: ColumnType) -> Column:
-    """A missing value becomes NaN. The dimensions of a row's array are run together."""
+    """Return an awkward array as a Column. A missing value becomes NaN, and the array in each row is flattened."""
     if not kind.per_track:
         return Column(_values(array, kind))
-    rows, array = _unlisted(array)
+    rows, array = _offsets_and_items(array)
     if not kind.nested:
         return Column(_values(array, kind), rows)
-    elements, array = _unlisted(array)
+    elements, array = _offsets_and_items(array)
     while array.ndim > 1:
-        inner, array = _unlisted(array)
+        inner, array = _offsets_and_items(array)
         elements = inner[elements]
     return Column.nested(_values(array, kind), rows, elements)
 
 
-def _unlisted(lists: Any) -> tuple[Array, Any]:
-    """The offsets of the lists, and their items end to end. A missing list is empty."""
+def _offsets_and_items(lists: Any) -> tuple[Array, Any]:
+    """Return the offsets of the lists, and all their items in one array. A missing list is empty."""
     counts = ak.fill_none(ak.num(lists, axis=1), 0)
     return offsets_of(ak.to_numpy(counts)), ak.flatten(lists, axis=1)
 
 
 def _values(array: Any, kind: ColumnType) -> Array:
     values = ak.to_numpy(array).astype(kind.dtype, copy=False)
-    return np.ascontiguousarray(np.ma.filled(values, np.nan) if np.ma.isMA(values) else values)
+    if np.ma.isMA(values):
+        values = np.ma.filled(values, np.nan)
+    return np.ascontiguousarray(values)

@@ -11,21 +11,19 @@ from dataclasses import dataclass, replace
 from effcorr.arrays import digest
 from effcorr.config.schema.input_keys import Friend, InputSettings
 from effcorr.errors import BadFileError, ConfigError, listing
-from effcorr.events.announcing import announced
 from effcorr.events.chunk import Chunk, ColumnType
+from effcorr.events.chunking import Limits
 from effcorr.events.filelist import InputFile
-from effcorr.events.formats import open_table
-from effcorr.events.layouts.base import Layout
+from effcorr.events.layouts import BranchError, Layout, find_field
 from effcorr.events.layouts.entry_per_event import EntryPerEvent
 from effcorr.events.layouts.event_ids import RowPerTrack
-from effcorr.events.layouts.indexed_tracks import IndexedTracks
-from effcorr.events.layouts.matched_tracks import MatchedTracks
 from effcorr.events.layouts.related import RelatedRow, RelatedRows
-from effcorr.events.rows import Limits
-from effcorr.events.table import Table
-from effcorr.events.trees import Trees, path_matches
+from effcorr.events.layouts.track_tables import IndexedTracks, MatchedTracks
+from effcorr.events.table import Field, Table
+from effcorr.events.trees import Trees, open_table, path_matches
+from effcorr.files.remote.connection import Range
 from effcorr.files.remote.link import Network
-from effcorr.files.root import RootFile
+from effcorr.files.root import RootFile, reading
 
 
 class SeveralTreesError(BadFileError):
@@ -33,10 +31,14 @@ class SeveralTreesError(BadFileError):
 
 
 class EventSource:
-    """With a pattern such as DF_*/tracks, the entries of the matching folders follow one another."""
+    """An open input file, with the files of its friends. It has a layout for each tree that input.tree matches.
+
+    With a pattern such as DF_*/tracks, the entries of the matching folders are numbered through the whole file.
+    """
 
     def __init__(self, file: InputFile, settings: InputSettings) -> None:
-        self._settings = settings
+        self.file = file
+        self.settings = settings
         network = Network(settings.timeout, settings.retries)
         with contextlib.ExitStack() as stack:
             root = stack.enter_context(RootFile(file.location, network))
@@ -44,19 +46,22 @@ class EventSource:
             self._trees = Trees(root)
             paths = self._main_paths(file.tree or settings.tree)
             self.tree = paths[0] if len(paths) == 1 else str(file.tree or settings.tree)
-            self._friend_files = [
-                _FriendFile(friend, listed, Trees(stack.enter_context(RootFile(listed.location, network))))
-                for friend, listed in zip(settings.friends_in_other_files().values(), file.friends, strict=True)
-            ]
+            self._friend_files: list[_FriendFile] = []
+            for friend, listed in zip(settings.friends_in_other_files().values(), file.friends, strict=True):
+                trees = Trees(stack.enter_context(RootFile(listed.location, network)))
+                self._friend_files.append(_FriendFile(friend, listed, trees))
             self.layouts: list[Layout] = []
             self.entries = 0
             for path in paths:
                 self.layouts.append(self._layout(path))
                 self.entries += self.layouts[-1].main.entries
+            files = [root, *(friend.trees.file for friend in self._friend_files)]
+            self._fingerprints = {opened: opened.fingerprint() for opened in files}
+            paths_without_cycles = [path.partition(";")[0] for path in paths]
             #: the same for every copy of the file
-            self.identity = f"{root.fingerprint()}:{digest([path.partition(';')[0] for path in paths])}"
-            #: the name of each friend file, and what is the same for every copy of it
-            self.friends = tuple((str(each.listed), each.identity()) for each in self._friend_files)
+            self.identity = f"{self._fingerprints[root]}:{digest(paths_without_cycles)}"
+            #: the name and the identity of each friend file
+            self.friends = tuple((str(friend.listed), friend.identity()) for friend in self._friend_files)
             #: distinguishes this file's entry numbers from another's when they are hashed
             self.salt = int(digest(root.uuid, self.entries)[:15], 16)
             self._open_files = stack.pop_all()
@@ -65,17 +70,36 @@ class EventSource:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.discard()
+
+    def close(self) -> None:
+        """Close the files, but keep the descriptions of their trees for `reopen`."""
         self._open_files.close()
+
+    def reopen(self) -> bool:
+        """Open the files again after `close`. Return False, and leave them closed, if any of them has changed."""
+        with contextlib.ExitStack() as stack:
+            for file, fingerprint in self._fingerprints.items():
+                file.open()
+                stack.enter_context(file)
+                if file.fingerprint() != fingerprint:
+                    return False
+            self._open_files = stack.pop_all()
+        return True
+
+    def discard(self) -> None:
+        """Close the files, and free the descriptions of their trees."""
+        self.close()
         # uproot's trees are large reference cycles, which would pile up. Searching only young objects is cheap.
-        del self._trees, self._friend_files, self.layouts
+        del self._trees, self._friend_files, self._fingerprints, self.layouts
         gc.collect(1)
 
     def check_types(self, expected: dict[str, ColumnType]) -> None:
         """Raise unless the branches are there, with the types that they have in the first file."""
         if not self.entries:
             return
-        for each in self.layouts:
-            layout = each.for_names(list(expected))
+        for of_folder in self.layouts:
+            layout = of_folder.for_names(list(expected))
             layout.check()
             for name, kind in expected.items():
                 found = layout.column_type(name)
@@ -85,29 +109,30 @@ class EventSource:
                     )
 
     def cluster_edges(self) -> list[int]:
-        """The file-wide entries at which the file is cheap to cut."""
+        """Return the file-wide entries at which the file is cheap to cut."""
         return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges()]
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
-        """The events that begin in the file-wide entries [start, stop)."""
-        with announced(self.layouts, names, start, stop, self._settings):
-            yield from self._chunks(names, start, stop, limits)
+        """Yield the named columns of the events that begin in the file-wide entries [start, stop)."""
+        with _reading_ahead(self.layouts, names, start, stop, self.settings):
+            for layout, low, high in _layouts_between(self.layouts, start, stop):
+                for chunk in layout.for_names(names).chunks(names, low, high, limits):
+                    is_first = chunk.entries[0] == layout.first_entry
+                    yield replace(chunk, unassigned=self._unassigned(layout) if is_first else 0, salt=self.salt)
+                    del chunk  # before the next is read
 
-    def _chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
-        filled = [layout for layout in self.layouts if layout.main.entries]
-        for layout in filled:
-            low, high = max(start - layout.first_entry, 0), min(stop - layout.first_entry, layout.main.entries)
-            # Tracks of no event are counted with their folder's first event, or the file's if the folder has none.
-            carried = [layout, *(each for each in self.layouts if layout is filled[0] and not each.main.entries)]
-            if low >= high:
-                continue
-            for chunk in layout.for_names(names).chunks(names, low, high, limits):
-                is_first = chunk.entries[0] == layout.first_entry
-                unassigned = sum(each.unassigned() for each in carried) if is_first else 0
-                yield replace(chunk, unassigned=unassigned, salt=self.salt)
-                del chunk  # before the next is read
+    def _unassigned(self, layout: Layout) -> int:
+        """Return the tracks of no event that are counted with the first event of this folder.
+
+        Those of the folders without any event are counted with the first event of the file.
+        """
+        count = layout.unassigned()
+        if layout.first_entry == 0:
+            count += sum(other.unassigned() for other in self.layouts if not other.main.entries)
+        return count
 
     def _main_paths(self, pattern: str | None) -> list[str]:
+        """Return the paths of the trees that input.tree stands for."""
         trees = self._trees.paths
         if pattern is None:
             if len(trees) > 1:
@@ -117,19 +142,19 @@ class EventSource:
             return trees
         paths = self._trees.matching(pattern)
         folders = {posixpath.dirname(path) for path in paths}
-        if self._settings.events and len(folders) < len(paths):
+        if self.settings.events and len(folders) < len(paths):
             raise ConfigError(f'input.tree: "{pattern}" matches several trees of one folder in {self.location}.')
         wanted, name = posixpath.split(pattern.strip("/"))
         for path in trees:
             folder = posixpath.dirname(path)
-            if folder not in folders and path_matches(folder, wanted) and folder:
+            if folder and folder not in folders and path_matches(folder, wanted):
                 raise BadFileError(f'{self.location}:{path} has no tree "{name}" beside it, though its folder matches.')
         return paths
 
     def _layout(self, path: str) -> Layout:
         folder = posixpath.dirname(path)
-        layout = self._events(open_table(self._trees.file, path), folder)
-        for alias, related in self._settings.related.items():
+        layout = self._layout_of_events(open_table(self._trees.file, path), folder)
+        for alias, related in self.settings.related.items():
             table = self._trees.open_in(folder, related.tree)
             if related.row is not None:
                 layout = RelatedRow(layout, alias, table, related.row)
@@ -137,8 +162,8 @@ class EventSource:
                 layout = RelatedRows(layout, alias, table, related.match)
         return layout
 
-    def _events(self, main: Table, folder: str) -> Layout:
-        settings = self._settings
+    def _layout_of_events(self, main: Table, folder: str) -> Layout:
+        settings = self.settings
         tables = [main, *self._friends(settings.friends, folder)]
         if settings.events:
             events = [self._trees.open_in(folder, settings.events.tree)]
@@ -154,10 +179,41 @@ class EventSource:
     def _friends(self, friends: Sequence[Friend], folder: str) -> Iterator[Table]:
         for friend in friends:
             if friend.files:
-                file = next(each for each in self._friend_files if each.friend == friend)
+                file = next(other for other in self._friend_files if other.friend == friend)
                 yield file.trees.open_in(folder, file.listed.tree or friend.tree)
             else:
                 yield self._trees.open_in(folder, friend.tree)
+
+
+class SourceCache:
+    """Keeps the trees of the last file for the next reader of that file, since uproot takes milliseconds for each.
+
+    The file itself is closed meanwhile, so a forked worker shares no file position and no connection with its parent.
+    """
+
+    def __init__(self) -> None:
+        #: at most one. Threads can share the list, since `pop` gives a source to only one of them.
+        self._kept: list[EventSource] = []
+
+    def __reduce__(self) -> tuple[type[SourceCache], tuple[()]]:
+        """A worker that is sent a cache gets an empty one."""
+        return SourceCache, ()
+
+    def open(self, file: InputFile, settings: InputSettings) -> EventSource:
+        """Return the open file. The caller must discard it, or hand it to `keep`."""
+        try:
+            source = self._kept.pop()
+        except IndexError:
+            return EventSource(file, settings)
+        if source.file == file and source.settings == settings and source.reopen():
+            return source
+        source.discard()
+        return EventSource(file, settings)
+
+    def keep(self, source: EventSource) -> None:
+        """Close the source, and keep its trees."""
+        source.close()
+        self._kept = [source]
 
 
 @dataclass(frozen=True)
@@ -170,3 +226,65 @@ class _FriendFile:
 
     def identity(self) -> str:
         return digest(self.trees.file.fingerprint(), self.listed.tree or self.friend.tree)
+
+
+def _layouts_between(layouts: Sequence[Layout], start: int, stop: int) -> Iterator[tuple[Layout, int, int]]:
+    """Yield each layout that overlaps the file-wide entries [start, stop), with the overlap in its entry numbers."""
+    for layout in layouts:
+        low = max(start - layout.first_entry, 0)
+        high = min(stop - layout.first_entry, layout.main.entries)
+        if low < high:
+            yield layout, low, high
+
+
+@contextlib.contextmanager
+def _reading_ahead(
+    layouts: Sequence[Layout], names: Sequence[str], start: int, stop: int, settings: InputSettings
+) -> Iterator[None]:
+    """Tell remote files which of their bytes hold the file-wide entries [start, stop), so that they fetch ahead."""
+    # For each file and each column in it: the ranges of bytes in the order of their reading, through all folders.
+    ranges: dict[RootFile, dict[tuple[str, int], list[Range]]] = {}
+    for layout, low, high in _layouts_between(layouts, start, stop):
+        if not any(table.file.remote for table in layout.tables):
+            continue
+        for label, (field, first, last) in _rows_to_read(layout.for_names(names), names, low, high, settings).items():
+            if not field.table.file.remote:
+                continue
+            of_file = ranges.setdefault(field.table.file, {})
+            with reading(field.label):
+                for column, of_column in enumerate(field.table.byte_ranges(field, first, last)):
+                    of_file.setdefault((label, column), []).extend(of_column)
+    with contextlib.ExitStack() as stack:
+        for file, of_file in ranges.items():
+            stack.enter_context(file.expecting(of_file.values()))
+        yield
+
+
+def _rows_to_read(
+    layout: Layout, names: Sequence[str], low: int, high: int, settings: InputSettings
+) -> dict[str, tuple[Field, int, int]]:
+    """Return (field, first row, row after the last) for the entries [low, high), by a label alike in all folders."""
+    rows = {}
+    row_links = [related.row for related in settings.related.values() if related.row is not None]
+    for name in [*names, *settings.event_id, *row_links]:
+        with contextlib.suppress(BranchError):  # the layout reports a name that it needs and lacks
+            field = layout.field(name)
+            # Exact where a row is an entry. The rows of another table are taken to be in order and evenly spread.
+            first = low * field.table.entries // layout.main.entries
+            last = high * field.table.entries // layout.main.entries
+            rows[name] = (field, first, last)
+    tables = dict.fromkeys([*layout.tables, *(field.table for field, _, _ in rows.values())])
+    keys = {}
+    for name in _key_names(settings):
+        for table in tables:
+            with contextlib.suppress(BranchError):
+                keys[f"{table.name}:{name}"] = (find_field(name, [table]), 0, table.entries)
+    return keys | rows
+
+
+def _key_names(settings: InputSettings) -> list[str]:
+    """Return the names of the branches that tie tables together, which are read whole."""
+    keys = [related.match for related in settings.related.values()]
+    if settings.events:
+        keys += [settings.events.index, settings.events.match]
+    return [key for key in keys if key is not None]

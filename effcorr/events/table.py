@@ -1,4 +1,4 @@
-"""A TTree or RNTuple as named columns that are read piece by piece."""
+"""A Table is a TTree or an RNTuple. It resolves a name to a Field, whose numbers are then read piece by piece."""
 
 from __future__ import annotations
 
@@ -6,29 +6,57 @@ import functools
 import itertools
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
+from effcorr.arrays import Array
 from effcorr.errors import BadFileError, listing
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import (
     ALL,
     MemberError,
     Step,
-    column_type,
     dimensions,
     follow,
     indices_among,
     split_steps,
     without_indices,
 )
-from effcorr.events.packed import PackedColumn
 from effcorr.files.remote.connection import Range
 from effcorr.files.root import RootFile, reading
 
-#: of an array whose nested forms are offered
+#: `inspect` offers names with [:] for arrays of up to this many dimensions
 _MOST_DIMENSIONS = 4
+
+#: a name with its type, or with the reason why it gives no numbers
+Description = tuple[str, ColumnType | str]
+
+
+class ColumnPiece(Protocol):
+    """Consecutive entries of one field as a basket or a page holds them, perhaps in the file's byte order.
+
+    A piece can be cut without copying, and `join` then copies the numbers once, straight into the column of a chunk.
+    Any Column is such a piece.
+    """
+
+    @property
+    def offsets(self) -> Array | None: ...
+
+    @property
+    def sizes(self) -> Column | None: ...
+
+    def __len__(self) -> int: ...
+
+    def part(self, start: int, stop: int) -> ColumnPiece: ...
+
+    @staticmethod
+    def join(parts: Sequence[Any]) -> Column: ...
+
+
+def join_pieces(pieces: Sequence[ColumnPiece]) -> Column:
+    """Return consecutive pieces of one field as one column."""
+    return pieces[0].join(pieces)
 
 
 @dataclass(frozen=True)
@@ -48,32 +76,34 @@ class Field:
         """The subject of a message about reading it."""
         return f'{self.table.origin}, branch "{self.name}",'
 
-    def pieces(self, start: int, stop: int) -> Iterator[Column]:
-        """Consecutive columns that cover the entries [start, stop)."""
+    def stored_pieces(self, start: int, stop: int) -> Iterator[ColumnPiece]:
+        """Yield consecutive pieces that cover exactly the entries [start, stop)."""
         with reading(self.label):
             left = stop - start
-            for column in self.table.pieces(self, start, stop):
-                column.check(self.type)
-                left -= len(column)
+            for piece in self.table.pieces(self, start, stop):
+                if isinstance(piece, Column):
+                    piece.check(self.type)
+                left -= len(piece)
                 if left < 0:
                     break
-                yield column
+                yield piece
             if left:
-                raise ValueError(f"found {stop - start - left} entries in place of {stop - start}")
+                raise ValueError(f"found {stop - start - left} entries instead of {stop - start}")
 
-    def packed_pieces(self, start: int, stop: int) -> Iterator[Column | PackedColumn]:
-        """The same, where some may be left to be unpacked as they are joined."""
-        return self.pieces(start, stop)
+    def pieces(self, start: int, stop: int) -> Iterator[Column]:
+        """Yield consecutive columns, each of about a basket, that cover the entries [start, stop)."""
+        for piece in self.stored_pieces(start, stop):
+            yield join_pieces([piece])
 
     def whole(self, start: int, stop: int) -> Column:
-        """One column of the entries [start, stop)."""
+        """Return the entries [start, stop) as one column."""
         if start == stop:
             return Column.empty(self.type)
-        return self.table.whole(self, start, stop)
+        return join_pieces(list(self.stored_pieces(start, stop)))
 
 
 class Table(ABC):
-    """`branches` holds whatever a subclass reads numbers from, by its full path."""
+    """A TTree or an RNTuple. `branches` maps the full path of each branch to uproot's description of it."""
 
     def __init__(self, file: RootFile, path: str, entries: int, branches: dict[str, Any]) -> None:
         self.file = file
@@ -91,43 +121,31 @@ class Table(ABC):
 
     @abstractmethod
     def cluster_edges(self) -> list[int]:
-        """The entries at which reading can start without inflating anything twice."""
+        """Return the entries at which reading can start without inflating anything twice."""
 
     @abstractmethod
-    def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
-        """Consecutive columns that cover the entries [start, stop)."""
+    def pieces(self, field: Field, start: int, stop: int) -> Iterator[ColumnPiece]:
+        """Yield consecutive pieces that cover the entries [start, stop). They are all of one class."""
 
-    def whole(self, field: Field, start: int, stop: int) -> Column:
-        """One column of the entries [start, stop), which are at least one."""
-        return Column.join(list(field.pieces(start, stop)))
-
+    @abstractmethod
     def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:
-        """What `pieces` will read from the file, in lanes that are each in order. Remote files fetch it ahead."""
-        return []
+        """Return the bytes that `pieces` will read, as lists that are each read in order, for fetching them ahead."""
 
     @abstractmethod
     def _field(self, name: str, branch: Any, steps: tuple[Step, ...]) -> Field:
-        """Raises MemberError if the steps lead to no numbers that can be read."""
+        """Return the field that the steps lead to within a branch. Raises MemberError if that gives no numbers."""
 
     @abstractmethod
-    def _describe(self, name: str, branch: Any) -> Iterator[tuple[str, ColumnType | str]]:
-        """`describe` for one branch. May raise MemberError."""
+    def _describe(self, name: str, branch: Any) -> Iterator[Description]:
+        """Yield the descriptions of the names within one branch. May raise MemberError."""
 
     def field(self, name: str) -> Field | None:
-        """None if the table has no such branch. Raises MemberError if it has, and the name gives no numbers."""
+        """Return the field of this name, or None if no branch has it. Raises MemberError if it gives no numbers."""
         return self._find(name, self._paths_by_name)
 
     def member(self, name: str) -> Field | None:
-        """Like `field`, for a name without its leading parts: `pt` for `Track.pt`."""
+        """Return the same as `field`, for a name without its leading parts: `pt` for `Track.pt`."""
         return self._find(name, self._paths_by_ending)
-
-    def field_at(self, name: str, path: str, steps: tuple[Step, ...]) -> Field:
-        """For the branch of this full path. Raises MemberError if the steps lead to no numbers."""
-        return self._field(name, self._branches[path], steps)
-
-    def describe_at(self, name: str, path: str) -> Iterator[tuple[str, ColumnType | str]]:
-        """`describe` for the branch of this full path. May raise MemberError."""
-        return self._describe(name, self._branches[path])
 
     @functools.cached_property
     def _paths_by_ending(self) -> dict[str, list[str]]:
@@ -139,24 +157,31 @@ class Table(ABC):
         return paths
 
     def _find(self, name: str, paths_by_name: dict[str, list[str]]) -> Field | None:
-        ends = [len(name), *(match.start() for match in reversed(list(re.finditer(r"[.\[]", name))))]
-        for end in ends:
-            paths = paths_by_name.get(name[:end])
-            if paths:
-                paths = [path for path in paths if without_indices(path) == name[:end]] or paths
-                if len(paths) > 1:
-                    raise MemberError(f"several branches have that name: {listing(map(dotted, paths))}.")
-                field = self.field_at(name, paths[0], split_steps(name[end:]))
-                return _with_full_name(field, dotted(paths[0]) + name[end:])
+        """Take the longest beginning of the name that is a branch, and the rest for steps within that branch."""
+        step_starts = [match.start() for match in re.finditer(r"[.\[]", name)]
+        for end in reversed([*step_starts, len(name)]):
+            branch_name, rest = name[:end], name[end:]
+            paths = paths_by_name.get(branch_name)
+            if not paths:
+                continue
+            exact_paths = [path for path in paths if without_indices(path) == branch_name]
+            paths = exact_paths or paths
+            if len(paths) > 1:
+                raise MemberError(f"several branches have that name: {listing(map(dotted, paths))}.")
+            field = self._field(name, self._branches[paths[0]], split_steps(rest))
+            return _with_full_name(field, dotted(paths[0]) + rest)
         return None
 
     def names(self) -> list[str]:
-        """Each branch under its shortest unique name."""
-        unique = ([n for n in _names_of(path) if self._paths_by_name[n] == [path]] for path in self._branches)
-        return [min(names, key=len, default=dotted(path)) for names, path in zip(unique, self._branches, strict=True)]
+        """Return the shortest unique name of each branch."""
+        names = []
+        for path in self._branches:
+            unique = [name for name in _names_of(path) if self._paths_by_name[name] == [path]]
+            names.append(min(unique, key=len, default=dotted(path)))
+        return names
 
-    def describe(self, containing: str = "") -> Iterator[tuple[str, ColumnType | str]]:
-        """Every name that gives numbers, with its type, and for any other branch the reason why not.
+    def describe(self, containing: str = "") -> Iterator[Description]:
+        """Yield every name that gives numbers with its type, and every other branch with the reason why it gives none.
 
         Only branches whose whole name has the text `containing` are looked at.
         """
@@ -164,12 +189,12 @@ class Table(ABC):
             if containing not in dotted(path):
                 continue
             try:
-                yield from self.describe_at(name, path)
+                yield from self._describe(name, self._branches[path])
             except MemberError as error:
                 yield name, str(error)
 
-    def offers(self) -> Iterator[tuple[str, ColumnType | str]]:
-        """`describe`, with the further ways to name each nested array."""
+    def offers(self) -> Iterator[Description]:
+        """Yield what `describe` does, and the further ways to name each nested array."""
         for name, kind in self.describe():
             yield name, kind
             if "[0]" in name:
@@ -196,40 +221,42 @@ class Table(ABC):
 
 
 def _with_full_name(field: Field, full_name: str) -> Field:
-    """One inner array of a nested one is a collection of its own."""
+    """Return the field with its full name. One inner array, as v[1][:], is a collection of that name."""
     kind = field.type
     if ALL in field.steps and indices_among(field.steps)[0] != ALL:
         kind = replace(kind, collection=full_name)
     return replace(field, type=kind, full_name=full_name)
 
 
-def describe_members(name: str, array: Any) -> Iterator[tuple[str, ColumnType | str]]:
-    """The name of each member within an array, with its type or the reason why it has none."""
+def member_names(name: str, array: Any) -> Iterator[str]:
+    """Yield a name for each innermost member of an awkward array. Nested arrays are named by their element 0."""
     sizes, _ = dimensions(array)
     if len(sizes) > 1:
-        yield from describe_members(f"{name}[0]", follow(array, (0,)))
+        yield from member_names(f"{name}[0]", follow(array, (0,)))
     elif array.fields:
         for member in array.fields:
-            if not member.startswith("@"):
-                yield from describe_members(f"{name}.{member}", array[member])
+            if not member.startswith("@"):  # uproot's records of headers
+                yield from member_names(f"{name}.{member}", array[member])
     else:
-        try:
-            yield name, column_type(array)
-        except MemberError as error:
-            yield name, str(error)
+        yield name
 
 
 def dotted(path: str) -> str:
-    """event/fParticles/fParticles.fPx as event.fParticles.fPx"""
+    """Return the path of a branch as a name, without the parts that the next part repeats.
+
+    >>> dotted("event/fParticles/fParticles.fPx")
+    'event.fParticles.fPx'
+    """
     parts = [part.rstrip(".") for part in without_indices(path).split("/")]
     kept = [part for part, inner in itertools.pairwise([*parts, ""]) if not inner.startswith(f"{part}.")]
     return ".".join(kept)
 
 
 def _names_of(path: str) -> list[str]:
-    """The ways to name a branch: by its path or any tail of it, or by its top branch and its own name."""
+    """Return the ways to name a branch: by its path or any tail of it, or by its top branch and its last part."""
     parts = path.split("/")
     names = [dotted("/".join(parts[first:])) for first in range(len(parts))]
-    return list(
-        dict.fromkeys([*names, dotted(f"{parts[0]}/{parts[-1]}") if parts[1:] else names[0], without_indices(path)])
-    )
+    if len(parts) > 1:
+        names.append(dotted(f"{parts[0]}/{parts[-1]}"))
+    names.append(without_indices(path))
+    return list(dict.fromkeys(names))

@@ -1,13 +1,25 @@
-"""Finds the trees of an open file by name or by pattern."""
+"""Finds the TTrees and RNTuples of an open file by name or by pattern, and opens them as Tables."""
 
 import posixpath
 from fnmatch import fnmatchcase
 
 from effcorr.errors import BadFileError, ConfigError, listing, suggest
-from effcorr.events.formats import TABLE_CLASSES, open_table
+from effcorr.events.rntuple import RNTupleTable
 from effcorr.events.table import Table
+from effcorr.events.ttree import TTreeTable
 from effcorr.files.names import split_object
-from effcorr.files.root import RootFile
+from effcorr.files.root import RootFile, reading
+
+TABLE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+
+
+def open_table(file: RootFile, path: str) -> Table:
+    """Return the TTree or RNTuple at `path` in the file."""
+    stored = file.get(path)
+    with reading(f"{file.location}:{path}"):
+        if stored.classname == "ROOT::RNTuple":
+            return RNTupleTable(file, path, stored)
+        return TTreeTable(file, path, stored)
 
 
 class Trees:
@@ -18,7 +30,7 @@ class Trees:
         self.paths = [path for path, kind in file.classnames().items() if kind in TABLE_CLASSES]
 
     def matching(self, pattern: str) -> list[str]:
-        """The paths that a name or a pattern stands for. Raises BadFileError if there is none."""
+        """Return the paths that a name or a pattern stands for. Raises BadFileError if there is none."""
         name = pattern.strip("/").partition(";")[0]
         if name in self.paths:
             return [pattern.strip("/")]
@@ -28,7 +40,7 @@ class Trees:
         return paths
 
     def open_in(self, folder: str, name: str) -> Table:
-        """The one tree that `name` stands for in that folder. A name that begins with / starts from the top."""
+        """Return the one tree that `name` stands for in that folder. A name that begins with / starts from the top."""
         if split_object(name)[1]:
             raise ConfigError(
                 f'"{name}": this tree must be in the same file as the tracks. '
@@ -41,5 +53,5 @@ class Trees:
 
 
 def path_matches(path: str, pattern: str) -> bool:
-    """Like a glob, where * stays within one folder."""
+    """Return whether the path matches a glob, in which * stays within one folder."""
     return path.count("/") == pattern.count("/") and fnmatchcase(path, pattern)

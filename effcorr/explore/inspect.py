@@ -10,7 +10,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.events.chunk import ColumnType
-from effcorr.events.formats import TABLE_CLASSES, open_table
+from effcorr.events.trees import TABLE_CLASSES, open_table
 from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text

@@ -7,7 +7,7 @@ import difflib
 import functools
 import posixpath
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from effcorr.analysis.building.bind import bind_types
@@ -19,11 +19,10 @@ from effcorr.config.loading.named_files import files_named_by
 from effcorr.config.schema.input_keys import InputSettings
 from effcorr.errors import BadFileError, ConfigError, DataError
 from effcorr.events.chunk import Chunk
-from effcorr.events.filelist import InputFile, same_file_message
-from effcorr.events.layouts.base import BranchError
-from effcorr.events.rows import Limits
-from effcorr.events.source import EventSource, SeveralTreesError
-from effcorr.jobs.inputs import listed_inputs
+from effcorr.events.chunking import Limits
+from effcorr.events.filelist import InputFile, listed_inputs, same_file_message
+from effcorr.events.layouts import BranchError
+from effcorr.events.source import EventSource, SeveralTreesError, SourceCache
 from effcorr.jobs.shards import Portion, share_of
 
 _MOST_SAMPLED_FILES = 10
@@ -37,16 +36,26 @@ class Reader:
     input: InputSettings
     limits: Limits
     skip_bad_files: bool
+    sources: SourceCache = field(default_factory=SourceCache, compare=False)
 
     @contextlib.contextmanager
-    def open(self, file: InputFile) -> Iterator[EventSource]:
-        """The file, checked to have the branches and types that the analysis reads."""
-        with EventSource(file, self.input) as source:
+    def open(self, file: InputFile, *, keep: bool = False) -> Iterator[EventSource]:
+        """Open a file, and check that it has the branches and types that the analysis reads.
+
+        `keep` says that this file is likely to be opened next, and that its trees should be kept until then.
+        """
+        source = self.sources.open(file, self.input)
+        try:
             source.check_types(self.analysis.types)
             yield source
+        finally:
+            if keep:
+                self.sources.keep(source)
+            else:
+                source.discard()
 
     def chunks(self, source: EventSource, start: int, stop: int) -> Iterator[Chunk]:
-        """The columns that the analysis reads, for the events that begin in the entries [start, stop)."""
+        """Yield the columns that the analysis reads, for the events that begin in the entries [start, stop)."""
         return source.chunks(list(self.analysis.types), start, stop, self.limits)
 
 
@@ -67,18 +76,19 @@ class Job:
         return self.reader.analysis
 
     def named_files(self) -> Iterator[Path]:
-        """All that the job reads or its config names, which no output may replace."""
+        """Yield every file that the job reads or its config names. No output may replace these."""
         yield from (Path(location) for file in self.files for location in file.locations())
         yield from self.analysis.map_paths
         yield from files_named_by(self.config)
 
     def sample_key(self) -> str:
-        """The same for all shards of one file list, wherever the files are mounted."""
+        """Return a digest that is the same for all shards of one file list, wherever the files are mounted."""
         return digest([posixpath.basename(file.location) if file.size is None else file.size for file in self.files])
 
     def all_chunks(self, max_events: int | None = None) -> Iterator[Chunk]:
-        """The events in order, for tools that keep no state."""
-        left, seen = max_events, dict[str, str]()
+        """Yield the job's events in order, for tools that keep no state."""
+        left = max_events
+        seen: dict[str, str] = {}
         for portion in self.portions:
             with self.reader.open(portion.file) as source:
                 require_new(source, seen)
@@ -92,7 +102,7 @@ class Job:
 
 
 def require_new(source: EventSource, seen: dict[str, str]) -> None:
-    """Refuse a copy of a file in `seen`, and add this one to it."""
+    """Refuse a copy of a file in `seen`, which maps identities to locations, and add this file to it."""
     if source.entries and source.identity in seen:
         raise DataError(same_file_message(seen[source.identity], source.location))
     seen[source.identity] = source.location
@@ -106,12 +116,16 @@ def prepare_job(
     chunk_size: int | None = None,
     skip_bad_files: bool = False,
 ) -> Job:
-    """`files`, relative to the working folder, replace input.files."""
+    """Return the job of a config, with its analysis checked against the first file that has entries.
+
+    `files`, relative to the working folder, replace input.files.
+    """
     settings = config.settings.input
     listed = listed_inputs(config, files)
     if files is not None:  # the result lists what was read
         config = replace(config, data=config.overridden({"input.files": None}).data)
     portions = share_of(listed, *(shard or (0, 1)))
+    sources = SourceCache()
 
     with contextlib.ExitStack() as stack:
 
@@ -121,34 +135,35 @@ def prepare_job(
             candidates = listed
             if not skip_bad_files:
                 candidates = [portion.file for portion in portions] + listed
-            return stack.enter_context(_first_with_entries(dict.fromkeys(candidates), config, skip_bad_files))
+            source = _first_with_entries(dict.fromkeys(candidates), config, skip_bad_files)
+            stack.callback(sources.keep, source)
+            return source
 
         def branches() -> list[str]:
             return first_source().layouts[0].names()
 
         analysis = build_analysis(config, branches)
-        analysis = _bound(analysis, first_source(), listed, config)
-    return Job(
-        config, Reader(analysis, settings, _limits(analysis, chunk_size), skip_bad_files), listed, shard, portions
-    )
+        analysis = _with_branch_types(analysis, first_source(), listed, config)
+    reader = Reader(analysis, settings, _limits(analysis, chunk_size), skip_bad_files, sources)
+    return Job(config, reader, listed, shard, portions)
 
 
 def _limits(analysis: Analysis, chunk_size: int | None) -> Limits:
-    """Each variant visits all its bins and blocks in every chunk, so many variants get fewer chunks."""
+    """Return the limits of a chunk. Many variants get larger chunks, since each has a cost for every chunk."""
     factor = 1.5 if analysis.has_many_variants else 1
-    computed = max(each.computed_columns() for each in analysis.variants)
+    computed = max(variant.computed_columns() for variant in analysis.variants)
     return Limits(chunk_size or int(factor * Limits.events), int(factor * Limits.bytes), computed)
 
 
 def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_files: bool) -> EventSource:
+    """Return the first of the files that has entries, opened."""
     failure = None
     for file in files:
         try:
-            with contextlib.ExitStack() as stack:
-                source = stack.enter_context(EventSource(file, config.settings.input))
-                if source.entries:
-                    stack.pop_all()
-                    return source
+            source = EventSource(file, config.settings.input)
+            if source.entries:
+                return source
+            source.discard()
         except SeveralTreesError as error:
             raise ConfigError(f"{config.locate('input')}: {error}") from error
         except BadFileError as error:
@@ -160,7 +175,8 @@ def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_fil
     raise DataError("no event was selected: the input has no entries.")
 
 
-def _bound(analysis: Analysis, source: EventSource, listed: list[InputFile], config: Config) -> Analysis:
+def _with_branch_types(analysis: Analysis, source: EventSource, listed: list[InputFile], config: Config) -> Analysis:
+    """Return the analysis with the types that its branches have in this file. A missing one is the config's fault."""
     try:
         layout = source.layouts[0].for_names(list(analysis.branches))
         layout.check()
@@ -178,7 +194,10 @@ def _bound(analysis: Analysis, source: EventSource, listed: list[InputFile], con
 def _first_events(
     source: EventSource, listed: list[InputFile], config: Config, branches: Sequence[str]
 ) -> Iterator[Chunk]:
-    """Further files are opened only if the caller goes on, as when the first has too few rows to tell anything."""
+    """Yield small chunks from the beginning of the input, for checks that need to see some events.
+
+    Further files are opened only if the caller goes on, as when the first has too few rows to tell anything.
+    """
     limits = Limits(events=200)
     # The event loop will meet what is suppressed here, and knows whether to skip the file.
     with contextlib.suppress(DataError):

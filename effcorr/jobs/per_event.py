@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import uproot
 
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.analysis.selections import Selection, selections
@@ -13,7 +14,6 @@ from effcorr.arrays import Array, segment_sums
 from effcorr.detector.species import DetectedTracks
 from effcorr.errors import ConfigError
 from effcorr.events.filelist import lasting_name
-from effcorr.files.libraries import uproot
 from effcorr.files.output import writing
 from effcorr.files.output.guard import RootOutput
 from effcorr.jobs.job import Job

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from effcorr.errors import BadFileError
 from effcorr.jobs.job import Job
 from effcorr.jobs.shards import Portion, file_weights
-from effcorr.jobs.tasks import Piece, Task
+from effcorr.jobs.tasks import FilePiece, Task
 from effcorr.sums.coverage import FileCoverage
 
 _MAX_TASK_BYTES = 256 << 20
@@ -15,12 +15,15 @@ _MAX_FILES_PER_TASK = 50
 
 
 def plan_tasks(job: Job, workers: int, done: dict[str, FileCoverage]) -> Iterator[Task]:
-    """`done` is what a checkpoint already holds."""
+    """Yield the tasks of a job, in order. `done` is what a checkpoint already holds, by the identity of each file."""
     return _Planner(job, workers, done).tasks()
 
 
 class _Planner:
-    """Small files go together unopened. A file is opened only if it has to be cut, and only when its turn comes."""
+    """Groups small files without opening them. A file is opened only if it must be cut, and as late as possible.
+
+    The size of a task is its "share": the fraction of the job's bytes that it reads.
+    """
 
     def __init__(self, job: Job, workers: int, done: dict[str, FileCoverage]) -> None:
         self._job = job
@@ -34,34 +37,38 @@ class _Planner:
         self._left = 1.0
 
     def _wanted_share(self) -> float:
-        """Tasks shrink toward the end, so that the workers finish together without many small tasks."""
+        """Return the share of the next task. Tasks shrink toward the end, so that the workers finish together."""
         if self._workers == 1:
             return math.inf
-        return min(self._largest, max(self._left / 1.75, 1 / 7) / self._workers)
+        of_all_workers = max(self._left / 1.75, 1 / 7)  # the lower limit avoids many tiny tasks
+        return min(self._largest, of_all_workers / self._workers)
 
     def tasks(self) -> Iterator[Task]:
         begun = {file.path for file in self._done.values()}
-        batch: list[Piece] = []
+        batch: list[FilePiece] = []
         for portion, share in zip(self._job.portions, self._shares, strict=True):
-            as_it_is = portion.is_whole and str(portion.file) not in begun and share <= 1.5 * self._wanted_share()
-            if as_it_is:
-                batch.append(Piece(portion.file, share))
+            is_untouched = portion.is_whole and str(portion.file) not in begun
+            is_uncut = is_untouched and share <= 1.5 * self._wanted_share()
+            if is_uncut:
+                batch.append(FilePiece(portion.file, share))
                 self._left -= share
             task = Task(tuple(batch))
             full = len(batch) == _MAX_FILES_PER_TASK or task.share >= min(self._largest, self._wanted_share())
-            if batch and (full or not as_it_is):
+            if batch and (full or not is_uncut):
                 yield task
                 batch = []
-            if not as_it_is:
+            if not is_uncut:
                 pieces = self._pieces(portion, share)
-                yield from (Task((piece,), place < len(pieces)) for place, piece in enumerate(pieces, 1))
+                for piece in pieces:
+                    yield Task((piece,), continues=piece is not pieces[-1])
         if batch:
             yield Task(tuple(batch))
 
-    def _pieces(self, portion: Portion, share: float) -> list[Piece]:
+    def _pieces(self, portion: Portion, share: float) -> list[FilePiece]:
+        """Return the pieces of this job's portion of a file, without the entries that are already done."""
         file = portion.file
         try:
-            with self._job.reader.open(file) as source:
+            with self._job.reader.open(file, keep=True) as source:
                 entries = source.entries
                 edges = source.cluster_edges()
                 held = self._done.get(source.identity)
@@ -69,7 +76,7 @@ class _Planner:
             entries = 0  # the task meets the same fault, and deals with it
         if not entries:
             self._left -= share
-            return [Piece(file, share)]
+            return [FilePiece(file, share)]
         start, stop = portion.span(entries)
         per_entry = share / max(stop - start, 1)
         # A copy under another name is not passed over as done: reading it shows that it is a copy.
@@ -79,18 +86,18 @@ class _Planner:
         for low, end in spans:
             while low < end:
                 high = _cut(low, end, self._wanted_share() / per_entry, edges)
-                pieces.append(Piece(file, per_entry * (high - low), (low, high)))
+                pieces.append(FilePiece(file, per_entry * (high - low), (low, high)))
                 self._left -= pieces[-1].share
                 low = high
         if self._job.reader.skip_bad_files and pieces:
             # Every shard that shares a file must come to the same verdict on it.
             others = [(low, high) for low, high in ((0, start), (stop, entries)) if low < high]
-            pieces = [Piece(file, 0.0, span, counted=False) for span in others] + pieces
+            pieces = [FilePiece(file, 0.0, span, counted=False) for span in others] + pieces
         return pieces
 
 
 def _cut(start: int, stop: int, length: float, edges: list[int]) -> int:
-    """Where a piece of about `length` entries ends: at the edge of a cluster, if one is near."""
+    """Return where a piece of about `length` entries ends: at the edge of a cluster, if one is near."""
     if stop - start <= 1.5 * length:
         return stop
     wanted = start + math.ceil(length)

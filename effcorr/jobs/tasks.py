@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from effcorr.analysis.accumulate import add_chunk
 from effcorr.compat import misread_branches
 from effcorr.errors import BadFileError
+from effcorr.events.chunking import joined_chunks
 from effcorr.events.filelist import InputFile
-from effcorr.events.joining import joined_chunks
 from effcorr.jobs.job import Reader
 from effcorr.sums.coverage import Coverage, FileCoverage, Span
 from effcorr.sums.duplicates import StretchHasher, file_number
@@ -15,7 +15,7 @@ from effcorr.sums.state import State
 
 
 @dataclass(frozen=True)
-class Piece:
+class FilePiece:
     """A file, or a range of its entries."""
 
     file: InputFile
@@ -23,7 +23,7 @@ class Piece:
     share: float
     #: None for the whole file, whose length need not be known
     span: Span | None = None
-    #: false for entries that are only read, to learn whether the file is sound
+    #: False for entries that are read but not analysed, to learn whether the file is sound
     counted: bool = True
 
 
@@ -31,7 +31,7 @@ class Piece:
 class Task:
     """What one worker reads in one go."""
 
-    pieces: tuple[Piece, ...]
+    pieces: tuple[FilePiece, ...]
     #: whether the next task goes on with the same file
     continues: bool = False
 
@@ -46,12 +46,14 @@ Watcher = Callable[[State, float], None]
 
 
 def do_task(reader: Reader, task: Task, watch: Watcher | None = None, max_events: int | None = None) -> State:
-    """The sums of a task's events, or of the first `max_events` of them."""
+    """Return the sums of a task's events, or of the first `max_events` of them."""
     skipped: dict[str, str] = {}
     while True:
         state = reader.analysis.empty_state()
         done = 0.0
-        for piece in (piece for piece in task.pieces if str(piece.file) not in skipped):
+        for piece in task.pieces:
+            if str(piece.file) in skipped:
+                continue
             read_before = state.events_read, len(state.coverage.files)
             try:
                 for fraction in _add_piece(reader, piece, state, max_events):
@@ -69,15 +71,18 @@ def do_task(reader: Reader, task: Task, watch: Watcher | None = None, max_events
             return state
 
 
-def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | None) -> Iterator[float]:
-    """Yields the fraction done after each chunk, at which point `state` covers just what it holds."""
+def _add_piece(reader: Reader, piece: FilePiece, state: State, max_events: int | None) -> Iterator[float]:
+    """Add the events of a piece to `state`, and yield the fraction that is done after each chunk.
+
+    At each yield, the state's coverage names exactly the entries that its sums hold, so it can be saved.
+    """
     if max_events is not None and state.events_read >= max_events:
         state.coverage.stopped_early = True
         return
-    with reader.open(piece.file) as source:
+    with reader.open(piece.file, keep=piece.span is not None) as source:
 
         def cover(start: int, stop: int) -> None:
-            spans = ((start, stop),) * (start < stop)
+            spans = ((start, stop),) if start < stop else ()
             file = FileCoverage(str(piece.file), source.tree, source.entries, spans, source.friends)
             state.coverage.add(Coverage({source.identity: file}))
 
@@ -89,7 +94,8 @@ def _add_piece(reader: Reader, piece: Piece, state: State, max_events: int | Non
             chunks = joined_chunks(chunks, reader.limits)
         for chunk in chunks:
             if piece.counted:
-                chunk = chunk if max_events is None else chunk.head(max_events - state.events_read)
+                if max_events is not None:
+                    chunk = chunk.head(max_events - state.events_read)
                 cover(reached, chunk.stop)
                 state.stretches.add_hashes(hasher.hashes(chunk), file_number(source.identity))
                 add_chunk(reader.analysis, state, chunk)

@@ -13,8 +13,7 @@ from helpers import assert_same, net_config, random_columns, write_columns
 import effcorr
 from effcorr.analysis import accumulate
 from effcorr.errors import DataError
-from effcorr.events.chunk import Chunk, Column, Seam
-from effcorr.events.reordering import reordered
+from effcorr.events.chunk import Chunk, Column, TreeBoundary, reordered
 from effcorr.sums.statefile import read_state
 
 PT_EDGES, ETA_EDGES = np.linspace(0.2, 2.2, 21), np.linspace(-1, 1, 9)
@@ -98,7 +97,7 @@ def test_so_is_that_of_a_fault_outside_the_classes(run_as_large):
 def test_reordering_keeps_each_event_whole():
     nested = Column.nested(np.array([1.0, 2, 3, 4]), np.array([0, 2, 2, 3]), np.array([0, 1, 3, 4]))
     chunk = Chunk({"x": Column(np.array([5, 6, 7])), "hits": nested}, np.array([10, 11, 12]), 13, "first", 10)
-    moved = reordered(replace(chunk, seams=(Seam(2, "second", 12, 0),)), np.array([2, 1, 0]))
+    moved = reordered(replace(chunk, boundaries=(TreeBoundary(2, "second", 12, 0),)), np.array([2, 1, 0]))
     hits = moved.columns["hits"]
     assert moved.columns["x"].values.tolist() == [7, 6, 5]
     assert (hits.values.tolist(), hits.offsets.tolist()) == ([4, 1, 2, 3], [0, 1, 1, 4])

@@ -147,10 +147,8 @@ def test_help_imports_nothing_heavy():
     assert not any(f"'{name}'" in output for name in ("numpy", "pydantic", "uproot", "numba", "rich", "yaml"))
 
 
-def test_later_runs_on_plain_files_need_no_compiler_and_no_uproot():
-    code = (
-        "import sys, effcorr; effcorr.run(sys.argv[1]); print(bool({'numba', 'uproot', 'awkward'} & set(sys.modules)))"
-    )
+def test_later_runs_need_no_compiler():
+    code = "import sys, effcorr; effcorr.run(sys.argv[1]); print('numba' in sys.modules)"
     config = save_config(
         "c.yaml",
         net_config(

@@ -13,8 +13,8 @@ from web import no_credentials, web_server  # noqa: F401
 
 import effcorr
 from effcorr.config.schema.input_keys import InputSettings
+from effcorr.events.chunking import Limits
 from effcorr.events.filelist import InputFile
-from effcorr.events.rows import Limits
 from effcorr.events.source import EventSource
 from effcorr.files.remote import RemoteFile
 from effcorr.files.remote.http import split_parts

@@ -12,14 +12,19 @@ import numpy as np
 from effcorr.arrays import Array, scramble
 from effcorr.errors import DataError, listing
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.events.layouts.base import BranchError, Layout, MissingBranchError
-from effcorr.events.rows import Limits
+from effcorr.events.chunking import Limits
+from effcorr.events.layouts import BranchError, Layout, MissingBranchError
+from effcorr.events.layouts.keys import tells_integers_apart
 
+#: the entries that are read at a time to check the ids
 _SCAN_ROWS = 1 << 20
 
 
 class EntriesById(Layout):
-    """An event belongs to the range of entries that holds its first. `entries` reads each entry as an event."""
+    """Joins the entries with one id into an event. `entries` is the layout that takes each entry for an event.
+
+    An event belongs to the range of entries in which it begins, so the ranges of a job's tasks can be cut anywhere.
+    """
 
     def __init__(self, entries: Layout, ids: Sequence[str], ids_repeat: bool) -> None:
         super().__init__(entries.tables, entries.first_entry)
@@ -29,7 +34,7 @@ class EntriesById(Layout):
 
     @abstractmethod
     def _by_event(self, name: str, column: Column, firsts: Array) -> Column:
-        """`column` covers the entries of some events. `firsts` has each one's first entry, and then the end."""
+        """Return a column of entries as one of events. `firsts` has each event's first entry, and then the end."""
 
     def check(self) -> None:
         self._entries.check()
@@ -42,14 +47,16 @@ class EntriesById(Layout):
             return
         if start == 0 and not self._ids_repeat:
             self._check_ids_are_contiguous()
-        batches = replace(limits, events=limits.values(len(names)))
-        for firsts, columns in self._whole_events(names, max(start - 1, 0), batches):
-            low, high = (int(place) for place in np.searchsorted(firsts[:-1], [start, stop]))
-            for a in range(low, high, limits.events):
-                b = min(a + limits.events, high)
-                rows = firsts[a] - firsts[0], firsts[b] - firsts[0]
-                events = {name: self._by_event(name, columns[name].part(*rows), firsts[a : b + 1]) for name in names}
-                chunk = self._chunk(events, firsts[a:b], min(stop, int(firsts[b])))
+        batch_limits = replace(limits, events=limits.values(len(names)))
+        # The entry before `start` shows whether an event begins at `start`.
+        for firsts, columns in self._whole_events(names, max(start - 1, 0), batch_limits):
+            first_event, end_event = np.searchsorted(firsts[:-1], [start, stop]).tolist()
+            for low in range(first_event, end_event, limits.events):
+                high = min(low + limits.events, end_event)
+                edges = firsts[low : high + 1]
+                rows = edges[0] - firsts[0], edges[-1] - firsts[0]
+                events = {name: self._by_event(name, columns[name].part(*rows), edges) for name in names}
+                chunk = self._chunk(events, edges[:-1], min(stop, int(edges[-1])))
                 yield replace(chunk, rows_are_tracks=self.rows_are_tracks)
             if firsts[-1] >= stop:
                 return
@@ -57,9 +64,14 @@ class EntriesById(Layout):
     def _whole_events(
         self, names: Sequence[str], start: int, limits: Limits
     ) -> Iterator[tuple[Array, dict[str, Column]]]:
-        """Batches of rows that end with an event: each event's first row, then the row after the batch."""
+        """Yield batches of entries from `start` on, as (firsts, columns).
+
+        `firsts` has the first entry of each whole event in the batch, and then the entry after the last of them. An
+        event that may go on in the next batch is held back until then.
+        """
         held: dict[str, Column] = {}
-        for fresh in self._entries.chunks(list(dict.fromkeys([*names, *self._ids])), start, self.main.entries, limits):
+        names_and_ids = list(dict.fromkeys([*names, *self._ids]))
+        for fresh in self._entries.chunks(names_and_ids, start, self.main.entries, limits):
             after = fresh.stop - self.first_entry
             columns = fresh.columns
             if held:
@@ -80,7 +92,7 @@ class EntriesById(Layout):
     def _require_exact(self, name: str, ids: Array, start: int) -> None:
         if ids.dtype.kind != "f":
             return
-        exact = abs(ids) < 2.0 ** (np.finfo(ids.dtype).nmant + 1)
+        exact = tells_integers_apart(ids)
         if not exact.all():
             raise DataError(
                 f"{self.main.origin}, entry {start + exact.argmin()}: the event id {name} is "
@@ -100,6 +112,7 @@ class EntriesById(Layout):
             )
 
     def _id_hashes(self) -> Iterator[tuple[Array, Array]]:
+        """Yield, batch by batch, the first entry of each event and a hash of its id."""
         for firsts, columns in self._whole_events([], 0, Limits(events=_SCAN_ROWS)):
             hashes = np.zeros(len(firsts) - 1, np.uint64)
             for name in self._ids:
@@ -115,7 +128,7 @@ class RowPerTrack(EntriesById):
     rows_are_tracks = True
 
     def for_names(self, names: Sequence[str]) -> Layout:
-        """An entry is no single track if the analysis reads an array from it."""
+        """If the analysis reads an array from an entry, the entry is not a single track."""
         if any(self._entries.column_type(name).per_track for name in names):
             return ArraysOverEntries(self._entries, self._ids, self._ids_repeat)
         return self
@@ -128,7 +141,7 @@ class RowPerTrack(EntriesById):
 
 
 class ArraysOverEntries(EntriesById):
-    """The arrays of an event's entries go end to end. Its other branches are the same in each entry."""
+    """The arrays of an event's entries are concatenated. Its other branches must be the same in all its entries."""
 
     def column_type(self, name: str) -> ColumnType:
         kind = self._entries.column_type(name)
@@ -136,7 +149,7 @@ class ArraysOverEntries(EntriesById):
             raise BranchError(
                 name,
                 f'"{name}" is a fixed-size array in {self.main.origin}. Joining those over the entries of an event '
-                "is not supported, since unfilled places would come between the tracks.",
+                "is not supported, since unfilled elements would come between the tracks.",
             )
         if not kind.per_track and self._picks_a_track(name):
             raise BranchError(
@@ -147,6 +160,7 @@ class ArraysOverEntries(EntriesById):
         return kind
 
     def _picks_a_track(self, name: str) -> bool:
+        """Return whether the name has an index into an array of tracks, as px[0]."""
         for bracket in re.finditer(r"\[", name):
             try:
                 array = self._entries.column_type(name[: bracket.start()])
@@ -167,14 +181,14 @@ class ArraysOverEntries(EntriesById):
 
 
 def first_of_each_event(values: Array, offsets: Array, name: str, origin: str, first_entry: int) -> Array:
-    """One value for each run of entries. Raises DataError unless the entries of a run agree."""
+    """Return one value for each run of entries. Raises DataError unless the entries of a run agree."""
     firsts = values[offsets[:-1]]
     expected = np.repeat(firsts, np.diff(offsets))
     differs = (values != expected) & ~(np.isnan(values) & np.isnan(expected))
     if differs.any():
-        place = int(differs.argmax())
+        index = int(differs.argmax())
         raise DataError(
-            f"{origin}, entry {first_entry + place}: {name} is {values[place]}, but {expected[place]} in the entry "
+            f"{origin}, entry {first_entry + index}: {name} is {values[index]}, but {expected[index]} in the entry "
             "before, which has the same event id. A value of the event must be the same in all its entries."
         )
     return firsts

@@ -1,13 +1,16 @@
-"""Finding the rows of a table by a key, and reading just those."""
+"""Finds the rows of a table by a key, such as an event number, and reads just those rows."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import DataError
-from effcorr.events.chunk import Column, offsets_of
-from effcorr.events.table import Field
+from effcorr.events.chunk import Column
+from effcorr.events.layouts import MissingBranchError, find_field
+from effcorr.events.table import Field, Table
 
 
 class KeyIndex:
@@ -18,59 +21,63 @@ class KeyIndex:
         self.keys = keys[self.rows].astype(np.uint64 if keys.dtype == np.uint64 else np.int64)
 
     def find(self, wanted: Array) -> tuple[Array, Array]:
-        """For each wanted key, where its rows begin in `rows`, and how many they are."""
+        """Return, for each wanted key, where its rows begin in `rows` and how many they are."""
         # Comparing int64 with uint64 would go through float64.
         same_type = wanted.astype(self.keys.dtype)
         firsts = np.searchsorted(self.keys, same_type, side="left")
         counts = np.searchsorted(self.keys, same_type, side="right") - firsts
-        counts[(same_type < 0) != (wanted < 0)] = 0
+        counts[(same_type < 0) != (wanted < 0)] = 0  # these wrapped around in the conversion
         return firsts, counts
 
 
+def key_field(name: str, tables: Sequence[Table]) -> Field:
+    """Return the field of that name, which must have one value in each row."""
+    field = find_field(name, tables)
+    if field.type.per_track:
+        raise MissingBranchError(name, f'"{name}" is an array in {field.table.origin}, and so no key.')
+    return field
+
+
 def read_keys(field: Field) -> Array:
-    """A whole branch of keys, as whole numbers."""
-    pieces = [piece.values for piece in field.pieces(0, field.table.entries)]
-    keys = np.concatenate([np.zeros(0, field.type.dtype), *pieces])
-    return whole_keys(keys, field.name, field.table.origin, range(len(keys)))
+    """Return a whole branch of keys, as integers."""
+    keys = field.whole(0, field.table.entries).values
+    return integer_keys(keys, field.name, field.table.origin, range(len(keys)))
 
 
-def whole_keys(keys: Array, name: str, origin: str, entries: Array | range) -> Array:
-    """Keys in a type for whole numbers. A float must be whole, and small enough to differ from the next key."""
+def tells_integers_apart(floats: Array) -> Array:
+    """Return for each float whether it is so small that its type also holds the next whole number."""
+    return abs(floats) < 2.0 ** (np.finfo(floats.dtype).nmant + 1)
+
+
+def integer_keys(keys: Array, name: str, origin: str, entries: Array | range) -> Array:
+    """Return the keys as integers. A float must be whole, and small enough to differ from the next key."""
     if keys.dtype.kind in "iu":
         return keys
     if keys.dtype.kind == "f":
-        exact = (abs(keys) < 2.0 ** (np.finfo(keys.dtype).nmant + 1)) & (keys == np.floor(keys))
+        exact = tells_integers_apart(keys) & (keys == np.floor(keys))
         if not exact.all():
-            place = int(exact.argmin())
+            index = int(exact.argmin())
             raise DataError(
-                f"{origin}, entry {entries[place]}: {name} is {keys[place]}, which cannot link two trees. "
+                f"{origin}, entry {entries[index]}: {name} is {keys[index]}, which cannot link two trees. "
                 f"That takes a whole number that a {keys.dtype} holds exactly."
             )
     return keys.astype(np.int64)
 
 
-def runs(firsts: Array, counts: Array) -> Array:
-    """The places first, first + 1, ... of each run, end to end."""
-    offsets = offsets_of(counts)
-    return np.repeat(firsts - offsets[:-1], counts) + np.arange(offsets[-1])
+def read_rising_rows(field: Field, rows: Array) -> Column:
+    """Return the field in these rows, which are in rising order. The other rows are held only a basket at a time."""
+    if not len(rows):
+        return Column.empty(field.type)
+    parts = []
+    start = int(rows[0])
+    for piece in field.pieces(start, int(rows[-1]) + 1):
+        low, high = np.searchsorted(rows, [start, start + len(piece)])
+        parts.append(piece.take(rows[low:high] - start))
+        start += len(piece)
+    return Column.join(parts)
 
 
 def read_chosen_rows(field: Field, rows: Array) -> Column:
-    """The field in these rows, which may repeat and come in any order. Other rows are held a basket at a time."""
-    if not len(rows):
-        return Column(np.zeros(0, field.type.dtype), np.zeros(1, np.int64) if field.type.per_track else None)
-    distinct, places = np.unique(rows, return_inverse=True)
-    parts = []
-    start = int(distinct[0])
-    for piece in field.pieces(start, int(distinct[-1]) + 1):
-        low, high = np.searchsorted(distinct, [start, start + len(piece)])
-        parts.append(_take(piece, distinct[low:high] - start))
-        start += len(piece)
-    return _take(Column.join(parts), places)
-
-
-def _take(column: Column, rows: Array) -> Column:
-    if column.offsets is None:
-        return Column(column.values[rows])
-    counts = column.offsets[rows + 1] - column.offsets[rows]
-    return Column(column.values[runs(column.offsets[rows], counts)], offsets_of(counts))
+    """Return the field in these rows, which may repeat and come in any order."""
+    distinct, inverse = np.unique(rows, return_inverse=True)
+    return read_rising_rows(field, distinct).take(inverse)

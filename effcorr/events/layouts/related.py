@@ -12,11 +12,11 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import BadFileError, DataError
-from effcorr.events.chunk import Chunk, Column, ColumnType, offsets_of
-from effcorr.events.layouts.base import BranchError, Layout, MissingBranchError, find_field, portions
+from effcorr.events.chunk import Chunk, Column, ColumnType, gather, offsets_of
+from effcorr.events.chunking import Limits, ranges_within_limits
+from effcorr.events.layouts import BranchError, Layout, MissingBranchError, find_field
 from effcorr.events.layouts.event_ids import first_of_each_event
-from effcorr.events.layouts.keys import KeyIndex, read_chosen_rows, read_keys, runs, whole_keys
-from effcorr.events.rows import Limits
+from effcorr.events.layouts.keys import KeyIndex, integer_keys, key_field, read_chosen_rows, read_keys
 from effcorr.events.table import Field, Table
 
 _EXACT_IN_FLOAT = 1 << 53
@@ -36,15 +36,15 @@ class Related(Layout):
 
     @abstractmethod
     def _joined_type(self, name: str, kind: ColumnType) -> ColumnType:
-        """What a branch of this type in the table is to an event."""
+        """Return the type that a branch of the table has in a chunk of events."""
 
     @abstractmethod
     def _joined(self, chunk: Chunk, links: Array, fields: dict[str, Field], limits: Limits) -> Iterator[Chunk]:
-        """The chunk with the fields as further columns, in parts if that makes it too large."""
+        """Yield the chunk with the fields as further columns, in parts if that makes it too large."""
 
     def for_names(self, names: Sequence[str]) -> Layout:
         layout = copy.copy(self)
-        layout._inner = self._inner.for_names([name for name in names if not self._owns(name)])
+        layout._inner = self._inner.for_names([name for name in names if not self._has_alias(name)])
         layout.rows_are_tracks = layout._inner.rows_are_tracks
         return layout
 
@@ -57,11 +57,11 @@ class Related(Layout):
     def unassigned(self) -> int:
         return self._inner.unassigned()
 
-    def _owns(self, name: str) -> bool:
+    def _has_alias(self, name: str) -> bool:
         return name.startswith(f"{self._alias}.")
 
     def _find(self, name: str) -> Field:
-        if not self._owns(name):
+        if not self._has_alias(name):
             return self._inner.field(name)
         if name.partition("[")[0] in self._inner.names():
             raise BranchError(
@@ -92,12 +92,12 @@ class Related(Layout):
             )
 
     def column_type(self, name: str) -> ColumnType:
-        if self._owns(name):
+        if self._has_alias(name):
             return self._joined_type(name, self.field(name).type)
         return self._inner.column_type(name)
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
-        fields = {name: self.field(name) for name in names if self._owns(name)}
+        fields = {name: self.field(name) for name in names if self._has_alias(name)}
         others = [name for name in names if name not in fields]
         if not fields:
             yield from self._inner.chunks(others, start, stop, limits)
@@ -110,12 +110,13 @@ class Related(Layout):
             del chunk  # before the next is read
 
     def _links(self, chunk: Chunk, name: str) -> Array:
+        """Return the link of each of the chunk's events, as integers."""
         column = chunk.columns[name]
         entries = chunk.entries - self.first_entry
         values = column.values
         if column.offsets is not None:
             values = first_of_each_event(values, column.offsets, self._link, self.main.origin, int(entries[0]))
-        return whole_keys(values, self._link, self.main.origin, entries)
+        return integer_keys(values, self._link, self.main.origin, entries)
 
 
 class RelatedRow(Related):
@@ -141,6 +142,7 @@ class RelatedRow(Related):
         yield replace(chunk, columns=chunk.columns | columns)
 
     def _for_all_events(self, name: str, field: Field, rows: Array, found: Array) -> Column:
+        """Return a column for all events, of which those where `found` is true have the `rows` of the table."""
         column = read_chosen_rows(field, rows)
         if column.offsets is not None:
             counts = np.zeros(len(found), np.int64)
@@ -158,7 +160,10 @@ class RelatedRow(Related):
 
     @functools.cached_property
     def _entry_without_row(self) -> int | None:
-        """Sought in the whole folder, so that a column's type does not depend on how the work is divided."""
+        """The first entry of the folder whose link is negative, if any.
+
+        The whole folder is searched, so that a column's type does not depend on how the work is divided.
+        """
         link = self.name_in_events(self._link)
         for chunk in self._inner.chunks([link], 0, self.main.entries, Limits()):
             missing = self._links(chunk, link) < 0
@@ -171,9 +176,9 @@ class RelatedRow(Related):
             return
         too_large = (values > _EXACT_IN_FLOAT) | (values < -_EXACT_IN_FLOAT)
         if too_large.any():
-            place = too_large.argmax()
+            index = too_large.argmax()
             raise DataError(
-                f"{self._table.origin}, entry {rows[place]}: {name} is {values[place]}, which a float64 would round. "
+                f"{self._table.origin}, entry {rows[index]}: {name} is {values[index]}, which a float64 would round. "
                 f"It has to be one, to hold NaN for entry {self._entry_without_row} of {self.main.path}, whose "
                 f"{self._link} is negative."
             )
@@ -184,7 +189,7 @@ class RelatedRows(Related):
 
     def check(self) -> None:
         super().check()
-        self._key_field()
+        key_field(self._link, [self._table])
         if self.tables[0] is not self.main and self.tables[0].name == self._alias:
             raise BranchError(
                 self._link, f'input.related: "{self._alias}" is already the name of the tracks. Choose another.'
@@ -196,15 +201,9 @@ class RelatedRows(Related):
                 "If the events have a tree of their own, name it in input.events.",
             )
 
-    def _key_field(self) -> Field:
-        field = find_field(self._link, [self._table])
-        if field.type.per_track:
-            raise MissingBranchError(self._link, f'"{self._link}" is an array in {self._table.origin}, and so no key.')
-        return field
-
     @functools.cached_property
     def _index(self) -> KeyIndex:
-        return KeyIndex(read_keys(self._key_field()))
+        return KeyIndex(read_keys(key_field(self._link, [self._table])))
 
     def _joined_type(self, name: str, kind: ColumnType) -> ColumnType:
         return ColumnType(kind.dtype, per_track=True, nested=kind.per_track, collection=self._alias)
@@ -212,8 +211,9 @@ class RelatedRows(Related):
     def _joined(self, chunk: Chunk, links: Array, fields: dict[str, Field], limits: Limits) -> Iterator[Chunk]:
         firsts, counts = self._index.find(links)
         counts[links < 0] = 0
-        for low, high in portions(offsets_of(counts), 0, chunk.size, chunk.size, limits.values(len(fields))):
-            rows = self._index.rows[runs(firsts[low:high], counts[low:high])]
+        values = limits.values(len(fields))
+        for low, high in ranges_within_limits(offsets_of(counts), 0, chunk.size, chunk.size, values):
+            rows = gather(self._index.rows, firsts[low:high], counts[low:high])
             offsets = offsets_of(counts[low:high])
             columns = {name: column.part(low, high) for name, column in chunk.columns.items()}
             for name, field in fields.items():
@@ -225,6 +225,7 @@ class RelatedRows(Related):
 
 
 def _by_event(rows: Column, offsets: Array) -> Column:
+    """Return a column of the table's rows as a column of events, whose rows have these offsets."""
     if rows.offsets is None:
         return Column(rows.values, offsets)
-    return Column(rows.values, rows.offsets[offsets], Column(np.diff(rows.offsets), offsets))
+    return Column.nested(rows.values, offsets, rows.offsets)

@@ -6,7 +6,7 @@ import posixpath
 import re
 
 from effcorr.errors import EffcorrError
-from effcorr.events.formats import open_table
+from effcorr.events.trees import open_table
 from effcorr.explore.init.survey import Survey
 
 EVENT_INDEX = re.compile(r"fIndex\w*(Coll|Event)\w*")

@@ -7,8 +7,8 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import DataError, EffcorrError
 from effcorr.events.chunk import ColumnType
-from effcorr.events.formats import open_table
 from effcorr.events.members import MemberError
+from effcorr.events.trees import open_table
 from effcorr.files.root import RootFile
 
 _SAMPLE_ENTRIES = 200

@@ -1,0 +1,171 @@
+"""Opens local and remote ROOT files with uproot, and refuses those that are not whole."""
+
+import contextlib
+import os
+import re
+import struct
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
+
+import uproot
+
+from effcorr.arrays import digest
+from effcorr.errors import BadFileError, DataError, EffcorrError, reason
+from effcorr.files.names import is_url, without_secrets
+from effcorr.files.remote import RemoteFile
+from effcorr.files.remote.connection import Range
+from effcorr.files.remote.link import Network, joined
+from effcorr.files.root.folders import expect_folders
+
+_SAMPLE_BYTES = 4096
+
+#: ROOT writes the last tree, the list of keys and the class descriptions at the end
+_TAIL_BYTES = 64 << 10
+
+
+@contextlib.contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turn whatever uproot raises on damaged bytes, which can be any exception, into a BadFileError.
+
+    A lack of memory, of a library or of support says nothing against the file, so these must not get it skipped.
+    """
+    try:
+        yield
+    except (EffcorrError, MemoryError):
+        raise
+    except (NotImplementedError, ImportError) as error:
+        raise DataError(
+            f"{what} is stored in a way that is not supported: {reason(error).rstrip('.')}. "
+            "Copy the numbers to plain branches with a recent ROOT, as with RDataFrame's Snapshot."
+        ) from error
+    except Exception as error:
+        raise BadFileError(f"{what} is damaged or unreadable: {reason(error).rstrip('.')}.") from error
+
+
+class RootFile:
+    """An open ROOT file."""
+
+    def __init__(self, location: str, network: Network | None = None) -> None:
+        #: for messages, so without secrets
+        self.location = without_secrets(location)
+        self.remote = is_url(location)
+        self._file = _Stream(location, network or Network())
+        self.open()
+        with self._closing_on_error():
+            #: uproot's top directory
+            self.directory = uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
+            self.uuid = str(self.directory.file.uuid)
+
+    def open(self) -> None:
+        """Open the file, also after `close`. What uproot read before still holds if the fingerprint is the same."""
+        try:
+            self._file.open()
+        except (OSError, ValueError) as error:
+            raise BadFileError(f"cannot open {self.location}: {reason(error)}.") from error
+        with self._closing_on_error():
+            self.size: int = self._file.seek(0, os.SEEK_END)
+            if self.remote:
+                self._file.expect([self._ranges_to_open()])
+            self._check_whole()
+
+    @contextlib.contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            with reading(self.location):
+                yield
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "RootFile":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the file, or the connections to its server."""
+        self._file.close()
+
+    def classnames(self) -> dict[str, str]:
+        """Return the class of every object by its path. An object with several key cycles appears once."""
+        with reading(self.location):
+            if self.remote:
+                expect_folders(cast(RemoteFile, self._file), self.directory)
+            return self.directory.classnames(cycle=False)
+
+    def get(self, path: str) -> Any:
+        """Return uproot's object at this path: its newest cycle, unless the path names another."""
+        with reading(f"{self.location}:{path}"):
+            return self.directory[path]
+
+    def fingerprint(self) -> str:
+        """Return a digest that is the same for every copy of the file. The UUID alone is not unique enough."""
+        with reading(self.location):
+            return digest(self.size, *(self.read(start, _SAMPLE_BYTES) for start in self._sample_starts()))
+
+    def read(self, start: int, count: int) -> bytes:
+        """Return at most `count` bytes, from the position `start` on."""
+        self._file.seek(start)
+        return self._file.read(count)
+
+    @contextlib.contextmanager
+    def expecting(self, sequences: Iterable[Iterable[Range]]) -> Iterator[None]:
+        """Let a remote file read ahead meanwhile. Each of the `sequences` is ranges in the order of their reading."""
+        plan = self._file.expect(sequences)
+        try:
+            yield
+        finally:
+            self._file.forget(plan)
+
+    def _sample_starts(self) -> list[int]:
+        return [max(0, self.size - _SAMPLE_BYTES) * quarter // 4 for quarter in range(5)]
+
+    def _ranges_to_open(self) -> list[Range]:
+        samples = [(start, _SAMPLE_BYTES) for start in self._sample_starts()]
+        return joined([*samples, (max(0, self.size - _TAIL_BYTES), _TAIL_BYTES)])
+
+    def _check_whole(self) -> None:
+        if self.size == 0:
+            raise BadFileError(f"{self.location} is empty (zero bytes).")
+        header = self.read(0, 64)
+        if not header.startswith(b"root"):
+            raise BadFileError(f"{self.location} is not a ROOT file.")
+        if len(header) < 64:
+            raise BadFileError(f"{self.location} is truncated: it has only {self.size} bytes.")
+        (version,) = struct.unpack_from(">i", header, 4)
+        is_large = version >= 1_000_000
+        end, free_list = struct.unpack_from(">qq" if is_large else ">ii", header, 12)
+        if end > self.size:
+            raise BadFileError(f"{self.location} is truncated: it has {self.size:,} of {end:,} bytes.")
+        # After an AutoSave the header looks sound, but later baskets lie beyond the end that it states.
+        beyond = b""
+        if end < self.size:
+            beyond = self.read(end, 48)
+        basket_follows = re.match(rb"[\x00-\x7f].{25,33}\x07TBasket", beyond, re.DOTALL)
+        if free_list == 0 or basket_follows:
+            raise BadFileError(
+                f"{self.location} was never closed: the job that wrote it died or still runs. "
+                "Rewrite it with hadd to recover what it holds."
+            )
+
+
+class _Stream:
+    """The file object that uproot reads from. It can be opened again, so that uproot's trees outlive its closing.
+
+    With a file object, uproot neither takes a colon in a path for the start of an object's name, nor maps the file.
+    """
+
+    def __init__(self, location: str, network: Network) -> None:
+        self._location = location
+        self._network = network
+        self._file: Any = None
+
+    def open(self) -> None:
+        if is_url(self._location):
+            self._file = RemoteFile(self._location, self._network)
+        else:
+            self._file = open(self._location, "rb")  # noqa: SIM115
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
