@@ -12,8 +12,7 @@ from effcorr.maths.response import thin_cumulants, xi
 from effcorr.maths.series import MAX_ORDER, basis_of
 from effcorr.report.result import Result, Row, defined
 from effcorr.selection.events import Grouping
-from effcorr.sums.event_terms import EventTerms, ScaledRows
-from effcorr.sums.fill import fill
+from effcorr.sums.kernels import Summand, fill
 from effcorr.sums.running import Sums
 
 
@@ -92,7 +91,7 @@ def _estimates_of_counts(n: Array, a: Array, eps: Array, order: int, method: Met
     log_y = basis.exp_linear([a])[1:] * xi(order, 1 / eps)
     per_cell = np.vstack([log_y, abs(a) / eps])
     sums = Sums.empty(1, order, 1, weighted=False)
-    fill(sums, grouping, EventTerms([ScaledRows.of(per_cell @ n.T)]))
+    fill(sums, grouping, [Summand.of(per_cell @ n.T)])
     quantities = quantities_of(basis, factorial=bool((a == 1).all()))
     return estimate(ClassSample(sums, class_of_all(sums)), quantities, method)
 

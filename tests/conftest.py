@@ -1,4 +1,3 @@
-import functools
 from dataclasses import dataclass
 
 import pytest
@@ -35,14 +34,3 @@ def cli(capsys):
         return outcome
 
     return run
-
-
-@pytest.fixture(params=[4, 8])
-def lanes(request, monkeypatch):
-    """Writes the loops for registers of both widths. Any processor can run either."""
-    from effcorr.jit import instructions
-    from effcorr.sums import program_code, xi_code
-
-    monkeypatch.setattr(instructions, "register_lanes", lambda: request.param)
-    for module in (program_code, xi_code):
-        monkeypatch.setattr(module, "_loop", functools.cache(module._loop.__wrapped__))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from effcorr.analysis.correlated.model import CorrelatedLosses
 from effcorr.config.schema.analysis_keys import CentralitySettings
 from effcorr.config.schema.species_keys import Policy
-from effcorr.detector.correlated_losses import CorrelatedLosses
 from effcorr.detector.factors import MapFactor
 from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType

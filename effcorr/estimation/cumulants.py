@@ -19,8 +19,7 @@ from effcorr.maths.estimators import delta_covariance, sample_series, unbiased_c
 from effcorr.maths.quantities import AnyQuantity
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.series import Basis
-from effcorr.sums.columns import EVENTS, FIRST_POWER, TOTAL, WEIGHT
-from effcorr.sums.running import Sums
+from effcorr.sums.running import EVENTS, FIRST_POWER, TOTAL, WEIGHT, Sums
 
 #: Replicas are worked on in batches of about so many numbers, which keeps the memory small.
 NUMBERS_IN_BATCH = 1 << 20

@@ -9,7 +9,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,38 +17,54 @@ from effcorr.arrays import digest
 from effcorr.jit import cache, machine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-#: the dtype and the number of dimensions of each argument; 0 dimensions for a number
-Signature = tuple[tuple[np.dtype[Any], int], ...]
-
-_WHOLE = (np.dtype(np.int64), 0)
-_REAL = (np.dtype(np.float64), 0)
 
 
-def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
-    """Decorator for a function of numbers and C-contiguous arrays that returns nothing or a whole number.
+class Parameter(NamedTuple):
+    """The type of one argument of a kernel."""
 
-    One that can allocate or raise, as range() with a variable step does, is compiled anew in every run.
+    dtype: np.dtype[Any]
+    #: 0 for a number
+    dimensions: int = 0
+    #: for a tuple of such arrays, its length
+    tuple_length: int | None = None
+
+
+Signature = tuple[Parameter, ...]
+
+
+def kernel(*, reorder_sums: bool = False, unroll: bool = False) -> Callable[[Function], Function]:
+    """Return a decorator that compiles a function of numbers, C-contiguous arrays and tuples of such arrays.
+
+    The function returns nothing or a whole number, and no index is checked. One that can allocate or raise, as range()
+    with a variable step does, is compiled anew in every run.
+    Variables of an enclosing function become constants of the code.
     `reorder_sums` lets the compiler vectorise additions; NaN keeps its meaning either way.
+    `unroll` has it write out the loops whose length is such a constant.
     """
 
     def decorate(function: Function) -> Function:
         @functools.cache
         def native(signature: Signature) -> Callable[..., int]:
-            return _load(function, signature, reorder_sums)
+            return _load(function, signature, reorder_sums, unroll)
 
         @functools.wraps(function)
         def call(*arguments: Any) -> int:
             signature = []
             flat: list[Any] = []
             for argument in arguments:
-                if isinstance(argument, np.ndarray):
-                    if not (argument.flags.c_contiguous and argument.dtype.isnative):
-                        raise TypeError(f"{function.__name__} needs contiguous arrays in native byte order")
-                    signature.append((argument.dtype, argument.ndim))
-                    flat += (argument.ctypes.data, *argument.shape)
-                else:
-                    signature.append(_REAL if isinstance(argument, float) else _WHOLE)
+                if not isinstance(argument, np.ndarray | tuple):
+                    signature.append(Parameter(np.dtype(float if isinstance(argument, float) else np.int64)))
                     flat.append(argument)
+                    continue
+                arrays, length = (argument, len(argument)) if isinstance(argument, tuple) else ((argument,), None)
+                dtype, dimensions = arrays[0].dtype, arrays[0].ndim
+                for array in arrays:
+                    if not (array.flags.c_contiguous and dtype.isnative):
+                        raise TypeError(f"{function.__name__} needs contiguous arrays in native byte order")
+                    if (array.dtype, array.ndim) != (dtype, dimensions):
+                        raise TypeError(f"{function.__name__} needs arrays of one type in a tuple")
+                    flat += (array.ctypes.data, *array.shape)
+                signature.append(Parameter(dtype, dimensions, length))
             return native(tuple(signature))(*flat)
 
         return cast(Function, call)
@@ -56,21 +72,23 @@ def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
     return decorate
 
 
-def _load(function: Callable[..., Any], signature: Signature, reorder_sums: bool) -> Callable[..., int]:
+def _load(function: Callable[..., Any], signature: Signature, reorder_sums: bool, unroll: bool) -> Callable[..., int]:
+    """Return the machine code for these types of arguments, from the cache or else newly compiled."""
     sources = [Path(inspect.getfile(function)), *sorted(Path(__file__).parent.glob("*.py"))]
-    key = digest(*(path.read_bytes() for path in sources), signature, machine.identity())
+    constants = [cell.cell_contents for cell in function.__closure__ or ()]
+    key = digest(*(path.read_bytes() for path in sources), *constants, signature, machine.identity())
     name = f"{function.__name__}_{key}"
     code = cache.load(name)
     if code is None:
         from effcorr.jit.compiler import compiled
 
-        code, stands_alone = compiled(function, signature, reorder_sums, name)
+        code, stands_alone = compiled(function, signature, name, reorder_sums, unroll)
         if stands_alone:
             cache.save(name, code)
     types: list[Any] = []
-    for dtype, dimensions in signature:
+    for dtype, dimensions, tuple_length in signature:
         if dimensions:
-            types += [ctypes.c_void_p, *[ctypes.c_int64] * dimensions]
+            types += [ctypes.c_void_p, *[ctypes.c_int64] * dimensions] * (tuple_length or 1)
         elif dtype.kind == "f":
             types.append(ctypes.c_double)
         else:

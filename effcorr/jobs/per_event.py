@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import uproot
 
+from effcorr.analysis.filling.selections import Selection, selections
+from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Measurement, Variant
-from effcorr.analysis.selections import Selection, selections
-from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.arrays import Array, segment_sums
 from effcorr.detector.species import DetectedTracks
 from effcorr.errors import ConfigError
@@ -19,6 +19,7 @@ from effcorr.files.output.guard import RootOutput
 from effcorr.jobs.job import Job
 from effcorr.maths.formula import PAPER_Q, q_coefficient, q_name
 from effcorr.sums.coverage import Coverage
+from effcorr.sums.kernels import added_up
 
 
 def check_per_event(job: Job) -> None:
@@ -83,7 +84,7 @@ def _computed_branches(selection: Selection) -> dict[str, Array]:
     branches = {}
     for measurement in selection.variant.measurements:
         prefix, basis = _prefix(measurement), measurement.basis
-        terms = event_terms(selection, detected, measurement, corrected=True).array()
+        terms = added_up(event_terms(selection, detected, measurement, corrected=True))
         for exponent, factorial, values in zip(basis.exponents[1:], basis.factorials[1:], terms, strict=False):
             branches[f"{prefix}_w{'_'.join(map(str, exponent))}"] = values * factorial
         if _is_papers_case(selection.variant, measurement):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from effcorr.analysis.accumulate import add_chunk
+from effcorr.analysis.filling.accumulate import add_chunk
 from effcorr.compat import misread_branches
 from effcorr.errors import BadFileError
 from effcorr.events.chunking import joined_chunks

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from effcorr import __version__
-from effcorr.analysis.accumulate import add_variant
+from effcorr.analysis.filling.accumulate import add_variant
+from effcorr.analysis.filling.selections import Selection, selections
 from effcorr.analysis.model import Analysis, Variant
-from effcorr.analysis.selections import Selection, selections
 from effcorr.config import Config
 from effcorr.config.variants import variants_of
 from effcorr.detector.build import plain_losses

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from effcorr.analysis.correlated.model import AT_RULE, SLOPE_RULE, unusable_slopes
+from effcorr.analysis.filling.selections import Selection
 from effcorr.analysis.model import Variant
-from effcorr.analysis.selections import Selection
 from effcorr.arrays import Array
-from effcorr.detector.correlated_losses import AT_RULE, SLOPE_RULE, unusable_slopes
 from effcorr.detector.species import DetectedTracks, Species
 from effcorr.errors import ConfigError, DataError
 from effcorr.selection.tracks import Tracks

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from effcorr.analysis.selections import selections
+from effcorr.analysis.filling.selections import selections
 from effcorr.arrays import Array
 from effcorr.config import Config
 from effcorr.config.loading.named_files import files_named_by, files_of_command

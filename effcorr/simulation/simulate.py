@@ -19,8 +19,8 @@ import yaml
 from effcorr.analysis.building.bind import bind_types
 from effcorr.analysis.building.build import build_analysis
 from effcorr.analysis.building.fingerprints import variant_signature
+from effcorr.analysis.filling.selections import Selection, selections
 from effcorr.analysis.model import Analysis, Variant
-from effcorr.analysis.selections import Selection, selections
 from effcorr.arrays import Array, digest, segment_sums
 from effcorr.config import Config, load_config
 from effcorr.config.loading.named_files import files_of_command

@@ -1,97 +1,241 @@
-"""The compiled loops over tracks and events. They know no formula: callers pass it in as tables."""
+"""The two sums of the method: over the tracks of an event, and over the events of a bin. See docs/method.md.
+
+A series in t is an array of its coefficients, one for each term of a Basis. With one observable, term r is t^r.
+
+The loops take eight tracks or eight events at a time. Read a vector as one number: the arithmetic is the same for
+each of its elements, and `vector_sum` adds them up at the end. A loop is compiled for one order, so that the compiler
+can write out the short loops over terms.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.jit import kernel
+from effcorr.jit.vectors import VECTOR_SIZE, keep_first, vector_at, vector_sum, zero_vectors
+from effcorr.maths.response import xi_polynomials
+from effcorr.selection.events import Grouping
+from effcorr.sums.running import EVENTS, FIRST_POWER, TOTAL, WEIGHT, SumColumns, Sums
+
+
+class Summand(NamedTuple):
+    """What a species adds to the events' terms[row, event]: factors[row] * values[rows[row], event].
+
+    For the paper's case the values are the sums of xi_r, which all observables share, and the factors are a^r / r!.
+    """
+
+    values: Array
+    rows: Array
+    factors: Array
+
+    @classmethod
+    def of(cls, terms: Array) -> Self:
+        """Return the summand that is terms[row, event] itself."""
+        return cls(np.ascontiguousarray(terms, float), np.arange(len(terms)), np.ones(len(terms)))
+
+
+def added_up(summands: Sequence[Summand]) -> Array:
+    """Return terms[row, event]. `fill` adds the summands as it goes, which saves writing this array."""
+    return np.sum([factors[:, None] * values[rows] for values, rows, factors in summands], axis=0)
+
+
+def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, order: int) -> Array:
+    """Return [r - 1, event]: the sum of xi_r(1 / eps) over the event's tracks, which is w_r for the weight a = 1.
+
+    Event e of the chunk has the tracks starts[e]:starts[e + 1], and a track's eps is `scale` times its `efficiency`.
+    The result has the selected events, in the order of the grouping.
+    """
+    if len(starts) != grouping.size + 1 or starts[-1] != len(efficiency):
+        raise ValueError("the tracks are not those of these events")
+    sums = np.empty((order, len(grouping.events)))
+    _sum_over_tracks(order)(np.ascontiguousarray(efficiency, float), float(scale), starts, grouping.slots, sums)
+    return sums
+
+
+@functools.cache
+def _sum_over_tracks(order: int) -> Callable[..., None]:
+    """Return the loop of `xi_sums` for one order."""
+    coefficients = xi_polynomials(order).astype(float)
+    size = order + 1
+
+    @kernel(reorder_sums=True, unroll=True)
+    def sum_over_tracks(efficiency: Array, scale: float, starts: Array, columns: Array, sums: Array) -> None:
+        for event in range(len(columns)):
+            start, stop, column = starts[event], starts[event + 1], columns[event]
+            if column == sums.shape[1]:  # the event is not selected
+                continue
+
+            # The sums over tracks of v^k, where v = 1 / eps - 1 is the number of particles lost for each one seen.
+            power_sums = zero_vectors(size)
+            for first in range(start, stop, VECTOR_SIZE):
+                eps = scale * vector_at(efficiency, first, stop)
+                v = keep_first(stop - first, 1.0 / eps - 1.0)
+                power = v
+                for k in range(1, size):
+                    power_sums[k] += power
+                    power = power * v
+
+            # xi_r(1 / eps) = sum_k coefficients[r, k] v^k
+            for r in range(1, size):
+                xi = coefficients[r, 0] * (stop - start)
+                for k in range(1, size):
+                    if k <= r:
+                        xi += coefficients[r, k] * vector_sum(power_sums[k])
+                sums[r - 1, column] = xi
+
+    return sum_over_tracks
 
 
 @kernel()
 def count_tracks(starts: Array, events: Array, counts: Array) -> None:
-    """counts[i] = the number of tracks of events[i]."""
+    """Set counts[i] to the number of tracks of events[i]."""
     for i in range(len(events)):
-        event = np.uint64(events[i])
-        counts[i] = starts[event + np.uint64(1)] - starts[event]
+        counts[i] = starts[events[i] + 1] - starts[events[i]]
+
+
+def add_track_series(terms: Array, events: Array, table: Array, cells: Array) -> None:
+    """For each track, add table[:, cells[track]] to terms[:, events[track]]. An event beyond the last is left out."""
+    _add_table_rows(terms, events, np.ascontiguousarray(table.T, float), cells)
 
 
 @kernel()
-def add_scaled(values: Array, factor: float, totals: Array) -> None:
-    """totals += factor * values, without a temporary array."""
-    for i in range(len(totals)):
-        totals[i] += factor * values[i]
+def _add_table_rows(terms: Array, events: Array, table: Array, cells: Array) -> None:
+    for track in range(len(events)):
+        event, cell = (
+            np.uint64(events[track]),
+            cells[track],
+        )  # an unsigned index needs no test for counting from the end
+        if event < terms.shape[1]:
+            for row in range(len(terms)):
+                terms[row, event] += table[cell, row]
 
 
-@kernel(reorder_sums=True)
-def sum_products(
-    inputs: Array,
-    shift: Array,
-    starts: Array,
-    steps: Array,
-    step_factors: Array,
-    pairs: Array,
-    outputs: Array,
-    output_factors: Array,
-    work: Array,
-    pair_sums: Array,
-    block_places: Array,
-    block_sums: Array,
-    bin_places: Array,
-    bin_sums: Array,
-) -> None:
-    """Run a Program on inputs[row, event] less the shift, for each group of events starts[g]:starts[g + 1].
+def fill(sums: Sums, grouping: Grouping, summands: Sequence[Summand]) -> None:
+    """Add the events of the grouping to the sums. The summands make up the terms 1, 2, ... of log Y, and then Ntot."""
+    if not len(grouping.events):
+        return
 
-    The innermost loops run across a tile of events, so they vectorise. Row 0 of `work` is 1 for a real event;
-    tiles are padded with all-zero events, which add nothing.
+    # The shift of a bin follows the mean of w_1, weighted with g^2 as the errors are.
+    def in_bins(values: Array) -> Array:
+        weighted = values if grouping.weights is None else values * grouping.weights**2
+        return np.add.reduceat(weighted, grouping.bin_starts)
+
+    squared_weight = grouping.bin_sizes if grouping.weights is None else in_bins(np.ones(len(grouping.events)))
+    mean = np.zeros((len(grouping.bins), sums.variables))
+    for values, rows, factors in summands:
+        for variable in range(sums.variables):
+            mean[:, variable] += factors[variable] * in_bins(values[rows[variable]]) / squared_weight
+    bin_rows = sums.make_room(grouping.bins, squared_weight, mean)
+
+    # The loop is compiled anew for each length of this tuple. With unused entries, one length serves most analyses.
+    unused = (summands[0].values,) * (-len(summands) % 4)
+    _sum_over_events(sums.columns)(
+        (*(summand.values for summand in summands), *unused),
+        np.array([summand.rows for summand in summands]),
+        np.array([summand.factors for summand in summands]),
+        np.zeros(0) if grouping.weights is None else np.asarray(grouping.weights, float),
+        grouping.starts,
+        bin_rows[grouping.bin_of_group],
+        np.asarray(grouping.blocks, np.int64),
+        np.ascontiguousarray(sums.shift),
+        sums.block_sums,
+        sums.bin_sums,
+    )
+
+
+@functools.cache
+def _sum_over_events(columns: SumColumns) -> Callable[..., None]:
+    """Return the loop that adds events to the two tables of a `Sums` with these columns. Its arguments are:
+
+    values, rows, factors: those of each Summand. Terms that they leave out at the end of log Y are zero.
+    weights[event]: the event weights g, or an empty array if there are none.
+    starts[group]: the first event of each group. A group is the events of one bin and block, which are neighbours.
+    bin_rows[group], blocks[group]: where the group belongs in the tables. The groups of a bin are neighbours too.
+    shift, block_sums, bin_sums: the arrays of the Sums.
     """
-    tile, block_width = work.shape[1], block_sums.shape[1]
-    for group in range(len(starts) - 1):
-        pair_sums[:] = 0.0
-        for number in range((starts[group + 1] - starts[group] + tile - 1) // tile):
-            first = starts[group] + number * tile
-            count = np.uint64(min(tile, starts[group + 1] - first))
-            padded = count if count < 6 else (count + np.uint64(7)) & ~np.uint64(7)
-            for row in range(len(inputs) + 1):
-                target = work[row]
-                if row == 0:
-                    for e in range(count):
-                        target[e] = 1.0
-                else:
-                    source = inputs[row - 1, first:]
-                    centre = shift[bin_places[group], row - 1] if row <= shift.shape[1] else 0.0
-                    for e in range(count):
-                        target[e] = source[e] - centre
-                for e in range(count, padded):
-                    target[e] = 0.0
-            for step in range(len(steps)):
-                target, a, b = work[steps[step, 0]], work[steps[step, 1]], work[steps[step, 2]]
-                factor = step_factors[step]
-                if steps[step, 3]:
-                    for e in range(padded):
-                        target[e] += factor * a[e] * b[e]
-                else:
-                    for e in range(padded):
-                        target[e] = factor * a[e] * b[e]
-            for quartet in range(len(pairs) // 4):  # four at a time share the cost of starting a loop
-                four = pairs[4 * quartet :]
-                a0, a1, a2, a3 = work[four[0, 0]], work[four[1, 0]], work[four[2, 0]], work[four[3, 0]]
-                b0, b1, b2, b3 = work[four[0, 1]], work[four[1, 1]], work[four[2, 1]], work[four[3, 1]]
-                s0 = s1 = s2 = s3 = 0.0
-                for e in range(padded):
-                    s0 += a0[e] * b0[e]
-                    s1 += a1[e] * b1[e]
-                    s2 += a2[e] * b2[e]
-                    s3 += a3[e] * b3[e]
-                totals = pair_sums[4 * quartet :]
-                totals[0], totals[1], totals[2], totals[3] = (
-                    totals[0] + s0,
-                    totals[1] + s1,
-                    totals[2] + s2,
-                    totals[3] + s3,
-                )
-        block_row, bin_row = block_sums[block_places[group]], bin_sums[bin_places[group]]
-        for term in range(len(outputs)):
-            column, value = outputs[term, 0], output_factors[term] * pair_sums[outputs[term, 1]]
-            if column < block_width:
-                block_row[column] += value
-            else:
-                bin_row[column - block_width] += value
+    basis = columns.basis
+    variables, size, order = basis.variables, basis.size, basis.order
+    block_width, bin_width = columns.block_width, columns.bin_width
+    powers_size, v_size = order + 1, size + 1
+    degrees = np.array(basis.degrees, float)
+    # Each row (term, i, j) says that term i of one series times term j of another goes into this term of their product.
+    products = np.array([(term, i, j) for term, pairs in enumerate(basis.pairs) for i, j in pairs if i and j], int)
+    products = products.reshape(-1, 3)
+    power_of_column, term_of_column = (np.array(indices) for indices in columns.power_terms)
+    first_of_column, second_of_column = (np.array(indices) for indices in columns.product_terms)
+
+    @kernel(reorder_sums=True, unroll=True)
+    def add_events(
+        values: tuple[Array, ...],
+        rows: Array,
+        factors: Array,
+        weights: Array,
+        starts: Array,
+        bin_rows: Array,
+        blocks: Array,
+        shift: Array,
+        block_sums: Array,
+        bin_sums: Array,
+    ) -> None:
+        weighted = len(weights) > 0
+        of_bin = zero_vectors(bin_width)
+        for group in range(len(blocks)):
+            bin_row, stop = bin_rows[group], starts[group + 1]
+            of_block = zero_vectors(block_width)
+            for first in range(starts[group], stop, VECTOR_SIZE):
+                # Where a vector reaches beyond the group, all that follows is 0, so nothing is added.
+                one = keep_first(stop - first, 1.0)
+                g = vector_at(weights, first, stop) if weighted else one
+
+                # w = log Y, less the shift, and total = Ntot
+                w, total = zero_vectors(size), keep_first(0, 0.0)
+                for s in range(len(rows)):
+                    for term in range(1, size):
+                        if term < rows.shape[1]:
+                            w[term] += factors[s, term - 1] * vector_at(values[s][rows[s, term - 1]], first, stop)
+                    total += factors[s, -1] * vector_at(values[s][rows[s, -1]], first, stop)
+                for variable in range(variables):
+                    w[1 + variable] -= one * shift[bin_row, variable]
+
+                # Z = exp(w) - 1. From Y' = w' Y follows  Z_r = w_r + sum over i + j = r of (i / r) w_i Z_j.
+                z = zero_vectors(powers_size, size)  # z[k] is the series Z^k
+                for term in range(1, size):
+                    z[1, term] = w[term]
+                for pair in range(len(products)):
+                    term, i, j = products[pair, 0], products[pair, 1], products[pair, 2]
+                    z[1, term] += degrees[i] / degrees[term] * w[i] * z[1, j]
+
+                # Z^k = Z Z^(k-1), begins at the degree k. It serves the unbiased estimator, which takes no weights.
+                if not weighted:
+                    for k in range(2, order + 1):
+                        for pair in range(len(products)):
+                            term, i, j = products[pair, 0], products[pair, 1], products[pair, 2]
+                            if degrees[j] >= k - 1:
+                                z[k, term] += z[1, i] * z[k - 1, j]
+
+                # For the cumulants: the sums of 1, g, g Ntot and g Z^k.
+                of_block[EVENTS] += one
+                of_block[WEIGHT] += g
+                of_block[TOTAL] += g * total
+                for column in range(len(power_of_column)):
+                    of_block[FIRST_POWER + column] += g * z[power_of_column[column], term_of_column[column]]
+
+                # For their errors: the sums of v_i v_j, with v = g (1, Z_1, Z_2, ..., Ntot).
+                v = zero_vectors(v_size)
+                v[0], v[size] = g, g * total
+                for term in range(1, size):
+                    v[term] = g * z[1, term]
+                for column in range(bin_width):
+                    of_bin[column] += v[first_of_column[column]] * v[second_of_column[column]]
+
+            for column in range(block_width):
+                block_sums[bin_row, blocks[group], column] += vector_sum(of_block[column])
+            if group + 1 == len(blocks) or bin_rows[group + 1] != bin_row:
+                for column in range(bin_width):
+                    bin_sums[bin_row, column] += vector_sum(of_bin[column])
+                    of_bin[column] = keep_first(0, 0.0)
+
+    return add_events

@@ -20,9 +20,9 @@ from helpers import (
 )
 
 import effcorr
+from effcorr.analysis.correlated.series import LONGEST_CUT, factorial_moments, loss_series
 from effcorr.cli import execute
 from effcorr.errors import ConfigError, DataError
-from effcorr.sums.loss_series import LONGEST_CUT, factorial_moments, loss_series
 
 EFFICIENCY = {"value": "eff"}
 SLOPE = {"slope": 0.1, "at": 3}

@@ -6,10 +6,10 @@ import pytest
 from helpers import assert_same, cumulants, net_config, write_columns
 
 import effcorr
-from effcorr.analysis import track_series, weights
+from effcorr.analysis.filling import track_series
 from effcorr.detector.kinds import Kinds
 from effcorr.errors import DataError
-from effcorr.sums.table_sums import add_from_table, line_up
+from effcorr.sums.kernels import add_track_series
 
 CELLS = {"value": "0.5 + 0.1 * cell"}
 PLUS, MINUS = ({"select": cut, "efficiency": CELLS} for cut in ("charge > 0", "charge < 0"))
@@ -58,8 +58,7 @@ def events():
 def go_track_by_track(monkeypatch):
     monkeypatch.setattr(Kinds, "split_by", lambda self, columns: None)
     monkeypatch.setattr(track_series, "_kinds", lambda *arguments: None)
-    monkeypatch.setattr(weights, "_only_value", lambda *arguments: None)
-    monkeypatch.setattr(track_series, "add_from_table", None)
+    monkeypatch.setattr(track_series, "_only_value", lambda *arguments: None)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -125,7 +124,6 @@ def test_too_many_kinds_are_given_up(tracks):
 def test_sums_from_a_table_by_hand():
     table = np.outer(np.arange(1, 11), [1.0, 10.0, 100.0])
     columns = np.array([0, 2, 1, 1, 2, 0], np.uint32)
-    tracks = line_up(starts=np.array([0, 2, 2, 3, 6]), events=np.array([3, 1, 0]))
     totals = np.ones((10, 3))
-    add_from_table(totals, table, columns[tracks.places], tracks.slots)
+    add_track_series(totals, np.array([2, 2, 3, 0, 0, 0]), table, columns)  # event 3 is not selected
     np.testing.assert_array_equal(totals, 1 + np.outer(np.arange(1, 11), [111, 0, 101]))

@@ -11,7 +11,7 @@ import uproot
 from helpers import assert_same, net_config, random_columns, write_columns
 
 import effcorr
-from effcorr.analysis import accumulate
+from effcorr.analysis.filling import accumulate
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk, Column, TreeBoundary, reordered
 from effcorr.sums.statefile import read_state
@@ -51,7 +51,7 @@ def run_as_large(monkeypatch):
 
     def run(config, module, name, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(accumulate, "MANY_ROWS", 16)
+            patch.setattr(accumulate, "_FEWEST_EVENTS_TO_SORT", 16)
             calls, function = [], getattr(module, name)
             patch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
             try:

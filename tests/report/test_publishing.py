@@ -16,7 +16,7 @@ import effcorr
 from effcorr import Result, Row
 from effcorr.maths.resampling import Resampling
 from effcorr.report.symbols import class_range
-from effcorr.sums.columns import EVENTS
+from effcorr.sums.running import EVENTS
 from effcorr.sums.statefile import read_state
 from tests.helpers import net_config, random_columns, save_config, write_columns, write_random
 

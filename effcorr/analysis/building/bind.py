@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from effcorr.analysis.accumulate import add_chunk
+from effcorr.analysis.filling.accumulate import add_chunk
 from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.detector.species import Species

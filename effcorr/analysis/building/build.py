@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from effcorr.analysis.building.fingerprints import analysis_signature, sums_keys, variant_signature
+from effcorr.analysis.correlated.model import build_correlated_losses, check_correctable
 from effcorr.analysis.model import Analysis, Measurement, Variant
 from effcorr.config import Config
 from effcorr.config.loading.load import near_miss_warnings
 from effcorr.config.schema.settings import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
 from effcorr.detector.build import build_species, in_toy, require_map_errors
-from effcorr.detector.correlated_losses import build_correlated_losses, check_correctable
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError

@@ -7,11 +7,11 @@ Users' states hold these digests, so every word written out here is part of the 
 called. A new setting may join a record only where it differs from its default.
 """
 
+from effcorr.analysis.correlated.model import CorrelatedLosses
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
 from effcorr.config.schema.input_keys import EventTable, Friend, InputSettings
 from effcorr.config.schema.species_keys import Policy
-from effcorr.detector.correlated_losses import CorrelatedLosses
 from effcorr.detector.factors import Factor, ValueFactor
 from effcorr.detector.products import Product
 from effcorr.detector.species import Species

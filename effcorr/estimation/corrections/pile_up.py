@@ -33,8 +33,7 @@ from effcorr.maths.estimators import powers_of_sum
 from effcorr.maths.pile_up import divisor, measured_shares, response, unfolded, with_total
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.series import basis_of
-from effcorr.sums.columns import FIRST_POWER, TOTAL, WEIGHT
-from effcorr.sums.running import Sums
+from effcorr.sums.running import FIRST_POWER, TOTAL, WEIGHT, Sums
 from effcorr.sums.state import Distribution
 
 #: A bin that is mostly pile-up is kept if its single collisions are so many standard deviations above none.

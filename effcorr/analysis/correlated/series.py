@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from effcorr.analysis.correlated import loss_kernels
 from effcorr.arrays import Array
 from effcorr.maths.series import MAX_ORDER, Basis
-from effcorr.sums import loss_kernels
 
 #: much beyond this, the terms leave the range of a double
 LONGEST_CUT = 100

@@ -4,8 +4,8 @@ import pytest
 from effcorr.maths.response import xi
 from effcorr.selection.cutflow import CutFlow, Treatment
 from effcorr.selection.events import Grouping
+from effcorr.sums.kernels import xi_sums
 from effcorr.sums.tallies import cutflow_from, tallies_of
-from effcorr.sums.xi_code import xi_sums
 
 ONE_EVENT = Grouping(1, np.array([0]), np.array([0]), np.array([0]), None)
 
@@ -18,7 +18,7 @@ def test_xi_up_to_a_high_order():
 
 
 @pytest.mark.parametrize("counts", [[0, 0], [3], [40, 0, 1, 2] * 5 + [1], [1] * 8 + [0, 9, 0]])
-def test_each_event_gets_the_xi_of_its_own_tracks(lanes, counts):
+def test_each_event_gets_the_xi_of_its_own_tracks(counts):
     rng = np.random.default_rng(1)
     efficiency, starts = rng.uniform(0.3, 1, sum(counts)), np.cumsum([0, *counts])
     selected = np.flatnonzero(np.arange(len(counts)) != 1)

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 
-from effcorr.sums.widening import widened
+from effcorr.sums.running import widened
 
 
 def test_a_large_table_grows_in_place_and_keeps_its_rows():

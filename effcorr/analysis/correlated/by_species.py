@@ -7,12 +7,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from effcorr.analysis.correlated.series import LossSeries, factorial_moments
+from effcorr.analysis.filling.track_series import fixed_weights
 from effcorr.analysis.model import Measurement, Variant
-from effcorr.analysis.weights import fixed_weights
 from effcorr.arrays import Array
 from effcorr.detector.responses.interface import Particles
 from effcorr.detector.species import DetectedTracks
-from effcorr.sums.loss_series import LossSeries, factorial_moments
 
 #: with more factorial moments than this, going track by track is quicker
 _MOST_MOMENTS = 1000

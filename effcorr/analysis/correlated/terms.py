@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from effcorr.analysis.correlated_species import SpeciesProduct, goes_by_species
-from effcorr.analysis.correlated_tracks import TrackProduct
+from effcorr.analysis.correlated.by_species import SpeciesProduct, goes_by_species
+from effcorr.analysis.correlated.by_track import TrackProduct
+from effcorr.analysis.correlated.model import AT_RULE, SLOPE_RULE, CorrelatedLosses, unusable_slopes
+from effcorr.analysis.correlated.series import LONGEST_CUT, loss_series
+from effcorr.analysis.filling.selections import Selection
 from effcorr.analysis.model import Variant
-from effcorr.analysis.selections import Selection
 from effcorr.arrays import Array, segment_sums
-from effcorr.detector.correlated_losses import AT_RULE, SLOPE_RULE, CorrelatedLosses, unusable_slopes
 from effcorr.detector.policy import DeferredFault
 from effcorr.detector.responses.confusion import ConfusionParameters
 from effcorr.detector.species import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
-from effcorr.sums.loss_series import LONGEST_CUT, loss_series
 
 #: the tracks of a batch of events, by the quick way and track by track; an event itself counts as some
 _BATCH_BY_SPECIES, _BATCH_BY_TRACK, _TRACKS_FOR_AN_EVENT = 1 << 17, 1 << 14, 16

@@ -1,37 +1,50 @@
-"""Adds one chunk to a state: select, look up efficiencies, and add to the sums."""
+"""Adds one chunk of events to a state: select, look up efficiencies, and add to the sums."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from effcorr.analysis.filling.selections import Selection, selections
+from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Analysis, Variant
-from effcorr.analysis.selections import Selection, selections
-from effcorr.analysis.terms import deferred_faults, event_terms
 from effcorr.arrays import Array
 from effcorr.detector.species import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk, reordered
 from effcorr.expressions.evaluation.scope import ChunkScope
-from effcorr.jit.vector_code import MANY_ROWS
 from effcorr.selection.events import select_events
-from effcorr.sums.fill import fill
+from effcorr.sums.kernels import fill
 from effcorr.sums.state import State
+
+#: a smaller chunk fits in the processor's cache, so sorting it gains nothing
+_FEWEST_EVENTS_TO_SORT = 20_000
 
 
 def add_chunk(analysis: Analysis, state: State, chunk: Chunk) -> None:
-    """Send the chunk through every variant. That may leave it without its columns."""
+    """Add the chunk's events to the sums of every variant. The chunk may be left without its columns."""
     order = None
-    if analysis.has_many_variants and chunk.size >= MANY_ROWS:
-        order = _order_for_summing(chunk, analysis.variants[0])
+    if analysis.has_many_variants and chunk.size >= _FEWEST_EVENTS_TO_SORT:
+        order = _order_of_summing(chunk, analysis.variants[0])
     if order is None:
         _add_to_variants(analysis, state, chunk)
         return
+    # The sums take the events by bin and block. After one sort, no variant has to jump about in memory for that.
     chunk = reordered(chunk, order)
     try:
         _add_to_variants(analysis, state, chunk)
-    except DataError:  # find the fault that comes first in the file
+    except DataError:  # go through it again unsorted, to report the fault that comes first in the file
         _add_to_variants(analysis, analysis.empty_state(), reordered(chunk, np.argsort(order)))
         raise
+
+
+def _order_of_summing(chunk: Chunk, nominal: Variant) -> Array | None:
+    """Return the indices of the events by bin and block, with the rejected ones last. None if selecting them fails."""
+    with ChunkScope(chunk, nominal.plan) as scope:
+        try:
+            events = select_events(scope, nominal.events)
+        except DataError:
+            return None  # it is raised again when the variant is filled, and then names the variant
+    return np.concatenate([events.grouping.events, np.flatnonzero(~events.passed.mask)])
 
 
 def _add_to_variants(analysis: Analysis, state: State, chunk: Chunk) -> None:
@@ -45,20 +58,13 @@ def _add_to_variants(analysis: Analysis, state: State, chunk: Chunk) -> None:
             raise DataError(f"{error} (In {selection.variant.label}.)") from error
 
 
-def _order_for_summing(chunk: Chunk, nominal: Variant) -> Array | None:
-    """Each variant then finds the tracks in the order in which it needs them, and does not wait for memory."""
-    with ChunkScope(chunk, nominal.plan) as scope:
-        try:
-            events = select_events(scope, nominal.events)
-        except DataError:
-            return None  # the variant will say it again, with its name
-    return np.concatenate([events.grouping.events, np.flatnonzero(~events.passed.mask)])
-
-
 def add_variant(
     selection: Selection, detected: Mapping[str, DetectedTracks], state: State, number: int, filled: set[str]
 ) -> None:
-    """Add to the sums of variant `number`, except those in `filled`, which an earlier variant shares."""
+    """Add the selected events to the cut flow and the sums of variant `number`.
+
+    Variants share the sums in which they do not differ. `filled` collects the keys of the sums that have this chunk.
+    """
     events = selection.events
     state.cutflows[number].add(selection.cutflow(detected))
     for fault in deferred_faults(selection, detected):

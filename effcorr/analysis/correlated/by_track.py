@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from effcorr.analysis.correlated.series import LossSeries, product_of_tracks
+from effcorr.analysis.filling.track_series import TrackSeries
 from effcorr.analysis.model import Measurement, Variant
-from effcorr.analysis.track_series import TrackSeries
 from effcorr.arrays import Array
 from effcorr.detector.species import DetectedTracks, Species
 from effcorr.events.chunk import offsets_of
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.selection.tracks import Tracks
-from effcorr.sums.loss_series import LossSeries, product_of_tracks
 
 
 class TrackProduct:

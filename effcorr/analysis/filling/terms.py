@@ -1,0 +1,110 @@
+"""Adds up the tracks of each event into its series log Y = sum_r w_r t^r / r!.
+
+The w_r are the paper's q_(...), collected order by order. For the paper's case, binomial losses and one weight a for
+all tracks of a species,
+
+    w_r = sum over species of  a^r  sum over its tracks of  xi_r(1 / eps).
+
+Any other species goes through `track_series.py`, and correlated losses through `analysis/correlated/`.
+"""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+
+from effcorr.analysis.correlated.terms import correlated_terms
+from effcorr.analysis.filling.selections import Selection
+from effcorr.analysis.filling.track_series import TrackSeries, fixed_weights
+from effcorr.analysis.model import Measurement
+from effcorr.arrays import Array
+from effcorr.detector.policy import DeferredFault
+from effcorr.detector.species import DetectedTracks, Species
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
+from effcorr.maths.series import Basis, basis_of
+from effcorr.selection.events import Grouping
+from effcorr.selection.tracks import Tracks
+from effcorr.sums.kernels import Summand, count_tracks, xi_sums
+
+
+def event_terms(
+    selection: Selection, detected: Mapping[str, DetectedTracks], measurement: Measurement, corrected: bool
+) -> list[Summand]:
+    """Return the summands of [row, event], which has the terms 1, 2, ... of log Y, and Ntot in the last row.
+
+    The events are the selected ones, in the order of their Grouping.
+    Without the correction log Y is Q t, so there are only the terms of first order.
+    """
+    if corrected and selection.variant.correlated_losses:
+        return [Summand.of(correlated_terms(selection, detected).terms[measurement.name])]
+    scope, grouping = selection.scope, selection.events.grouping
+    basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
+    highest_order = max(other.order for other in selection.variant.measurements)  # so that all share their sums of xi
+    summands, general = [], []
+    for name in measurement.species:
+        species, tracks = selection.variant.species[name], detected[name].tracks
+        weights = fixed_weights(measurement, species, tracks)
+        fraction = _visible_fraction(measurement, species)
+        if weights is not None and not corrected:
+            counts = _track_counts(scope, tracks, grouping)  # at eps = 1, the sum of xi_1
+            summands.append(Summand(counts[None], *_powers_of_weights(basis, weights)))
+        elif weights is not None and fraction is not None and species.response.has_plain_losses:
+            sums = _xi_sums(scope, detected[name], grouping, fraction, highest_order)
+            summands.append(Summand(sums, *_powers_of_weights(basis, weights)))
+        else:
+            general.append(species)
+    if general:
+        terms = np.zeros((basis.size, len(grouping.events)))
+        for species in general:
+            if len(detected[species.name].tracks):
+                TrackSeries(measurement, species, detected[species.name], basis, corrected).add_to(terms, grouping)
+        summands.append(Summand.of(terms))
+    return summands
+
+
+def deferred_faults(selection: Selection, detected: Mapping[str, DetectedTracks]) -> list[DeferredFault]:
+    """Return the events outside all centrality classes that could not be corrected, with the reasons."""
+    faults = [fault for of_species in detected.values() for fault in of_species.deferred_faults]
+    if selection.variant.correlated_losses:
+        faults += correlated_terms(selection, detected).deferred_faults
+    return faults
+
+
+def _visible_fraction(measurement: Measurement, species: Species) -> float | None:
+    """Return the factor on the species' efficiency, or None if the observables that count it differ in that."""
+    by_variable = zip(measurement.visible, measurement.weights, strict=True)
+    fractions = {fraction for fraction, weights in by_variable if species.name in weights}
+    return fractions.pop() if len(fractions) == 1 else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _powers_of_weights(basis: Basis, weights: tuple[float, ...]) -> tuple[Array, Array]:
+    """Return, for each row of `event_terms`, the row r - 1 of the sums of xi_r that it takes, and its factor a^r / r!.
+
+    Ntot takes the sum of xi_1 = 1 / eps, times |a|.
+    """
+    rows = np.array([*basis.degrees[1:], 1]) - 1
+    return rows, np.append(basis.exp_linear(weights)[1:], abs(weights[0]))
+
+
+@once_per_chunk
+def _track_counts(scope: ChunkScope, tracks: Tracks, grouping: Grouping) -> Array:
+    """Return the number of tracks in each event of the grouping."""
+    if tracks.multiplicity is not None:
+        return tracks.per_event()[grouping.events].astype(float)
+    counts = np.empty(len(grouping.events))
+    count_tracks(tracks.starts, grouping.events, counts)
+    return counts
+
+
+@once_per_chunk
+def _xi_sums(scope: ChunkScope, detected: DetectedTracks, grouping: Grouping, fraction: float, order: int) -> Array:
+    """Return [r - 1, event]: the sum of xi_r(1 / eps) over the tracks, with eps = fraction * efficiency / purity."""
+    efficiency, purity = detected.parameters.efficiency, detected.parameters.purity
+    if purity is not None:
+        with np.errstate(divide="ignore"):
+            efficiency = efficiency / purity
+    sums = xi_sums(efficiency, fraction, detected.tracks.starts, grouping, order)
+    if detected.tracks.multiplicity is not None:  # the tree has only counts, and one track stands for all of an event
+        sums *= _track_counts(scope, detected.tracks, grouping)
+    return sums
