@@ -105,12 +105,13 @@ def _find_bins(
     values: Array, origin: float, slots_per_unit: float, first_bins: Array, upper_edges: Array, bins: Array
 ) -> None:
     last_slot = float(len(first_bins) - 1)
+    for i in range(len(values)):  # `bins` first holds the slots. As a loop of its own, this vectorises.
+        slot = (values[i] - origin) * slots_per_unit  # in float64, like every comparison here
+        slot = slot if slot > 0.0 else 0.0
+        bins[i] = np.int32(slot if slot < last_slot else last_slot)
     for i in range(len(values)):
         value = values[i]
-        slot = (value - origin) * slots_per_unit  # in float64, like every comparison here
-        slot = slot if slot > 0.0 else 0.0
-        slot = slot if slot < last_slot else last_slot
-        found = np.uint64(first_bins[np.uint32(slot)])  # unsigned, which spares numba the test for a negative index
+        found = np.uint64(first_bins[np.uint64(bins[i])])  # unsigned, which spares numba the test for a negative index
         # One step up is common, and is quicker without a branch. More are needed only among very narrow bins.
         found += np.uint64(value >= upper_edges[found])
         while value >= upper_edges[found]:

@@ -76,7 +76,8 @@ class CellNoise:
             # Log-normal, with the cell's mean and variance: unlike a normal draw, it has a finite 1/value.
             log_variance = np.log1p(variances / values**2)
             shifts = values * np.expm1(np.sqrt(log_variance) * normal - log_variance / 2)
-            # A cell of 0, as a contamination may have, has no log-normal draw, and gets a normal one.
+            # A cell of 0, as a contamination may have, has no log-normal draw. It gets a normal one, clipped at 0:
+            # where `normal` is negative, the line above gives 0, and elsewhere NaN.
             return np.where(np.isfinite(shifts), shifts, np.sqrt(variances) * normal)
 
 
