@@ -14,14 +14,15 @@ from effcorr.maps.readers.root_map import RootObjects, read_root_map
 
 
 def outcomes(folder: Path) -> Iterator[Outcome]:
-    """One for each function that `write_formulas` left in the folder."""
+    """Yield the outcome of the comparison for each function that `write_formulas` left in the folder."""
     expected = json.loads(gzip.decompress((folder / "formulas.json.gz").read_bytes()))
     coordinates = [np.array(expected["x"]), np.array(expected["y"])]
     with RootFile(str(folder / "formulas.root")) as file:
+        objects = RootObjects(file)
         for case in expected["cases"]:
             group, text = case["group"], case["text"]
             try:
-                curve = read_root_map(RootObjects(file), case["name"])
+                curve = read_root_map(objects, case["name"])
                 values = curve.at(coordinates[: len(curve.axes)])
             except ConfigError as error:
                 verdict = "refused" if "not supported" in str(error) else "differs"

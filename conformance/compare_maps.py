@@ -14,12 +14,12 @@ from effcorr.files.root import RootFile
 from effcorr.maps.map import Map, outside_of
 from effcorr.maps.readers.root_map import RootObjects, read_root_map
 
-#: for the few operations of a mean or an interpolation. The values of neighbouring bins are much further apart.
+#: This allows for the round-off of a mean or an interpolation. The values of neighbouring bins are much further apart.
 _ROUNDING = 1e-14
 
 
 def outcomes(folder: Path) -> Iterator[Outcome]:
-    """One for each map."""
+    """Yield the outcome of the comparison for each map in the folder."""
     cases = json.loads(gzip.decompress((folder / "maps.json.gz").read_bytes()))
     with RootFile(str(folder / "maps.root")) as file:
         objects = RootObjects(file)
@@ -31,7 +31,7 @@ def _compare(objects: RootObjects, case: dict[str, Any]) -> Outcome:
     group, name = case["group"], case["name"]
     try:
         map_ = read_root_map(objects, name, "root" if name.startswith("TEfficiency") else None)
-    except BadFileError as error:  # a sound file is never called damaged
+    except BadFileError as error:  # A sound file must never be called damaged.
         return Outcome(group, name, "differs", str(error))
     except EffcorrError as error:
         return Outcome(group, name, "refused", str(error))
@@ -43,17 +43,19 @@ def _compare(objects: RootObjects, case: dict[str, Any]) -> Outcome:
 
 
 def _first_difference(map_: Map, case: dict[str, Any], precision: type) -> str:
-    """Among the points that a branch of this type can hold."""
+    """Return the first difference from ROOT in words, or "", among the points that a branch of this type can hold."""
     points = np.array(case["points"])
     held = (points.astype(precision) == points).all(axis=1)
-    points, roots, empty = points[held], np.array(case["values"])[held], np.array(case["empty"])[held]
+    points = points[held]
+    expected = np.array(case["values"])[held]
+    empty = np.array(case["empty"])[held]
     coordinates = list(points.T.astype(precision))
     if outside_of(map_, coordinates) is not None:
         return "a point within ROOT's axes is outside"
     ours = map_.at(coordinates, [case["name"].startswith("TGraph")] * len(coordinates))
-    same = np.isclose(ours, roots, rtol=_ROUNDING, atol=0, equal_nan=True)
-    same |= empty & np.isnan(ours) & (roots == 0)  # ROOT's 0 stands for "no value" there
+    same = np.isclose(ours, expected, rtol=_ROUNDING, atol=0, equal_nan=True)
+    same |= empty & np.isnan(ours) & (expected == 0)  # ROOT's 0 stands for "no value" there.
     if same.all():
         return ""
-    place = same.argmin()
-    return f"at {points[place].tolist()}: {ours[place]}, but ROOT gives {roots[place]}"
+    index = same.argmin()
+    return f"at {points[index].tolist()}: {ours[index]}, but ROOT gives {expected[index]}"

@@ -202,9 +202,9 @@ def check(config: Path, files: tuple[str, ...], assignments: tuple[str, ...], ma
 
     Checks the config, its maps and every input's header, then tries the first events. Writes no file.
     """
-    from effcorr.explore.rehearsal import rehearse
+    from effcorr.explore.check import check_job
 
-    rehearse(options.loaded(config, assignments), options.with_stdin(files), max_events, show=emit, tell=tell)
+    check_job(options.loaded(config, assignments), options.with_stdin(files), max_events, show=emit, tell=tell)
 
 
 @click.command()

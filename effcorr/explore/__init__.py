@@ -1,1 +1,1 @@
-"""First contact with a file or a config: inspect, init and check."""
+"""The commands for a first look at a file or a config: inspect, init and check."""

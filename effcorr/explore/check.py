@@ -1,26 +1,74 @@
-"""Looks for everything that would stop a job, without running it."""
+"""Looks for everything that would stop a job, without running it. This is `effcorr check`."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 
 from effcorr.analysis.model import Variant
+from effcorr.config import Config
+from effcorr.config.loading.named_files import files_of_command
 from effcorr.config.variants import variants_of
 from effcorr.detector.factors import MapFactor
-from effcorr.errors import DataError
+from effcorr.errors import DataError, EffcorrError
 from effcorr.estimation.checks import missing_covariances, track_warnings
 from effcorr.estimation.variant import estimates_of
 from effcorr.expressions.parsing.look_ups import look_ups_in
+from effcorr.files.output.guard import guard_outputs
 from effcorr.files.remote.link import Network
-from effcorr.jobs.job import Job, require_new
+from effcorr.jobs.job import Job, prepare_job, require_new
+from effcorr.jobs.run import Options, run_job
 from effcorr.maps.map import Map
 from effcorr.maps.readers import MapReader
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
+from effcorr.report.outputs import check_endings, root_results
 from effcorr.report.terminal.tables import format_cutflow, format_table
 from effcorr.sums.state import State
 
 
-def check_headers(job: Job) -> tuple[int, list[str]]:
-    """The entries in the sound files, and what is wrong with each of the others."""
-    entries, faults, seen = 0, [], dict[str, str]()
+def check_job(
+    config: Config,
+    files: Sequence[str] | None,
+    max_events: int,
+    *,
+    show: Callable[[str], None],
+    tell: Callable[[str, str], None],
+) -> None:
+    """Check the outputs, the maps and the headers of all inputs, and then try the first events.
+
+    `show` is called with each part of the report. `tell` is called with "warning" or "error" and a message. The last
+    error is raised instead, so that the command fails.
+    """
+    job = prepare_job(config, files, skip_bad_files=True)
+    outputs = config.output_paths()
+    check_endings(outputs)
+    inputs = itertools.chain(job.named_files(), files_of_command(config, files))
+    guard_outputs(outputs, inputs, root_outputs=root_results(outputs))
+    maps = _describe_maps(job)
+    if maps:
+        show(f"{maps}\n\n")
+    entries, faults = _check_headers(job)
+    show(f"{len(job.files) - len(faults):,} of {len(job.files):,} files are sound, with {entries:,} entries.\n\n")
+    try:
+        state = run_job(job, Options(max_events=max_events))
+        summary, warnings = _trial_summary(state)
+    except EffcorrError as error:
+        faults.append(str(error))
+    else:
+        faults = list(dict.fromkeys([*faults, *state.coverage.skipped.values()]))
+        show(f"{summary}\n\n")
+        for warning in warnings:
+            tell("warning", warning)
+    for fault in faults[:-1]:
+        tell("error", fault)
+    if faults:
+        raise DataError(faults[-1])
+    show("Nothing found that would stop a job.\n")
+
+
+def _check_headers(job: Job) -> tuple[int, list[str]]:
+    """Return the number of entries in the readable files, and an error message for each of the other files."""
+    entries = 0
+    faults = []
+    seen: dict[str, str] = {}
     for file in job.files:
         try:
             with job.reader.open(file) as source:
@@ -31,21 +79,21 @@ def check_headers(job: Job) -> tuple[int, list[str]]:
     return entries, faults
 
 
-def trial_summary(state: State) -> tuple[str, list[str]]:
-    """The cut flow of the first events, and warnings. Centrality classes cannot be judged on so few."""
+def _trial_summary(state: State) -> tuple[str, list[str]]:
+    """Return the cut flow of the first events as text, and warnings. So few events cannot test centrality classes."""
     estimates = estimates_of(state, with_corrections=not state.coverage.stopped_early)
     if not state.coverage.stopped_early:
         require_events(state, estimates)
     found = [*track_warnings(estimates[0]), *missing_covariances(estimates[0])]
     warnings = [*state.description.notes, *(warning.text for warning in found)]
-    if not any(each.fine_bins.events.sum() for each in estimates):
+    if not any(variant.fine_bins.events.sum() for variant in estimates):
         warnings.append(f"none of the first {state.events_read:,} events was selected.")
     title = f"Cut flow of the first {state.events_read:,} events"
     return format_cutflow(cutflow_entry(estimates[0]), title), warnings
 
 
-def describe_maps(job: Job) -> str:
-    """The config's axes beside what the files say of them, so that swapped axes are seen."""
+def _describe_maps(job: Job) -> str:
+    """Return a table of the config's axes beside their names in the files, which shows if two are swapped."""
     rows = dict.fromkeys(_map_rows(job))
     if not rows:
         return ""
@@ -53,19 +101,19 @@ def describe_maps(job: Job) -> str:
 
 
 def _map_rows(job: Job) -> Iterator[tuple[str, ...]]:
-    users = [user for variant in job.analysis.variants for user in _map_users(variant)]
-    for user, maps, texts in [*users, *_correction_maps(job)]:
+    uses = [use for variant in job.analysis.variants for use in _maps_of(variant)]
+    for purpose, maps, expressions in [*uses, *_correction_maps(job)]:
         first, *others = maps
-        name = first.name.replace(f"{job.config.folder}/", "")  # that of a table ends in its column
+        name = first.name.replace(f"{job.config.folder}/", "")
         if others:
             name += f" and {len(others)} more"
-        for text, axis in zip(texts, first.axes, strict=True):
+        for expression, axis in zip(expressions, first.axes, strict=True):
             title = axis.name or axis.title or "(none)"
-            yield user, name, text, title, axis.extent, str(len(axis.edges) - 1)
+            yield purpose, name, expression, title, axis.extent, str(len(axis.edges) - 1)
 
 
 def _correction_maps(job: Job) -> Iterator[tuple[str, Sequence[Map], Sequence[str]]]:
-    """Those of pile-up and volume. They are read again, since the analysis keeps only a summary of them."""
+    """Yield the maps of pile-up and volume as `_maps_of` does. They are read again, since the job keeps a summary."""
     network = Network(job.config.settings.input.timeout, job.config.settings.input.retries)
     with MapReader(job.config.folder, network) as reader:
         for variant in variants_of(job.config):
@@ -77,12 +125,12 @@ def _correction_maps(job: Job) -> Iterator[tuple[str, Sequence[Map], Sequence[st
                 yield "volume.sources", [reader.read(settings.volume.sources, {}, 2)], [by, "number of sources"]
 
 
-def _map_users(variant: Variant) -> Iterator[tuple[str, Sequence[Map], Sequence[str]]]:
-    """The name of each species or look-up, with its maps and the expressions of their axes."""
+def _maps_of(variant: Variant) -> Iterator[tuple[str, Sequence[Map], Sequence[str]]]:
+    """Yield for each factor or look-up the name of what it is for, its maps, and the expressions of their axes."""
     for species in variant.species.values():
         for product in species.products():
             for factor in product.factors:
                 if isinstance(factor, MapFactor):
                     yield species.name, factor.maps, [axis.text for axis in factor.axes]
-    for table in look_ups_in(expression.syntax for expression in variant.expressions()):
-        yield table.name, table.maps, table.axis_texts
+    for look_up in look_ups_in(expression.syntax for expression in variant.expressions()):
+        yield look_up.name, look_up.maps, look_up.axis_texts

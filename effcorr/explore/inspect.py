@@ -1,4 +1,4 @@
-"""Lists what a file offers: trees with their branches, and maps with their axes."""
+"""Lists what a file offers: trees with their branches, and maps with their axes. This is `effcorr inspect`."""
 
 import re
 import textwrap
@@ -16,7 +16,7 @@ from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
 from effcorr.files.text.yaml import read_yaml
 from effcorr.maps.map import Grid, Map
-from effcorr.maps.readers import MapReader
+from effcorr.maps.readers import TEXT_ENDINGS, YAML_ENDINGS, MapReader, file_ending
 from effcorr.maps.readers.correctionlib import corrections_in
 from effcorr.maps.readers.root_map import MAP_CLASSES, RootObjects, read_root_map
 from effcorr.maps.readers.yaml_map import yaml_map_names
@@ -26,29 +26,31 @@ _MAP_HEADER = ("map", "kind", "axes", "values")
 
 
 def inspect_file(name: str) -> str:
-    """The trees, branches and maps of a file, as text."""
-    suffix = Path(name.lower().removesuffix(".gz")).suffix
-    if suffix in (".yaml", ".yml", ".json", ".csv", ".tsv", ".txt", ".dat", ".tab"):
-        return format_table(_MAP_HEADER, list(_text_maps(name, suffix)), 4) + "\n"
+    """Return a text that lists the trees, branches and maps of a file."""
+    if file_ending(name) in TEXT_ENDINGS:
+        return format_table(_MAP_HEADER, list(_text_map_rows(name)), 4) + "\n"
     location, only = split_object(name)
     with RootFile(location) as file:
         classes = {path: kind for path, kind in file.classnames().items() if only in (None, path)}
-        blocks = [_tree(file, pattern, paths) for pattern, paths in tree_patterns(classes).items()]
-        maps = list(_root_maps(RootObjects(file), only))
+        blocks = [_describe_tree(file, pattern, paths) for pattern, paths in tree_patterns(classes).items()]
+        maps = list(_root_map_rows(RootObjects(file), only))
     if maps:
         blocks.append(format_table(_MAP_HEADER, maps, 4))
     return "\n\n".join(blocks or [f"{printable(name)} holds no tree and no map."]) + "\n"
 
 
 def tree_patterns(classes: dict[str, str]) -> dict[str, list[str]]:
-    """The trees, with those in numbered folders under one pattern such as DF_*/O2track."""
+    """Return the paths of the trees by pattern. Those in numbered folders share one, such as DF_*/O2track."""
     patterns: dict[str, list[str]] = {}
-    for path in (path for path, kind in classes.items() if kind in TABLE_CLASSES):
-        patterns.setdefault(re.sub(r"^(DF|TF)_\d+/", r"\1_*/", path), []).append(path)
+    for path, class_name in classes.items():
+        if class_name in TABLE_CLASSES:
+            pattern = re.sub(r"^(DF|TF)_\d+/", r"\1_*/", path)
+            patterns.setdefault(pattern, []).append(path)
     return patterns
 
 
-def _tree(file: RootFile, pattern: str, paths: list[str]) -> str:
+def _describe_tree(file: RootFile, pattern: str, paths: list[str]) -> str:
+    """Return the number of entries and the branches, grouped by what they hold one value for."""
     try:
         tables = [open_table(file, path) for path in paths]
     except EffcorrError as error:
@@ -61,9 +63,7 @@ def _tree(file: RootFile, pattern: str, paths: list[str]) -> str:
         else:
             unusable.append(name)
     groups["not usable"] = unusable
-    folders = ""
-    if len(paths) > 1:
-        folders = f" in {len(paths)} folders"
+    folders = f" in {len(paths)} folders" if len(paths) > 1 else ""
     lines = [f"tree {pattern}: {sum(table.entries for table in tables):,} entries{folders}"]
     for title, names in groups.items():
         if names:
@@ -82,49 +82,52 @@ def _group_title(kind: ColumnType) -> str:
     return f"per row of the collection {kind.collection}"
 
 
-def _root_maps(objects: RootObjects, only: str | None) -> Iterator[tuple[str, ...]]:
-    for key, own_kind in objects.keys.items():
-        if only and key != only and not only.startswith(f"{key}/"):
+def _root_map_rows(objects: RootObjects, only: str | None) -> Iterator[tuple[str, ...]]:
+    """Yield a row of the table of maps for each map in a ROOT file, or for those at and below the path `only`."""
+    for key, key_class in objects.keys.items():
+        if only and not _is_within(only, key):
             continue
-        classes = {key: own_kind}
+        classes = {key: key_class}
         try:
             classes |= objects.classes_inside(key)
         except EffcorrError as error:
-            if not MAP_CLASSES.fullmatch(own_kind):  # a map's own row tells of it
-                yield key, own_kind, f"not usable: {error!s:.100}", ""
-        for path, kind in classes.items():
-            if MAP_CLASSES.fullmatch(kind) and (not only or f"{path}/".startswith(f"{only}/")):
-                yield _root_map(objects, path, kind)
+            if not MAP_CLASSES.fullmatch(key_class):  # A map gets its row below.
+                yield key, key_class, f"not usable: {error!s:.100}", ""
+        for path, class_name in classes.items():
+            if not MAP_CLASSES.fullmatch(class_name) or (only and not _is_within(path, only)):
+                continue
+            try:
+                yield path, class_name, *_describe_map(read_root_map(objects, path))
+            except EffcorrError as error:
+                yield path, class_name, f"not usable: {error!s:.100}", ""
 
 
-def _root_map(objects: RootObjects, path: str, kind: str) -> tuple[str, ...]:
-    try:
-        return path, kind, *_summary(read_root_map(objects, path))
-    except EffcorrError as error:
-        return path, kind, f"not usable: {error!s:.100}", ""
+def _is_within(path: str, parent: str) -> bool:
+    return path == parent or path.startswith(f"{parent}/")
 
 
-def _text_maps(location: str, suffix: str) -> Iterator[tuple[str, ...]]:
+def _text_map_rows(location: str) -> Iterator[tuple[str, ...]]:
+    """Yield a row of the table of maps for each map in a text file."""
+    ending = file_ending(location)
     names: list[str | None] = [None]
-    if suffix == ".json":
+    if ending == ".json":
         names = list(corrections_in(location, read_text(location)))
-    elif suffix in (".yaml", ".yml"):
+    elif ending in YAML_ENDINGS:
         names = yaml_map_names(read_yaml(location))
     with MapReader(Path()) as reader:
         for name in names:
+            reference = f"{location}:{name}" if name else location
             try:
-                yield (
-                    name or Path(without_secrets(location)).name,
-                    suffix[1:],
-                    *_summary(reader.read(f"{location}:{name}" if name else location, {}, None)),
-                )
+                summary = _describe_map(reader.read(reference, {}, None))
             except ConfigError as error:
-                if suffix != ".json":
+                if ending != ".json":
                     raise
-                yield str(name), suffix[1:], str(error), ""  # it may only need its fixed inputs
+                summary = str(error), ""  # The correction may only need its fixed inputs.
+            yield name or Path(without_secrets(location)).name, ending[1:], *summary
 
 
-def _summary(map_: Map) -> tuple[str, str]:
+def _describe_map(map_: Map) -> tuple[str, str]:
+    """Return one text on the axes and one on the values."""
     axes = []
     for number, axis in enumerate(map_.axes):
         text = axis.name or "xyz"[number : number + 1] or f"axis {number}"
@@ -136,11 +139,11 @@ def _summary(map_: Map) -> tuple[str, str]:
         axes.append(text)
     if not isinstance(map_, Grid):
         return "; ".join(axes), "a function"
-    return "; ".join(axes), _cell_summary(map_.values)
+    return "; ".join(axes), _describe_cells(map_.values)
 
 
-def _cell_summary(cells: Array) -> str:
-    """Negative cells stand apart: they are bad ones in an efficiency, but values like any other in a look-up."""
+def _describe_cells(cells: Array) -> str:
+    """Return the range of the values. Negative ones are given apart, since they are bad cells in an efficiency."""
     positive = cells[cells > 0]
     negative = cells[cells < 0]
     parts = []

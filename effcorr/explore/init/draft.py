@@ -1,14 +1,15 @@
-"""A guessed config, and its text."""
+"""Holds the parts of a guessed config, and writes them as YAML with comments."""
 
 import json
 import os
 import textwrap
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from effcorr.files.names import is_url, without_secrets
 from effcorr.files.text import printable
 
-_MOST_NOTES = 8
+_MAX_NOTES = 8
 
 _TEMPLATE = """\
 # A starting point. What is marked as guessed rests on names and first values: check it with "effcorr inspect".
@@ -39,8 +40,7 @@ output: [results/cumulants.json, results/cumulants.csv]
 """
 
 
-@dataclass(frozen=True)
-class SpeciesLine:
+class SpeciesLine(NamedTuple):
     """A species with its expression, under the key `select` or `count`."""
 
     name: str
@@ -54,7 +54,7 @@ class Draft:
 
     tree: str
     preset: str | None = None
-    #: further lines of `input`
+    #: These lines of YAML go under `input`, after the tree.
     layout: list[str] = field(default_factory=list)
     define: dict[str, str] = field(default_factory=dict)
     cuts: list[str] = field(default_factory=list)
@@ -63,7 +63,7 @@ class Draft:
     observable: str = ""
     centrality: str = "refmult"
     bin_width: int = 1
-    #: sentences on what was left aside
+    #: These sentences say what was passed over, and become comments at the top.
     notes: list[str] = field(default_factory=list)
 
     def count_charges(self) -> None:
@@ -75,7 +75,7 @@ class Draft:
         self.observable = "net_charge: {positive: 1, negative: -1}"
 
     def text(self, location: str) -> str:
-        """The config as YAML, for the file at `location`."""
+        """Return the config as YAML, for the file at `location`."""
         cuts_remark = f"such as {self.example_cuts}"
         if self.cuts:
             cuts_remark = f"guessed; add others, {cuts_remark}"
@@ -99,9 +99,9 @@ class Draft:
         return "\n".join(["define:", *lines])
 
     def _heading(self) -> str:
-        notes = self.notes[:_MOST_NOTES]
-        if len(self.notes) > _MOST_NOTES:
-            notes.append(f"And {len(self.notes) - _MOST_NOTES} more like these.")
+        notes = self.notes[:_MAX_NOTES]
+        if len(self.notes) > _MAX_NOTES:
+            notes.append(f"And {len(self.notes) - _MAX_NOTES} more like these.")
         # Wrapping also removes any line break by which a name from the file could leave its comment.
         lines = [f"# {line}\n" for note in notes for line in _wrapped(note)]
         if self.preset:

@@ -220,7 +220,8 @@ def _csv_cells(lines: list[Line]) -> tuple[list[str], list[Row]]:
     if header.line > candidates[0].line and any(map(is_number, header.cells)):
         header = candidates[0]
     rows = rows_below(header, lines)
-    if not rows:
+    follows_empty_row = any(line.text.strip() for line in lines if line.number < header.line)
+    if not rows or (follows_empty_row and all(map(is_number, header.cells))):
         raise ValueError("it needs a header, and rows below it")
     for row in rows:
         check_width(row, len(header.cells), len(header.cells))

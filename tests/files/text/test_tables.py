@@ -86,3 +86,5 @@ def test_a_stray_quote_in_a_map_hides_no_row():
 
 def test_a_first_row_is_not_taken_for_the_header_of_an_overlay():
     assert overlay_values("x,\n1,2\n3,4\n") == [2, 4]
+    with pytest.raises(ConfigError, match="it needs a header"):
+        overlay_values(",\n1,2\n3,4\n")

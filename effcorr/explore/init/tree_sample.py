@@ -1,0 +1,174 @@
+"""Reads the first entries of a tree, and finds the branches that hold momenta, charges and PDG codes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from effcorr.arrays import Array
+from effcorr.errors import DataError, EffcorrError
+from effcorr.events.chunk import ColumnType
+from effcorr.events.members import MemberError
+from effcorr.events.trees import open_table
+from effcorr.files.root import RootFile
+
+_SAMPLE_ENTRIES = 200
+_COMMON_PDG_CODES = [11, 13, 22, 111, 211, 321, 2112, 2212]
+
+
+class TreeSample:
+    """The branch types and first values of a tree. A pattern like DF_*/O2track uses its first filled tree."""
+
+    def __init__(self, file: RootFile, pattern: str, paths: list[str]) -> None:
+        self.file = file
+        self.pattern = pattern
+        self.paths = paths
+        self.folder, _, self.name = pattern.rpartition("/")
+        for path in paths:
+            self.table = open_table(file, path)
+            if self.table.entries:
+                break
+        self.types = {
+            name: kind
+            for name, kind in self.table.describe()
+            if isinstance(kind, ColumnType) and not kind.nested and not name.startswith("_")
+        }
+        if not self.types:
+            raise DataError(f"{self.table.origin} has no branch of numbers.")
+        #: Sentences for the user on what was passed over and why, by the name of the branch or table.
+        self.notes: dict[str, str] = {}
+        self._values: dict[str, Array | None] = {}
+
+    def track_branches(self) -> list[str]:
+        """Return the branches that have several values in an entry."""
+        return [name for name, kind in self.types.items() if kind.per_track]
+
+    def scalar_branches(self, pattern: re.Pattern[str]) -> list[str]:
+        """Return the branches that have one value in an entry, and whose whole name matches."""
+        return [name for name, kind in self.types.items() if not kind.per_track and pattern.fullmatch(name)]
+
+    def first_values(self, name: str) -> Array | None:
+        """Return a flat float array of the first entries' values, or None if the branch is missing or unreadable."""
+        if name not in self._values:
+            self._values[name] = self._read(name)
+        return self._values[name]
+
+    def _read(self, name: str) -> Array | None:
+        try:
+            field = self.table.field(name)
+            if not field:
+                return None
+            pieces = field.pieces(0, min(self.table.entries, _SAMPLE_ENTRIES))
+            return np.concatenate([np.zeros(0), *(piece.values for piece in pieces)])
+        except (EffcorrError, MemberError) as error:
+            self.notes[name] = f"Passed over {name}: {error}"
+            return None
+
+
+# In the following tests most values decide, and not all, since files hold placeholders such as -999.
+
+
+def _like_charges(values: Array) -> bool:
+    """Return whether these are small whole numbers, in units of e or e/3."""
+    if (values == 0).any() and not (values < 0).any():  # This is more likely a flag.
+        return False
+    return bool(np.isin(abs(values), [0, 1, 2, 3]).mean() > 0.5)
+
+
+def _like_pdg_codes(values: Array) -> bool:
+    """Return whether many are the codes of common particles. GEANT3's codes differ in being small and positive."""
+    is_nucleus = (abs(values) >= 1e9) & (abs(values) < 1.1e9)
+    is_common = np.isin(abs(values), _COMMON_PDG_CODES) | is_nucleus
+    beyond_geant = (values[is_common] < 0) | (values[is_common] > 100)
+    return bool(is_common.mean() > 0.2 and beyond_geant.any())
+
+
+def _like_momenta(values: Array) -> bool:
+    return bool((np.isfinite(values) & (values != 0)).any())
+
+
+def _like_pseudorapidities(values: Array) -> bool:
+    return bool((abs(values) < 15).mean() > 0.5)
+
+
+class Role(NamedTuple):
+    """A quantity that a branch may hold for each track."""
+
+    #: A branch is a candidate if its name, in lower case, ends in this pattern.
+    ending: str
+    is_plausible: Callable[[Array], bool]
+    description: str
+
+
+def _momentum_component(axis: str) -> Role:
+    ending = rf"f?p{axis}|(?:p4|p3|p|mom|momentum)?\.(?:fp\.|fcoordinates\.)?f{axis}"
+    return Role(ending, _like_momenta, "momenta")
+
+
+ROLES = {
+    "inverse_pt": Role(r"f?signed1pt", _like_momenta, "momenta"),
+    "charge": Role(r"f?(?:charge|sign|chg|ch|q)", _like_charges, "charges"),
+    "pdg": Role(r"f?(?:pdg_?(?:id|code)?|pid|id)", _like_pdg_codes, "PDG codes"),
+    "eta": Role(r"f?(?:fcoordinates\.f)?eta", _like_pseudorapidities, "pseudorapidities"),
+    "pt": Role(r"f?(?:fcoordinates\.f)?pt", _like_momenta, "momenta"),
+    **{f"p{axis}": _momentum_component(axis) for axis in "xyz"},
+}
+_ROLES_WITH_SIGN = {"charge", "pdg", "inverse_pt"}
+_ROLES_WITH_PT = {"pt", "px", "inverse_pt"}
+
+
+class _Group(NamedTuple):
+    """What the names of related branches share: "muon" in Muon_Px and Muon_Charge, or "1" in pt1 and Q1."""
+
+    prefix: str
+    digit: str
+
+
+def track_roles(tree: TreeSample) -> dict[str, str]:
+    """Return the branch of each role, from the group of branches that most likely describes the tracks."""
+    groups = _groups_of_branches(tree)
+
+    def rank(group: _Group) -> tuple[object, ...]:
+        roles = groups[group]
+        has_sign = bool(_ROLES_WITH_SIGN & set(roles))
+        has_pt = bool(_ROLES_WITH_PT & set(roles))
+        called_tracks = re.fullmatch("f?(tracks?|trks?|)", group.prefix) is not None
+        called_particles = re.fullmatch("f?particles?", group.prefix) is not None
+        values = tree.first_values(next(iter(roles.values())))
+        assert values is not None
+        return has_sign and has_pt, "charge" in roles, called_tracks, called_particles, has_pt, len(values)
+
+    candidates = [group for group, roles in groups.items() if set(roles) & (_ROLES_WITH_SIGN | _ROLES_WITH_PT)]
+    return groups[max(candidates, key=rank)] if candidates else {}
+
+
+def _groups_of_branches(tree: TreeSample) -> dict[_Group, dict[str, str]]:
+    """Return for each group the branch of each role, if both the name and the values suit that role."""
+    groups: dict[_Group, dict[str, str]] = defaultdict(dict)
+    implausible = []
+    for name, group, role in _roles_by_name(tree):
+        values = tree.first_values(name)
+        if values is None:
+            continue
+        if len(values) == 0 or ROLES[role].is_plausible(values):
+            groups[group].setdefault(role, name)
+        else:
+            implausible.append((name, group, role))
+    for name, group, role in implausible:
+        found = groups[group]
+        is_replaced = role in found or (role == "pdg" and "charge" in found)
+        if found and not is_replaced:  # A large file has hundreds of ids that nobody would miss.
+            tree.notes[name] = f"Not used: {name}, whose first values do not look like {ROLES[role].description}."
+    return groups
+
+
+def _roles_by_name(tree: TreeSample) -> Iterator[tuple[str, _Group, str]]:
+    """Yield each branch whose name suggests a role, with its group and that role."""
+    for name in tree.track_branches() or tree.types:
+        for key, role in ROLES.items():
+            match = re.fullmatch(rf"(.*?)[._]?(?:{role.ending})(\d?)_?", name.lower())
+            if match:
+                yield name, _Group(match[1], match[2]), key
+                break
