@@ -7,6 +7,7 @@ import gc
 import io
 import signal
 import sys
+import traceback
 
 import click
 
@@ -21,6 +22,8 @@ CRASH_STATUS = 70
 
 
 class _Commands(click.Group):
+    """Lists the commands in the order in which they were added, not by name."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -55,7 +58,7 @@ for command in (
 
 
 def execute(arguments: list[str] | None = None) -> int:
-    """Run a command and give its exit status."""
+    """Run a command and return its exit status."""
     stdout = sys.stdout
     try:
         return cli.main(arguments, "effcorr", standalone_mode=False) or 0
@@ -78,23 +81,19 @@ def execute(arguments: list[str] | None = None) -> int:
     except SystemExit as error:
         if sys.stdout is not stdout:  # on a closed pipe, click replaces stdout and exits with 1
             return 128 + signal.SIGPIPE
-        if not error.code:
-            return 0
-        return _report_crash(error)
-    except BaseException as error:  # a panic in a compiled library is no Exception
+        return _report_crash(error) if error.code else 0
+    except BaseException as error:  # a panic in a compiled library is not an Exception
         return _report_crash(error)
 
 
 def _report_crash(error: BaseException) -> int:
-    import traceback
-
     tell(None, "".join(traceback.format_exception(error)).rstrip())
     tell("error", f"this is a fault in effcorr {__version__}. Please report it, with the command and the lines above.")
     return CRASH_STATUS
 
 
 def main() -> None:
-    """The entry point of the `effcorr` command."""
+    """Run the `effcorr` command, and exit with its status."""
     tune_process()
     status = execute()
     gc.freeze()  # or Python spends a tenth of a second collecting what it is about to drop anyway

@@ -1,4 +1,4 @@
-"""The commands that produce results: run and merge."""
+"""The commands that read events or states: run and merge, and for a first look inspect, init, check and schema."""
 
 from __future__ import annotations
 
@@ -11,9 +11,14 @@ from typing import TYPE_CHECKING
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit, showing_progress, tell, tell_written, warn
+from effcorr.cli.terminal import emit
+from effcorr.cli.terminal import showing_progress
+from effcorr.cli.terminal import tell
+from effcorr.cli.terminal import tell_written
+from effcorr.cli.terminal import warn
 from effcorr.errors import ConfigError
-from effcorr.files.output import is_stdout, is_stream
+from effcorr.files.output import is_stdout
+from effcorr.files.output import is_stream
 
 if TYPE_CHECKING:
     from effcorr.report.outputs import Outcome, Outputs
@@ -79,7 +84,7 @@ def run(
 
     FILEs replace input.files, and - reads their names from stdin. -o replaces the config's output.
     """
-    loaded = options.loaded(config, assignments)
+    loaded = options.read_config(config, assignments)
     if shard and not outputs:
         raise ConfigError("with --shard, give each job its own output, such as -o part_0.state.")
     if checkpoint and is_stream(checkpoint):
@@ -145,7 +150,7 @@ def merge(
 
 
 def _parse_outputs(names: Sequence[str], form: str | None, force: bool) -> Outputs:
-    """With "-" among the names, the command itself wants the result, to print it."""
+    """Return the outputs that the -o options name. "-" asks for the result on stdout."""
     from effcorr.report.outputs import Outputs, has_ending
 
     paths = [Path(name) for name in names if name != "-"]
@@ -156,6 +161,7 @@ def _parse_outputs(names: Sequence[str], form: str | None, force: bool) -> Outpu
 
 
 def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | None = None) -> None:
+    """Print the result unless a file goes to stdout, and then the warnings and the names of the files written."""
     from effcorr.estimation.checks import input_warnings
     from effcorr.report.outputs import result_text
     from effcorr.report.terminal.tables import format_result
@@ -204,7 +210,7 @@ def check(config: Path, files: tuple[str, ...], assignments: tuple[str, ...], ma
     """
     from effcorr.explore.check import check_job
 
-    check_job(options.loaded(config, assignments), options.with_stdin(files), max_events, show=emit, tell=tell)
+    check_job(options.read_config(config, assignments), options.with_stdin(files), max_events, show=emit, tell=tell)
 
 
 @click.command()

@@ -1,7 +1,8 @@
-"""Arguments and options that several commands share."""
+"""The arguments and options that several commands share, and the reading of their values."""
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 import sys
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from effcorr.cli import options
 from effcorr.errors import ConfigError
 from effcorr.files.text import decode, listed_lines
 
@@ -19,12 +19,12 @@ if TYPE_CHECKING:
     from effcorr.config import Config
 
 PATH = click.Path(path_type=Path, readable=False)
-#: stays text, since it may be a URL, a glob, FILE:TREE or "-", and is completed as a file by the shell
+#: This stays text, since it may be a URL, a glob, FILE:TREE or "-". The shell completes it as a file.
 FILE_NAME = click.Path(readable=False)
 
 
 class Finite(click.FloatRange):
-    """click's own range lets NaN through."""
+    """A range of numbers that refuses NaN and infinity, which click's FloatRange lets through."""
 
     name = "number"
 
@@ -55,7 +55,7 @@ seed_option = click.option(
 
 
 def parse_shard(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
-    """The index and the count of I/N."""
+    """Return the index I and the count N of --shard I/N."""
     if text is None:
         return None
     match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
@@ -65,12 +65,10 @@ def parse_shard(_context: click.Context, _parameter: click.Parameter, text: str 
 
 
 def with_stdin(names: Sequence[str]) -> list[str] | None:
-    """The names, with "-" replaced by the lines of stdin. None if there are none."""
+    """Return the names with "-" replaced by the lines of stdin, or None if there are no names."""
     if "-" not in names:
         return list(names) or None
-    data = b""
-    if sys.stdin:
-        data = sys.stdin.buffer.read()
+    data = sys.stdin.buffer.read() if sys.stdin else b""
     if data.endswith(b"\0") and b"\n" not in data:  # find -print0
         data = data.replace(b"\0", b"\n")
     piped = [line for _, line in listed_lines(decode(data, "standard input"))]
@@ -78,15 +76,12 @@ def with_stdin(names: Sequence[str]) -> list[str] | None:
         raise ConfigError("standard input lists no file.")
     expanded = []
     for name in names:
-        if name == "-":
-            expanded += piped
-        else:
-            expanded.append(name)
+        expanded += piped if name == "-" else [name]
     return expanded
 
 
-def loaded(config: Path, assignments: Sequence[str]) -> Config:
-    """The config, with the --set assignments applied."""
+def read_config(config: Path, assignments: Sequence[str]) -> Config:
+    """Return the config in this file, with the --set assignments applied."""
     from effcorr.config import load_config
     from effcorr.config.loading.overrides import parse_assignments
 
@@ -94,18 +89,21 @@ def loaded(config: Path, assignments: Sequence[str]) -> Config:
 
 
 def loss_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the parameters `scale`, `fluctuation` and `slope`."""
-    scale = click.option(
-        "--efficiency-scale", "scale", type=options.POSITIVE, default=1.0, help="True efficiency over the config's."
+    """Give a command the options of the simulated detector, as the parameters `scale`, `fluctuation` and `slope`."""
+    option = functools.partial(click.option, default=0.0)
+    scale = option("--efficiency-scale", "scale", type=POSITIVE, default=1.0, help="True efficiency over the config's.")
+    fluctuation = option(
+        "--fluctuation", type=Finite(0, 0.57), help="Relative spread of the efficiency between events."
     )
-    fluctuation = click.option(
-        "--fluctuation",
-        type=options.Finite(0, 0.57),
-        default=0.0,
-        help="Relative spread of the efficiency between events.",
-    )
-    slope = click.option(
-        "--multiplicity-slope", "slope", type=options.Finite(-1, 1), default=0.0,
+    slope = option(
+        "--multiplicity-slope",
+        "slope",
+        type=Finite(-1, 1),
         help="Share of the efficiency lost at twice the mean multiplicity.",
-    )  # fmt: skip
+    )
     return scale(fluctuation(slope(command)))
+
+
+def outputs_option(description: str) -> Callable[..., Any]:
+    """Return an -o option that can be repeated, and gives the parameter `outputs` as paths."""
+    return click.option("-o", "--output", "outputs", multiple=True, type=PATH, help=description)

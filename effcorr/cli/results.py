@@ -1,4 +1,4 @@
-"""The commands that work on results: compare, export and formula."""
+"""The commands that read results (compare, export, plot and report), and formula."""
 
 from pathlib import Path
 from typing import Any
@@ -32,26 +32,26 @@ def compare(
 
     The tolerances given add up. Without any, round-off is allowed: --rtol 1e-9 --sigma 1e-6.
     """
-    from effcorr.report.terminal.compare import compare_files
+    from effcorr.report.result import Result
+    from effcorr.report.terminal.compare import ROUND_OFF, Tolerance, compare, format_differences, spreadsheet_notes
 
-    verdict = compare_files(first, second, columns or _COLUMNS, rtol=rtol, atol=atol, sigma=sigma, show=show)
-    warn(*verdict.warnings)
-    emit(verdict.text)
-    if verdict.agree:
-        return 0
-    return 1
+    tolerance = Tolerance(rtol or 0.0, atol or 0.0, sigma or 0.0)
+    if rtol is None and atol is None and sigma is None:
+        tolerance = ROUND_OFF
+    results = Result.load(first), Result.load(second)
+    names = str(first), str(second)
+    differences = compare(*results, tolerance, columns or _COLUMNS)
+    warn(*spreadsheet_notes(*results, names))
+    if differences:
+        emit(format_differences(differences, names, show) + "\n")
+        return 1
+    emit(f"All {len(results[0].rows)} rows agree.\n")
+    return 0
 
 
 @click.command()
 @click.argument("source", metavar="RESULT", type=options.PATH)
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=options.PATH,
-    help="A folder or .zip for HEPData, or a .tex or .root file.  [default: hepdata]",
-)
+@options.outputs_option("A folder or .zip for HEPData, or a .tex or .root file.  [default: hepdata]")
 @click.option("--quantity", "quantities", multiple=True, help="Export only this. Repeatable.")
 @click.option("--fragment", is_flag=True, help="Write the LaTeX tables without a document around them.")
 @click.option("--format", "form", type=click.Choice(["tex", "zip", "root"]), help="What a pipe gets.")
@@ -81,14 +81,7 @@ def formula(order: int, form: str) -> None:
 
 @click.command()
 @click.argument("sources", metavar="RESULT...", nargs=-1, required=True, type=options.PATH)
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=options.PATH,
-    help="A .png, .pdf or .svg file.  [default: RESULT's name as .png]",
-)
+@options.outputs_option("A .png, .pdf or .svg file.  [default: RESULT's name as .png]")
 @click.option("--observable", help="The one to show.  [default: the first]")
 @click.option("--quantity", "quantities", multiple=True, help="A panel, such as C4/C2. Repeatable.")
 @click.option(
@@ -113,13 +106,7 @@ def formula(order: int, form: str) -> None:
 @click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
 @click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="What a pipe gets.")
 @options.force_option
-def plot(
-    sources: tuple[Path, ...],
-    outputs: tuple[Path, ...],
-    form: str | None,
-    force: bool,
-    **choices: Any,
-) -> None:
+def plot(sources: tuple[Path, ...], outputs: tuple[Path, ...], form: str | None, force: bool, **choices: Any) -> None:
     """Draw results, overlaid if there are several. Given a config, draw its efficiency maps.
 
     A TABLE is a file's name, which ,label=TEXT ,column=NUMBER ,quantity=NAME ,x=NAME and ,rows=VALUE may follow.

@@ -1,4 +1,4 @@
-"""The simulate command."""
+"""The commands that work with simulated particles: simulate, closure and make-map."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from effcorr.files.output import is_stdout, is_stream
 
 _TOY_OPTIONS = ("positive", "negative", "trials", "shape", "acceptance", "refmult", "pt_range", "eta_max")
 _COLLISION_OPTIONS = ("pileup", "knee", "source_variance", "reference")
-_ONLY_FOR = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "conserved"}
+_SOURCE_OF_OPTION = {"trials": "binomial", "shape": "negative-binomial", "acceptance": "conserved"}
 
 
 @click.command(context_settings={"show_default": True})
@@ -104,14 +104,14 @@ def simulate(
     from effcorr.simulation.toys import Collisions, Source
 
     if files:
-        config = options.loaded(Path(files[0]), assignments)
+        config = options.read_config(Path(files[0]), assignments)
     else:
         config = default_config().overridden(parse_assignments(assignments))
     toy_source: Source | Collisions | None = None
     if source != "model":
-        copied = Source(source, **{name: toy[name] for name in _TOY_OPTIONS})
-        of_collisions = {name: toy[name] for name in _COLLISION_OPTIONS if toy[name] is not None}
-        toy_source = Collisions(copied, **of_collisions) if of_collisions else copied
+        one_source = Source(source, **{name: toy[name] for name in _TOY_OPTIONS})
+        collision_options = {name: toy[name] for name in _COLLISION_OPTIONS if toy[name] is not None}
+        toy_source = Collisions(one_source, **collision_options) if collision_options else one_source
     names = options.with_stdin(files[1:])
     losses = Losses(scale, fluctuation, slope)
     written = write_events(
@@ -126,7 +126,8 @@ def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path)
     is_model = source == "model"
     for name in (*_TOY_OPTIONS, *_COLLISION_OPTIONS):
         given = context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
-        if given and (is_model or _ONLY_FOR.get(name, source) != source):
+        applies = not is_model and _SOURCE_OF_OPTION.get(name, source) == source
+        if given and not applies:
             raise ConfigError(f"--{name.replace('_', '-')} has no meaning for --source {source}.")
     if (is_model and not files) or (not is_model and len(files) > 1):
         raise ConfigError("--source model needs a CONFIG, and is the only source that reads FILEs.")
@@ -137,14 +138,7 @@ def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path)
 @click.command(context_settings={"show_default": True})
 @options.config_argument
 @options.files_argument
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=options.PATH,
-    help="A .json, .png, .pdf or .svg file, or - or a pipe for JSON.",
-)
+@options.outputs_option("A .json, .png, .pdf or .svg file, or - or a pipe for JSON.")
 @loss_options
 @click.option("--averaged", is_flag=True, help="Correct with one mean efficiency per species, in place of the map.")
 @click.option("--false-alarm-rate", type=options.Finite(1e-9, 0.5), default=0.01, help="Over all rows together.")
@@ -176,7 +170,7 @@ def closure(
 
     paths = [path for path in outputs if str(path) != "-"]
     wanted = ClosureOutputs(paths, force)
-    loaded = options.loaded(config, assignments)
+    loaded = options.read_config(config, assignments)
     names = options.with_stdin(files)
     losses = Losses(scale, fluctuation, slope)
     outcome = write_closure(
@@ -190,14 +184,12 @@ def closure(
         max_events=max_events,
         warn=warn,
     )
-    if len(paths) < len(outputs):
+    if Path("-") in outputs:
         emit(outcome.to_json())
     elif not any(map(is_stdout, paths)):
         emit(outcome.to_text())
     warn(*told_once(grouped_warnings(outcome.warnings, [row.centrality for row in outcome.results])))
-    if outcome.passed:
-        return 0
-    return 1
+    return 0 if outcome.passed else 1
 
 
 @click.command("make-map")
@@ -240,7 +232,7 @@ def make_map(
 
     if str(output) == "-":
         output = None
-    loaded = options.loaded(config, assignments)
+    loaded = options.read_config(config, assignments)
     names = options.with_stdin(files)
     overrides = parse_assignments(generated)
     text, warnings = write_map(loaded, names, axes, overrides, output, min_count=min_count, force=force)

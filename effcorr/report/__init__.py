@@ -1,1 +1,1 @@
-"""From a state to a Result, and a Result to files, tables, figures and HEPData."""
+"""Builds a Result from a state, and presents it: in files, in the terminal, in figures and as a page for review."""

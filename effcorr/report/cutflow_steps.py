@@ -17,7 +17,7 @@ from effcorr.sums.state import State
 
 
 def cutflow_entry(estimates: VariantEstimates) -> dict[str, Any]:
-    """One variant's entry under `cutflow` in the JSON."""
+    """Return one variant's entry under `cutflow` in the JSON result."""
     return {
         "scan": estimates.variant.scan,
         "variation": estimates.variant.variation,
@@ -39,9 +39,10 @@ def require_events(state: State, estimates: list[VariantEstimates]) -> None:
 
 
 def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
+    """Return the name of each step of the event selection, with the number of events left after it."""
     counts, centrality = estimates.cutflow.events, estimates.settings.centrality
     steps = [("read", counts.read)]
-    steps += [(cut.label, counts.after_cut[place]) for place, cut in enumerate(estimates.settings.select.events)]
+    steps += [(cut.label, counts.after_cut[index]) for index, cut in enumerate(estimates.settings.select.events)]
     if estimates.fine_bins.weighted:
         steps.append(("weight is not zero", counts.with_weight))
     filled, corrected = events_after_corrections(estimates)
@@ -52,29 +53,36 @@ def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
         if centrality.weight is not None:
             step += " and a weight above 0"
         steps.append((step, filled))
-    return steps + [(f"in a fine bin that can be corrected for {what}", left) for what, left in corrected.items()]
+    return steps + [
+        (f"in a fine bin that can be corrected for {correction}", left) for correction, left in corrected.items()
+    ]
 
 
 def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
+    """Return the name of each step of the track selection, with the number of tracks left after it."""
     settings, tracks = estimates.settings, estimates.cutflow.tracks
     species = species_counts(estimates)
-    cuts = {place: cut.label for place, cut in enumerate(settings.select.tracks)}
+    cuts = {index: cut.label for index, cut in enumerate(settings.select.tracks)}
     steps = []
-    for name, rows in sorted(estimates.cutflow.collections.items()):
-        own = {place: label for place, label in cuts.items() if place in rows.after_cut}
-        steps += [(f"{name}: {step}", count) for step, count in _row_steps(rows, own, bool(rows.unassigned))]
+    for name, counts in sorted(estimates.cutflow.collections.items()):
+        collection_cuts = {index: label for index, label in cuts.items() if index in counts.after_cut}
+        steps += [
+            (f"{name}: {step}", count)
+            for step, count in _collection_steps(counts, collection_cuts, bool(counts.unassigned))
+        ]
     if not steps and any(settings.species[name].count is None for name in species):
-        steps += _row_steps(tracks, cuts, bool(settings.input.events))
-    for name, counts in species.items():
-        steps.append((name, counts.selected))
-        for drop, left in tracks_after_drops(counts).items():
+        steps += _collection_steps(tracks, cuts, bool(settings.input.events))
+    for name, of_species in species.items():
+        steps.append((name, of_species.selected))
+        for drop, left in tracks_after_drops(of_species).items():
             steps.append((f"{name}, after dropping those {DROP_REASONS[drop]}", left))
     return steps
 
 
-def _row_steps(rows: TrackCounts, cuts: dict[int, str], may_be_unassigned: bool) -> list[tuple[str, int]]:
-    steps = [("read", rows.read + rows.unassigned)]
+def _collection_steps(counts: TrackCounts, cuts: dict[int, str], may_be_unassigned: bool) -> list[tuple[str, int]]:
+    """Return the steps of one collection of tracks, up to its last cut. `cuts` has the label of each by its index."""
+    steps = [("read", counts.read + counts.unassigned)]
     if may_be_unassigned:
-        steps.append(("assigned to an event", rows.read))
-    steps.append(("in events that pass the event cuts", rows.in_events))
-    return steps + [(label, rows.after_cut[place]) for place, label in cuts.items()]
+        steps.append(("assigned to an event", counts.read))
+    steps.append(("in events that pass the event cuts", counts.in_events))
+    return steps + [(label, counts.after_cut[index]) for index, label in cuts.items()]

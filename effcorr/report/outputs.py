@@ -1,4 +1,4 @@
-"""Where a run's results go, and in which format."""
+"""Writes the files of a run or a merge, each in the format that its name asks for."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +11,7 @@ from effcorr.errors import ConfigError
 from effcorr.files.output import is_stream, write_files
 from effcorr.files.output.guard import RootOutput, file_identity, guard_outputs
 from effcorr.report.assemble import build_result
+from effcorr.report.export.root_graphs import graph_file_bytes
 from effcorr.report.result import Result
 from effcorr.sums.state import State
 from effcorr.sums.statefile import state_bytes
@@ -20,14 +21,14 @@ _ENDINGS = (".json", ".csv", ".root", ".state")
 
 @dataclass(frozen=True)
 class Outputs:
-    """The files that a run or a merge is to write. Raises ConfigError if a name tells no format."""
+    """The files that a run or a merge is to write. Raises ConfigError if a name has no known ending."""
 
     paths: Sequence[Path]
-    #: whether a ROOT file that is no input may be replaced
+    #: Whether to replace a ROOT file that effcorr did not write. An input is never replaced.
     force: bool = False
-    #: the format for a pipe whose name has no ending
+    #: The format for a pipe whose name has no ending.
     pipe_form: str = "json"
-    #: whether the caller takes the result, whatever the files are
+    #: Whether the caller wants the Result itself, whatever the files are.
     result_wanted: bool = True
 
     def __post_init__(self) -> None:
@@ -35,25 +36,25 @@ class Outputs:
 
     @property
     def need_result(self) -> bool:
-        """A state alone is a step on the way: it may be incomplete, or hold no selected event."""
+        """Whether a Result must be built. If only states are written, they may be incomplete or hold no event."""
         only_states = bool(self.paths) and all(map(is_state, self.paths))
         return self.result_wanted or not only_states
 
 
 @dataclass
 class Outcome:
-    """What a run or a merge gives."""
+    """The state that a run or a merge ends with, and the result that follows from it."""
 
     state: State
 
     @cached_property
     def result(self) -> Result:
-        """The rows that follow from the state, worked out on first use."""
+        """The result, which is computed on first use."""
         return build_result(self.state)
 
 
 def check_endings(paths: Sequence[Path]) -> None:
-    """Each file's name must tell its format. A pipe needs no ending."""
+    """Raise ConfigError for a file whose name has no known ending. A pipe needs none."""
     for path in paths:
         if not has_ending(path) and not is_stream(path):
             raise ConfigError(
@@ -62,22 +63,29 @@ def check_endings(paths: Sequence[Path]) -> None:
 
 
 def root_results(paths: Iterable[Path]) -> dict[Path, RootOutput]:
-    """The outputs that are files of graphs, as `guard_outputs` takes them."""
+    """Return the outputs that are ROOT files of graphs, in the form that `guard_outputs` takes."""
     return {path: RootOutput.RESULT for path in paths if path.suffix.lower() == ".root"}
 
 
 def guard_merge(
     paths: Sequence[Path], state: State, states: Sequence[Path], named: Iterable[Path], force: bool
 ) -> None:
-    """`named` are the files that the command names. The sum may replace one of the `states`, since it contains it."""
-    replaceable = {file_identity(path) for path in states} & {file_identity(path) for path in paths if is_state(path)}
-    inputs = itertools.chain(states, named, _files_behind(state, paths))
-    kept = (path for path in inputs if file_identity(path) not in replaceable)
-    guard_outputs(paths, kept, force=force, root_outputs=root_results(paths))
+    """Refuse outputs that would replace a file that is `named` by the command, or that the merged `state` came from.
+
+    The merged state may replace one of the input `states`, since it contains it.
+    """
+    state_outputs = {file_identity(path) for path in paths if is_state(path)}
+    replaceable = state_outputs & {file_identity(path) for path in states}
+    inputs = itertools.chain(states, named, _inputs_of_state(state, paths))
+    protected = (path for path in inputs if file_identity(path) not in replaceable)
+    guard_outputs(paths, protected, force=force, root_outputs=root_results(paths))
 
 
-def _files_behind(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
-    """A state does not say where its config was, so the working folder and those above each output stand in."""
+def _inputs_of_state(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
+    """Yield the files that the state's run may have read.
+
+    A state does not say where its config was, so paths are tried from the working folder and those above each output.
+    """
     config = state.description.config
     files = state.coverage.files.values()
     friends = [name for file in files for name, _ in file.friends]
@@ -88,38 +96,31 @@ def _files_behind(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
 
 
 def has_ending(path: Path) -> bool:
-    """Whether the name ends in .json, .csv, .root or .state."""
+    """Return whether the name ends in .json, .csv, .root or .state."""
     return path.suffix.lower() in _ENDINGS
 
 
 def is_state(path: Path) -> bool:
-    """Whether the name ends in .state."""
+    """Return whether the name ends in .state."""
     return path.suffix.lower() == ".state"
 
 
 def result_text(result: Result, form: str) -> str:
-    """`form` is csv or json."""
-    if form == "csv":
-        return result.to_csv()
-    return result.to_json()
+    """Return the result in the format `form`, which is "csv" or "json"."""
+    return result.to_csv() if form == "csv" else result.to_json()
 
 
 def write_outputs(outputs: Outputs, outcome: Outcome) -> None:
     """Write all of the files, or none."""
     if outputs.need_result:
-        _ = outcome.result  # a state that gives no result must not be written either
+        _ = outcome.result  # if the state gives no result, this raises before the state is written
     contents = {}
     for path in outputs.paths:
-        if is_state(path):
+        form = path.suffix.lower().removeprefix(".") if has_ending(path) else outputs.pipe_form
+        if form == "state":
             contents[path] = state_bytes(outcome.state)
-            continue
-        if path in root_results(outputs.paths):
-            from effcorr.report.export.root_graphs import graph_file_bytes
-
+        elif form == "root":
             contents[path] = graph_file_bytes(outcome.result)
-            continue
-        form = outputs.pipe_form
-        if has_ending(path):
-            form = path.suffix.lower().removeprefix(".")
-        contents[path] = result_text(outcome.result, form).encode(errors="backslashreplace")
+        else:
+            contents[path] = result_text(outcome.result, form).encode(errors="backslashreplace")
     write_files(contents)

@@ -1,11 +1,15 @@
-"""How quantities, classes and scan points are shown in figures and publications."""
+"""How quantities, classes and scan points are written in tables and figures, and how $...$ is found in a text."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Callable
 
 from effcorr.expressions.syntax import ExpressionError, Syntax, parse
 
-_SPECIAL = {
+ENERGY = r"$\sqrt{s_{\mathrm{NN}}}$"
+NPART = r"$\langle N_{\mathrm{part}}\rangle$"
+
+_MATHEMATICS = re.compile(r"(?<!\\)\$((?:\\.|[^$\\])+)\$", re.DOTALL)
+_SYMBOLS = {
     "skewness": "S",
     "kurtosis": r"\kappa",
     "Ntot": r"\langle N_{\mathrm{tot}}\rangle",
@@ -14,19 +18,53 @@ _SPECIAL = {
     "Sigma": r"\Sigma",
     "Delta": r"\Delta",
 }
-_ALSO_KNOWN_AS = {"C2/C1": r"\sigma^2/M", "C3/C2": r"S\sigma", "C4/C2": r"\kappa\sigma^2"}
+_ALIASES = {"C2/C1": r"\sigma^2/M", "C3/C2": r"S\sigma", "C4/C2": r"\kappa\sigma^2"}
 _FUNCTIONS = {"abs": ("|", "|"), "sqrt": (r"\sqrt{", "}"), "exp": (r"\exp(", ")"), "log": (r"\ln(", ")")}
 
-_EDGE = r"\s*([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*(%?)\s*"
-_RANGE = re.compile(f"{_EDGE}(?:-|[\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]|to){_EDGE}")
 
-# How tightly each operation binds. A part that binds less tightly than its place needs gets brackets.
+# How tightly each operation binds. An operand gets brackets if it binds less tightly than its operation needs.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _BINDING = {"+": _SUM, "-": _SUM, "neg": _SUM, "*": _PRODUCT, "/": _PRODUCT, "**": _POWER}
 
 
+def joined(*parts: str | None) -> str:
+    """Return the parts that are not empty, with commas between them."""
+    return ", ".join(filter(None, parts))
+
+
+def class_title(centrality: str | None) -> str:
+    """Return how a title names a class. The one class of an analysis without centrality is not named."""
+    return "" if centrality == "all" else f"centrality {centrality}"
+
+
+def short_scan_name(name: str) -> str:
+    """Return the name of a scan point or a scanned key as a publication shows it: "y_max" for "define.y_max"."""
+    return name.replace("define.", "")
+
+
+def split_mathematics(text: str) -> list[tuple[str, bool]]:
+    r"""Return the pieces of a text, and for each whether it stood between a pair of $. \$ is a dollar sign.
+
+    >>> split_mathematics(r"$p_T$ for \$5")
+    [('', False), ('p_T', True), (' for $5', False)]
+    """
+    pieces = enumerate(_MATHEMATICS.split(text))  # the odd ones are mathematics
+    return [(piece, True) if index % 2 else (piece.replace(r"\$", "$"), False) for index, piece in pieces]
+
+
+def replace_mathematics(text: str, mathematics: Callable[[str], str], words: Callable[[str], str] = str) -> str:
+    """Return the text with `mathematics` applied to what stands between a pair of $, and `words` to the rest."""
+    return "".join(mathematics(piece) if is_inside else words(piece) for piece, is_inside in split_mathematics(text))
+
+
+def quantity_text(quantity: str, words: Callable[[str], str] = str, with_alias: bool = False) -> str:
+    """Return the quantity's symbol between a pair of $. A name that has no symbol is passed through `words`."""
+    mathematics = symbol(quantity, with_alias)
+    return f"${mathematics}$" if mathematics else words(quantity)
+
+
 def symbol(quantity: str, with_alias: bool = False) -> str | None:
-    """LaTeX mathematics, or None for a name that is neither a quantity of ours nor a formula of them.
+    """Return a quantity, or a formula of quantities, as LaTeX mathematics. For any other name, return None.
 
     >>> symbol("C4/C2"), symbol("C1_1"), symbol("K2/K1^2")
     ('C_{4}/C_{2}', 'C_{1,1}', 'K_{2}/K_{1}^{2}')
@@ -35,16 +73,15 @@ def symbol(quantity: str, with_alias: bool = False) -> str | None:
         text = _mathematics(parse(quantity))
     except ExpressionError:
         return None
-    if with_alias and quantity in _ALSO_KNOWN_AS:
-        text += f" = {_ALSO_KNOWN_AS[quantity]}"
+    if with_alias and quantity in _ALIASES:
+        text += f" = {_ALIASES[quantity]}"
     return text
 
 
 def _mathematics(syntax: Syntax, needed: int = _SUM) -> str:
+    """Return the LaTeX of a formula, in brackets if it binds less tightly than `needed`."""
     text = _without_brackets(syntax)
-    if _BINDING.get(syntax.op, _ATOM) < needed:
-        return f"({text})"
-    return text
+    return f"({text})" if _BINDING.get(syntax.op, _ATOM) < needed else text
 
 
 def _without_brackets(syntax: Syntax) -> str:
@@ -70,7 +107,7 @@ def _without_brackets(syntax: Syntax) -> str:
 
 
 def _factor(syntax: Syntax) -> str:
-    """The first factor of a product, whose sign needs no brackets."""
+    """Return the LaTeX of the first factor of a product, whose sign needs no brackets."""
     return _mathematics(syntax, _SUM if syntax.op == "neg" else _PRODUCT)
 
 
@@ -78,40 +115,6 @@ def _name_symbol(name: str) -> str:
     cumulant = re.fullmatch(r"([CK])([0-9]+(?:_[0-9]+)*)", name)
     if cumulant:
         return f"{cumulant[1]}_{{{cumulant[2].replace('_', ',')}}}"
-    if name not in _SPECIAL:
+    if name not in _SYMBOLS:
         raise ExpressionError(f'"{name}" is no quantity.')
-    return _SPECIAL[name]
-
-
-def scan_number(label: str | None) -> tuple[str, float] | None:
-    """The name and value of a scan point that sets one number.
-
-    >>> scan_number("define.y_max=0.3")
-    ('y_max', 0.3)
-    """
-    match = re.fullmatch(r"([^=]+)=([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)", label or "")
-    return (match[1].removeprefix("define."), float(match[2])) if match else None
-
-
-class ClassRange(NamedTuple):
-    """The edges that a class's name states."""
-
-    low: float
-    high: float
-    in_percent: bool
-
-
-def class_range(name: str) -> ClassRange | None:
-    """None for a name that is no range.
-
-    >>> class_range("5%-10%")
-    ClassRange(low=5.0, high=10.0, in_percent=True)
-    """
-    match = _RANGE.fullmatch(name)
-    if not match:
-        return None
-    in_percent = bool(match[2] or match[4])
-    edges = [float(match[1]), float(match[3])]
-    if in_percent:  # in 0--5%, both hyphens are the dash
-        edges = [abs(edge) for edge in edges]
-    return ClassRange(min(edges), max(edges), in_percent)
+    return _SYMBOLS[name]

@@ -66,14 +66,13 @@ def _takes_json(path: Path) -> bool:
 
 def _figure(closure: Closure, metadata: Metadata) -> Any:
     """Return a matplotlib figure with two panels for each observable: its cumulants, and the pulls of all its rows."""
+    from effcorr.report.description import collision_parts, label_parts
     from effcorr.report.plots.figures import (
         COLOURS,
         MARKERS,
         category_ticks,
-        collision_parts,
         finish,
         heading,
-        label_parts,
         panels,
         plain,
         quantity_label,

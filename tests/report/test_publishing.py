@@ -15,7 +15,7 @@ import yaml
 import effcorr
 from effcorr import Result, Row
 from effcorr.maths.resampling import Resampling
-from effcorr.report.symbols import class_range
+from effcorr.report.description import range_in_name
 from effcorr.sums.running import EVENTS
 from effcorr.sums.statefile import read_state
 from tests.helpers import net_config, random_columns, save_config, write_columns, write_random
@@ -162,12 +162,12 @@ def test_hepdata_has_the_covariances_and_the_metadata(cli):
 
 @pytest.mark.parametrize("name", ["5-10%", "5-10 %", "5%-10%", "5 % - 10 %", "5\N{EN DASH}10%", "5--10%", "10-5%"])
 def test_class_names_that_are_ranges(name):
-    assert class_range(name) == (5, 10, True)
+    assert range_in_name(name) == (5, 10, True)
 
 
 def test_other_class_names():
-    assert class_range("-2--1") == (-2, -1, False)
-    assert [class_range(name) for name in ("all", "5%", "1-2-3", "0-5% central")] == [None] * 4
+    assert range_in_name("-2--1") == (-2, -1, False)
+    assert [range_in_name(name) for name in ("all", "5%", "1-2-3", "0-5% central")] == [None] * 4
 
 
 def test_latex_states_the_metadata(cli):

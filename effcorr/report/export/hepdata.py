@@ -1,4 +1,4 @@
-"""A HEPData submission: for each observable, a table with a column for each quantity, and its covariance."""
+"""Writes a HEPData submission: for each observable, a table of the quantities and tables of their covariances."""
 
 import io
 import re
@@ -10,13 +10,13 @@ from typing import Any
 import yaml
 
 from effcorr.config.schema.analysis_keys import Metadata
-from effcorr.report.description import data_sentence, further_corrections, holds_derived, metadata_of
+from effcorr.report.description import Description, scan_axis
 from effcorr.report.result import Result, Row
-from effcorr.report.symbols import class_range, scan_number, symbol
+from effcorr.report.symbols import NPART, quantity_text, short_scan_name
 
-#: the files that one result has and the next may lack
+#: An earlier export may have left such files in the folder, which the next one does not replace.
 COVARIANCE_FILE = re.compile(r"table_[0-9]+_(scan_)?covariance\.yaml")
-#: in bytes
+#: HEPData's limit, in bytes.
 LARGEST_FILE = 10 << 20
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -33,25 +33,27 @@ class _Table:
 
 
 def submission_files(result: Result) -> dict[str, bytes]:
-    """The content of each file, by name."""
-    metadata = metadata_of(result)
-    comment = f"Efficiency-corrected cumulants, computed with effcorr.{data_sentence(metadata)}"
+    """Return the content of each file of the submission, by its name."""
+    about = Description(result)
+    comment = f"Efficiency-corrected cumulants, computed with effcorr.{about.data_sentence()}"
     if result.partial:
         comment += " From a partial sample."
     documents: list[dict[str, Any]] = [{"comment": comment}]
     files = {}
-    for table in _tables(result, metadata):
-        name = table.name.lower().replace(" ", "_") + ".yaml"
-        content = {"independent_variables": table.independent, "dependent_variables": table.dependent}
-        files[name] = yaml.dump(content, Dumper=_DUMPER, sort_keys=False).encode()
-        documents.append(
-            {"name": table.name, "description": table.description, "keywords": _keywords(metadata), "data_file": name}
-        )
+    for number, observable in enumerate(dict.fromkeys(row.observable for row in result.rows), 1):
+        for table in _tables(about, observable, f"Table {number}"):
+            for column in table.dependent:
+                column["qualifiers"] = _qualifiers(observable, about.metadata)
+            file = table.name.lower().replace(" ", "_") + ".yaml"
+            content = {"independent_variables": table.independent, "dependent_variables": table.dependent}
+            files[file] = yaml.dump(content, Dumper=_DUMPER, sort_keys=False).encode()
+            entry = {"name": table.name, "description": table.description}
+            documents.append({**entry, "keywords": _keywords(about.metadata), "data_file": file})
     return {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False).encode(), **files}
 
 
 def zipped(files: dict[str, bytes]) -> bytes:
-    """A zip archive that depends on nothing but the files' names and content."""
+    """Return a zip archive of the files, whose bytes depend only on their names and content."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in files.items():
@@ -59,28 +61,20 @@ def zipped(files: dict[str, bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def _tables(result: Result, metadata: Metadata) -> Iterator[_Table]:
-    for number, observable in enumerate(dict.fromkeys(row.observable for row in result.rows), 1):
-        name = f"Table {number}"
-        shown = metadata.observables.get(observable, observable)
-        description = f"Efficiency-corrected cumulants of {shown}, and their ratios."
-        if holds_derived(result, observable):
-            description = "Quantities derived from efficiency-corrected cumulants."
-        description += further_corrections(result) + data_sentence(metadata)
-        tables = [_Table(name, description, *_value_columns(result.select(observable=observable), metadata))]
-        for between, title, what in (("quantity", "", "quantities"), ("scan", " scan", "scan points")):
-            blocks = [
-                block
-                for block in result.covariance
-                if block["observable"] == observable and block["between"] == between and len(block["names"]) > 1
-            ]
-            if blocks:
-                description = f"Statistical covariance between the {what} of {name}."
-                tables.append(_Table(f"{name}{title} covariance", description, *_covariance_columns(blocks, between)))
-        for table in tables:
-            for column in table.dependent:
-                column["qualifiers"] = _qualifiers(shown, metadata)
-        yield from tables
+def _tables(about: Description, observable: str, name: str) -> Iterator[_Table]:
+    """Yield an observable's table of values, and then its tables of covariances."""
+    shown = about.metadata.observables.get(observable, observable)
+    caption = f"Efficiency-corrected cumulants of {shown}, and their ratios."
+    if about.is_derived(observable):
+        caption = "Quantities derived from efficiency-corrected cumulants."
+    caption += about.corrections_sentence() + about.data_sentence()
+    yield _Table(name, caption, *_value_columns(about, observable))
+    matrices = [block for block in about.result.covariance if block["observable"] == observable]
+    for between, title, entries in (("quantity", name, "quantities"), ("scan", f"{name} scan", "scan points")):
+        blocks = [block for block in matrices if block["between"] == between and len(block["names"]) > 1]
+        if blocks:
+            caption = f"Statistical covariance between the {entries} of {name}."
+            yield _Table(f"{title} covariance", caption, *_covariance_columns(about, blocks, between))
 
 
 def _keywords(metadata: Metadata) -> list[dict[str, Any]]:
@@ -91,7 +85,8 @@ def _keywords(metadata: Metadata) -> list[dict[str, Any]]:
 
 
 def _qualifiers(observable: str, metadata: Metadata) -> list[dict[str, Any]]:
-    qualifiers: list[dict[str, Any]] = [{"name": "Observable", "value": observable}]
+    shown = metadata.observables.get(observable, observable)
+    qualifiers: list[dict[str, Any]] = [{"name": "Observable", "value": shown}]
     if metadata.system:
         qualifiers.append({"name": "System", "value": metadata.system})
     if metadata.energy:
@@ -99,76 +94,65 @@ def _qualifiers(observable: str, metadata: Metadata) -> list[dict[str, Any]]:
     return qualifiers
 
 
-def _value_columns(rows: list[Row], metadata: Metadata) -> tuple[list[_Column], list[_Column]]:
-    places = list(dict.fromkeys((row.centrality, row.scan) for row in rows))
-    by_place = {(row.quantity, row.centrality, row.scan): row for row in rows}
-    independent = [_centrality([name for name, _ in places]), *_scan([scan for _, scan in places])]
-    if metadata.npart:
-        npart = [metadata.npart.get(name, "-") for name, _ in places]
-        independent.append(_column(r"$\langle N_{\mathrm{part}}\rangle$", npart))
-    dependent = [
-        {
-            "header": {"name": _quantity_name(quantity)},
-            "values": [_value(by_place.get((quantity, *place))) for place in places],
-        }
-        for quantity in dict.fromkeys(row.quantity for row in rows)
-    ]
+def _value_columns(about: Description, observable: str) -> tuple[list[_Column], list[_Column]]:
+    """Return the independent and dependent columns of a table with a line for each class and scan point."""
+    rows = about.result.select(observable=observable)
+    points = list(dict.fromkeys((row.centrality, row.scan) for row in rows))
+    row_at = {(row.quantity, row.centrality, row.scan): row for row in rows}
+    independent = _point_columns(about, points)
+    if about.metadata.npart:
+        independent.append(_column(NPART, [about.metadata.npart.get(name) for name, _ in points]))
+    dependent = []
+    for quantity in dict.fromkeys(row.quantity for row in rows):
+        values = [_value(row_at.get((quantity, *point))) for point in points]
+        dependent.append({"header": {"name": quantity_text(quantity)}, "values": values})
     return independent, dependent
 
 
-def _covariance_columns(blocks: list[dict[str, Any]], between: str) -> tuple[list[_Column], list[_Column]]:
-    """The matrices, one below the other."""
-    places, lines = [], []
+def _covariance_columns(
+    about: Description, blocks: list[dict[str, Any]], between: str
+) -> tuple[list[_Column], list[_Column]]:
+    """Return the independent and dependent columns of a table that has the matrices one below the other."""
+    keys, lines = [], []
     for block in blocks:
         for name, numbers in zip(block["names"], block["matrix"], strict=True):
-            places.append(block | {between: name})
+            keys.append(block | {between: name})
             lines.append(dict(zip(block["names"], numbers, strict=True)))
-    independent = [
-        _centrality([place["centrality"] for place in places]),
-        *_scan([place["scan"] for place in places]),
-        _column("Quantity", [_quantity_name(place["quantity"]) for place in places]),
-    ]
+    independent = _point_columns(about, [(key["centrality"], key["scan"]) for key in keys])
+    independent.append(_column("Quantity", [quantity_text(key["quantity"]) for key in keys]))
     dependent = []
-    for name in dict.fromkeys(place[between] for place in places):
-        shown = _quantity_name(name) if between == "quantity" else name.replace("define.", "")
-        numbers = [line.get(name) for line in lines]
-        dependent.append(_column(f"Covariance with {shown}", ["-" if each is None else each for each in numbers]))
+    for name in dict.fromkeys(key[between] for key in keys):
+        shown = quantity_text(name) if between == "quantity" else short_scan_name(name)
+        dependent.append(_column(f"Covariance with {shown}", [line.get(name) for line in lines]))
     return independent, dependent
 
 
 def _column(name: str, values: list[Any]) -> _Column:
-    return {"header": {"name": name}, "values": [{"value": value} for value in values]}
+    return {"header": {"name": name}, "values": [{"value": "-" if value is None else value} for value in values]}
 
 
-def _quantity_name(quantity: str) -> str:
-    mathematics = symbol(quantity)
-    return f"${mathematics}$" if mathematics else quantity
+def _point_columns(about: Description, points: list[tuple[str, str | None]]) -> list[_Column]:
+    """Return the column of the classes of these (class, scan point), and that of the scan if there is one."""
+    columns = [_centrality_column(about, [name for name, _ in points])]
+    scans = [scan or "" for _, scan in points]
+    if axis := scan_axis(scans, about.scan_values):
+        columns.append(_column(axis.title, [axis.x[scan] for scan in scans]))
+    elif any(scans):
+        columns.append(_column("Scan point", scans))
+    return columns
 
 
-def _scan(labels: list[str | None]) -> list[_Column]:
-    """One column, or none without a scan."""
-    if not any(labels):
-        return []
-    numbers = list(filter(None, map(scan_number, labels)))
-    if len(numbers) < len(labels):
-        return [_column("Scan point", labels)]
-    return [_column(numbers[0][0], [value for _, value in numbers])]
-
-
-def _centrality(names: list[str]) -> _Column:
-    """HEPData wants a range as two numbers, and refuses one that is written as text."""
-    ranges = list(map(class_range, names))
-    found = list(filter(None, ranges))
-    percent = bool(found) and all(edges.in_percent for edges in found)
+def _centrality_column(about: Description, names: list[str]) -> _Column:
+    """Return the column of these classes. HEPData wants a range as two numbers, and refuses one written as text."""
+    ranges = [about.class_range(name) for name in names]
+    in_percent = any(ranges) and all(edges.in_percent for edges in ranges if edges)
     values: list[dict[str, Any]] = []
     for name, edges in zip(names, ranges, strict=True):
-        if edges and edges.in_percent == percent:
+        if edges and edges.in_percent == in_percent:
             values.append({"low": edges.low, "high": edges.high})
         else:
             values.append({"value": name})
-    header = {"name": "Centrality"}
-    if percent:
-        header["units"] = "%"
+    header = {"name": "Centrality", "units": "%"} if in_percent else {"name": "Centrality"}
     return {"header": header, "values": values}
 
 
@@ -177,9 +161,6 @@ def _value(row: Row | None) -> dict[str, Any]:
         return {"value": "-"}
     if not row.stat and not row.sys:  # HEPData refuses errors that are all 0
         return {"value": row.value}
-    errors = [
-        {"symerror": error, "label": label}
-        for label, error in (("stat", row.stat), ("sys", row.sys))
-        if error is not None
-    ]
+    sizes = {"stat": row.stat, "sys": row.sys}
+    errors = [{"symerror": size, "label": label} for label, size in sizes.items() if size is not None]
     return {"value": row.value, "errors": errors}

@@ -1,19 +1,12 @@
-"""LaTeX tables that compile with plain pdflatex, whatever characters the names hold."""
+"""Writes LaTeX tables that compile with plain pdflatex, whatever characters the names hold."""
 
 import itertools
 import re
 import unicodedata
 
-from effcorr.config.schema.analysis_keys import Metadata
-from effcorr.report.description import (
-    data_sentence,
-    further_corrections,
-    holds_derived,
-    metadata_of,
-    replace_mathematics,
-)
-from effcorr.report.result import Result, Row
-from effcorr.report.symbols import symbol
+from effcorr.report.description import Description
+from effcorr.report.result import Result
+from effcorr.report.symbols import NPART, quantity_text, replace_mathematics, short_scan_name
 from effcorr.report.terminal.tables import rounded_value
 
 _SPECIAL = {character: rf"\{character}" for character in "&%#_{}"}
@@ -36,15 +29,15 @@ _GREEK = re.compile(  # the letters that LaTeX has a command for
 
 
 def escaped(text: str) -> str:
-    r"""A character that LaTeX has no command for is shown by its code.
+    r"""Return plain text as LaTeX. A character that LaTeX has no command for is shown by its code.
 
     >>> print(escaped("0-5% Λ_é 中"))
     0-5\% $\Lambda$\_\'{e} [U+4E2D]
     """
-    return "".join(map(_character, unicodedata.normalize("NFC", text)))
+    return "".join(map(_escaped_character, unicodedata.normalize("NFC", text)))
 
 
-def _character(character: str) -> str:
+def _escaped_character(character: str) -> str:
     if character in _SPECIAL or " " <= character <= "~":
         return _SPECIAL.get(character, character)
     base, *marks = list(unicodedata.normalize("NFD", character))
@@ -61,71 +54,71 @@ def _character(character: str) -> str:
 
 
 def latex_tables(result: Result, fragment: bool = False) -> str:
-    """One longtable for each observable."""
-    observables = dict.fromkeys(row.observable for row in result.rows)
-    metadata = metadata_of(result)
-    body = "\n".join(
-        _table(_caption(result, name, metadata), result.select(observable=name), metadata.npart) for name in observables
-    )
+    """Return a document with one longtable for each observable, or with `fragment` the tables alone."""
+    about = Description(result)
+    body = "\n".join(_table(about, name) for name in dict.fromkeys(row.observable for row in result.rows))
     if fragment:
         return f"% needs \\usepackage{{longtable}}\n{body}"
     return f"\\documentclass{{article}}\n\\usepackage{{longtable}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
 
 
 def _number(text: str) -> str:
+    """Return a number that was written as 1.5e-07, or as a dash, in LaTeX."""
     if text == "-":
         return "--"
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) + "$"
 
 
 def _with_mathematics(text: str) -> str:
-    """For the texts of `metadata`, in which $...$ is the user's own LaTeX."""
-    return replace_mathematics(text, lambda inner: f"${''.join(map(_in_mathematics, _TOKEN.findall(inner)))}$", escaped)
+    """Return a text of the metadata as LaTeX. What stands between a pair of $ is LaTeX already."""
+    return replace_mathematics(text, lambda mathematics: f"${_TOKEN.sub(_safe_token, mathematics)}$", escaped)
 
 
-def _in_mathematics(token: str) -> str:
+def _safe_token(match: re.Match[str]) -> str:
+    """Return a character or command of the user's mathematics, boxed and escaped if it would break the table."""
+    token = match[0]
     if token in ("%", "#", "&") or not token.isascii():
         return rf"\mbox{{{escaped(token)}}}"
     return token
 
 
-def _caption(result: Result, observable: str, metadata: Metadata) -> str:
+def _caption(about: Description, observable: str) -> str:
     shown = escaped(observable)
-    if observable in metadata.observables:
-        shown = _with_mathematics(metadata.observables[observable])
+    if observable in about.metadata.observables:
+        shown = _with_mathematics(about.metadata.observables[observable])
     caption = f"Efficiency-corrected cumulants of {shown}"
-    if holds_derived(result, observable):
+    if about.is_derived(observable):
         caption = "Quantities derived from efficiency-corrected cumulants"
-    if result.partial:
+    if about.result.partial:
         caption += ", from a partial sample"
-    return f"{caption}.{further_corrections(result)}{_with_mathematics(data_sentence(metadata))}"
+    return f"{caption}.{about.corrections_sentence()}{_with_mathematics(about.data_sentence())}"
 
 
-def _table(caption: str, rows: list[Row], npart: dict[str, float]) -> str:
+def _table(about: Description, observable: str) -> str:
+    rows, npart = about.result.select(observable=observable), about.metadata.npart
     has_scan = any(row.scan for row in rows)
     has_sys = any(row.sys is not None for row in rows)
     name_columns = ["Centrality", "Scan point", "Quantity"] if has_scan else ["Centrality", "Quantity"]
     if npart:
-        name_columns.insert(1, r"$\langle N_{\mathrm{part}}\rangle$")
+        name_columns.insert(1, NPART)
     number_columns = ["Value", "Stat.", "Sys."] if has_sys else ["Value", "Stat."]
     header = name_columns + number_columns
     alignment = "l" * len(name_columns) + "r" * len(number_columns)
     lines = [
         rf"\begin{{longtable}}{{{alignment}}}",
-        rf"\caption{{{caption}}} \\",
+        rf"\caption{{{_caption(about, observable)}}} \\",
         rf"\hline {' & '.join(header)} \\ \hline \endfirsthead",
         rf"\hline {' & '.join(header)} \\ \hline \endhead",
     ]
     for (centrality, scan), group in itertools.groupby(rows, lambda row: (row.centrality, row.scan)):
         # The braces keep a leading [ or * from being read as an argument of the line break before it.
         texts = [centrality, scan or ""] if has_scan else [centrality]
-        place = [f"{{{escaped(text.replace('define.', ''))}}}" for text in texts]
+        first_cells = [f"{{{escaped(short_scan_name(text))}}}" for text in texts]
         if npart:
-            place.insert(1, _number(f"{npart[centrality]:.15g}" if centrality in npart else "-"))
+            first_cells.insert(1, _number(f"{npart[centrality]:.15g}" if centrality in npart else "-"))
         for row in group:
-            name = f"${symbol(row.quantity)}$" if symbol(row.quantity) else escaped(row.quantity)
             numbers = map(_number, rounded_value(row, has_sys))
-            lines.append(" & ".join([*place, name, *numbers]) + r" \\")
-            place = [""] * len(place)
+            lines.append(" & ".join([*first_cells, quantity_text(row.quantity, escaped), *numbers]) + r" \\")
+            first_cells = [""] * len(first_cells)  # only the first line of a group names its class and scan point
         lines.append(r"\hline")
     return "\n".join([*lines, r"\end{longtable}", ""])

@@ -1,9 +1,8 @@
-"""A result as graphs for ROOT: their names, titles and points."""
+"""Writes the nominal rows as a ROOT file of graphs: against the scan if there is one, and else against the classes."""
 
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,144 +11,150 @@ import uproot
 
 from effcorr.errors import OutputError, reason
 from effcorr.files.output.guard import MARK, mark_as_result
-from effcorr.report.description import data_lines, metadata_of, replace_mathematics
+from effcorr.report.description import Description, NumberAxis, scan_axis
 from effcorr.report.result import Result, Row
-from effcorr.report.symbols import class_range, scan_number, symbol
+from effcorr.report.symbols import replace_mathematics, symbol
 
+_NOTES = "notes"
+_AUTOMATIC_LIMIT = -1111  # uproot's limits of the y axis would cut off the error bars
+_FULL_CIRCLE = 20
 _OPERATORS = {"/": "_over_", "**": "_pow_", "^": "_pow_", "*": "_times_", "+": "_plus_", "-": "_minus_"}
-# TLatex spells these otherwise, or lacks them. Any other command only has # in place of its backslash.
+# TLatex spells these commands differently, or lacks them. Any other only has # instead of its backslash.
 _TLATEX = {"langle": "#LT", "rangle": "#GT", "le": "#leq", "ge": "#geq", "ln": "ln", "exp": "exp"}
 _TLATEX |= {"cdot": "#upoint", "rm": "", ",": " ", ";": " ", " ": " ", "%": "%"}
 
 
-@dataclass(frozen=True)
-class XAxis:
-    """The title is TLatex."""
+class Model_TGraphErrors_v3(uproot.models.TGraph.Model_TGraphErrors_v3):  # type: ignore[misc]
+    """A TGraphErrors that uproot can write. uproot takes the ROOT class from this name, so it must stay."""
 
-    title: str
-    #: the x of each class or scan point
-    places: dict[str, float]
-
-
-@dataclass(frozen=True)
-class Graph:
-    """The titles are TLatex."""
-
-    path: str
-    title: str
-    y_title: str
-    x: list[float]
-    y: list[float]
-    #: None if no point has one
-    errors: list[float] | None
+    def serialize(self, name: str | None = None) -> bytes:
+        """Return the bytes of the TGraph, and then those of the errors of x and of y."""
+        content: bytes = self.bases[0].serialize(name)
+        for member in self.member_names:
+            content += b"\x01" + np.array(self.members[member], ">f8").tobytes()  # 1 says that the array is there
+        header: bytes = uproot.serialization.numbytes_version(len(content), self.class_version)
+        return header + content
 
 
-class Graphs:
-    """The nominal rows against the scan if there is one, and against the classes otherwise."""
-
-    def __init__(self, result: Result, reserved: Sequence[str]) -> None:
-        """No folder gets one of the `reserved` names."""
-        self._result = result
-        self._metadata = metadata_of(result)
-        rows = result.select(variation="nominal")
-        self._has_scan = any(row.scan for row in rows)
-        places = list(dict.fromkeys(map(self._place, rows)))
-        self.axis = _scan_axis(places) if self._has_scan else self._class_axis(places)
-        #: the points that a graph cannot hold, in words
-        self.left_out: list[str] = []
-        self.graphs: list[Graph] = []
-        folders = _distinct_names((row.observable for row in rows), reserved)
-        classes = _distinct_names(row.centrality for row in rows)
-        quantities = _distinct_names((row.quantity for row in rows), is_formula=True)
-        series: dict[str, list[Row]] = {}
-        for row in rows:
-            folder = folders[row.observable]
-            if self._has_scan:
-                folder += f"/{classes[row.centrality]}"
-            series.setdefault(f"{folder}/{quantities[row.quantity]}", []).append(row)
-        for path, members in series.items():
-            self.graphs += self._graphs(path, members)
-
-    def _place(self, row: Row) -> str:
-        return row.scan or row.centrality
-
-    def _class_axis(self, names: list[str]) -> XAxis:
-        """The first kind of x that all classes have."""
-        ranges = {name: class_range(name) for name in names}
-        middles = {name: (edges.low + edges.high) / 2 for name, edges in ranges.items() if edges and edges.in_percent}
-        nominal = [entry for entry in self._result.classes if entry["variation"] == "nominal"]
-        means = {entry["name"]: entry["mean"] for entry in nominal if entry["mean"] is not None}
-        sources = {entry["name"]: entry["sources"] for entry in nominal if entry.get("sources") is not None}
-        variable = (self._result.config.get("centrality") or {}).get("by")
-        candidates = [
-            ("#LTN_{part}#GT", self._metadata.npart or sources),
-            ("Centrality (%)", middles),
-            (f"Mean {variable}", means),
-        ]
-        with_values = {row.centrality for row in self._result.select(variation="nominal") if row.value is not None}
-        for title, places in candidates:
-            if places and with_values <= set(places):
-                return XAxis(title, {name: places[name] for name in names if name in places})
-        return _numbered("Centrality class", names)
-
-    def _graphs(self, path: str, rows: list[Row]) -> Iterator[Graph]:
-        valued = [row for row in rows if row.value is not None]
-        self.left_out += [f"{path}: {self._place(row)} has no value" for row in rows if row.value is None]
-        valued.sort(key=lambda row: self.axis.places[self._place(row)])
-        if not valued:
-            return
-        yield self._graph(path, valued, "stat")
-        if any(row.sys is not None for row in valued):
-            yield self._graph(f"{path}_sys", valued, "sys")
-
-    def _graph(self, path: str, rows: list[Row], kind: str) -> Graph:
-        """An error of 0 must not stand in for one that is unknown."""
-        errors = None
-        if any(getattr(row, kind) is not None for row in rows):
-            lacking = [row for row in rows if getattr(row, kind) is None]
-            self.left_out += [f"{path}: {self._place(row)} has no {kind} error" for row in lacking]
-            rows = [row for row in rows if row not in lacking]
-            errors = [getattr(row, kind) for row in rows]
-        quantity = rows[0].quantity
-        mathematics = symbol(quantity)
-        return Graph(
-            path=path,
-            title=self._title(rows[0]),
-            y_title=_tlatex(mathematics) if mathematics else quantity,
-            x=[self.axis.places[self._place(row)] for row in rows],
-            y=[row.value for row in rows if row.value is not None],
-            errors=errors,
-        )
-
-    def _title(self, row: Row) -> str:
-        parts = [self._metadata.observables.get(row.observable, row.observable)]
-        if self._has_scan and row.centrality != "all":
-            parts.append(row.centrality)
-        parts += data_lines(self._metadata)
-        if self._result.partial:
-            parts.append("partial sample")
-        return ", ".join(replace_mathematics(part, _tlatex, str) for part in parts)
+def graph_file_bytes(result: Result) -> bytes:
+    """Return the content of the ROOT file, with the mark by which effcorr knows that it may replace it."""
+    objects = _file_objects(Description(result))
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "result.root")
+            with path.open("w+b") as file, uproot.recreate(file) as output:
+                output.update(objects)
+            mark_as_result(path)
+            return path.read_bytes()
+    except OSError as error:
+        raise OutputError(f"cannot put the ROOT file together in a temporary folder: {reason(error)}.") from error
 
 
-def _scan_axis(labels: list[str]) -> XAxis:
-    numbers = list(filter(None, map(scan_number, labels)))
-    if len(numbers) < len(labels):
-        return _numbered("Scan point", labels)
-    return XAxis(numbers[0][0], {label: value for label, (_, value) in zip(labels, numbers, strict=True)})
+def _file_objects(about: Description) -> dict[str, Any]:
+    """Return the graphs and the text of the notes, by their paths in the file."""
+    nominal = about.result.select(variation="nominal")
+    axis = _x_axis(about, nominal)
+    objects = {}
+    notes = [f"x = {x:.15g}: {name}" for name, x in axis.x.items()]
+    for path, rows in _rows_by_path(nominal).items():
+        notes += [f"left out of {path}: {_point_name(row)} has no value" for row in rows if row.value is None]
+        defined = sorted((row for row in rows if row.value is not None), key=lambda row: axis.x[_point_name(row)])
+        for error, name in (("stat", path), ("sys", f"{path}_sys")):
+            with_error = [row for row in defined if getattr(row, error) is not None]
+            if with_error:
+                # A point without an error is left out, since an error of 0 would be a wrong number.
+                lacking = [row for row in defined if getattr(row, error) is None]
+                notes += [f"left out of {name}: {_point_name(row)} has no {error} error" for row in lacking]
+                objects[name] = _graph_with_errors(about, axis, with_error, error)
+            elif defined and error == "stat":
+                objects[name] = _graph(about, axis, defined)
+    notes += [f"warning: {warning}" for warning in about.result.warnings]
+    return objects | {_NOTES: _encodable("\n".join(notes))}
 
 
-def _numbered(title: str, names: list[str]) -> XAxis:
-    return XAxis(f"{title} number", {name: float(number) for number, name in enumerate(names, 1)})
+def _point_name(row: Row) -> str:
+    return row.scan or row.centrality
+
+
+def _x_axis(about: Description, rows: list[Row]) -> NumberAxis:
+    """Return the first kind of x that all points have, with a title in TLatex."""
+    names = list(dict.fromkeys(map(_point_name, rows)))
+    numbered = {name: float(number) for number, name in enumerate(names, 1)}
+    if any(row.scan for row in rows):
+        return scan_axis(names, about.scan_values) or NumberAxis("Scan point number", numbered)
+    ranges = {name: about.class_range(name) for name in names}
+    middles = {name: (edges.low + edges.high) / 2 for name, edges in ranges.items() if edges and edges.in_percent}
+    means = {entry["name"]: entry["mean"] for entry in about.result.classes if entry["variation"] == "nominal"}
+    variable = (about.result.config.get("centrality") or {}).get("by")
+    candidates: dict[str, Mapping[str, float | None]] = {
+        "#LTN_{part}#GT": about.participants(),
+        "Centrality (%)": middles,
+        f"Mean {variable}": means,
+    }
+    needed = {row.centrality for row in rows if row.value is not None}
+    for title, values in candidates.items():
+        known = {name: x for name, x in values.items() if x is not None}
+        if known and needed <= set(known):
+            return NumberAxis(title, {name: known[name] for name in names if name in known})
+    return NumberAxis("Centrality class number", numbered)
+
+
+def _rows_by_path(rows: list[Row]) -> dict[str, list[Row]]:
+    """Return the rows of each graph by its path: observable/quantity, or with a scan observable/class/quantity."""
+    observables = _root_names((row.observable for row in rows), reserved=(MARK, _NOTES))
+    classes = _root_names(row.centrality for row in rows)
+    quantities = _root_names((row.quantity for row in rows), is_formula=True)
+    graphs: dict[str, list[Row]] = {}
+    for row in rows:
+        folder = observables[row.observable]
+        if row.scan:
+            folder += f"/{classes[row.centrality]}"
+        graphs.setdefault(f"{folder}/{quantities[row.quantity]}", []).append(row)
+    return graphs
+
+
+def _graph(about: Description, axis: NumberAxis, rows: list[Row]) -> Any:
+    """Return a TGraph of the rows' values."""
+    x = np.array([axis.x[_point_name(row)] for row in rows], float)
+    y = np.array([row.value for row in rows], float)
+    mathematics = symbol(rows[0].quantity)
+    titles = {
+        "title": _title(about, rows[0]),
+        "xAxisLabel": axis.title,
+        "yAxisLabel": _tlatex(mathematics) if mathematics else rows[0].quantity,
+    }
+    titles = {key: _encodable(text.replace(";", ",")) for key, text in titles.items()}  # ROOT splits a title at ;
+    limits = {"minY": _AUTOMATIC_LIMIT, "maxY": _AUTOMATIC_LIMIT}
+    return uproot.as_TGraph({"x": x, "y": y}, **titles, **limits, markerStyle=_FULL_CIRCLE)
+
+
+def _graph_with_errors(about: Description, axis: NumberAxis, rows: list[Row], error: str) -> Any:
+    """Return a TGraphErrors whose errors in y are the rows' field `error`."""
+    graph = Model_TGraphErrors_v3.empty()
+    graph.bases.append(_graph(about, axis, rows))
+    graph.members.update(fEX=np.zeros(len(rows)), fEY=np.array([getattr(row, error) for row in rows]))
+    return graph
+
+
+def _title(about: Description, row: Row) -> str:
+    parts = [about.metadata.observables.get(row.observable, row.observable)]
+    if row.scan and row.centrality != "all":
+        parts.append(row.centrality)
+    parts += about.data_parts()
+    if about.result.partial:
+        parts.append("partial sample")
+    return ", ".join(replace_mathematics(part, _tlatex) for part in parts)
 
 
 def _tlatex(mathematics: str) -> str:
-    upright = re.sub(r"\\(?:mathrm|text)\{([^{}]*)\}", r"\1", mathematics)
-    braced = re.sub(r"([_^])(\\[A-Za-z]+|[^{\\])", r"\1{\2}", upright)
+    """Return LaTeX mathematics in ROOT's TLatex, which has no upright font and needs braces after _ and ^."""
+    without_fonts = re.sub(r"\\(?:mathrm|text)\{([^{}]*)\}", r"\1", mathematics)
+    braced = re.sub(r"([_^])(\\[A-Za-z]+|[^{\\])", r"\1{\2}", without_fonts)
     return re.sub(r"\\([A-Za-z]+|.)", lambda command: _TLATEX.get(command[1], f"#{command[1]}"), braced)
 
 
-def _distinct_names(texts: Iterable[str], reserved: Sequence[str] = (), is_formula: bool = False) -> dict[str, str]:
-    """For each text, a name of letters, digits and _. It stays distinct when _sys is added to any of them."""
+def _root_names(texts: Iterable[str], reserved: Sequence[str] = (), is_formula: bool = False) -> dict[str, str]:
+    """Return a name of letters, digits and _ for each text. The names stay distinct when _sys is added to any."""
     names = {}
     taken = set(reserved)
     for text in dict.fromkeys(texts):
@@ -165,66 +170,6 @@ def _distinct_names(texts: Iterable[str], reserved: Sequence[str] = (), is_formu
         taken |= {name, f"{name}_sys"}
         names[text] = name
     return names
-
-
-_NOTES = "notes"
-_AUTOMATIC_LIMIT = -1111  # uproot's own limits of the y axis would cut off the error bars
-_FULL_CIRCLE = 20
-
-
-class Model_TGraphErrors_v3(uproot.models.TGraph.Model_TGraphErrors_v3):  # type: ignore[misc]
-    """uproot describes this class to ROOT, but cannot write its members. It takes the ROOT class from this name."""
-
-    def serialize(self, name: str | None = None) -> bytes:
-        """The TGraph, and then the errors of x and of y, each after a byte that says that the array is there."""
-        content: bytes = self.bases[0].serialize(name)
-        for member in self.member_names:
-            content += b"\x01" + np.array(self.members[member], ">f8").tobytes()
-        header: bytes = uproot.serialization.numbytes_version(len(content), self.class_version)
-        return header + content
-
-
-def graph_file_bytes(result: Result) -> bytes:
-    """The content of the file, which is marked as effcorr's own."""
-    graphs = Graphs(result, reserved=(MARK, _NOTES))
-    objects = {graph.path: _tgraph(graph, graphs.axis.title) for graph in graphs.graphs}
-    objects[_NOTES] = _notes(result, graphs)
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "result.root")
-            with path.open("w+b") as file, uproot.recreate(file) as output:
-                output.update(objects)
-            mark_as_result(path)
-            return path.read_bytes()
-    except OSError as error:
-        raise OutputError(f"cannot put the ROOT file together in a temporary folder: {reason(error)}.") from error
-
-
-def _tgraph(graph: Graph, x_title: str) -> Any:
-    columns = {"x": np.array(graph.x, float), "y": np.array(graph.y, float)}
-    title, x_label, y_label = (text.replace(";", ",") for text in (graph.title, x_title, graph.y_title))
-    points = uproot.as_TGraph(
-        columns,
-        title=_encodable(title),
-        xAxisLabel=_encodable(x_label),
-        yAxisLabel=_encodable(y_label),
-        minY=_AUTOMATIC_LIMIT,
-        maxY=_AUTOMATIC_LIMIT,
-        markerStyle=_FULL_CIRCLE,
-    )
-    if graph.errors is None:
-        return points
-    with_errors = Model_TGraphErrors_v3.empty()
-    with_errors.bases.append(points)
-    with_errors.members.update(fEX=np.zeros(len(graph.errors)), fEY=np.array(graph.errors))
-    return with_errors
-
-
-def _notes(result: Result, graphs: Graphs) -> str:
-    lines = [f"x = {x:.15g}: {name}" for name, x in graphs.axis.places.items()]
-    lines += [f"left out of {point}" for point in graphs.left_out]
-    lines += [f"warning: {warning}" for warning in result.warnings]
-    return _encodable("\n".join(lines))
 
 
 def _encodable(text: str) -> str:

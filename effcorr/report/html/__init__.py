@@ -1,4 +1,4 @@
-"""A result as one page for review. It needs the "plot" extra."""
+"""Writes a result as one HTML page for review. This needs the "plot" extra."""
 
 from effcorr.errors import import_extra
 

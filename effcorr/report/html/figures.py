@@ -1,174 +1,131 @@
-"""Chooses the figures of a report, and draws them."""
+"""Chooses and draws the pictures in a report: its figures, and the $...$ of the metadata.
+
+Each is an SVG image in a data: URL. As an image, an SVG file can neither run scripts nor load anything.
+"""
 
 import base64
 import functools
 import itertools
-import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
 
 from markupsafe import Markup
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
 
 from effcorr.errors import ConfigError
+from effcorr.report.plots.figures import rendered
+from effcorr.report.plots.results import systematics_figure, values_figure
+from effcorr.report.plots.view import Against, choose_view
 from effcorr.report.result import Result
+from effcorr.report.symbols import class_title, joined, split_mathematics
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_FONT_POINTS = 40.0
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A drawn figure."""
-
-    caption: str
-    #: a data: URL. As an image, an SVG file can neither run scripts nor load anything.
-    address: Markup
-
-
-@dataclass
-class Gallery:
-    """The figures of a report."""
-
-    values: list[Picture] = field(default_factory=list)
-    breakdowns: list[Picture] = field(default_factory=list)
-    #: about figures that are not there
-    notes: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Subject:
-    observable: str
-    against: Literal["centrality", "scan"]
-    #: the one class of a figure against the scan, or the one scan point of a figure against centrality
-    classes: tuple[str, ...] = ()
-    points: tuple[str, ...] = ()
-    is_breakdown: bool = False
-
-    @property
-    def caption(self) -> str:
-        parts = [self.observable, *(f"centrality {name}" for name in self.classes if name != "all"), *self.points]
-        if self.is_breakdown:
-            parts.append("systematic errors by source")
-        return ", ".join(parts)
-
-
-def draw_gallery(result: Result, most: int) -> Gallery:
-    """At most `most` figures. Every observable gets its first before any gets its second."""
-    observables = dict.fromkeys(row.observable for row in result.nominal().rows)
-    queues = [_subjects(result, observable) for observable in observables]
-    subjects = [subject for turn in itertools.zip_longest(*queues) for subject in turn if subject]
-    chosen = set(subjects[:most])
-    gallery = Gallery()
-    for subject in filter(chosen.__contains__, itertools.chain(*queues)):
-        try:
-            picture = _picture(result, subject)
-        except ConfigError as error:
-            gallery.notes.append(f'the figure "{subject.caption}" could not be drawn: {error}')
-            continue
-        if subject.is_breakdown:
-            gallery.breakdowns.append(picture)
-        else:
-            gallery.values.append(picture)
-    if len(subjects) > most:
-        gallery.notes.append(
-            f"the report has {most} of {len(subjects)} figures, and all of the tables. "
-            f"--figures {len(subjects)} draws every figure."
-        )
-    return gallery
-
-
-def svg_address(draw: Callable[[], "Figure"]) -> Markup:
-    """The figure, in the style of all others, as a data: URL."""
-    from effcorr.report.plots.figures import rendered
-
-    (svg,) = rendered(draw, [Path("figure.svg")]).values()
-    return Markup("data:image/svg+xml;base64,") + base64.b64encode(svg).decode()
-
-
-def _subjects(result: Result, observable: str) -> list[_Subject]:
-    """The most telling come first: the first class is the most central, and the last scan point the widest."""
-    rows = result.select(observable=observable, variation="nominal")
-    classes = list(dict.fromkeys(row.centrality for row in rows))
-    points = list(dict.fromkeys(row.scan for row in rows if row.scan))
-    if len(points) > 1:
-        views = [_Subject(observable, "scan", classes=(name,)) for name in classes]
-        if len(classes) > 1:
-            views.insert(1, _Subject(observable, "centrality", points=(points[-1],)))
-    else:
-        views = [_Subject(observable, "centrality", points=tuple(points))]
-    if not any(entry["observable"] == observable for entry in result.systematics):
-        return views
-    subjects = []
-    for view in views:
-        subjects += [view, _Subject(observable, view.against, view.classes, view.points, is_breakdown=True)]
-    return subjects
-
-
-def _picture(result: Result, subject: _Subject) -> Picture:
-    from effcorr.report.plots.results import systematics_figure, values_figure
-    from effcorr.report.plots.view import choose_view
-
-    view = choose_view(
-        [("the result", result)],
-        observable=subject.observable,
-        against=subject.against,
-        classes=subject.classes,
-        points=subject.points,
-    )
-    draw = partial(values_figure, view)
-    if subject.is_breakdown:
-        draw = partial(systematics_figure, view)
-    return Picture(subject.caption, svg_address(draw))
-
-
-_FORMULA = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
-_POINTS = 40.0
-
-
-@dataclass(frozen=True)
-class Span:
-    """Words, or a formula with its picture."""
+    """A text, and the URL of its picture if it has one. A formula's height and depth are in units of the font size."""
 
     text: str
     address: Markup | None = None
-    #: of the picture, in units of the font size
     height: float = 0.0
     depth: float = 0.0
 
 
-def spans(text: str) -> list[Span]:
-    """The parts of a text in turn. A formula that cannot be typeset stays as it was written."""
-    parts = []
-    for place, part in enumerate(_FORMULA.split(text)):
-        if place % 2:
-            parts.append(_typeset(part))
-        else:
-            parts.append(Span(part.replace(r"\$", "$")))
-    return parts
+@dataclass
+class Gallery:
+    """The figures of a report, and notes about those that are missing."""
+
+    values: list[Picture] = field(default_factory=list)
+    breakdowns: list[Picture] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _FigureChoice:
+    """What one figure shows: one class against the scan, or one scan point against centrality."""
+
+    observable: str
+    against: Against
+    classes: tuple[str, ...] = ()
+    points: tuple[str, ...] = ()
+    is_breakdown: bool = False
+
+
+def draw_gallery(result: Result, most: int) -> Gallery:
+    """Return at most `most` figures. Every observable gets its first before any gets its second."""
+    observables = dict.fromkeys(row.observable for row in result.nominal().rows)
+    by_observable = [_figure_choices(result, observable) for observable in observables]
+    by_priority = [choice for same_rank in itertools.zip_longest(*by_observable) for choice in same_rank if choice]
+    chosen = [choice for choice in itertools.chain(*by_observable) if choice in by_priority[:most]]
+    gallery = Gallery()
+    for choice in chosen:
+        caption = joined(choice.observable, *map(class_title, choice.classes), *choice.points)
+        draw: Callable[..., Figure] = values_figure
+        pictures = gallery.values
+        if choice.is_breakdown:
+            caption += ", systematic errors by source"
+            draw, pictures = systematics_figure, gallery.breakdowns
+        try:
+            view = choose_view(
+                [("the result", result)], choice.observable, (), choice.against, choice.classes, choice.points
+            )
+            pictures.append(Picture(caption, _svg_address(functools.partial(draw, view))))
+        except ConfigError as error:
+            gallery.notes.append(f'the figure "{caption}" could not be drawn: {error}')
+    if len(by_priority) > most:
+        gallery.notes.append(
+            f"the report has {most} of {len(by_priority)} figures, and all of the tables. "
+            f"--figures {len(by_priority)} draws every figure."
+        )
+    return gallery
+
+
+def _figure_choices(result: Result, observable: str) -> list[_FigureChoice]:
+    """Return an observable's figures, starting with the most central class and the widest (last) scan point."""
+    rows = result.select(observable=observable, variation="nominal")
+    classes = list(dict.fromkeys(row.centrality for row in rows))
+    points = list(dict.fromkeys(row.scan for row in rows if row.scan))
+    if len(points) > 1:
+        choices = [_FigureChoice(observable, "scan", classes=(name,)) for name in classes]
+        if len(classes) > 1:
+            choices.insert(1, _FigureChoice(observable, "centrality", points=(points[-1],)))
+    else:
+        choices = [_FigureChoice(observable, "centrality", points=tuple(points))]
+    if not any(entry["observable"] == observable for entry in result.systematics):
+        return choices
+    return [replace(choice, is_breakdown=is_breakdown) for choice in choices for is_breakdown in (False, True)]
+
+
+def spans(text: str) -> list[Picture]:
+    """Return the words and formulas of a text in order. Only the formulas have pictures."""
+    return [_formula(f"${piece}$") if is_inside else Picture(piece) for piece, is_inside in split_mathematics(text)]
 
 
 @functools.cache
-def _typeset(formula: str) -> Span:
-    from matplotlib.figure import Figure
-    from matplotlib.font_manager import FontProperties
-    from matplotlib.mathtext import MathTextParser
-
+def _formula(formula: str) -> Picture:
+    """Return the formula typeset as in the figures, or without a picture if matplotlib cannot typeset it."""
     sizes: list[float] = []
 
     def draw() -> Figure:
-        font = FontProperties(size=_POINTS)
+        font = FontProperties(size=_FONT_POINTS)
         width, height, depth, *_ = MathTextParser("path").parse(formula, dpi=72, prop=font)
         width, height, depth = width + 2, height + 2, depth + 1  # a margin, so that no stroke is cut
-        sizes.extend([height / _POINTS, depth / _POINTS])
+        sizes.extend([height / _FONT_POINTS, depth / _FONT_POINTS])
         figure = Figure((width / 72, height / 72))
         figure.text(1 / width, depth / height, formula, fontproperties=font)
         return figure
 
     try:
-        address = svg_address(draw)
+        address = _svg_address(draw)
     except (ValueError, RecursionError):
-        return Span(formula)
-    return Span(formula, address, *sizes)
+        return Picture(formula)
+    return Picture(formula, address, *sizes)
+
+
+def _svg_address(draw: Callable[[], Figure]) -> Markup:
+    (svg,) = rendered(draw, [Path("figure.svg")]).values()
+    return Markup("data:image/svg+xml;base64,") + base64.b64encode(svg).decode()

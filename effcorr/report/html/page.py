@@ -1,4 +1,4 @@
-"""From a saved result to the HTML file."""
+"""Fills the template of the report with a saved result, and writes the HTML file."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,24 +8,22 @@ from typing import Any
 import jinja2
 import yaml
 from markupsafe import Markup
-from pydantic import ValidationError
 
 from effcorr import __version__
 from effcorr.config.loading.named_files import files_named_in
-from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.errors import ConfigError, DataError, reason
 from effcorr.files.names import values_without_secrets, without_secrets
 from effcorr.files.output import is_stream, write_files
 from effcorr.files.output.guard import guard_outputs
 from effcorr.files.text import printable
-from effcorr.report.description import further_corrections
+from effcorr.report.description import Description, energy_text
 from effcorr.report.html import tables
 from effcorr.report.html.figures import Gallery, draw_gallery, spans
 from effcorr.report.result import Result
 
 
 def write_report(source: Path, output: Path, *, most_figures: int, force: bool) -> list[str]:
-    """Write the report of the result in `source`, and give the warnings about what the report lacks."""
+    """Write the report of the result in `source`, and return warnings about what the report lacks."""
     if output.suffix.lower() not in (".html", ".htm") and not is_stream(output):
         raise ConfigError(f"{output}: a report's name must end in .html.")
     result = Result.load(source)
@@ -34,20 +32,21 @@ def write_report(source: Path, output: Path, *, most_figures: int, force: bool) 
     gallery = draw_gallery(result, most_figures)
     page = _template().render(content, gallery=gallery)
     write_files({output: page.encode()})
-    return list(_shortcomings(result, source, gallery))
+    return list(_report_warnings(result, source, gallery))
 
 
 def _content(result: Result, source: Path) -> dict[str, Any]:
-    """All that the template shows, but for the figures."""
+    """Return the values that the template shows, except for the figures."""
     rows = result.nominal().rows
     try:
+        about = Description(result)
         return {
             "name": source.name,
             "version": __version__,
             "result": result,
             "rows_only": _has_rows_only(result),
-            "metadata": Metadata.model_validate(result.config.get("metadata") or {}),
-            "corrections": further_corrections(result),
+            "metadata": about.metadata,
+            "corrections": about.corrections_sentence(),
             "summary": tables.summary(result),
             "warnings": result.warning_groups(),
             "values": tables.value_folds(rows),
@@ -65,7 +64,7 @@ def _content(result: Result, source: Path) -> dict[str, Any]:
         }
     except KeyError as error:
         raise DataError(f"{source} is damaged: an entry lacks {error}.") from error
-    except (TypeError, AttributeError, ValidationError, ValueError) as error:  # loading checks the rows alone
+    except (TypeError, AttributeError, ConfigError, ValueError) as error:  # loading checks the rows alone
         raise DataError(f"{source} is damaged: {reason(error)}.") from error
 
 
@@ -74,12 +73,12 @@ def _has_rows_only(result: Result) -> bool:
 
 
 def _named_files(result: Result, source: Path) -> Iterator[Path]:
-    """A result does not say where its config was, so the working folder and its own stand in."""
+    """Return the files that the result names. It does not say where its config was, so two folders are tried."""
     named = [result.config, result.inputs]
     return itertools.chain([source], files_named_in(named, Path()), files_named_in(named, source.parent))
 
 
-def _shortcomings(result: Result, source: Path, gallery: Gallery) -> Iterator[str]:
+def _report_warnings(result: Result, source: Path, gallery: Gallery) -> Iterator[str]:
     if _has_rows_only(result):
         yield (
             f"{source} holds the rows alone, so the report has no warnings, systematic breakdown, cut flow, inputs or "
@@ -95,16 +94,16 @@ def _template() -> jinja2.Template:
         loader=jinja2.PackageLoader("effcorr.report.html"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=_fit_to_share,
+        finalize=_safe_to_share,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["spans"] = spans
+    environment.filters.update(spans=spans, energy_text=energy_text)
     return environment.get_template("report.html")
 
 
-def _fit_to_share(value: object) -> object:
-    """Every text passes here. Results of effcorr 0.1.0 may still hold the passwords and tokens of URLs."""
+def _safe_to_share(value: object) -> object:
+    """Return a value of the page without the passwords and tokens of URLs, which results of 0.1.0 may hold."""
     if isinstance(value, str) and not isinstance(value, Markup):
         return printable(without_secrets(value))
     return value

@@ -1,4 +1,4 @@
-"""The tables of a report, as plain text. The template makes HTML of them."""
+"""Builds the tables of a report as plain text. The template turns them into HTML."""
 
 import json
 from collections import defaultdict
@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from effcorr.report.result import Result, Row
+from effcorr.report.symbols import class_title, joined
 from effcorr.report.terminal.tables import rounded, value_cells
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """The first `left` columns hold names, and the others numbers."""
+    """A table whose first `left` columns hold names, and whose other columns hold numbers."""
 
     caption: str
     header: Sequence[str]
@@ -29,7 +30,7 @@ class Fold:
 
 
 def summary(result: Result) -> dict[str, str]:
-    """The size and the main settings of the analysis, by name."""
+    """Return the size and the main settings of the analysis, by name."""
     rows = result.nominal().rows
     facts = {"observables": ", ".join(dict.fromkeys(row.observable for row in rows))}
     files = result.inputs.get("files", ())
@@ -45,20 +46,20 @@ def summary(result: Result) -> dict[str, str]:
 
 
 def value_folds(rows: Sequence[Row]) -> list[Fold]:
-    """For each observable and scan point, a table for each class."""
+    """Return a fold for each observable and scan point, with a table of values for each class."""
     with_sys = any(row.sys is not None for row in rows)
     blocks = defaultdict(list)
     for row in rows:
         blocks[row.observable, row.scan, row.centrality].append(row)
     titled = []
     for (observable, scan, centrality), block in blocks.items():
-        caption = _joined(_class_name(centrality), f"{block[0].events:,} events")
-        titled.append((_joined(observable, scan), TextTable(caption, *value_cells(block, with_sys))))
+        caption = joined(class_title(centrality), f"{block[0].events:,} events")
+        titled.append((joined(observable, scan), TextTable(caption, *value_cells(block, with_sys))))
     return _folds(titled)
 
 
 def class_folds(result: Result) -> list[Fold]:
-    """The edges of the nominal classes. Scan points share a table if all have the same."""
+    """Return the fold with the edges of the nominal classes. Scan points share a table if all have the same edges."""
     columns = {"low": "low", "high": "high", "mean": "mean bin edge", "percent_of_events": "% of events"}
     entries = [entry for entry in result.classes if entry["variation"] == "nominal"]
     if any("sources" in entry for entry in entries):
@@ -73,7 +74,7 @@ def class_folds(result: Result) -> list[Fold]:
 
 
 def systematic_folds(result: Result) -> list[Fold]:
-    """For each observable and scan point: by class, each source's error, and each variation's difference."""
+    """Return a fold for each observable and scan point, with each source's error and each variation's difference."""
     stat = {row.key: row.stat for row in result.nominal().rows}
     blocks = defaultdict(list)
     for entry in result.systematics:
@@ -82,13 +83,13 @@ def systematic_folds(result: Result) -> list[Fold]:
     for (observable, scan, centrality), entries in blocks.items():
         errors = [stat[observable, centrality, scan, "nominal", entry["quantity"]] for entry in entries]
         for table in (_source_table(centrality, entries, errors), _difference_table(centrality, entries)):
-            if table.header[1:]:
-                titled.append((_joined(observable, scan), table))
+            if len(table.header) > 1:
+                titled.append((joined(observable, scan), table))
     return _folds(titled)
 
 
 def variation_table(result: Result) -> TextTable:
-    """What each variation changes."""
+    """Return the table of what each variation changes."""
     rows = []
     for source, variations in (result.config.get("systematics") or {}).items():
         for number, overrides in enumerate(variations, 1):
@@ -98,13 +99,13 @@ def variation_table(result: Result) -> TextTable:
 
 
 def cutflow_folds(result: Result) -> list[Fold]:
-    """For each scan point, the counts left. Variations with the same steps are columns of one table."""
-    alike = defaultdict(list)
+    """Return a fold of cut flows for each scan point. Variations with the same steps are columns of one table."""
+    flows_by_steps = defaultdict(list)
     for flow in result.cutflow:
         steps = tuple((kind, step["step"]) for kind in ("events", "tracks") for step in flow[kind])
-        alike[flow["scan"], steps].append(flow)
+        flows_by_steps[flow["scan"], steps].append(flow)
     titled = []
-    for (scan, steps), flows in alike.items():
+    for (scan, steps), flows in flows_by_steps.items():
         columns = [[f"{step['count']:,}" for step in (*flow["events"], *flow["tracks"])] for flow in flows]
         rows = [[f"{kind}: {step}", *counts] for (kind, step), *counts in zip(steps, *columns, strict=True)]
         header = ["left after", *(flow["variation"] for flow in flows)]
@@ -113,14 +114,14 @@ def cutflow_folds(result: Result) -> list[Fold]:
 
 
 def file_table(result: Result) -> TextTable:
-    """The files that were read."""
+    """Return the table of the files that were read."""
     files = result.inputs.get("files", ())
     rows = [[file["path"], file["tree"], f"{file['entries']:,}", f"{file['read']:,}"] for file in files]
     return TextTable("", ["file", "tree", "entries", "read"], rows, left=2)
 
 
 def skipped_table(result: Result) -> TextTable:
-    """The files that were left out."""
+    """Return the table of the files that were left out, with the reasons."""
     rows = [[file["path"], file["reason"]] for file in result.inputs.get("skipped", ())]
     return TextTable("", ["file", "reason"], rows, left=2)
 
@@ -141,26 +142,22 @@ def _source_table(centrality: str, entries: list[dict[str, Any]], stat: list[flo
     for entry, error in zip(entries, stat, strict=True):
         parts = [_source_cell(entry["sources"][name]) for name in sources]
         rows.append([entry["quantity"], _two_digits(error), _two_digits(entry["sys"]), *parts])
-    return TextTable(_joined(_class_name(centrality), "error by source, and its share of the variance"), header, rows)
+    return TextTable(joined(class_title(centrality), "error by source, and its share of the variance"), header, rows)
 
 
 def _source_cell(source: dict[str, Any]) -> str:
-    if source["share"] is None:
-        return _two_digits(source["sys"])
-    return f"{_two_digits(source['sys'])} ({source['share']:.0%})"
+    share = "" if source["share"] is None else f" ({source['share']:.0%})"
+    return _two_digits(source["sys"]) + share
 
 
 def _difference_table(centrality: str, entries: list[dict[str, Any]]) -> TextTable:
-    shifts = [
-        {shift["variation"]: shift for source in entry["sources"].values() for shift in source["variations"]}
-        for entry in entries
-    ]
-    names = list(shifts[0])
-    rows = [
-        [entry["quantity"], *(_difference_cell(own[name]) for name in names)]
-        for entry, own in zip(entries, shifts, strict=True)
-    ]
-    return TextTable(_joined(_class_name(centrality), "variation minus nominal"), ["quantity", *names], rows)
+    rows = []
+    names: list[str] = []
+    for entry in entries:
+        shifts = {shift["variation"]: shift for source in entry["sources"].values() for shift in source["variations"]}
+        names = names or list(shifts)
+        rows.append([entry["quantity"], *(_difference_cell(shifts[name]) for name in names)])
+    return TextTable(joined(class_title(centrality), "variation minus nominal"), ["quantity", *names], rows)
 
 
 def _difference_cell(shift: dict[str, Any]) -> str:
@@ -173,18 +170,9 @@ def _two_digits(number: float | None) -> str:
     return rounded(number, abs(number or 0.0))[0]
 
 
-def _class_name(centrality: str) -> str | None:
-    if centrality == "all":
-        return None
-    return f"centrality {centrality}"
-
-
-def _joined(*parts: str | None) -> str:
-    return ", ".join(filter(None, parts))
-
-
 def _folds(titled: Iterable[tuple[str, TextTable]]) -> list[Fold]:
-    tables = defaultdict(list)
+    """Return a fold for each title among these (title, table)."""
+    folds: dict[str, Fold] = {}
     for title, table in titled:
-        tables[title].append(table)
-    return [Fold(title, own) for title, own in tables.items()]
+        folds.setdefault(title, Fold(title, [])).tables.append(table)
+    return list(folds.values())

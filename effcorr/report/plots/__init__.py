@@ -1,4 +1,4 @@
-"""Figures. They need the "plot" extra."""
+"""Draws figures of results and of efficiency maps. This needs the "plot" extra."""
 
 from effcorr.errors import import_extra
 

@@ -1,4 +1,4 @@
-"""From files of results, or a config, to files of figures."""
+"""Does the work of `effcorr plot`: reads results or a config, and writes the files of their figure."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from effcorr.errors import ConfigError
 from effcorr.files.output import write_files
 from effcorr.files.output.guard import guard_outputs
 from effcorr.report.plots.figures import check_figure_paths, rendered
+from effcorr.report.plots.maps import maps_figure
 from effcorr.report.plots.overlays import load_overlay, parse_request
 from effcorr.report.plots.results import systematics_figure, values_figure
 from effcorr.report.plots.view import Against, View, choose_view
@@ -19,7 +20,7 @@ from effcorr.report.result import Result
 
 @dataclass(frozen=True)
 class PlotChoices:
-    """What to show. The fields are the options of `effcorr plot`."""
+    """What a figure is to show. The fields are the options of `effcorr plot`."""
 
     observable: str | None
     quantities: tuple[str, ...]
@@ -46,7 +47,7 @@ def draw_files(
     force: bool,
     warn: Callable[[str], None],
 ) -> list[Path]:
-    """Draw the results, or a config's maps, and give the paths written. `form` is the format for a pipe."""
+    """Draw the results, or a config's maps, and return the paths written. `form` is the format for a pipe."""
     paths = list(dict.fromkeys(outputs)) or [Path(sources[0].name).with_suffix(".png")]
     check_figure_paths(paths, form)
     is_config = sources[0].suffix.lower() in (".yaml", ".yml")
@@ -59,8 +60,6 @@ def draw_files(
     if (requests or choices.conservation) and (is_config or choices.systematics):
         raise ConfigError("maps and systematic breakdowns take no --data, --band or --conservation.")
     if is_config:
-        from effcorr.report.plots.maps import maps_figure
-
         config = load_config(sources[0])
         guard_outputs(paths, files_of_command(config, None), force=force)
         figure = partial(maps_figure, config, choices.title)
@@ -73,20 +72,15 @@ def draw_files(
         if choices.systematics:
             figure = partial(systematics_figure, view)
         else:
-            figure = partial(
-                values_figure,
-                view,
-                choices.uncorrected,
-                choices.baseline,
-                conservation=choices.conservation,
-                overlays=overlays,
-            )
+            figure = partial(values_figure, view, choices.uncorrected, choices.baseline)
+            figure = partial(figure, conservation=choices.conservation, overlays=overlays)
     write_files(rendered(figure, paths, form, warn=warn))
     return paths
 
 
 def _view_of(sources: Sequence[Path], choices: PlotChoices) -> View:
-    results = list(zip(_short_names(sources), map(Result.load, sources), strict=True))
+    stems_differ = len({source.stem for source in sources}) == len(sources)
+    results = [(source.stem if stems_differ else str(source), Result.load(source)) for source in sources]
     return choose_view(
         results,
         choices.observable,
@@ -98,10 +92,3 @@ def _view_of(sources: Sequence[Path], choices: PlotChoices) -> View:
         choices.xlabel,
         choices.labels,
     )
-
-
-def _short_names(sources: Sequence[Path]) -> list[str]:
-    stems = [source.stem for source in sources]
-    if len(set(stems)) == len(stems):
-        return stems
-    return [str(source) for source in sources]

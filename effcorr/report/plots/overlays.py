@@ -1,4 +1,4 @@
-"""How the user asks for an overlay: FILE,key=value,..."""
+"""Turns a table of published points or of a model into numbers on the axes of a figure."""
 
 import math
 import re
@@ -9,33 +9,39 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
+from effcorr.report.description import range_in_name
 from effcorr.report.plots.figures import plain, typeset
 from effcorr.report.plots.published import Cell, Column, PublishedTable, Uncertainty, number_in, read_table
 from effcorr.report.plots.view import View, XAxis
-from effcorr.report.symbols import class_range, symbol
+from effcorr.report.symbols import short_scan_name, symbol
 
 _KEYS = ("label", "column", "quantity", "x", "rows")
+_IN_GEV = {"mev": 1e-3, "gev": 1.0, "tev": 1e3}
+_SPELLED_OUT = str.maketrans({"\u03ba": "kappa", "\u03c3": "sigma", "\u00b2": "2", "\u221a": "sqrt"})
+#: For each axis, the names that its column may have, after `_without_markup` and in lower case.
+_X_NAMES = {
+    "energy": r"sqrt\(?s|^(cm|collision)?energy|^snn",
+    "npart": r"^[^/]*(npart|participants)[^/]*$",  # not C2/Npart
+    "centrality": r"^cent|^class",
+    "scan": r"^scan",
+}
 
 
 @dataclass(frozen=True)
 class OverlayRequest:
-    """A table to draw beside the results, as points or as a band."""
+    """A table to draw beside the results, as points or as a band. docs/figures.md describes the optional keys."""
 
     path: Path
     is_band: bool = False
     label: str | None = None
-    #: the name or number of the column of values
     column: str | None = None
-    #: the panel that it goes to
     quantity: str | None = None
-    #: the name of the column of x
     x: str | None = None
-    #: the value that another independent variable must have
     rows: str | None = None
 
 
 def parse_request(text: str, is_band: bool) -> OverlayRequest:
-    """The value of --data or --band. Only a comma before `key=` separates."""
+    """Return the request in a --data or --band option: FILE,key=value,... Only a comma before `key=` separates."""
     path, *settings = re.split(r", ?(?=[a-z]+=)", text)
     values: dict[str, str] = {}
     for setting in settings:
@@ -48,12 +54,9 @@ def parse_request(text: str, is_band: bool) -> OverlayRequest:
     return OverlayRequest(Path(path), is_band, **values)
 
 
-_IN_GEV = {"mev": 1e-3, "gev": 1.0, "tev": 1e3}
-
-
 @dataclass(frozen=True)
 class Trace:
-    """An overlay in one panel, by rising x. Errors are [down or up, point], and not negative."""
+    """An overlay in one panel, by rising x. `stat` and `sys` have shape [down or up, point], and are not negative."""
 
     x: Array
     value: Array
@@ -63,30 +66,30 @@ class Trace:
 
 @dataclass(frozen=True)
 class Overlay:
-    """One legend entry of other people's numbers."""
+    """One legend entry of published numbers, with its traces by quantity. `notes` are warnings."""
 
     label: str
     is_band: bool
-    #: by quantity
     traces: dict[str, Trace]
     notes: list[str]
 
 
 def load_overlay(request: OverlayRequest, view: View) -> Overlay:
-    """Read the table, and fit it to the view's axis and panels. Raises ConfigError."""
+    """Read the table, and match its columns to the view's axis and panels. Raises ConfigError."""
     table = read_table(request.path)
-    abscissa = x_column(table, request, view.axis)
-    columns = panel_columns([each for each in table.dependent if each is not abscissa], request, view.quantities)
-    rows = _rows(table, abscissa, request)
+    x_column = _find_x_column(table, request, view.axis)
+    value_columns = [column for column in table.dependent if column is not x_column]
+    columns = _find_panel_columns(value_columns, request, view.quantities)
+    rows = _chosen_rows(table, x_column, request)
     try:
-        places = {row: _place(abscissa, row, view.axis) for row in rows}
-        traces = {quantity: _trace(column, places) for quantity, column in columns.items()}
+        x_of_row = {row: _x_of(x_column, row, view.axis) for row in rows}
+        traces = {quantity: _trace(column, x_of_row) for quantity, column in columns.items()}
     except ValueError as error:
         raise ConfigError(f"{request.path}: {error}.") from error
     notes = []
-    strangers = [_written(abscissa.cells[row]) for row in rows if math.isnan(places[row])]
-    if strangers:
-        notes.append(f"{request.path}: the axis has no place for {listing(strangers)}, so these rows are left out.")
+    unmatched = [_cell_text(x_column.cells[row]) for row in rows if math.isnan(x_of_row[row])]
+    if unmatched:
+        notes.append(f"{request.path}: the axis has no place for {listing(unmatched)}, so these rows are left out.")
     traces = {quantity: trace for quantity, trace in traces.items() if len(trace.x)}
     if not traces:
         raise ConfigError(" ".join([*notes, f"{request.path} has no value to draw."]))
@@ -94,44 +97,45 @@ def load_overlay(request: OverlayRequest, view: View) -> Overlay:
     return Overlay(label, request.is_band, traces, notes)
 
 
-def _rows(table: PublishedTable, abscissa: Column, request: OverlayRequest) -> list[int]:
-    rows = list(range(len(abscissa.cells)))
+def _chosen_rows(table: PublishedTable, x_column: Column, request: OverlayRequest) -> list[int]:
+    """Return the indices of the rows that the key `rows` chooses, which by default are all."""
+    rows = list(range(len(x_column.cells)))
     if not request.rows:
         return rows
-    others = [column for column in table.independent if column is not abscissa]
+    others = [column for column in table.independent if column is not x_column]
     rows = [row for row in rows if any(_is_called(column.cells[row], request.rows) for column in others)]
     if not rows:
-        known = listing(dict.fromkeys(_written(cell) for column in others for cell in column.cells)) or "none"
+        known = listing(dict.fromkeys(_cell_text(cell) for column in others for cell in column.cells)) or "none"
         raise ConfigError(f'{request.path} has no rows "{request.rows}". There are: {known}.')
     return rows
 
 
-def _written(cell: Cell) -> str:
+def _cell_text(cell: Cell) -> str:
     if cell.low and cell.high and cell.low != cell.high:
         return f"{cell.low}-{cell.high}"
     return cell.value or "(empty)"
 
 
 def _is_called(cell: Cell, name: str) -> bool:
-    return _meaning(name) in (_meaning(_written(cell)), _meaning(cell.value))
+    return _comparable(name) in (_comparable(_cell_text(cell)), _comparable(cell.value))
 
 
-def _meaning(name: str) -> object:
-    """The same for 0-5% and 0.0-5.0, and for 1 and 1.0."""
-    edges = class_range(name)
+def _comparable(name: str) -> object:
+    """Return a value that is equal for two spellings of one name, such as 0-5% and 0.0-5.0, or 1 and 1.0."""
+    edges = range_in_name(name)
     if edges:
         return edges.low, edges.high
     try:
         return float(name)
     except ValueError:
-        return name.replace("define.", "")
+        return short_scan_name(name)
 
 
-def _place(column: Column, row: int, axis: XAxis) -> float:
-    """NaN if the axis has none for this row."""
+def _x_of(column: Column, row: int, axis: XAxis) -> float:
+    """Return the x of a row in the figure, or NaN if the axis does not have its class or scan point."""
     cell = column.cells[row]
     if axis.categories:
-        return next((place for place, name in enumerate(axis.categories) if _is_called(cell, name)), math.nan)
+        return next((index for index, name in enumerate(axis.categories) if _is_called(cell, name)), math.nan)
     x = _middle(cell)
     if axis.against == "energy":
         if x <= 0:
@@ -148,9 +152,9 @@ def _middle(cell: Cell) -> float:
     return (number_in(cell.low) + number_in(cell.high)) / 2
 
 
-def _trace(column: Column, places: dict[int, float]) -> Trace:
+def _trace(column: Column, x_of_row: dict[int, float]) -> Trace:
     points = {}
-    for row, x in places.items():
+    for row, x in x_of_row.items():
         try:
             value = _middle(column.cells[row])
             if math.isnan(x) or math.isnan(value):
@@ -165,7 +169,7 @@ def _trace(column: Column, places: dict[int, float]) -> Trace:
 
 
 def _errors(cell: Cell, value: float) -> tuple[float, ...]:
-    """Down and up of the bar, then of the box."""
+    """Return four sizes: the error bar down and up, and then the systematic box down and up."""
     if cell.low or cell.high:
         low, high = number_in(cell.low), number_in(cell.high)
         if cell.errors or not low <= value <= high:
@@ -189,73 +193,62 @@ def _errors(cell: Cell, value: float) -> tuple[float, ...]:
 
 
 def _in_quadrature(errors: list[Uncertainty], value: float) -> tuple[float, float]:
-    """Shifts are signed, so both of one source may point the same way."""
+    """Return the total error down and up. Shifts have a sign, so both of one source may point the same way."""
     shifts = [np.nan_to_num([number_in(error.plus, value), number_in(error.minus, value)]) for error in errors]
     down = math.hypot(*(min(*pair, 0) for pair in shifts))
     up = math.hypot(*(max(*pair, 0) for pair in shifts))
     return down, up
 
 
-_GREEK = str.maketrans({"\u03ba": "kappa", "\u03c3": "sigma", "\u00b2": "2", "\u221a": "sqrt"})
-#: how the column of x may be called, in its bare form
-_X_NAMES = {
-    "energy": r"sqrt\(?s|^(cm|collision)?energy|^snn",
-    "npart": r"^[^/]*(npart|participants)[^/]*$",  # not C2/Npart
-    "centrality": r"^cent|^class",
-    "scan": r"^scan",
-}
-_UNNAMED = ("value", "y")
-
-
-def x_column(table: PublishedTable, request: OverlayRequest, axis: XAxis) -> Column:
-    """Its name must fit the axis, so that percentages of centrality are never taken for <Npart>."""
+def _find_x_column(table: PublishedTable, request: OverlayRequest, axis: XAxis) -> Column:
+    """Return the column of x. Its name must match the axis, so that percentages are never taken for <Npart>."""
     for columns in (table.independent, table.dependent):
-        fitting = [column for column in columns if _is_x(column, request, axis)]
-        if len(fitting) > 1:
-            names = listing(column.name for column in fitting)
+        matching = [column for column in columns if _is_x(column, request, axis)]
+        if len(matching) > 1:
+            names = listing(column.name for column in matching)
             raise ConfigError(
                 f"{request.path} has several columns that could be x: {names}. "
                 "Choose one with ,x=NAME, or keep only one in the table."
             )
-        if fitting:
-            return fitting[0]
+        if matching:
+            return matching[0]
     wanted = f'"{request.x}"' if request.x else f"for the axis of {axis.variable or axis.against}"
     names = listing(dict.fromkeys(column.name for column in table.independent + table.dependent))
     raise ConfigError(f"{request.path} has no column {wanted}. Choose one with ,x=NAME. There are: {names}.")
 
 
 def _is_x(column: Column, request: OverlayRequest, axis: XAxis) -> bool:
-    name = _bare(column.name).lower()
+    name = _without_markup(column.name).lower()
     if request.x:
-        return name == _bare(request.x).lower()
-    return name in ("x", _bare(axis.variable).lower() or "x") or bool(re.search(_X_NAMES[axis.against], name))
+        return name == _without_markup(request.x).lower()
+    scanned = _without_markup(axis.variable).lower() or "x"
+    return name in ("x", scanned) or bool(re.search(_X_NAMES[axis.against], name))
 
 
-def panel_columns(columns: list[Column], request: OverlayRequest, panels: list[str]) -> dict[str, Column]:
-    """The column for each quantity that the table has."""
-    choices = f"Its columns are: {listing((_described(*each) for each in enumerate(columns, 1)), 30)}."
+def _find_panel_columns(columns: list[Column], request: OverlayRequest, panels: list[str]) -> dict[str, Column]:
+    """Return the table's column for each of the `panels` that it has values for, by quantity."""
+    numbered = list(enumerate(columns, 1))
+    choices = f"Its columns are: {listing((_column_text(number, column) for number, column in numbered), 30)}."
     if request.quantity and request.quantity not in panels:
         raise ConfigError(f'{request.path}: the figure has no panel "{request.quantity}". It has: {listing(panels)}.')
     if request.column:
-        columns = [
-            column
-            for number, column in enumerate(columns, 1)
-            if request.column == str(number) or _bare(request.column) == _bare(column.name)
-        ]
+        name = _without_markup(request.column)
+        columns = [column for n, column in numbered if request.column == str(n) or name == _without_markup(column.name)]
         if not columns:
             raise ConfigError(f'{request.path} has no column "{request.column}". {choices}')
     if len(columns) == 1:
         if request.quantity:
             return {request.quantity: columns[0]}
-        if len(panels) == 1 and columns[0].name.lower() in _UNNAMED:
+        if len(panels) == 1 and columns[0].name.lower() in ("value", "y"):
             return {panels[0]: columns[0]}
     found = {}
     for quantity in [request.quantity] if request.quantity else panels:
-        fitting = [column for column in columns if _spellings(column.name) & _names_of(quantity)]
-        if len(fitting) > 1:
+        names = _spellings(quantity) | _spellings(symbol(quantity, with_alias=True) or quantity)
+        matching = [column for column in columns if _spellings(column.name) & names]
+        if len(matching) > 1:
             raise ConfigError(f"{request.path} has {quantity} more than once. Choose with ,column=NUMBER. {choices}")
-        if fitting:
-            found[quantity] = fitting[0]
+        if matching:
+            found[quantity] = matching[0]
     if not found:
         raise ConfigError(
             f"{request.path} has no column named like a panel ({listing(panels)}). "
@@ -264,24 +257,21 @@ def panel_columns(columns: list[Column], request: OverlayRequest, panels: list[s
     return found
 
 
-def _described(number: int, column: Column) -> str:
+def _column_text(number: int, column: Column) -> str:
     if column.qualifiers:
         return f"{number} {column.name} ({'; '.join(column.qualifiers)})"
     return f"{number} {column.name}"
 
 
-def _names_of(quantity: str) -> set[str]:
-    return _spellings(quantity) | _spellings(symbol(quantity, with_alias=True) or quantity)
-
-
 def _spellings(name: str) -> set[str]:
-    return set(_bare(name).split("="))
+    """Return the names in a header, of which "C4/C2 = kappa sigma^2" has two."""
+    return set(_without_markup(name).split("="))
 
 
-def _bare(name: str) -> str:
-    """Without units and the marks of LaTeX.
+def _without_markup(name: str) -> str:
+    """Return the name without its units, spaces and LaTeX markup.
 
-    >>> _bare(r"$C_{4}/C_{2}$"), _bare(r"$\\sqrt{s_{\\rm NN}}$ [GeV]")
+    >>> _without_markup(r"$C_{4}/C_{2}$"), _without_markup(r"$\\sqrt{s_{\\rm NN}}$ [GeV]")
     ('C4/C2', 'sqrtsNN')
     """
-    return re.sub(r"\[.*\]$|\\(?:mathrm|rm|text|it)\b|[\\${}_^,\s]", "", name.translate(_GREEK))
+    return re.sub(r"\[.*\]$|\\(?:mathrm|rm|text|it)\b|[\\${}_^,\s]", "", name.translate(_SPELLED_OUT))

@@ -1,4 +1,6 @@
-"""Cumulants and ratios with their baselines and overlays, and the breakdown of their systematic errors."""
+"""Draws cumulants and ratios with their baselines and overlays, and the breakdown of their systematic errors."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -8,14 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
-from effcorr.report.plots import baselines
-from effcorr.report.plots.figures import COLOURS, MARKERS, finish, panels, plain, quantity_label
+from effcorr.estimation import baselines
+from effcorr.report.plots.figures import COLOURS, MARKERS, category_ticks, finish, panels, plain, quantity_label
 from effcorr.report.plots.overlays import Overlay, Trace
-from effcorr.report.plots.view import Ruler, Series, View
+from effcorr.report.plots.view import Point, Series, View, XAxis
+from effcorr.report.symbols import short_scan_name
+
+_BOX_ALPHA = 0.3
+_GREY = "0.35"
 
 
 def values_figure(
@@ -26,27 +32,31 @@ def values_figure(
     conservation: bool = False,
     overlays: Sequence[Overlay] = (),
 ) -> Figure:
-    """A panel for each quantity. None leaves `uncorrected` to the axis, and `baseline` to the observable's weights."""
+    """Return a figure with a panel for multiple quantity.
+
+    By default, uncorrected values are shown against classes and scan points, and the baseline of independent
+    particles is drawn if all the observable's weights are 1 or -1.
+    """
     if uncorrected is None:
         uncorrected = not view.axis.is_measured
     figure, grid = panels(len(view.quantities))
-    painter = Painter(view, dict(zip(view.quantities, grid, strict=True)), overlays)
+    painter = _Painter(view, dict(zip(view.quantities, grid, strict=True)), overlays)
     for number, series in enumerate(view.series):
         painter.draw_baselines(number, series, baseline, conservation)
         painter.draw_series(number, series, uncorrected)
     painter.draw_overlays()
-    _label_panels(view, grid, painter.ruler)
+    _label_panels(view, grid, painter.spacing)
     return finish(figure, view.title, painter.legend())
 
 
 def systematics_figure(view: View) -> Figure:
-    """Each source's part in the systematic error, for a view of one series."""
+    """Return a figure of multiple source's part in the systematic error. The view must have only one series."""
     if len(view.series) > 1:
         raise ConfigError("a systematic breakdown shows one centrality class against a scan, or one scan point.")
     series = view.series[0]
     entries = {
         (entry["observable"], entry["centrality"], entry["scan"] or "", entry["quantity"]): entry["sources"]
-        for entry in series.points[0].origin.result.systematics
+        for entry in series.points[0].source.result.systematics
     }
     if not entries:
         raise ConfigError(
@@ -54,54 +64,53 @@ def systematics_figure(view: View) -> Figure:
         )
     sources = list(next(iter(entries.values())))
     figure, grid = panels(len(view.quantities))
-    ruler = Ruler(view.axis, [series.x])
-    ruler.narrow_to(series.x)
+    spacing = _XSpacing(view.axis, [series.x])
+    spacing.narrow_to(series.x)
     width = 0.7 / len(sources)
     legend: dict[str, Any] = {}
     for axes, quantity in zip(grid, view.quantities, strict=True):
-        parts = [entries.get((view.observable, each.centrality, each.scan, quantity), {}) for each in series.points]
+        keys = [(view.observable, point.centrality, point.scan, quantity) for point in series.points]
         for number, source in enumerate(sources):
-            sizes = np.array([part.get(source, {}).get("sys") for part in parts], float)
-            left = ruler.moved(series.x, width * (number - len(sources) / 2))
-            look: dict[str, Any] = {"color": COLOURS[number % len(COLOURS)], "hatch": "//" * (number // len(COLOURS))}
-            legend[plain(source)] = axes.bar(left, sizes, ruler.moved(left, width) - left, align="edge", **look)
-        ends = ruler.moved(series.x, -0.4), ruler.moved(series.x, 0.4)
+            sizes = np.array([entries.get(key, {}).get(source, {}).get("sys") for key in keys], float)
+            left = spacing.moved(series.x, width * (number - len(sources) / 2))
+            look: dict[str, Any] = {"color": _colour(number), "hatch": "//" * (number // len(COLOURS))}
+            legend[plain(source)] = axes.bar(left, sizes, spacing.moved(left, width) - left, align="edge", **look)
+        ends = spacing.moved(series.x, -0.4), spacing.moved(series.x, 0.4)
         for label, field, line in (("total systematic", "sys", "-"), ("statistical", "stat", ":")):
             heights = series.column(quantity, field)
             legend[label] = axes.hlines(heights, *ends, color="black", linestyle=line, linewidth=1.6)
-    _label_panels(view, grid, ruler, "error of ")
+    _label_panels(view, grid, spacing, "error of ")
     for axes in grid:
         axes.set_ylim(bottom=0)
     return finish(figure, view.title, legend)
 
 
-def _label_panels(view: View, grid: list[Axes], ruler: Ruler, prefix: str = "") -> None:
+def _label_panels(view: View, grid: list[Axes], spacing: _XSpacing, prefix: str = "") -> None:
     columns = grid[0].get_gridspec().ncols  # type: ignore[union-attr]
-    for place, (axes, quantity) in enumerate(zip(grid, view.quantities, strict=True)):
+    for index, (axes, quantity) in enumerate(zip(grid, view.quantities, strict=True)):
         axes.set_ylabel(prefix + quantity_label(quantity, with_alias=not prefix))
         axes.margins(y=0.12)
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
-        ruler.mark(axes, room=26 if grid[1:] else 55)
-        if place + columns >= len(grid):
+        spacing.set_ticks(axes, room=26 if len(grid) > 1 else 55)
+        if index + columns >= len(grid):  # no panel is below this one
             axes.set_xlabel(view.axis.label)
         else:
             axes.tick_params(labelbottom=False)
     grid[0].figure.align_ylabels()
 
 
-_ALPHA = 0.3
-_GREY = "0.35"
+class _Painter:
+    """Draws points, boxes, lines and bands into the panels, and collects their legend.
 
-
-class Painter:
-    """Series and overlays are numbered in one run, which gives each its colour and marker."""
+    The series are numbered first, and then the overlays. The number sets the colour and the marker.
+    """
 
     def __init__(self, view: View, grid: dict[str, Axes], overlays: Sequence[Overlay]) -> None:
         self._view, self._grid, self._overlays = view, grid, overlays
         overlaid = [trace.x for overlay in overlays for trace in overlay.traces.values()]
-        self.ruler = Ruler(view.axis, [series.x for series in view.series], overlaid)
+        self.spacing = _XSpacing(view.axis, [series.x for series in view.series], overlaid)
         self._marker_kinds = len(view.series) + len({overlay.label for overlay in overlays if not overlay.is_band})
-        # On an axis of numbers, published points keep their x.
+        # Points at one x stand side by side, in slots. On an axis of numbers, published points get none and keep x.
         self._slots = self._marker_kinds if view.axis.categories else len(view.series)
         self._slot_width = min(0.2, 0.7 / self._slots)
         self._series_labels: set[str] = set()
@@ -109,117 +118,131 @@ class Painter:
         self._explanations: dict[str, Any] = {}
 
     def legend(self) -> dict[str, Any]:
-        """The series and overlays, and then what the other marks mean."""
+        """Return the legend's artists by label: the series and overlays, and then what the other marks mean."""
         return self._entries | dict(sorted(self._explanations.items(), reverse=True))
 
     def draw_series(self, number: int, series: Series, uncorrected: bool) -> None:
-        """The corrected points with their errors, and the uncorrected ones as open markers."""
+        """Draw the corrected points with their errors, and the uncorrected ones as open markers."""
         x, style = self._shifted(series.x, number), _point_style(number)
         label = series.label or ("this analysis" if self._overlays and not uncorrected else "corrected")
         self._series_labels.add(label)
         for quantity, axes in self._grid.items():
-            value, stat, sys, raw, raw_stat = (
-                series.column(quantity, field) for field in ("value", "stat", "sys", "uncorrected", "uncorrected_stat")
-            )
+            value, stat, sys = (series.column(quantity, field) for field in ("value", "stat", "sys"))
             if np.isfinite(sys).any():
-                self._boxes(axes, x, value - sys, 2 * sys, style["color"])
+                self._draw_boxes(axes, x, value - sys, 2 * sys, style["color"])
             if uncorrected:
                 hollow: dict[str, Any] = {**style, "markerfacecolor": "white", "elinewidth": 0.8}
+                raw, raw_stat = series.column(quantity, "uncorrected"), series.column(quantity, "uncorrected_stat")
                 axes.errorbar(x, raw, raw_stat, **hollow, zorder=3)
-                self._explanations["uncorrected"] = Line2D(
-                    [], [], marker="o", linestyle="none", color=self._neutral(), markerfacecolor="white"
-                )
+                sample = Line2D([], [], marker="o", linestyle="none", color=self._neutral(), markerfacecolor="white")
+                self._explanations["uncorrected"] = sample
             self._entries[label] = axes.errorbar(x, value, stat, **style, zorder=4)
 
-    def draw_baselines(self, number: int, series: Series, baseline: bool | None, conservation: bool) -> None:
-        """That of independent particles, and that of baryon conservation."""
-        observable = self._view.observable
-        names = [baselines.independent_name(point, observable, baseline) for point in series.points]
-        if all(names):
-            expected = [baselines.independent(point) for point in series.points]
-            self._baseline(number, series, expected, f"{names[0]} baseline", "--")
+    def draw_baselines(self, number: int, series: Series, independent: bool | None, conservation: bool) -> None:
+        """Draw the baselines of independent particles and of baryon conservation, as far as they are wanted."""
+        observable, points = self._view.observable, series.points
+        if independent is None:
+            independent = all("K1" in point.rows or _unit_weights(point, observable) for point in points)
+        if independent:
+            name = "Poisson" if "K1" in points[0].rows else "Skellam"  # K1 is reported only if all weights are 1
+            expected = [baselines.independent_baseline(point.number("C1"), point.number("Ntot")) for point in points]
+            self._draw_baseline(number, series, expected, f"{name} baseline", "--")
         if conservation:
-            expected = [baselines.conserved(point, observable) for point in series.points]
-            if not self._baseline(number, series, expected, "baryon conservation", "-."):
+            expected = [_conservation_baseline(point, observable) for point in points]
+            self._draw_baseline(number, series, expected, "baryon conservation", "-.")
+            if "baryon conservation" not in self._explanations:
                 raise ConfigError("baryon conservation gives a baseline for none of these panels.")
 
     def draw_overlays(self) -> None:
-        """Those of one kind and label, such as a table for each panel, share their look."""
-        looks = list(dict.fromkeys(sorted((each.is_band, each.label) for each in self._overlays)))
+        """Draw the published points and bands. Those of one kind and label share a colour and a marker."""
+        looks = list(dict.fromkeys(sorted((overlay.is_band, overlay.label) for overlay in self._overlays)))
         for overlay in self._overlays:
             number = len(self._view.series) + looks.index((overlay.is_band, overlay.label))
             for quantity, trace in overlay.traces.items():
-                draw = self._band if overlay.is_band else self._published
+                draw = self._draw_band if overlay.is_band else self._draw_published
                 self._entries[self._overlay_label(overlay)] = draw(self._grid[quantity], trace, number)
 
     def _overlay_label(self, overlay: Overlay) -> str:
-        """A label that is taken already must not replace the other's entry."""
+        """Return the overlay's legend entry, with a word added if another entry has the same label."""
         taken = set(self._series_labels)
         if overlay.is_band:
-            taken |= {each.label for each in self._overlays if not each.is_band}
+            taken |= {other.label for other in self._overlays if not other.is_band}
         if overlay.label in taken:
             return f"{overlay.label} ({'model' if overlay.is_band else 'published'})"
         return overlay.label
 
-    def _baseline(
-        self,
-        number: int,
-        series: Series,
-        expected: list[baselines.Expectation],
-        label: str,
-        dashes: Literal["--", "-."],
-    ) -> bool:
-        """Whether any panel has it."""
+    def _draw_baseline(
+        self, number: int, series: Series, expected: list[baselines.Baseline], label: str, dashes: Literal["--", "-."]
+    ) -> None:
         order = np.argsort(series.x)
         for quantity, axes in self._grid.items():
             values = baselines.expected_values(expected, quantity)
-            if np.isfinite(values).any():
-                is_common = len(self._view.series) == 1 or np.isin(values, (0, 1)).all()
-                colour, x = _GREY, series.x
-                if not is_common:
-                    colour, x = _colour(number), self._shifted(series.x, number)
-                x, values = self._widened(x[order], values[order])
-                axes.plot(x, values, linestyle=dashes, color=colour, linewidth=1.3, zorder=1.5)
-                self._explanations[label] = Line2D([], [], linestyle=dashes, color=_GREY, linewidth=1.3)
-        return label in self._explanations
+            if not np.isfinite(values).any():
+                continue
+            is_shared = len(self._view.series) == 1 or np.isin(values, (0, 1)).all()  # the same line for all series
+            colour, x = (_GREY, series.x) if is_shared else (_colour(number), self._shifted(series.x, number))
+            x, values = self._widened(x[order], values[order])
+            axes.plot(x, values, linestyle=dashes, color=colour, linewidth=1.3, zorder=1.5)
+            self._explanations[label] = Line2D([], [], linestyle=dashes, color=_GREY, linewidth=1.3)
 
-    def _published(self, axes: Axes, trace: Trace, number: int) -> Any:
+    def _draw_published(self, axes: Axes, trace: Trace, number: int) -> Any:
         x, style = self._shifted(trace.x, number), _point_style(number)
         if trace.sys.any():
-            self._boxes(axes, x, trace.value - trace.sys[0], trace.sys.sum(axis=0), style["color"])
+            self._draw_boxes(axes, x, trace.value - trace.sys[0], trace.sys.sum(axis=0), style["color"])
         return axes.errorbar(x, trace.value, trace.stat, **style, zorder=3.5)
 
-    def _band(self, axes: Axes, trace: Trace, number: int) -> Any:
+    def _draw_band(self, axes: Axes, trace: Trace, number: int) -> Any:
         down, up = np.hypot(trace.stat, trace.sys)
         x, value, down, up = self._widened(trace.x, trace.value, down, up)
         if not (down.any() or up.any()):
             return axes.plot(x, value, color=_colour(number), linewidth=1.8, zorder=1.2)[0]
         return axes.fill_between(x, value - down, value + up, color=_colour(number), alpha=0.4, linewidth=0, zorder=1)
 
-    def _boxes(self, axes: Axes, x: Array, bottom: Array, height: Array, colour: str) -> None:
-        left, right = (self.ruler.moved(x, side * 0.6 * self._slot_width) for side in (-1, 1))
+    def _draw_boxes(self, axes: Axes, x: Array, bottom: Array, height: Array, colour: str) -> None:
+        left, right = (self.spacing.moved(x, side * 0.6 * self._slot_width) for side in (-1, 1))
         boxes = axes.bar(
-            left, height, right - left, bottom, align="edge", color=colour, alpha=_ALPHA, linewidth=0, zorder=2
+            left, height, right - left, bottom, align="edge", color=colour, alpha=_BOX_ALPHA, linewidth=0, zorder=2
         )
         for box in boxes:
             box.sticky_edges.y.clear()
-        self._explanations["systematic error"] = Patch(color=self._neutral(), alpha=_ALPHA, linewidth=0)
+        self._explanations["systematic error"] = Patch(color=self._neutral(), alpha=_BOX_ALPHA, linewidth=0)
 
     def _shifted(self, x: Array, number: int) -> Array:
-        """Side by side within a class or scan point."""
+        """Return the x at which series `number` is drawn, so that the series of one class stand side by side."""
         if self._view.axis.is_measured or number >= self._slots:
             return x
-        return self.ruler.moved(x, self._slot_width * (number - (self._slots - 1) / 2))
+        return self.spacing.moved(x, self._slot_width * (number - (self._slots - 1) / 2))
 
     def _widened(self, x: Array, *heights: Array) -> tuple[Array, ...]:
-        """A line through a single point would not show."""
+        """Return x and the heights, with a single point made into a short line, which would otherwise not show."""
         if len(x) > 1:
             return x, *heights
-        ends = np.concatenate([self.ruler.moved(x, -0.4), self.ruler.moved(x, 0.4)])
-        return ends, *(each[[0, 0]] for each in heights)
+        ends = np.concatenate([self.spacing.moved(x, -0.4), self.spacing.moved(x, 0.4)])
+        return ends, *(np.repeat(height, 2) for height in heights)
 
     def _neutral(self) -> str:
+        """Return the colour of the legend entries that explain the marks of all series."""
         return _colour(0) if self._marker_kinds == 1 else _GREY
+
+
+def _unit_weights(point: Point, observable: str) -> dict[str, float]:
+    settings = point.source.settings
+    return baselines.unit_weights(settings, observable) if settings else {}
+
+
+def _conservation_baseline(point: Point, observable: str) -> baselines.Baseline:
+    """Return the point's baseline of baryon conservation, with the numbers in full phase space from the metadata."""
+    source, name = point.source, point.centrality
+    baryons, antibaryons = source.metadata.baryons.get(name), source.metadata.antibaryons.get(name)
+    if baryons is None or antibaryons is None:
+        kind = "baryons" if baryons is None else "antibaryons"
+        problem = f'does not state the {kind} in full phase space for the class "{name}"'
+        raise source.lacks(problem, "metadata.baryons and metadata.antibaryons")
+    try:
+        baselines.require_baryon_number(observable, _unit_weights(point, observable))
+        return baselines.conservation_baseline(point.number("C1"), point.number("Ntot"), baryons, antibaryons)
+    except ValueError as error:
+        raise ConfigError(f'{source.name}, class "{name}": {error}.') from error
 
 
 def _colour(number: int) -> str:
@@ -229,3 +252,66 @@ def _colour(number: int) -> str:
 def _point_style(number: int) -> dict[str, Any]:
     marker = MARKERS[number % len(MARKERS)]
     return {"marker": marker, "linestyle": "none", "color": _colour(number), "markersize": 6.5, "elinewidth": 1.4}
+
+
+class _XSpacing:
+    """Measures distances along the x axis in steps. A step is the room of one point, and on a log axis a factor."""
+
+    def __init__(self, axis: XAxis, series_x: Sequence[Array], overlaid: Sequence[Array] = ()) -> None:
+        self.axis = axis
+        self._is_log = axis.against == "energy"
+        all_x = np.concatenate([*series_x, *overlaid])
+        self._low, self._high = all_x.min(), all_x.max()
+        if axis.categories:
+            self._step = 1.0
+        elif self._is_log:
+            self._step = max(np.log(self._high / self._low), 0.5) / 8
+        elif axis.is_measured:
+            self._step = self._high / 8
+        else:
+            self._step = min(np.diff(np.unique(np.concatenate(series_x))), default=1.0)
+
+    def narrow_to(self, x: Array) -> None:
+        """Make a step no longer than the least distance between these x, so that bars do not overlap."""
+        distances = np.diff(np.unique(np.log(x) if self._is_log else x))
+        self._step = min(self._step, distances.min(initial=np.inf))
+
+    def moved(self, x: Array, steps: float) -> Array:
+        """Return the x that lie this many steps to the right."""
+        return x * np.exp(steps * self._step) if self._is_log else x + steps * self._step
+
+    def set_ticks(self, axes: Axes, room: int) -> None:
+        """Set the scale, limits and ticks. `room` is the width of the panel in characters."""
+        if self.axis.categories:
+            category_ticks(axes, [plain(short_scan_name(name)) for name in self.axis.categories], room)
+            return
+        low, high = float(self.moved(self._low, -0.6)), float(self.moved(self._high, 0.6))
+        if self._is_log:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_locator(FixedLocator(_log_ticks(low, high, most=room // 4 + 1)))
+            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            axes.xaxis.set_minor_locator(LogLocator(subs=range(1, 10), numticks=99))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        if self.axis.against == "npart":
+            low = 0
+        axes.set_xlim(low, high)
+
+
+def _log_ticks(low: float, high: float, most: int) -> list[float]:
+    """Return round numbers between `low` and `high` for the ticks of a log axis, if possible at most `most`.
+
+    >>> _log_ticks(6, 250, 7), _log_ticks(2.5, 6000, 7), _log_ticks(2.9, 4.6, 7)
+    ([10.0, 20.0, 50.0, 100.0, 200.0], [3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0], [3.0, 3.5, 4.0, 4.5])
+    """
+    if high < 5 * low:
+        even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        return [float(tick) for tick in even if low <= tick <= high]
+    decades = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
+    for multiples in ((1, 2, 5), (1, 3), (1,)):
+        ticks = [multiple * 10.0**decade for decade in decades for multiple in multiples]
+        ticks = [tick for tick in ticks if low <= tick <= high]
+        if len(ticks) <= most:
+            break
+    return ticks

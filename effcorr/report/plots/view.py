@@ -1,4 +1,4 @@
-"""What a figure shows: series of points, along an x axis."""
+"""Decides which rows of which results a figure shows, at which x, and under which title and legend."""
 
 import re
 from collections.abc import Sequence
@@ -6,60 +6,62 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from effcorr.arrays import Array
-from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.errors import ConfigError, listing, suggest
-from effcorr.report.description import metadata_of
-from effcorr.report.plots.figures import (
-    ENERGY,
-    category_ticks,
-    collision_parts,
-    heading,
-    label_parts,
-    plain,
-    shared_parts,
-    typeset,
-)
+from effcorr.report.description import Description, collision_parts, label_parts, scan_axis
+from effcorr.report.plots.figures import heading, plain, typeset
 from effcorr.report.result import Result, Row
-from effcorr.report.symbols import scan_number
+from effcorr.report.symbols import ENERGY, NPART, class_title, joined, short_scan_name
 
 Against = Literal["centrality", "scan", "npart", "energy"]
 
+_USUAL_RATIOS = ("C2/C1", "C3/C2", "C4/C2", "C5/C1", "C6/C2", "C2/Ntot", "C1_1/C2_0", "C1_1/C0_2")
+#: The field of a row that changes along each axis.
+_FIELD_ALONG = {"centrality": "centrality", "npart": "centrality", "scan": "scan", "energy": None}
 
-@dataclass(frozen=True)
-class Origin:
-    """A result, with the name by which messages call it."""
 
-    name: str
-    result: Result
-    metadata: Metadata
+class NamedResult(Description):
+    """The nominal rows of a result and their description, with the name by which messages call the result."""
+
+    def __init__(self, name: str, result: Result) -> None:
+        super().__init__(result.nominal())
+        self.name = name
+
+    def lacks(self, problem: str, keys: str) -> ConfigError:
+        """Return the error for a figure that needs these config keys. `problem` continues the result's name."""
+        remedy = f"Give {keys} in its config."
+        if not self.result.config:
+            remedy = f"Draw the JSON result, of a config with {keys}: a CSV file holds the rows alone."
+        return ConfigError(f"{self.name} {problem}. {remedy}")
 
 
 @dataclass(frozen=True)
 class Point:
-    """One class at one scan point of one result."""
+    """One class at one scan point of one result, with its rows by quantity. Without a scan, `scan` is ""."""
 
-    origin: Origin
+    source: NamedResult
     centrality: str
     scan: str
-    #: by quantity
     rows: dict[str, Row]
+
+    def number(self, quantity: str, field: str = "value") -> float:
+        """Return a field of the quantity's row, or NaN if it is missing or undefined."""
+        number = getattr(self.rows.get(quantity), field, None)
+        return np.nan if number is None else number
 
 
 @dataclass(frozen=True)
 class Series:
-    """The points of one legend entry, and the x of each."""
+    """The points of one legend entry, and their x with shape [point]."""
 
     label: str
     points: list[Point]
     x: Array
 
-    def column(self, quantity: str, name: str) -> Array:
-        """A field of each point's row. NaN where it is undefined."""
-        return np.array([getattr(point.rows.get(quantity), name, None) for point in self.points], float)
+    def column(self, quantity: str, field: str) -> Array:
+        """Return a field of the quantity's rows, with shape [point]. It is NaN where it is undefined."""
+        return np.array([point.number(quantity, field) for point in self.points], float)
 
 
 @dataclass(frozen=True)
@@ -68,20 +70,20 @@ class XAxis:
 
     against: Against
     label: str
-    #: the names that stand at 0, 1, 2, ..., or none on an axis of numbers
+    #: The names that stand at 0, 1, 2, ... An axis of numbers has none.
     categories: Sequence[str] = ()
-    #: the name of the scanned number
+    #: The scanned variable, if x is its value.
     variable: str = ""
 
     @property
     def is_measured(self) -> bool:
-        """Whether x is a property of the collisions, so that points stand exactly at it."""
+        """Whether x is a property of the collisions, so that points must stand exactly at it."""
         return self.against in ("npart", "energy")
 
 
 @dataclass(frozen=True)
 class View:
-    """What a figure shows, picked from the rows of results."""
+    """What a figure shows: a panel for each quantity, with all the series in it. `notes` are warnings."""
 
     observable: str
     quantities: list[str]
@@ -89,11 +91,6 @@ class View:
     axis: XAxis
     title: str
     notes: list[str]
-
-
-_RATIOS = ("C2/C1", "C3/C2", "C4/C2", "C5/C1", "C6/C2", "C2/Ntot", "C1_1/C2_0", "C1_1/C0_2")
-#: the field of a row that changes along each axis
-_ALONG = {"centrality": "centrality", "npart": "centrality", "scan": "scan", "energy": None}
 
 
 def choose_view(
@@ -107,104 +104,51 @@ def choose_view(
     xlabel: str | None = None,
     labels: Sequence[str] = (),
 ) -> View:
-    """Pick the rows to draw from named results. Raises ConfigError for a name that they lack.
+    """Return the view of these (name, result). Raises ConfigError for a choice that they lack.
 
     The legend calls the results by `labels`, or else by what differs in their metadata, or else by their names.
     """
-    origins = [Origin(name, result.nominal(), metadata_of(result)) for name, result in results]
-    rows = [row for origin in origins for row in origin.result.rows]
+    sources = [NamedResult(name, result) for name, result in results]
+    rows = [row for source in sources for row in source.result.rows]
     observable = _chosen("observable", [observable] if observable else [], rows)[0]
     rows = [row for row in rows if row.observable == observable]
     has_scan = any(row.scan for row in rows)
     if against == "scan" and not has_scan:
         raise ConfigError("the result has no scan to plot against.")
     against = against or ("scan" if has_scan else "centrality")
-    axis = axis_for(against, _chosen("centrality", classes, rows), _chosen("scan", points, rows))
+    axis = _x_axis(against, _chosen("centrality", classes, rows), _chosen("scan", points, rows), sources)
 
-    described = [
-        collision_parts(origin.metadata, against != "energy") + label_parts(origin.metadata) for origin in origins
-    ]
-    common = shared_parts(described)
-    legend = [plain(label) for label in labels] or _default_labels(origins, described, against)
+    # What all results have in common goes into the title, and what differs goes into the legend.
+    facts = [collision_parts(source.metadata, against != "energy") + label_parts(source.metadata) for source in sources]
+    shared = [fact for fact in facts[0] if all(fact in others for others in facts)]
+    differences = [joined(*(typeset(fact) for fact in stated if fact not in shared)) for stated in facts]
+    legend = [plain(label) for label in labels] or _default_labels(sources, differences, against)
+
     groups: dict[tuple[int, str], list[Point]] = {}
-    for number, origin in enumerate(origins):
-        # Against energy, the results of one label make one series.
-        owner = legend.index(legend[number]) if against == "energy" else number
-        for point in _points(origin, observable, against, {"centrality": classes, "scan": points}):
-            groups.setdefault((owner, _group_name(point, against)), []).append(point)
-
+    for index, source in enumerate(sources):
+        entry = legend.index(legend[index]) if against == "energy" else index  # energies of one label form one series
+        for point in _points(source, observable, against, {"centrality": classes, "scan": points}):
+            groups.setdefault((entry, _group_name(point, against)), []).append(point)
     group_names = {name for _, name in groups}
-    common_group = group_names.pop() if len(group_names) == 1 else None
-    series = []
-    for (owner, name), members in groups.items():
-        parts = [legend[owner], "" if name == common_group else name]
-        series.append(_series(", ".join(filter(None, parts)), members, axis))
+    shared_name = group_names.pop() if len(group_names) == 1 else ""
+    series = [
+        _series(joined(legend[entry], "" if shared_name else name), members, axis)
+        for (entry, name), members in groups.items()
+    ]
 
-    notes = [f"{origin.name} is a partial result." for origin in origins if origin.result.partial]
-    further = [part for part in common if part in label_parts(origins[0].metadata)]
-    collision = [part for part in common if part not in further]
-    made_title = heading(
-        [*collision, _display_name(origins, observable), common_group, "partial sample" if notes else None],
-        further,
-    )
+    notes = [f"{source.name} is a partial result." for source in sources if source.result.partial]
+    second_line = [fact for fact in shared if fact in sources[0].metadata.labels]
+    first_line = [fact for fact in shared if fact not in second_line]
+    first_line += [_observable_label(sources, observable), shared_name, "partial sample" if notes else ""]
     shown = _chosen("quantity", quantities, rows)
     if not quantities:
         shown = _default_quantities(shown, against)
-    return View(observable, shown, series, replace(axis, label=xlabel or axis.label), title or made_title, notes)
-
-
-def _points(origin: Origin, observable: str, against: Against, wanted: dict[str, Sequence[str]]) -> list[Point]:
-    own = origin.result.select(observable=observable)
-    names = {}
-    # By default the first class, which is the most central, and the last scan point, which is the widest.
-    for field, default in (("centrality", slice(1)), ("scan", slice(-1, None))):
-        known = _chosen(field, (), own)
-        if field == _ALONG[against]:
-            names[field] = [name for name in known if name in (wanted[field] or known)]
-        else:
-            names[field] = list(dict.fromkeys(wanted[field])) or known[default]
-            for name in names[field]:
-                if name not in known:
-                    raise ConfigError(f'{origin.name} has no rows of "{observable}" for the {field} "{name}".')
-    tables: dict[tuple[str, str], dict[str, Row]] = {}
-    for row in own:
-        tables.setdefault((row.centrality, row.scan or ""), {})[row.quantity] = row
-    places = [(name, scan) for name in names["centrality"] for scan in names["scan"] if (name, scan) in tables]
-    if not places:
-        raise ConfigError(f'{origin.name} has no rows of "{observable}" to draw against {against}.')
-    return [Point(origin, *place, tables[place]) for place in places]
-
-
-def _series(label: str, points: list[Point], axis: XAxis) -> Series:
-    x = [x_of(point, axis) for point in points]
-    for place, energy in enumerate(x):
-        if axis.against == "energy" and energy in x[:place]:
-            both = f"{points[x.index(energy)].origin.name} and {points[place].origin.name}"
-            raise ConfigError(f"{both} are both at {energy:g} GeV. Give them different --label.")
-    return Series(label, points, np.array(x, float))
-
-
-def _default_labels(origins: list[Origin], described: list[list[str]], against: Against) -> list[str]:
-    common = shared_parts(described)
-    differences = [", ".join(part for part in parts if part not in common) for parts in described]
-    if len(origins) == 1 or against == "energy":
-        return differences
-    if all(differences) and len(set(differences)) == len(origins):
-        return differences
-    return [
-        ", ".join(filter(None, (plain(origin.name), difference)))
-        for origin, difference in zip(origins, differences, strict=True)
-    ]
-
-
-def _display_name(origins: list[Origin], observable: str) -> str:
-    for origin in origins:
-        if observable in origin.metadata.observables:
-            return typeset(origin.metadata.observables[observable])
-    return plain(observable)
+    axis = replace(axis, label=xlabel or axis.label)
+    return View(observable, shown, series, axis, title or heading(first_line, second_line), notes)
 
 
 def _chosen(field: str, wanted: Sequence[str], rows: list[Row]) -> list[str]:
+    """Return the `wanted` values of a field of the rows, or all that occur if none is wanted."""
     known = list(dict.fromkeys(getattr(row, field) or "" for row in rows))
     for name in wanted:
         if name not in known:
@@ -213,162 +157,124 @@ def _chosen(field: str, wanted: Sequence[str], rows: list[Row]) -> list[str]:
     return list(dict.fromkeys(wanted)) or known
 
 
+def _points(source: NamedResult, observable: str, against: Against, wanted: dict[str, Sequence[str]]) -> list[Point]:
+    """Return one result's points. `wanted` has the user's choices of "centrality" and "scan"."""
+    rows = source.result.select(observable=observable)
+    names = {}
+    for field in ("centrality", "scan"):
+        known = _chosen(field, (), rows)
+        if field == _FIELD_ALONG[against]:
+            names[field] = [name for name in known if name in (wanted[field] or known)]
+            continue
+        # The first class is the most central, and the last scan point is the widest.
+        default = known[:1] if field == "centrality" else known[-1:]
+        names[field] = list(dict.fromkeys(wanted[field])) or default
+        for name in names[field]:
+            if name not in known:
+                raise ConfigError(f'{source.name} has no rows of "{observable}" for the {field} "{name}".')
+    rows_at: dict[tuple[str, str], dict[str, Row]] = {}
+    for row in rows:
+        rows_at.setdefault((row.centrality, row.scan or ""), {})[row.quantity] = row
+    keys = [(name, scan) for name in names["centrality"] for scan in names["scan"] if (name, scan) in rows_at]
+    if not keys:
+        raise ConfigError(f'{source.name} has no rows of "{observable}" to draw against {against}.')
+    return [Point(source, *key, rows_at[key]) for key in keys]
+
+
 def _default_quantities(known: list[str], against: Against) -> list[str]:
-    ratios = [name for name in _RATIOS if name in known]
+    ratios = [name for name in _USUAL_RATIOS if name in known]
     if against == "energy" and ratios:
         return ratios
     cumulants = [name for name in known if re.fullmatch(r"C[1-6]|C[12](_[12])+", name)]
     return cumulants + ratios or known
 
 
-def _group_name(point: Point, against: Against) -> str:
-    """The class and the scan point, unless the axis tells them."""
-    parts = []
-    if _ALONG[against] != "centrality" and point.centrality != "all":
-        parts.append(plain(f"centrality {point.centrality}"))
-    if _ALONG[against] != "scan" and point.scan:
-        number = scan_number(point.scan)
-        if number:
-            parts.append(f"{variable_label(number[0])} = {number[1]:.12g}")
-        else:
-            parts.append(plain(point.scan.replace("define.", "")))
-    return ", ".join(parts)
-
-
-def axis_for(against: Against, classes: list[str], scans: list[str]) -> XAxis:
-    """The axis for these classes and scan points."""
+def _x_axis(against: Against, classes: list[str], scans: list[str], sources: list[NamedResult]) -> XAxis:
     if against == "npart":
-        return XAxis(against, r"$\langle N_{\mathrm{part}}\rangle$")
+        return XAxis(against, NPART)
     if against == "energy":
         return XAxis(against, f"{ENERGY} (GeV)")
     if against == "centrality":
         return XAxis(against, "Centrality", classes)
-    numbers = list(filter(None, map(scan_number, scans)))
-    if len(numbers) == len(scans) and len({name for name, _ in numbers}) == 1:
-        return XAxis(against, variable_label(numbers[0][0]), variable=numbers[0][0])
+    if axis := scan_axis(scans, {name: value for source in sources for name, value in source.scan_values.items()}):
+        return XAxis(against, _variable_label(axis.title), variable=axis.title)
     return XAxis(against, "Scan point", scans)
 
 
-def x_of(point: Point, axis: XAxis) -> float:
-    """Raises ConfigError if the result does not state it."""
-    if axis.against == "npart":
-        return _npart(point)
+def _series(label: str, points: list[Point], axis: XAxis) -> Series:
+    x = [_x_of(point, axis) for point in points]
+    for index, energy in enumerate(x):
+        if axis.against == "energy" and energy in x[:index]:
+            both = f"{points[x.index(energy)].source.name} and {points[index].source.name}"
+            raise ConfigError(f"{both} are both at {energy:g} GeV. Give them different --label.")
+    return Series(label, points, np.array(x, float))
+
+
+def _x_of(point: Point, axis: XAxis) -> float:
+    """Return the x of a point. Raises ConfigError if its result does not state it."""
+    source = point.source
+    if axis.categories:
+        return axis.categories.index(point.centrality if axis.against == "centrality" else point.scan)
+    if axis.against == "scan":
+        return source.scan_values[point.scan].value
     if axis.against == "energy":
-        if point.origin.metadata.energy is None:
-            raise ConfigError(f"{point.origin.name} states no energy. {remedy(point.origin, 'metadata.energy')}")
-        return point.origin.metadata.energy
-    if axis.against == "centrality":
-        return axis.categories.index(point.centrality)
-    number = scan_number(point.scan)
-    if number and not axis.categories:
-        return number[1]
-    return axis.categories.index(point.scan)
+        if source.metadata.energy is None:
+            raise source.lacks("states no energy", "metadata.energy")
+        return source.metadata.energy
+    participants = source.participants(point.scan or None)
+    the_class = f'the class "{point.centrality}"'
+    if point.centrality not in participants:
+        if not source.metadata.npart:
+            raise source.lacks(f"has no <Npart> for {the_class}", "metadata.npart or volume.sources")
+        raise ConfigError(
+            f"{source.name}: metadata.npart lacks {the_class}. It has: {listing(participants)}. "
+            "Add it, or choose classes with --centrality."
+        )
+    npart = participants[point.centrality]
+    if npart is None:
+        raise ConfigError(
+            f"{source.name}: the mean number of sources of {the_class} is undefined. Choose classes with --centrality."
+        )
+    return npart
 
 
-def remedy(origin: Origin, keys: str) -> str:
-    """The sentence that tells how a result comes by these config keys."""
-    if not origin.result.config:
-        return f"Draw the JSON result, of a config with {keys}: a CSV file holds the rows alone."
-    return f"Give {keys} in its config."
+def _default_labels(sources: list[NamedResult], differences: list[str], against: Against) -> list[str]:
+    """Return a legend entry for each result: what differs in its metadata, and its name if that is not enough."""
+    tell_apart = all(differences) and len(set(differences)) == len(sources)
+    if tell_apart or len(sources) == 1 or against == "energy":
+        return differences
+    return [joined(plain(source.name), difference) for source, difference in zip(sources, differences, strict=True)]
 
 
-def _npart(point: Point) -> float:
-    origin, stated = point.origin, point.origin.metadata.npart
-    if stated:
-        if point.centrality not in stated:
-            raise ConfigError(
-                f'{origin.name}: metadata.npart lacks the class "{point.centrality}". It has: {listing(stated)}. '
-                "Add it, or choose classes with --centrality."
-            )
-        return stated[point.centrality]
-    for entry in origin.result.classes:
-        is_own = (entry["name"], entry["scan"] or "", entry["variation"]) == (point.centrality, point.scan, "nominal")
-        if is_own and "sources" in entry:
-            if entry["sources"] is None:
-                raise ConfigError(
-                    f'{origin.name}: the mean number of sources of the class "{point.centrality}" is undefined. '
-                    "Choose classes with --centrality."
-                )
-            return float(entry["sources"])
-    raise ConfigError(
-        f'{origin.name} has no <Npart> for the class "{point.centrality}". '
-        + remedy(origin, "metadata.npart or volume.sources")
-    )
+def _observable_label(sources: list[NamedResult], observable: str) -> str:
+    for source in sources:
+        if observable in source.metadata.observables:
+            return typeset(source.metadata.observables[observable])
+    return plain(observable)
 
 
-def variable_label(name: str) -> str:
-    """A scanned name as mathematics, if it is a usual one.
-
-    >>> print(variable_label("eta_max"))
-    $\\eta_{\\mathrm{max}}$
-    """
-    symbols = {"y": "y", "eta": r"\eta", "pt": r"p", "vz": "v"}
-    match = re.fullmatch(r"([a-z]+)_(max|min)", name)
-    if match and match[1] in symbols:
-        index = {"pt": "T,", "vz": "z,"}.get(match[1], "")
-        return rf"${symbols[match[1]]}_{{\mathrm{{{index}{match[2]}}}}}$"
-    return plain(name)
-
-
-class Ruler:
-    """Distances along an axis in steps. A step is the room of one point, and on a log axis it is a factor."""
-
-    def __init__(self, axis: XAxis, own: Sequence[Array], overlaid: Sequence[Array] = ()) -> None:
-        self.axis = axis
-        self._is_log = axis.against == "energy"
-        every = np.concatenate([*own, *overlaid])
-        self._low, self._high = every.min(), every.max()
-        if axis.categories:
-            self._step = 1.0
-        elif self._is_log:
-            self._step = max(np.log(self._high / self._low), 0.5) / 8
-        elif axis.is_measured:
-            self._step = self._high / 8
+def _group_name(point: Point, against: Against) -> str:
+    """Return the point's class and scan point in words, without the one that the x axis shows."""
+    parts = []
+    if _FIELD_ALONG[against] != "centrality":
+        parts.append(plain(class_title(point.centrality)))
+    if _FIELD_ALONG[against] != "scan":
+        if scanned := point.source.scan_values.get(point.scan):
+            parts.append(f"{_variable_label(scanned.variable)} = {scanned.value:.12g}")
         else:
-            self._step = min(np.diff(np.unique(np.concatenate(own))), default=1.0)
-
-    def narrow_to(self, x: Array) -> None:
-        """Make a step no longer than the least distance between these places, so that bars do not overlap."""
-        places = np.unique(np.log(x) if self._is_log else x)
-        self._step = min(self._step, np.diff(places).min(initial=np.inf))
-
-    def moved(self, x: Array, steps: float) -> Array:
-        """The places this many steps to the right."""
-        if self._is_log:
-            return x * np.exp(steps * self._step)
-        return x + steps * self._step
-
-    def mark(self, axes: Axes, room: int) -> None:
-        """Set the scale, limits and ticks. `room` is the width of the panel in characters."""
-        if self.axis.categories:
-            category_ticks(axes, [plain(name.replace("define.", "")) for name in self.axis.categories], room)
-            return
-        low, high = float(self.moved(self._low, -0.6)), float(self.moved(self._high, 0.6))
-        if self._is_log:
-            axes.set_xscale("log")
-            axes.xaxis.set_major_locator(FixedLocator(_log_ticks(low, high, most=room // 4 + 1)))
-            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axes.xaxis.set_minor_locator(LogLocator(subs=range(1, 10), numticks=99))
-            axes.xaxis.set_minor_formatter(NullFormatter())
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        if self.axis.against == "npart":
-            low = 0
-        axes.set_xlim(low, high)
+            parts.append(plain(short_scan_name(point.scan)))
+    return joined(*parts)
 
 
-def _log_ticks(low: float, high: float, most: int) -> list[float]:
+def _variable_label(name: str) -> str:
+    r"""Return the name of a scanned variable, as mathematics if it is a usual one.
+
+    >>> print(_variable_label("eta_max"))
+    $\eta_{\mathrm{max}}$
     """
-    >>> _log_ticks(6, 250, 7), _log_ticks(2.5, 6000, 7), _log_ticks(2.9, 4.6, 7)
-    ([10.0, 20.0, 50.0, 100.0, 200.0], [3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0], [3.0, 3.5, 4.0, 4.5])
-    """
-    if high < 5 * low:
-        even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-        return [float(tick) for tick in even if low <= tick <= high]
-    decades = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
-    for multiples in ((1, 2, 5), (1, 3), (1,)):
-        ticks = [each * 10.0**decade for decade in decades for each in multiples]
-        ticks = [tick for tick in ticks if low <= tick <= high]
-        if len(ticks) <= most:
-            break
-    return ticks
+    letters_and_subscripts = {"y": ("y", ""), "eta": (r"\eta", ""), "pt": ("p", "T,"), "vz": ("v", "z,")}
+    variable, _, limit = name.partition("_")
+    if variable not in letters_and_subscripts or limit not in ("max", "min"):
+        return plain(name)
+    letter, subscript = letters_and_subscripts[variable]
+    return rf"${letter}_{{\mathrm{{{subscript}{limit}}}}}$"

@@ -1,4 +1,4 @@
-"""Finds the differences between two results."""
+"""Compares two results within a tolerance, and lists their differences."""
 
 import itertools
 import math
@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
 
 from effcorr.errors import DataError, listing
 from effcorr.report.result import KEY_FIELDS, NUMBER_FIELDS, Result, Row
@@ -15,18 +14,18 @@ from effcorr.report.terminal.tables import format_table
 
 @dataclass(frozen=True)
 class Tolerance:
-    """Two numbers agree within absolute + relative * the larger + sigma * their statistical errors in quadrature."""
+    """How far two numbers may differ: absolute + relative * the larger + sigma * their errors in quadrature."""
 
     relative: float = 0.0
     absolute: float = 0.0
     sigma: float = 0.0
-    #: whether to add the rounding of a CSV file that a spreadsheet saved with fewer digits
+    #: Whether to allow also for the digits that a spreadsheet drops when it saves a CSV file.
     lost_digits: bool = False
 
 
-#: what another chunk size, worker count or sharding may change
+#: Another chunk size, number of workers or sharding may change a result by this much.
 ROUND_OFF = Tolerance(relative=1e-9, sigma=1e-6, lost_digits=True)
-#: the most digits in a CSV file that a spreadsheet saved as it showed it; effcorr writes up to 17
+#: A CSV file whose longest number has this many digits was rounded by a spreadsheet. effcorr writes up to 17.
 _SPREADSHEET_DIGITS = range(6, 13)
 
 
@@ -38,33 +37,32 @@ class Difference:
     column: str
     first: str
     second: str
-    #: in units of the tolerance
+    #: The difference in units of the tolerance.
     size: float
 
 
 def compare(
     first: Result, second: Result, tolerance: Tolerance, columns: Sequence[str] = NUMBER_FIELDS
 ) -> list[Difference]:
-    """The worst first."""
-    ours, theirs = _by_key(first), _by_key(second)
-    found = [Difference(row.label, "row", "present", "missing", math.inf) for k, row in ours.items() if k not in theirs]
-    found += [
-        Difference(row.label, "row", "missing", "present", math.inf) for k, row in theirs.items() if k not in ours
-    ]
-    rounded = [tolerance.lost_digits and _most_digits(result) in _SPREADSHEET_DIGITS for result in (first, second)]
-    for key in (key for key in ours if key in theirs):
-        for column in columns:
-            numbers = [getattr(row, column) for row in (ours[key], theirs[key])]
-            rounding = sum(map(_rounding, itertools.compress(numbers, rounded)))
-            size = _size(ours[key], theirs[key], column, tolerance, rounding)
-            if size > 1:
-                a, b = map(_shown, numbers)
-                found.append(Difference(ours[key].label, column, a, b, size))
+    """Return the differences that exceed the tolerance, the worst first."""
+    first_rows, second_rows = _rows_by_key(first), _rows_by_key(second)
+    only_first = [row for key, row in first_rows.items() if key not in second_rows]
+    only_second = [row for key, row in second_rows.items() if key not in first_rows]
+    found = [Difference(row.label, "row", "present", "missing", math.inf) for row in only_first]
+    found += [Difference(row.label, "row", "missing", "present", math.inf) for row in only_second]
+    is_rounded = [tolerance.lost_digits and _most_digits(result) in _SPREADSHEET_DIGITS for result in (first, second)]
+    pairs = [(row, second_rows[key]) for key, row in first_rows.items() if key in second_rows]
+    for (row, other), column in itertools.product(pairs, columns):
+        numbers = getattr(row, column), getattr(other, column)
+        rounding = sum(map(_rounding, itertools.compress(numbers, is_rounded)))
+        size = _size(row, other, column, tolerance, rounding)
+        if size > 1:
+            found.append(Difference(row.label, column, _as_text(numbers[0]), _as_text(numbers[1]), size))
     return sorted(found, key=lambda difference: -difference.size)
 
 
 def spreadsheet_notes(first: Result, second: Result, names: Sequence[str]) -> list[str]:
-    """What a spreadsheet seems to have done to either result."""
+    """Return warnings about what a spreadsheet seems to have done to either result. `names` are those of the files."""
     notes = []
     for result, name in zip((first, second), names, strict=True):
         digits = _most_digits(result)
@@ -75,12 +73,15 @@ def spreadsheet_notes(first: Result, second: Result, names: Sequence[str]) -> li
             )
     if first.versions and second.versions:
         return notes
-    for place, column in enumerate(KEY_FIELDS):
-        ours, theirs = ({key[place] for key in _by_key(result)} for result in (first, second))
-        if ours - theirs and theirs - ours:
+    first_keys, second_keys = _rows_by_key(first), _rows_by_key(second)
+    for index, column in enumerate(KEY_FIELDS):
+        in_first = {key[index] for key in first_keys}
+        in_second = {key[index] for key in second_keys}
+        only_first, only_second = sorted(in_first - in_second), sorted(in_second - in_first)
+        if only_first and only_second:
             notes.append(
-                f"only {names[0]} has the {column} {listing(sorted(ours - theirs), 4)}, and only {names[1]} has "
-                f"{listing(sorted(theirs - ours), 4)}. A spreadsheet turns names such as 5-10 or 5% into dates or "
+                f"only {names[0]} has the {column} {listing(only_first, 4)}, and only {names[1]} has "
+                f"{listing(only_second, 4)}. A spreadsheet turns names such as 5-10 or 5% into dates or "
                 "numbers. If one did, import this column as text."
             )
     return notes
@@ -91,7 +92,7 @@ def _digits(number: float) -> int:
 
 
 def _most_digits(result: Result) -> int | None:
-    """None for a JSON result, which no spreadsheet has saved."""
+    """Return the digits of the longest number in a CSV result. It is None for JSON, which no spreadsheet saves."""
     if result.versions:
         return None
     numbers = (getattr(row, column) for row in result.rows for column in NUMBER_FIELDS if column != "events")
@@ -99,17 +100,19 @@ def _most_digits(result: Result) -> int | None:
 
 
 def _rounding(number: float | None) -> float:
-    """Half a unit of the last digit. A short number is taken to have lost only zeros, and a count is exact."""
+    """Return half a unit of the last digit. A short number is taken to have lost only zeros, and a count is exact."""
     if not number or isinstance(number, int):
         return 0.0
-    return 0.5 * 10.0 ** (Decimal(repr(number)).adjusted() + 1 - max(_digits(number), _SPREADSHEET_DIGITS.start))
+    digits = max(_digits(number), _SPREADSHEET_DIGITS.start)
+    leading_power = Decimal(repr(number)).adjusted()
+    return 0.5 * 10.0 ** (leading_power + 1 - digits)
 
 
-def _shown(number: float | None) -> str:
+def _as_text(number: float | None) -> str:
     return "null" if number is None else f"{number:.12g}"
 
 
-def _by_key(result: Result) -> dict[tuple[str, ...], Row]:
+def _rows_by_key(result: Result) -> dict[tuple[str, ...], Row]:
     rows: dict[tuple[str, ...], Row] = {}
     for row in result.rows:
         key = tuple(unicodedata.normalize("NFC", name or "").strip() for name in row.key)
@@ -121,6 +124,7 @@ def _by_key(result: Result) -> dict[tuple[str, ...], Row]:
 
 
 def _size(first: Row, second: Row, column: str, tolerance: Tolerance, rounding: float) -> float:
+    """Return the difference between two rows in one column, in units of the tolerance."""
     a, b = getattr(first, column), getattr(second, column)
     if a == b:
         return 0.0
@@ -136,46 +140,12 @@ def _size(first: Row, second: Row, column: str, tolerance: Tolerance, rounding: 
 
 
 def format_differences(differences: Sequence[Difference], names: Sequence[str], most: int) -> str:
-    """A table of the first `most` differences. `names` are those of the two results."""
-    rows = [
-        (d.row, d.column, d.first, d.second, f"{d.size:.3g}" if math.isfinite(d.size) else "-")
-        for d in differences[:most]
-    ]
-    count = f"{len(differences)} difference"
-    if len(differences) > 1:
-        count += "s"
-    title = f"{count}; the worst {most}:" if len(differences) > most else f"{count}:"
-    return f"{title}\n{format_table(('row', 'column', *names, 'times the tolerance'), rows, 2)}"
-
-
-@dataclass(frozen=True)
-class FileComparison:
-    """Whether two results agree, and the text that says so or lists the differences."""
-
-    agree: bool
-    text: str
-    warnings: list[str]
-
-
-def compare_files(
-    first: Path,
-    second: Path,
-    columns: Sequence[str],
-    *,
-    rtol: float | None,
-    atol: float | None,
-    sigma: float | None,
-    show: int,
-) -> FileComparison:
-    """Without any tolerance, round-off is allowed. The text lists the `show` worst differences."""
-    tolerance = Tolerance(rtol or 0.0, atol or 0.0, sigma or 0.0)
-    if rtol is None and atol is None and sigma is None:
-        tolerance = ROUND_OFF
-    ours = Result.load(first)
-    theirs = Result.load(second)
-    names = (str(first), str(second))
-    differences = compare(ours, theirs, tolerance, columns)
-    warnings = list(spreadsheet_notes(ours, theirs, names))
-    if differences:
-        return FileComparison(False, format_differences(differences, names, show) + "\n", warnings)
-    return FileComparison(True, f"All {len(ours.rows)} rows agree.\n", warnings)
+    """Return a table of the first `most` differences. `names` are those of the two files."""
+    rows = []
+    for difference in differences[:most]:
+        size = f"{difference.size:.3g}" if math.isfinite(difference.size) else "-"
+        rows.append((difference.row, difference.column, difference.first, difference.second, size))
+    title = "1 difference" if len(differences) == 1 else f"{len(differences)} differences"
+    if len(differences) > most:
+        title += f"; the worst {most}"
+    return format_table(("row", "column", *names, "times the tolerance"), rows, 2, f"{title}:")

@@ -1,4 +1,4 @@
-"""Tables for people. They are plain text, which wraps in a narrow terminal and never in a pipe."""
+"""Tables as plain text. They wrap in a narrow terminal but never in a pipe, and a number is never split."""
 
 import itertools
 import math
@@ -12,57 +12,51 @@ from rich.cells import cell_len
 
 from effcorr.files.text import printable
 from effcorr.report.result import Result, Row
+from effcorr.report.symbols import class_title, joined
 
-
-def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """The first `left` columns are flush left, and the others flush right. It fits stdout, if that is a terminal."""
-    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)]
-    room = terminal_width()
-    if room:
-        return fitted_table(cells, left, room)
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    lines = []
-    for row in cells:
-        flush_left = map(str.ljust, row[:left], widths[:left])
-        flush_right = map(str.rjust, row[left:], widths[left:])
-        lines.append("  ".join([*flush_left, *flush_right]).rstrip())
-    return "\n".join(lines)
+_GAP = "  "
+#: Text wraps at the first of these widths with which the table fits.
+_WRAP_WIDTHS = (12, 9, 6, 4)
+#: A column with one of these headers stays beside the column before it.
+_ERROR_HEADERS = ("stat", "sys", "error")
+_NUMBER = r"[-+]?\.?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?%?"
+_NUMBER_OR_CHARACTER = re.compile(rf"{_NUMBER}|.")
+_NUMBER_OR_LETTERS = re.compile(rf"{_NUMBER}|[^\W\d_]+|.")
 
 
 def rounded(value: float | None, *errors: float | None) -> list[str]:
-    """A value and its errors, to two digits of the largest error and one of the smallest. Undefined is a dash.
+    """Return a value and its errors as text, with two digits of the largest error and one of the smallest.
+
+    An undefined number is a dash.
 
     >>> rounded(1.23456, 0.0123), rounded(-4321.0, 567.0, 89.0)
     (['1.235', '0.012'], ['-4320', '570', '90'])
     """
-    largest = max((error for error in errors if error), default=0.0)
+    largest = max(filter(None, errors), default=0.0)
     if value is None or not largest > 1e-11 * abs(value):
         return ["-" if number is None else f"{number:.6g}" for number in (value, *errors)]
-    decimals = 1 - math.floor(math.log10(float(f"{largest:.1e}")))
-    smallest = min(error for error in errors if error)
-    decimals = max(decimals, min(decimals + 2, -math.floor(math.log10(smallest))))
+    for_largest = 1 - math.floor(math.log10(float(f"{largest:.1e}")))  # 0.0999 counts as 0.10
+    for_smallest = -math.floor(math.log10(min(filter(None, errors))))
+    decimals = max(for_largest, min(for_largest + 2, for_smallest))
     exponent = math.floor(math.log10(max(abs(value), largest)))
     if abs(exponent) <= 6:
         exponent = 0
 
-    def show(number: float) -> str:
-        scaled = round(number, decimals) / 10.0**exponent + 0.0
+    def as_text(number: float) -> str:
+        scaled = round(number, decimals) / 10.0**exponent + 0.0  # adding 0.0 turns -0.0 into 0.0
         digits = f"{scaled:.{max(decimals + exponent, 0)}f}"
         return f"{digits}e{exponent}" if exponent else digits
 
-    return ["-" if number is None else show(number) for number in (value, *errors)]
+    return ["-" if number is None else as_text(number) for number in (value, *errors)]
 
 
 def rounded_value(row: Row, with_sys: bool) -> list[str]:
-    """A row's corrected value and its errors, as `rounded` shows them."""
-    if with_sys:
-        return rounded(row.value, row.stat, row.sys)
-    return rounded(row.value, row.stat)
+    """Return a row's corrected value and its errors, as `rounded` writes them."""
+    return rounded(row.value, row.stat, row.sys) if with_sys else rounded(row.value, row.stat)
 
 
 def value_cells(rows: Sequence[Row], with_sys: bool) -> tuple[list[str], list[list[str]]]:
-    """The header and the cells of a table of corrected and uncorrected values."""
+    """Return the header and the cells [row][column] of a table of corrected and uncorrected values."""
     errors = ["stat", "sys"] if with_sys else ["stat"]
     header = ["quantity", "corrected", *errors, "uncorrected", "stat"]
     cells = [
@@ -71,49 +65,35 @@ def value_cells(rows: Sequence[Row], with_sys: bool) -> tuple[list[str], list[li
     return header, cells
 
 
-def format_cutflow(flow: dict[str, Any], title: str) -> str:
-    """A table of one entry of a result's `cutflow`."""
-    rows = [(kind, step["step"], f"{step['count']:,}") for kind in ("events", "tracks") for step in flow[kind]]
-    title = ", ".join(part for part in (title, flow["scan"]) if part)
-    return f"{_format_title(title)}\n{format_table(('', 'step', 'left'), rows, 2)}"
-
-
 def format_result(result: Result) -> str:
-    """The nominal rows and cut flow. Variations are in the files."""
-    blocks = [format_cutflow(flow, "Cut flow") for flow in result.cutflow if flow["variation"] == "nominal"]
-    for _, group in itertools.groupby(result.select(variation="nominal"), lambda row: row.key[:3]):
-        blocks.append(_format_block(list(group), bool(result.systematics)))
+    """Return the tables of the nominal cut flow and rows. The variations are only in the files."""
+    tables = [format_cutflow(flow, "Cut flow") for flow in result.cutflow if flow["variation"] == "nominal"]
+    nominal = result.select(variation="nominal")
+    for (observable, centrality, scan), group in itertools.groupby(nominal, lambda row: row.key[:3]):
+        rows = list(group)
+        title = joined(observable, class_title(centrality), scan, f"{rows[0].events:,} events")
+        tables.append(format_table(*value_cells(rows, bool(result.systematics)), title=title))
     if result.partial:
-        blocks.append("This result is partial.")
-    return "\n\n".join(blocks) + "\n"
+        tables.append("This result is partial.")
+    return "\n\n".join(tables) + "\n"
 
 
-def _format_block(rows: list[Row], with_sys: bool) -> str:
-    first = rows[0]
-    centrality = None if first.centrality == "all" else f"centrality {first.centrality}"
-    title = ", ".join(part for part in (first.observable, centrality, first.scan, f"{first.events:,} events") if part)
-    return f"{_format_title(title)}\n{format_table(*value_cells(rows, with_sys))}"
+def format_cutflow(flow: dict[str, Any], title: str) -> str:
+    """Return the table of one entry of a result's `cutflow`."""
+    rows = [(kind, step["step"], f"{step['count']:,}") for kind in ("events", "tracks") for step in flow[kind]]
+    return format_table(("", "step", "left"), rows, 2, joined(title, flow["scan"]))
 
 
-def _format_title(title: str) -> str:
-    room = terminal_width()
-    if room:
-        return "\n".join(wrapped(printable(title), room))
-    return printable(title)
-
-
-_GAP = "  "
-#: the widths to which text is squeezed: the first with which the table fits
-_SQUEEZED_WIDTHS = (12, 9, 6, 4)
-#: the headers of columns that mean nothing without the one before them
-_ERROR_HEADERS = ("stat", "sys", "error")
-_NUMBER = r"[-+]?\.?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?%?"
-_UNBREAKABLE = re.compile(rf"{_NUMBER}|.")
-_SYLLABLE = re.compile(rf"{_NUMBER}|[^\W\d_]+|.")
+def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1, title: str = "") -> str:
+    """Return a table that fits stdout. The first `left` columns are flush left, and the others flush right."""
+    width = terminal_width() or sys.maxsize
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)]
+    title_lines = wrapped(printable(title), width) if title else []
+    return "\n".join([*title_lines, fitted_table(cells, left, width)])
 
 
 def terminal_width() -> int | None:
-    """The columns of the terminal that stdout goes to, or those in COLUMNS. None for a pipe or a file."""
+    """Return the width of the terminal that stdout goes to, or COLUMNS if set. It is None for a pipe or a file."""
     try:
         if not sys.stdout or not sys.stdout.isatty():
             return None
@@ -125,16 +105,39 @@ def terminal_width() -> int | None:
         return None
 
 
+def fitted_table(cells: Sequence[Sequence[str]], left: int, width: int) -> str:
+    """Lay out the cells [row][column], whose first row is the header. The header and the first `left` columns wrap.
+
+    Columns that still find no room continue in a table below, which repeats the first `left`.
+    """
+    columns = list(zip(*cells, strict=True))
+    unwrapped = [max(map(cell_len, column)) for column in columns]
+    for wrap_width in _WRAP_WIDTHS:
+        least = [_least_width(column, index < left, wrap_width) for index, column in enumerate(columns)]
+        parts = _split_columns(cells[0], least, left, width)
+        if all(_table_width([least[index] for index in part]) <= width for part in parts):
+            break
+    tables = []
+    for part in parts:
+        widths = _shrunk([unwrapped[index] for index in part], [least[index] for index in part], width)
+        rows = [[row[index] for index in part] for row in cells]
+        rows.insert(1, ["-" * column_width for column_width in widths])
+        tables.append("\n".join(line for row in rows for line in _row_lines(row, widths, left)))
+    return "\n\n".join(tables)
+
+
 def wrapped(text: str, width: int) -> list[str]:
-    """Lines that end at spaces where they can. Only a number that is wider than `width` sticks out.
+    """Return the text in lines, broken at spaces where possible. Only a number wider than `width` sticks out.
 
     >>> wrapped("abs(eta)<0.123456 and pt > 1", 10)
     ['abs(eta)<', '0.123456', 'and pt > 1']
     """
+    if cell_len(text) <= width:
+        return [text]
     lines = [""]
     for word in text.split(" "):
         space = " "
-        for piece in _pieces(word, width):
+        for piece in _word_pieces(word, width):
             if not lines[-1]:
                 lines[-1] = piece
             elif cell_len(lines[-1] + space + piece) <= width:
@@ -145,83 +148,59 @@ def wrapped(text: str, width: int) -> list[str]:
     return lines
 
 
-def fitted_table(cells: Sequence[Sequence[str]], left: int, width: int) -> str:
-    """`cells` start with the header. The first `left` columns and the header wrap.
-
-    Columns that still find no room continue in a table below, which repeats the first `left`.
-    """
-    columns = list(zip(*cells, strict=True))
-    natural = [max(map(cell_len, column)) for column in columns]
-    for squeezed in _SQUEEZED_WIDTHS:
-        least = [_least_width(column, place < left, squeezed) for place, column in enumerate(columns)]
-        column_sets = _column_sets(cells[0], least, left, width)
-        if all(_total([least[place] for place in places]) <= width for places in column_sets):
-            break
-    tables = []
-    for places in column_sets:
-        widths = _shrunk([natural[place] for place in places], [least[place] for place in places], width)
-        rows = [[row[place] for place in places] for row in cells]
-        rows.insert(1, ["-" * each for each in widths])
-        tables.append("\n".join(line for row in rows for line in _row_lines(row, widths, left)))
-    return "\n\n".join(tables)
-
-
-def _pieces(word: str, width: int) -> Iterator[str]:
-    if cell_len(word) <= width:
-        yield word
-        return
-    for syllable in _SYLLABLE.findall(word):
-        if cell_len(syllable) <= width:
-            yield syllable
+def _word_pieces(word: str, width: int) -> Iterator[str]:
+    """Yield the word if it fits, or else its numbers and runs of letters, or else their single characters."""
+    for piece in [word] if cell_len(word) <= width else _NUMBER_OR_LETTERS.findall(word):
+        if cell_len(piece) <= width:
+            yield piece
         else:
-            yield from _UNBREAKABLE.findall(syllable)
+            yield from _NUMBER_OR_CHARACTER.findall(piece)
 
 
-def _least_width(column: Sequence[str], wraps: bool, squeezed: int) -> int:
-    numbers = [number for cell in column for number in re.findall(_NUMBER, cell)]
-    whole = numbers
+def _least_width(column: Sequence[str], wraps: bool, wrap_width: int) -> int:
+    """Return the least width of a column that keeps its numbers whole, and all its cells unless it `wraps`."""
+    unbroken = [number for cell in column for number in re.findall(_NUMBER, cell)]
     if not wraps:
-        whole = [*numbers, *column[1:]]
-    natural = max(map(cell_len, column))
-    return max([min(natural, squeezed), *map(cell_len, whole)])
+        unbroken += column[1:]
+    unwrapped = max(map(cell_len, column))
+    return max([min(unwrapped, wrap_width), *map(cell_len, unbroken)])
 
 
-def _total(widths: Sequence[int]) -> int:
+def _table_width(widths: Sequence[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def _column_sets(header: Sequence[str], least: Sequence[int], left: int, width: int) -> list[list[int]]:
-    bundles: list[list[int]] = []
-    for place in range(left, len(least)):
-        if not bundles or header[place] not in _ERROR_HEADERS:
-            bundles.append([])
-        bundles[-1].append(place)
-    sets = [list(range(min(left, len(least))))]
-    for bundle in bundles:
-        is_full = _total([least[place] for place in sets[-1] + bundle]) > width
-        if is_full and len(sets[-1]) > left:
-            sets.append(list(range(left)))
-        sets[-1] += bundle
-    return sets
+def _split_columns(header: Sequence[str], least: Sequence[int], left: int, width: int) -> list[list[int]]:
+    """Return the indices of the columns in each part of a table that may be too wide."""
+    values_with_errors: list[list[int]] = []
+    for index in range(left, len(least)):
+        if not values_with_errors or header[index] not in _ERROR_HEADERS:
+            values_with_errors.append([])
+        values_with_errors[-1].append(index)
+    parts = [list(range(min(left, len(least))))]
+    for indices in values_with_errors:
+        is_full = _table_width([least[index] for index in parts[-1] + indices]) > width
+        if is_full and len(parts[-1]) > left:
+            parts.append(list(range(left)))
+        parts[-1] += indices
+    return parts
 
 
-def _shrunk(natural: Sequence[int], least: Sequence[int], width: int) -> list[int]:
-    widths = list(natural)
-    for _ in range(_total(widths) - width):
-        yielding = [place for place, each in enumerate(widths) if each > least[place]]
-        if not yielding:
+def _shrunk(unwrapped: Sequence[int], least: Sequence[int], width: int) -> list[int]:
+    """Return the widths of the columns, after narrowing the widest one until the table fits or none can shrink."""
+    widths = list(unwrapped)
+    while _table_width(widths) > width:
+        can_shrink = [index for index in range(len(widths)) if widths[index] > least[index]]
+        if not can_shrink:
             break
-        widths[max(yielding, key=widths.__getitem__)] -= 1
+        widths[max(can_shrink, key=lambda index: widths[index])] -= 1
     return widths
 
 
 def _row_lines(row: Sequence[str], widths: Sequence[int], left: int) -> Iterator[str]:
-    for parts in itertools.zip_longest(*map(wrapped, row, widths), fillvalue=""):
+    for texts in itertools.zip_longest(*map(wrapped, row, widths), fillvalue=""):
         padded = []
-        for place, (part, width) in enumerate(zip(parts, widths, strict=True)):
-            padding = " " * (width - cell_len(part))
-            if place < left:
-                padded.append(part + padding)
-            else:
-                padded.append(padding + part)
+        for index, (text, width) in enumerate(zip(texts, widths, strict=True)):
+            padding = " " * (width - cell_len(text))
+            padded.append(text + padding if index < left else padding + text)
         yield _GAP.join(padded).rstrip()
