@@ -33,7 +33,7 @@ output_option = click.option(
     help="A .json, .csv, .root or .state file, a pipe, or - for stdout. Repeatable.",
 )
 format_option = click.option(
-    "--format", "form", type=click.Choice(["json", "csv"]), help="What -o - or a pipe gets.  [default: json]"
+    "--format", "form", type=click.Choice(["json", "csv"]), help="The format for -o - or a pipe.  [default: json]"
 )
 
 

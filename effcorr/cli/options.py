@@ -50,7 +50,7 @@ force_option = click.option(
 )
 max_events_option = click.option("--max-events", type=COUNT, metavar="N", help="Read only the first N events.")
 seed_option = click.option(
-    "--seed", type=click.IntRange(0, 1 << 62), default=1, show_default=True, metavar="N", help="Of the random numbers."
+    "--seed", type=click.IntRange(0, 1 << 62), default=1, show_default=True, metavar="N", help="The random seed."
 )
 
 

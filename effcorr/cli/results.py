@@ -17,7 +17,9 @@ _COLUMNS = ("value", "stat", "sys", "uncorrected", "uncorrected_stat", "events")
 @click.option("--rtol", type=options.NOT_NEGATIVE, help="Relative tolerance.")
 @click.option("--atol", type=options.NOT_NEGATIVE, help="Absolute tolerance.")
 @click.option("--sigma", type=options.NOT_NEGATIVE, help="Tolerance in statistical errors, added in quadrature.")
-@click.option("--column", "columns", multiple=True, type=click.Choice(_COLUMNS), help="Compare only this. Repeatable.")
+@click.option(
+    "--column", "columns", multiple=True, type=click.Choice(_COLUMNS), help="A column to compare. Repeatable."
+)
 @click.option("--show", type=options.COUNT, default=20, metavar="N", help="List the N worst.  [default: 20]")
 def compare(
     first: Path,
@@ -52,9 +54,9 @@ def compare(
 @click.command()
 @click.argument("source", metavar="RESULT", type=options.PATH)
 @options.outputs_option("A folder or .zip for HEPData, or a .tex or .root file.  [default: hepdata]")
-@click.option("--quantity", "quantities", multiple=True, help="Export only this. Repeatable.")
+@click.option("--quantity", "quantities", multiple=True, help="A quantity to export. Repeatable.")
 @click.option("--fragment", is_flag=True, help="Write the LaTeX tables without a document around them.")
-@click.option("--format", "form", type=click.Choice(["tex", "zip", "root"]), help="What a pipe gets.")
+@click.option("--format", "form", type=click.Choice(["tex", "zip", "root"]), help="The format for a pipe.")
 @options.force_option
 def export(
     source: Path, outputs: tuple[Path, ...], quantities: tuple[str, ...], fragment: bool, form: str | None, force: bool
@@ -70,7 +72,7 @@ def export(
 @click.command()
 @click.argument("order", type=click.IntRange(1, 10))
 @click.option(
-    "--format", "form", type=click.Choice(["text", "latex"]), default="text", show_default=True, help="How to write it."
+    "--format", "form", type=click.Choice(["text", "latex"]), default="text", show_default=True, help="The notation."
 )
 def formula(order: int, form: str) -> None:
     """Print the correction up to ORDER."""
@@ -82,7 +84,7 @@ def formula(order: int, form: str) -> None:
 @click.command()
 @click.argument("sources", metavar="RESULT...", nargs=-1, required=True, type=options.PATH)
 @options.outputs_option("A .png, .pdf or .svg file.  [default: RESULT's name as .png]")
-@click.option("--observable", help="The one to show.  [default: the first]")
+@click.option("--observable", help="The observable to show.  [default: the first]")
 @click.option("--quantity", "quantities", multiple=True, help="A panel, such as C4/C2. Repeatable.")
 @click.option(
     "--against",
@@ -91,20 +93,24 @@ def formula(order: int, form: str) -> None:
 )
 @click.option("--centrality", "classes", multiple=True, help="A class to show. Repeatable.")
 @click.option("--scan", "points", multiple=True, help="A scan point to show, as in the rows. Repeatable.")
-@click.option("--label", "labels", multiple=True, help="The legend entry of each RESULT in turn.")
-@click.option("--title", help="Above the figure. $...$ is mathematics.")
-@click.option("--xlabel", help="Below the panels. $...$ is mathematics.")
+@click.option("--label", "labels", multiple=True, help="A legend entry. Give one for each RESULT.")
+@click.option("--title", help="The figure's title. $...$ is mathematics.")
+@click.option("--xlabel", help="The label of the x axis. $...$ is mathematics.")
 @click.option(
-    "--uncorrected/--no-uncorrected", default=None, help="Open markers.  [default: shown against centrality or a scan]"
+    "--uncorrected/--no-uncorrected",
+    default=None,
+    help="Show uncorrected values as open markers.  [default: against centrality or a scan]",
 )
 @click.option(
-    "--baseline/--no-baseline", default=None, help="Skellam or Poisson.  [default: where all weights are 1 or -1]"
+    "--baseline/--no-baseline",
+    default=None,
+    help="Draw the Skellam or Poisson baseline.  [default: where all weights are 1 or -1]",
 )
 @click.option("--conservation", is_flag=True, help="Draw the baseline of exact baryon conservation.")
 @click.option("--data", multiple=True, metavar="TABLE", help="Published points, from CSV or HEPData. Repeatable.")
 @click.option("--band", "bands", multiple=True, metavar="TABLE", help="A model's band or curve. Repeatable.")
 @click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
-@click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="What a pipe gets.")
+@click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="The format for a pipe.")
 @options.force_option
 def plot(sources: tuple[Path, ...], outputs: tuple[Path, ...], form: str | None, force: bool, **choices: Any) -> None:
     """Draw results, overlaid if there are several. Given a config, draw its efficiency maps.

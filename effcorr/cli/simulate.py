@@ -30,11 +30,9 @@ _SOURCE_OF_OPTION = {"trials": "binomial", "shape": "negative-binomial", "accept
 )
 @click.option("--positive", type=options.NOT_NEGATIVE, default=4.0, help="Mean number of positive particles.")
 @click.option("--negative", type=options.NOT_NEGATIVE, default=1.0, help="Mean number of negative particles.")
-@click.option("--trials", type=click.IntRange(1, 10**9), default=10, help="Of the binomial source.")
+@click.option("--trials", type=click.IntRange(1, 10**9), default=10, help="The n of the binomial source.")
 @click.option("--shape", type=options.Finite(0.01, 1e9), default=2.0, help="The k of the negative binomial source.")
-@click.option(
-    "--acceptance", type=options.Finite(1e-6, 1), default=0.5, help="Share of the conserved system that is in view."
-)
+@click.option("--acceptance", type=options.Finite(1e-6, 1), default=0.5, help="Accepted share of the conserved source.")
 @click.option(
     "--refmult",
     type=(options.COUNT, options.COUNT),
@@ -47,7 +45,7 @@ _SOURCE_OF_OPTION = {"trials": "binomial", "shape": "negative-binomial", "accept
     type=(options.Finite(0, 100), options.Finite(0, 100)),
     default=(0.4, 2.0),
     metavar="LOW HIGH",
-    help="Of the particles, in GeV/c.",
+    help="The range of the particles' pt, in GeV/c.",
 )
 @click.option(
     "--eta-max", type=options.Finite(0, 20, min_open=True), default=1.0, help="The largest abs(eta) of the particles."
@@ -56,7 +54,10 @@ _SOURCE_OF_OPTION = {"trials": "binomial", "shape": "negative-binomial", "accept
     "--pileup", type=options.Finite(0, 1, max_open=True), metavar="SHARE", help="Share of events with two collisions."
 )
 @click.option(
-    "--knee", type=options.COUNT, metavar="REFMULT", help="Above it, collisions get rarer and have no more sources."
+    "--knee",
+    type=options.COUNT,
+    metavar="REFMULT",
+    help="The refmult above which collisions get rarer and gain no sources.",
 )
 @click.option(
     "--source-variance", type=options.Finite(0, 2), help="Variance over mean of the number of sources at one refmult."
@@ -141,7 +142,12 @@ def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path)
 @options.outputs_option("A .json, .png, .pdf or .svg file, or - or a pipe for JSON.")
 @loss_options
 @click.option("--averaged", is_flag=True, help="Correct with one mean efficiency per species, in place of the map.")
-@click.option("--false-alarm-rate", type=options.Finite(1e-9, 0.5), default=0.01, help="Over all rows together.")
+@click.option(
+    "--false-alarm-rate",
+    type=options.Finite(1e-9, 0.5),
+    default=0.01,
+    help="The chance that a correct analysis fails in any row.",
+)
 @options.set_option
 @options.max_events_option
 @options.seed_option

@@ -53,9 +53,9 @@ def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
         if centrality.weight is not None:
             step += " and a weight above 0"
         steps.append((step, filled))
-    return steps + [
-        (f"in a fine bin that can be corrected for {correction}", left) for correction, left in corrected.items()
-    ]
+    for correction, left in corrected.items():
+        steps.append((f"in a fine bin that can be corrected for {correction}", left))
+    return steps
 
 
 def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
@@ -66,10 +66,8 @@ def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     steps = []
     for name, counts in sorted(estimates.cutflow.collections.items()):
         collection_cuts = {index: label for index, label in cuts.items() if index in counts.after_cut}
-        steps += [
-            (f"{name}: {step}", count)
-            for step, count in _collection_steps(counts, collection_cuts, bool(counts.unassigned))
-        ]
+        for step, left in _collection_steps(counts, collection_cuts, bool(counts.unassigned)):
+            steps.append((f"{name}: {step}", left))
     if not steps and any(settings.species[name].count is None for name in species):
         steps += _collection_steps(tracks, cuts, bool(settings.input.events))
     for name, of_species in species.items():

@@ -173,7 +173,7 @@ def _errors(cell: Cell, value: float) -> tuple[float, ...]:
     if cell.low or cell.high:
         low, high = number_in(cell.low), number_in(cell.high)
         if cell.errors or not low <= value <= high:
-            raise ValueError("low and high must lie on either side of the value, and stand in place of errors")
+            raise ValueError("low and high must lie on either side of the value, and cannot be combined with errors")
         return value - low, high - value, 0.0, 0.0
     bars: list[Uncertainty] = []
     boxes: list[Uncertainty] = []
