@@ -11,14 +11,9 @@ from typing import TYPE_CHECKING
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit
-from effcorr.cli.terminal import showing_progress
-from effcorr.cli.terminal import tell
-from effcorr.cli.terminal import tell_written
-from effcorr.cli.terminal import warn
+from effcorr.cli.terminal import emit, showing_progress, tell, tell_written, warn
 from effcorr.errors import ConfigError
-from effcorr.files.output import is_stdout
-from effcorr.files.output import is_stream
+from effcorr.files.output import is_stdout, is_stream
 
 if TYPE_CHECKING:
     from effcorr.report.outputs import Outcome, Outputs
