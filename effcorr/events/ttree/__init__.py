@@ -15,7 +15,6 @@ import awkward as ak
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.events.chunk import Column as Column
 from effcorr.events.chunk import ColumnType
 from effcorr.events.members import (
     ALL,
