@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from effcorr.arrays import digest
+from effcorr.compat import old_file_list_digest
 from effcorr.errors import BadFileError, DataError
 from effcorr.events.filelist import lasting_name
 from effcorr.events.source import EventSource
@@ -63,8 +64,7 @@ class Checkpoint:
         difference = state.description.difference(fresh.description)
         if difference:
             raise self._refusal(f"the analysis has changed in {difference}")
-        # effcorr 0.1.0 took the digest of whole URLs.
-        older = {_FILE_LIST: digest([(file.as_listed(), file.size) for file in self._job.files])}
+        older = {_FILE_LIST: old_file_list_digest(self._job.files)}
         for what, value in self._input_digests.items():
             if state.job.get(what) not in (value, older.get(what, value)):
                 raise self._refusal(f"an input has changed: {what} differs")

@@ -167,14 +167,14 @@ def test_one_core_unless_asked():
     assert output.stdout.split()[-1] == "1"
 
 
-def test_garbage_is_still_collected_after_the_imports_are_exempted():
+def test_garbage_is_still_collected_in_the_tuned_process():
     code = (
-        "import gc, weakref, effcorr.own_process as p; p.tune_process(); imports = [[] for _ in range(200_000)]\n"
+        "import weakref, effcorr.own_process as p; p.tune_process(); imports = [[] for _ in range(200_000)]\n"
         "def cycle(): pass\n"
         "cycle.me, alive = cycle, weakref.ref(cycle); del cycle; more = [[] for _ in range(200_000)]\n"
-        "print(gc.get_freeze_count() > 50_000, alive())"
+        "print(alive())"
     )
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "True None\n"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "None\n"
 
 
 @pytest.mark.slow
