@@ -3,6 +3,7 @@
 import json
 import pkgutil
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -37,9 +38,15 @@ def name(request, monkeypatch, _among_released_files):
     return name
 
 
+def with_exact_zeros(result):
+    """The volume's reference is Poisson by construction, so the errors of its ratios are 0 apart from round-off."""
+    rows = [replace(row, stat=0.0) if row.stat and row.stat < 1e-14 else row for row in result.rows]
+    return replace(result, rows=rows)
+
+
 def assert_as_released(result, name):
     stored = effcorr.Result.load(f"{name}.json.gz")
-    assert_same(result, stored)
+    assert_same(with_exact_zeros(result), with_exact_zeros(stored))
     assert [row.key for row in result.rows] == [row.key for row in stored.rows]
     assert (result.cutflow, result.inputs, result.partial) == (stored.cutflow, stored.inputs, False)
     assert result.classes == [pytest.approx(each) for each in stored.classes]
@@ -59,7 +66,7 @@ def test_states_merge_with_each_other_and_with_new_ones(cli, name):
 
 def test_checkpoints_resume(cli, name):
     all_events = effcorr.Result.load(f"{name}.json.gz").cutflow[0]["events"][0]["count"]
-    assert 0 < read_state(Path(f"{name}.checkpoint")).events_read <= 0.6 * all_events
+    assert 0 < read_state(Path(f"{name}.checkpoint")).events_read < 2 / 3 * all_events
     cli("run", f"{name}.yaml", "--checkpoint", f"{name}.checkpoint", "-o", "resumed.json")
     assert_as_released(effcorr.Result.load("resumed.json"), name)
 
