@@ -11,7 +11,7 @@ Array = npt.NDArray[Any]
 
 
 def digest(*parts: object) -> str:
-    """A short name for the content of arrays, bytes and things with a stable repr."""
+    """Return 24 hexadecimal digits that depend on the content of these arrays, bytes or values with a stable repr."""
     hasher = hashlib.blake2b(digest_size=12)
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -23,7 +23,7 @@ def digest(*parts: object) -> str:
 
 
 def scramble(numbers: Array) -> Array:
-    """Whole numbers mapped one-to-one onto well-spread 64-bit numbers (the SplitMix64 mixer)."""
+    """Return the whole numbers mapped one-to-one onto well-spread 64-bit numbers (the SplitMix64 mixer)."""
     mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -31,12 +31,12 @@ def scramble(numbers: Array) -> Array:
 
 
 def is_repeated(values: Array) -> bool:
-    """Whether this is one number that `np.broadcast_to` shows many times. Such an array takes no memory."""
+    """Return whether the array is one number that `np.broadcast_to` shows many times."""
     return values.strides == (0,)
 
 
 def segment_sums(values: Array, offsets: Array, dtype: type = np.float64) -> Array:
-    """The sums of values[..., offsets[i]:offsets[i + 1]]."""
+    """Return [..., i]: the sum of values[..., offsets[i]:offsets[i + 1]]. The last offset must be the end of values."""
     totals: Array = np.zeros((*values.shape[:-1], len(offsets) - 1), dtype)
     filled = np.flatnonzero(np.diff(offsets))
     totals[..., filled] = np.add.reduceat(values, offsets[filled], axis=-1, dtype=dtype)

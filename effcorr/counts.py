@@ -24,7 +24,7 @@ def correct_counts(
     *,
     estimator: str = "sample",
 ) -> Result:
-    """The cumulants of Q = sum of a_i N_i, from counts[event, cell] of the particles seen: the paper's own setting.
+    """Return the cumulants of Q = sum of a_i N_i, from counts[event, cell] of the particles seen, as in the paper.
 
     `weights` are the a_i and `efficiencies` the eps_i, each one per cell or one for all.
     Errors are by the delta method.
@@ -68,7 +68,7 @@ def correct_counts(
 
 
 def observed_cumulants(true: npt.ArrayLike, efficiency: float) -> Array:
-    """C_1, C_2, ... of the number seen, from those of the true number of one kind of particle.
+    """Return C_1, C_2, ... of the number seen, from those of the true number of one kind of particle.
 
     >>> observed_cumulants([4, 0, 0], 0.5).tolist()  # a binomial distribution
     [2.0, 1.0, 0.0]
@@ -78,12 +78,13 @@ def observed_cumulants(true: npt.ArrayLike, efficiency: float) -> Array:
 
 
 def true_cumulants(observed: npt.ArrayLike, efficiency: float) -> Array:
-    """The inverse of `observed_cumulants`."""
+    """Return C_1, C_2, ... of the true number, from those of the number seen: the inverse of `observed_cumulants`."""
     _check_efficiency(_unmasked("efficiency", efficiency))
     return thin_cumulants(_cumulants(observed), 1 / efficiency)
 
 
 def _estimates_of_counts(n: Array, a: Array, eps: Array, order: int, method: Method) -> dict[str, Estimate]:
+    """Return the quantities by name, for the counts n[event, cell], weights a[cell] and efficiencies eps[cell]."""
     basis = basis_of(1, order)
     events = np.arange(len(n))
     grouping = Grouping(len(n), events, 0 * events, 0 * events, None)  # one bin and one block

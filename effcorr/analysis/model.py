@@ -18,9 +18,8 @@ from effcorr.maps.map import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import EventChoice
 from effcorr.selection.tracks import TrackChoice
-from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
-from effcorr.sums.state import Description, State
+from effcorr.sums.state import Description, Findings, State
 
 _MANY_VARIANTS = 8
 

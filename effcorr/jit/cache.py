@@ -13,7 +13,7 @@ _CHECKSUM_BYTES = 32
 
 
 def load(name: str) -> bytes | None:
-    """The cached machine code of a kernel. None if there is no sound copy."""
+    """Return the stored machine code of a kernel, or None if there is no undamaged copy."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             stored = (folder / f"{name}.kernel").read_bytes()
@@ -23,7 +23,7 @@ def load(name: str) -> bytes | None:
 
 
 def save(name: str, code: bytes) -> None:
-    """In the first place that can be written. If there is none, the next run compiles again."""
+    """Store the code in the first folder that can be written. If there is none, the next run compiles again."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             with replacing(folder / f"{name}.kernel") as temporary:
@@ -32,6 +32,7 @@ def save(name: str, code: bytes) -> None:
 
 
 def _folders() -> Iterator[Path]:
+    """Yield the folders that may hold kernels, the preferred one first."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     if chosen:
         yield Path(chosen) / "effcorr"

@@ -12,7 +12,7 @@ _loading = threading.Lock()
 
 @functools.cache
 def identity() -> tuple[str, str, str, str]:
-    """What compiled code depends on. The nodes that share a cache can have different processors."""
+    """Return what compiled code depends on, as the nodes that share a cache can have different processors."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     try:
@@ -23,7 +23,7 @@ def identity() -> tuple[str, str, str, str]:
 
 
 def target() -> Any:
-    """LLVM's target machine for this processor."""
+    """Return LLVM's target machine for this processor."""
     triple, processor, features, _ = identity()
     relocation = "default"
     if triple.startswith("x86"):
@@ -36,7 +36,7 @@ def target() -> Any:
 
 
 def address(code: bytes, symbol: str) -> int:
-    """Load machine code for the life of the process, and give the address of a function in it."""
+    """Load machine code for the life of the process, and return the address of a function in it."""
     with _loading:
         engine = _engine()
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -46,5 +46,5 @@ def address(code: bytes, symbol: str) -> int:
 
 @functools.cache
 def _engine() -> Any:
-    """It keeps all loaded code alive. Making one takes ten times as long as loading a kernel."""
+    """Return the one LLVM engine of this process, which keeps all loaded code alive."""
     return binding.create_mcjit_compiler(binding.parse_assembly(""), target())

@@ -19,7 +19,7 @@ Span = tuple[int, int]
 class FileCoverage:
     """The entries of one file that were read."""
 
-    #: as it was listed, so with its tree if it had its own
+    #: as it was listed, which may include the name of a tree
     path: str
     tree: str
     entries: int
@@ -38,17 +38,18 @@ class FileCoverage:
         return sum(stop - start for start, stop in self.spans)
 
     def has_friends(self, friends: tuple[tuple[str, str], ...]) -> bool:
-        """Whether it was read with these friend files, under any names."""
+        """Return whether it was read with these friend files, under any names."""
         return [content for _, content in self.friends] == [content for _, content in friends]
 
     def gaps(self, start: int, stop: int) -> list[Span]:
-        """The parts of [start, stop) that are not covered."""
+        """Return the parts of [start, stop) that were not read."""
         edges = [0, *itertools.chain(*self.spans), self.entries]
-        clipped = ((max(low, start), min(high, stop)) for low, high in zip(edges[::2], edges[1::2], strict=True))
+        unread = zip(edges[::2], edges[1::2], strict=True)
+        clipped = [(max(low, start), min(high, stop)) for low, high in unread]
         return [(low, high) for low, high in clipped if low < high]
 
     def joined(self, other: FileCoverage) -> FileCoverage:
-        """With the entries of another part of the same file. Raises DataError if the two overlap."""
+        """Return the entries of both parts of one file. Raises DataError if the two overlap."""
         spans: list[Span] = []
         for start, stop in sorted(self.spans + other.spans):
             if spans and start < spans[-1][1]:
@@ -82,27 +83,27 @@ class Coverage:
         self.skipped = values_without_secrets(self.skipped)
 
     def add(self, other: Coverage) -> None:
-        """Changes nothing if the two overlap."""
+        """Add what another run has read. If the two overlap, this raises DataError and changes nothing."""
         self.require_same_friends(other)
         joined = {key: self.files[key].joined(file) for key, file in other.files.items() if key in self.files}
         self.files |= other.files | joined
         self.skipped |= other.skipped
-        for sample, shards in other.shards.items():
-            self.shards.setdefault(sample, []).extend(shards)
+        for file_list, shards in other.shards.items():
+            self.shards.setdefault(file_list, []).extend(shards)
         self.stopped_early |= other.stopped_early
 
     def require_same_friends(self, other: Coverage) -> None:
-        """All parts of a file must have been read with the same friend files."""
+        """Raise DataError unless all parts of a file were read with the same friend files."""
         for identity, file in other.files.items():
             ours = self.files.get(identity, file)
             if not ours.has_friends(file.friends):
-                first, second = (listing(name for name, _ in each.friends) for each in (ours, file))
+                first, second = (listing(name for name, _ in part.friends) for part in (ours, file))
                 raise DataError(
                     f"{file.path} was read with friend files that differ in content: {first}, and then {second}."
                 )
 
     def require_distinct_trees(self) -> None:
-        """One file may come several times with other trees, but not with a pattern and a tree that it takes in."""
+        """Raise DataError if one file was read both with a pattern of trees and with a tree that matches it."""
         by_content: dict[str, list[FileCoverage]] = {}
         for identity, file in self.files.items():
             by_content.setdefault(identity.partition(":")[0], []).append(file)
@@ -112,12 +113,12 @@ class Coverage:
                     raise DataError(f"{wide.tree} of {wide.path} takes in {narrow.path}, which would be counted twice.")
 
     def still_skipped(self) -> dict[str, str]:
-        """Without the files that another run has read whole."""
+        """Return the reason for each skipped file that no other run has read whole, by path."""
         whole = {file.path for file in self.files.values() if file.covered == file.entries}
         return {path: why for path, why in sorted(self.skipped.items()) if path not in whole}
 
     def missing(self) -> list[str]:
-        """What is known to be lacking, in words."""
+        """Return a phrase for each part of the input that is known to be missing."""
         found = [_missing_shards(shards) for shards in self.shards.values() if not _fit_together(shards)]
         if self.stopped_early:
             found.append("a run stopped before the end of its input (--max-events, or an unfinished checkpoint)")
@@ -133,15 +134,19 @@ class Coverage:
 
 
 def _fit_together(shards: list[Span]) -> bool:
-    """Shards fit together if each inner boundary ends one of them and starts another, whatever their counts."""
+    """Return whether the shards (index, count) make up their file list, as 0/2, 2/4 and 3/4 do.
+
+    Each inner boundary must end as many shards as it starts.
+    """
     boundaries: Counter[Fraction] = Counter()
     for index, count in shards:
         boundaries[Fraction(index, count)] += 1
         boundaries[Fraction(index + 1, count)] -= 1
-    return not any(excess for place, excess in boundaries.items() if 0 < place < 1)
+    return not any(excess for boundary, excess in boundaries.items() if 0 < boundary < 1)
 
 
 def _missing_shards(shards: list[Span]) -> str:
+    """Return a phrase that says what is wrong with shards that do not fit together."""
     counts = {count for _, count in shards}
     have = {index for index, _ in shards}
     if len(counts) > 1 or len(have) < len(shards):

@@ -1,10 +1,11 @@
 """Notices the same events in two files, in constant memory and across shards.
 
-Every stretch of a few dozen events gets a hash of its content, wherever it stands in its file. A state keeps the
-smallest hashes, which are a random sample of the stretches, and the same sample in every copy of them.
+The values of every stretch of consecutive events are hashed, wherever it stands in its file. A state keeps the
+smallest hashes. They are a random sample of the stretches, and two copies of the events give the same sample.
 
-A stretch is measured in turns: events at which some branch falls after it has not. A constant or a counter has none, so
-a stretch is longer where events say little, and two stretches are not alike by chance.
+A stretch must say enough that two are not alike by chance. So its length is counted in peaks and not in events. A peak
+is an event at which some branch begins to fall: in the values 3, 5, 4, 2, 6, 1, those with 4 and 1. Random values have
+one in every few events, and a constant or a counter has none. Each peak ends a stretch, which reaches 32 peaks back.
 """
 
 from __future__ import annotations
@@ -20,14 +21,14 @@ from effcorr.events.chunk import Chunk, Column
 from effcorr.jit import kernel
 
 SAMPLE_SIZE = 4096
-#: each turn pushes the hash on by two of its 64 bits
-_TURNS_IN_STRETCH = 32
+#: each peak shifts the hash by two of its 64 bits, so it forgets what lies further back
+_PEAKS_IN_STRETCH = 32
 #: further track branches would cost time and say little more
 _TRACK_BRANCHES = 2
 
 
 def file_number(identity: str) -> int:
-    """What stands for a file in a sample."""
+    """Return the 64-bit number that stands for a file in a sample."""
     return int(digest(identity)[:16], 16)
 
 
@@ -53,7 +54,7 @@ class StretchSample:
         self.add(StretchSample(np.column_stack([hashes, np.full(len(hashes), file, np.uint64)])))
 
     def files_with_same_events(self) -> set[tuple[int, int]]:
-        """Pairs of file numbers."""
+        """Return the pairs of file numbers that have a stretch in common."""
         hashes, files = self.entries.T
         repeated = set(hashes[1:][hashes[1:] == hashes[:-1]].tolist())
         if len(hashes) == SAMPLE_SIZE:  # some copies of the last one may be cut off
@@ -61,7 +62,9 @@ class StretchSample:
         pairs = set()
         for value in repeated:
             copies = Counter(files[hashes == value].tolist())
-            if max(copies.values()) == 1:  # a stretch that recurs within a file is a pattern
+            if (
+                max(copies.values()) == 1
+            ):  # a stretch that recurs within a file is a regular pattern, and no sign of a copy
                 first, *others = sorted(copies)
                 pairs |= set(itertools.product([first], others))
         return pairs
@@ -73,24 +76,25 @@ class StretchHasher:
     def __init__(self) -> None:
         #: by branch: its last value, and whether that was a fall
         self._last: dict[str, Array] = {}
-        #: the hash of the stretch so far, that of the events since its last turn, and the turns seen
+        #: the hash of the stretch so far, that of the events since its last peak, and the peaks seen
         self._running = np.zeros(3, np.uint64)
 
     def hashes(self, chunk: Chunk) -> Array:
-        """One for each stretch that ends in this chunk."""
+        """Return the hash of each stretch that ends in this chunk."""
         event_hashes = np.zeros(chunk.size, np.uint64)
-        turns = np.zeros(chunk.size, np.uint8)
-        for name, column in _telling_columns(chunk).items():
+        peaks = np.zeros(chunk.size, np.uint8)
+        for name, column in _hashed_columns(chunk).items():
             data = np.ascontiguousarray(column.values)
             bits = data.view(f"u{data.itemsize}")
             offsets = np.zeros(0, np.int64) if column.offsets is None else np.ascontiguousarray(column.offsets)
             last = self._last.setdefault(name, np.zeros(2, np.uint64))
-            _mix_in(bits, offsets, last, event_hashes, turns)
-        count = _hash_stretches(event_hashes, turns, self._running)
+            _mix_in(bits, offsets, last, event_hashes, peaks)
+        count = _hash_stretches(event_hashes, peaks, self._running)
         return scramble(event_hashes[:count])
 
 
-def _telling_columns(chunk: Chunk) -> dict[str, Column]:
+def _hashed_columns(chunk: Chunk) -> dict[str, Column]:
+    """Return all event branches and a few track branches. Floats come first, as they tell events apart best."""
     names = sorted(chunk.columns, key=lambda name: (chunk.columns[name].values.dtype.kind != "f", name))
     of_events = [name for name in names if chunk.columns[name].offsets is None]
     of_tracks = [name for name in names if name not in of_events]
@@ -98,8 +102,8 @@ def _telling_columns(chunk: Chunk) -> dict[str, Column]:
 
 
 @kernel()
-def _mix_in(bits: Array, offsets: Array, last: Array, event_hashes: Array, turns: Array) -> None:
-    """Add one branch to each event's hash. A track branch, which has offsets, gives its count and first value."""
+def _mix_in(bits: Array, offsets: Array, last: Array, event_hashes: Array, peaks: Array) -> None:
+    """Mix one branch into each event's hash, and mark its peaks. A track branch gives its count and first value."""
     previous, was_falling = last[0], last[1]
     for event in range(len(event_hashes)):
         if len(offsets):
@@ -108,7 +112,7 @@ def _mix_in(bits: Array, offsets: Array, last: Array, event_hashes: Array, turns
         else:
             value = np.uint64(bits[event])
         falling = np.uint64(value < previous)
-        turns[event] |= np.uint8(falling > was_falling)
+        peaks[event] |= np.uint8(falling > was_falling)
         previous, was_falling = value, falling
         mixed = (event_hashes[event] ^ value) * np.uint64(0x9E3779B97F4A7C15)
         event_hashes[event] = mixed ^ (mixed >> np.uint64(32))
@@ -116,19 +120,19 @@ def _mix_in(bits: Array, offsets: Array, last: Array, event_hashes: Array, turns
 
 
 @kernel()
-def _hash_stretches(event_hashes: Array, turns: Array, running: Array) -> int:
-    """Overwrite the first of `event_hashes` with the hashes of whole stretches, and give their number."""
-    stretch, since_turn, seen = running[0], running[1], running[2]
+def _hash_stretches(event_hashes: Array, peaks: Array, running: Array) -> int:
+    """Overwrite the first of `event_hashes` with the hashes of whole stretches, and return their number."""
+    stretch, since_peak, seen = running[0], running[1], running[2]
     count = 0
     for event in range(len(event_hashes)):
-        turn = np.uint64(turns[event])
-        since_turn = (since_turn + event_hashes[event] + np.uint64(1)) * np.uint64(0xBF58476D1CE4E5B9)
-        mixed = since_turn ^ (since_turn >> np.uint64(29))
-        # Arithmetic on `turn`, as a branch would be mispredicted half of the time.
-        stretch = (stretch << (turn + turn)) + mixed * turn
-        since_turn *= np.uint64(1) - turn
-        seen += turn
+        peak = np.uint64(peaks[event])
+        since_peak = (since_peak + event_hashes[event] + np.uint64(1)) * np.uint64(0xBF58476D1CE4E5B9)
+        mixed = since_peak ^ (since_peak >> np.uint64(29))
+        # Arithmetic on `peak`, as a branch would be mispredicted half of the time.
+        stretch = (stretch << (peak + peak)) + mixed * peak
+        since_peak *= np.uint64(1) - peak
+        seen += peak
         event_hashes[count] = stretch
-        count += np.int64(turn) * (seen > _TURNS_IN_STRETCH + 1)
-    running[0], running[1], running[2] = stretch, since_turn, seen
+        count += np.int64(peak) * (seen > _PEAKS_IN_STRETCH + 1)
+    running[0], running[1], running[2] = stretch, since_peak, seen
     return count

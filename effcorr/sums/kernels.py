@@ -104,10 +104,7 @@ def add_track_series(terms: Array, events: Array, table: Array, cells: Array) ->
 @kernel()
 def _add_table_rows(terms: Array, events: Array, table: Array, cells: Array) -> None:
     for track in range(len(events)):
-        event, cell = (
-            np.uint64(events[track]),
-            cells[track],
-        )  # an unsigned index needs no test for counting from the end
+        event, cell = events[track], cells[track]
         if event < terms.shape[1]:
             for row in range(len(terms)):
                 terms[row, event] += table[cell, row]
@@ -192,7 +189,9 @@ def _sum_over_events(columns: SumColumns) -> Callable[..., None]:
 
                 # w = log Y, less the shift, and total = Ntot
                 w, total = zero_vectors(size), keep_first(0, 0.0)
-                for s in range(len(rows)):
+                for s in range(len(values)):
+                    if s == len(rows):
+                        break
                     for term in range(1, size):
                         if term < rows.shape[1]:
                             w[term] += factors[s, term - 1] * vector_at(values[s][rows[s, term - 1]], first, stop)

@@ -44,7 +44,8 @@ class SumColumns:
         """Return the sums of g Z^k as [..., k, term], from block_sums[..., column]."""
         power_sums = np.zeros((*block_sums.shape[:-1], self.basis.order + 1, self.basis.size))
         power_sums[..., 0, 0] = block_sums[..., WEIGHT]
-        power_sums[..., *self.power_terms] = block_sums[..., FIRST_POWER:]
+        k, term = self.power_terms
+        power_sums[..., k, term] = block_sums[..., FIRST_POWER:]
         return power_sums
 
     def products(self, bin_sums: Array) -> Array:
@@ -191,6 +192,7 @@ class Sums:
         changes = step.any(axis=1) & (self.squared_weight[rows] > 0)
         rows, step = rows[changes], step[changes]
         columns = self.columns
+        k, term = columns.power_terms
         numbers_per_row = self.blocks * self.basis.size * (self.order + self.basis.size)
         batch_size = max(1, (1 << 19) // numbers_per_row)  # keeps the temporary arrays small
         for first in range(0, len(rows), batch_size):
@@ -198,7 +200,7 @@ class Sums:
             powers = shift_power_sums(self.basis, columns.power_sums(self.block_sums[batch]), batch_step)
             if self.weighted:  # weighted events have no sums of higher powers
                 powers[..., 2:, :] = 0
-            self.block_sums[batch, :, FIRST_POWER:] = powers[..., *columns.power_terms]
+            self.block_sums[batch, :, FIRST_POWER:] = powers[..., k, term]
             products = shift_products(self.basis, columns.products(self.bin_sums[batch]), batch_step)
             self.bin_sums[batch] = products[:, *columns.product_terms]
 

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from effcorr.errors import listing
+from effcorr.errors import DataError, listing
 from effcorr.selection.cutflow import CutFlow
 from effcorr.sums.coverage import Coverage
 from effcorr.sums.duplicates import StretchSample
-from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
 
 #: what a state keeps of the map of `pileup.single` or `volume.sources`, as JSON values
@@ -18,6 +17,8 @@ Distribution = dict[str, Any]
 
 
 class SumsKeys(NamedTuple):
+    """The keys in `State.sums` of one observable's sums."""
+
     corrected: str
     uncorrected: str
     #: whether every weight is 1, so that factorial cumulants have a meaning
@@ -30,6 +31,34 @@ class InvalidBins(NamedTuple):
     bins: set[int]
     #: the message about one such track
     fault: str
+
+
+@dataclass
+class Findings:
+    """What came to light while the events of a state were read."""
+
+    #: warnings about the values that were met
+    doubts: set[str] = field(default_factory=set)
+    #: the branches, maps and expressions that effcorr 0.1.0 got wrong, each with the fault
+    misread_before: set[str] = field(default_factory=set)
+    #: whether that version read some of the events
+    from_first_release: bool = False
+
+    def require_same_reading(self, other: Findings) -> None:
+        """Raise DataError if effcorr 0.1.0 read some of the events, and the analysis uses what it got wrong."""
+        misread = self.misread_before | other.misread_before
+        if misread and (self.from_first_release or other.from_first_release):
+            raise DataError(
+                f"some of the events were read by effcorr 0.1.0, which gave other numbers for this analysis "
+                f"({listing(sorted(misread), 3)}). Read those events again."
+            )
+
+    def add(self, other: Findings) -> None:
+        """Add the findings about other events."""
+        self.require_same_reading(other)
+        self.doubts |= other.doubts
+        self.misread_before |= other.misread_before
+        self.from_first_release |= other.from_first_release
 
 
 @dataclass(frozen=True)
@@ -48,9 +77,10 @@ class Description:
     distributions: dict[str, Distribution] = field(default_factory=dict)
 
     def difference(self, other: Description) -> str | None:
-        """The config keys in which two analyses differ."""
-        for mine, theirs, prefix in ((self.signature, other.signature, ""), (self.types, other.types, "the type of ")):
-            keys = [key for key in mine | theirs if mine.get(key) != theirs.get(key)]
+        """Return the config keys in which two analyses differ, as text. None if their states can be added."""
+        comparisons = [("", self.signature, other.signature), ("the type of ", self.types, other.types)]
+        for prefix, ours, theirs in comparisons:
+            keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
             if keys:
                 return prefix + listing(keys, 4)
         return None if self.measurements == other.measurements else "the version of effcorr that made them"
@@ -58,6 +88,8 @@ class Description:
 
 @dataclass
 class State:
+    """The running sums of an analysis, with the record of which events they hold."""
+
     description: Description
     sums: dict[str, Sums]
     #: one for each variant
@@ -75,10 +107,11 @@ class State:
 
     @property
     def events_read(self) -> int:
+        """The number of events before any cut."""
         return self.cutflows[0].events.read
 
     def invalidate(self, variant: int, bins: Iterable[int], fault: str) -> None:
-        """Note fine bins that no class of this variant may use."""
+        """Record fine bins that no centrality class of this variant may use."""
         self.invalid_bins.setdefault(variant, InvalidBins(set(), fault)).bins.update(bins)
 
     def add(self, other: State) -> None:
@@ -88,7 +121,14 @@ class State:
         self.stretches.add(other.stretches)
         for key, sums in self.sums.items():
             sums.add(other.sums[key])
-        for mine, theirs in zip(self.cutflows, other.cutflows, strict=True):
-            mine.add(theirs)
+        for ours, theirs in zip(self.cutflows, other.cutflows, strict=True):
+            ours.add(theirs)
         for variant, invalid in other.invalid_bins.items():
             self.invalidate(variant, invalid.bins, invalid.fault)
+
+    def absorb(self, other: State) -> None:
+        """Add a state that is not used afterwards. Its tables are taken over where these are empty, to save memory."""
+        for key, sums in other.sums.items():
+            if not len(self.sums[key].bins):
+                self.sums[key], other.sums[key] = sums, self.sums[key]
+        self.add(other)

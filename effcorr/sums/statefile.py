@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import struct
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,11 @@ import numpy as np
 from effcorr import __version__
 from effcorr.errors import DataError, reason
 from effcorr.files.names import values_without_secrets
+from effcorr.selection.cutflow import CutFlow, EventCounts, TrackCounts, Treatment
 from effcorr.sums.coverage import Coverage, FileCoverage
 from effcorr.sums.duplicates import StretchSample
-from effcorr.sums.findings import Findings
 from effcorr.sums.running import Sums
-from effcorr.sums.state import Description, InvalidBins, State, SumsKeys
-from effcorr.sums.tallies import cutflow_from, tallies_of
+from effcorr.sums.state import Description, Findings, InvalidBins, State, SumsKeys
 
 MAGIC = b"effcorr-state\n"
 FORMAT_VERSION = 1
@@ -27,22 +27,15 @@ _PREFIX = struct.Struct(f"<{len(MAGIC)}sHQ")
 _CHECKSUM_BYTES = 32
 
 
-def _stored_coverage(coverage: Coverage) -> dict[str, Any]:
-    stored = asdict(coverage)
-    for file in stored["files"].values():
-        if not file["friends"]:  # effcorr 0.1.0 does not know the key
-            del file["friends"]
-    return stored
-
-
-def _stored_description(description: Description) -> dict[str, Any]:
-    stored = dict(vars(description))
-    if not description.distributions:  # effcorr 0.1.0 does not know the key
-        del stored["distributions"]
-    return stored
-
-
 def state_bytes(state: State) -> bytes:
+    """Return the content of the state's file."""
+    # Keys that effcorr 0.1.0 does not know are left out where they are empty, so that it can read the file.
+    description, coverage = dict(vars(state.description)), asdict(state.coverage)
+    if not description["distributions"]:
+        del description["distributions"]
+    for file in coverage["files"].values():
+        if not file["friends"]:
+            del file["friends"]
     arrays = []
     sums = {}
     for key, table in state.sums.items():
@@ -51,8 +44,8 @@ def state_bytes(state: State) -> bytes:
         arrays += [array.astype(_dtype(name)).tobytes() for name, array in table.arrays().items()]
     header = {
         "effcorr": __version__,
-        "description": _stored_description(state.description),
-        "coverage": _stored_coverage(state.coverage),
+        "description": description,
+        "coverage": coverage,
         "tallies": [tallies_of(flow) for flow in state.cutflows],
         "spoiled": [[variant, sorted(bins), message] for variant, (bins, message) in state.invalid_bins.items()],
         "job": state.job,
@@ -74,6 +67,7 @@ def _dtype(array_name: str) -> str:
 
 
 def read_state(path: Path) -> State:
+    """Return the state in this file. Raises DataError if it is damaged, or of a newer format."""
     try:
         with path.open("rb") as file:
             data = file.read(len(MAGIC))
@@ -94,13 +88,14 @@ def read_state(path: Path) -> State:
     if hashlib.sha256(content).digest() != data[-_CHECKSUM_BYTES:]:
         raise DataError(f"{path} is damaged or truncated: its checksum does not match. Run its job again.")
     try:
-        arrays = _PREFIX.size + header_bytes
-        return _state(json.loads(data[_PREFIX.size : arrays]), content[arrays:])
+        header_end = _PREFIX.size + header_bytes
+        return _state(json.loads(data[_PREFIX.size : header_end]), content[header_end:])
     except (ValueError, KeyError, TypeError) as error:
         raise DataError(f"{path} is damaged: {type(error).__name__}: {reason(error)}.") from error
 
 
 def _state(header: dict[str, Any], payload: memoryview) -> State:
+    """Return the state with this header, whose arrays follow each other in the payload."""
     sums, offset = {}, 0
     for key, entry in header["sums"].items():
         arrays = {}
@@ -109,25 +104,32 @@ def _state(header: dict[str, Any], payload: memoryview) -> State:
             arrays[name] = stored.astype(stored.dtype.newbyteorder("=")).reshape(shape)
             offset += stored.nbytes
         sums[key] = Sums(entry["variables"], entry["order"], entry["weighted"], **arrays)
-    description, coverage = header["description"], header["coverage"]
-    measurements = [{name: SumsKeys(*keys) for name, keys in each.items()} for each in description["measurements"]]
-    config = values_without_secrets(description["config"])  # effcorr 0.1.0 stored URLs in full
-    files = {
-        identity: FileCoverage(**file | {key: tuple(map(tuple, file.get(key, ()))) for key in ("spans", "friends")})
-        for identity, file in coverage["files"].items()
-    }
-    shards = {sample: [(index, count) for index, count in done] for sample, done in coverage["shards"].items()}
     stretches = np.frombuffer(base64.b64decode(header.get("stretches", "")), "<u8")
     return State(
-        Description(**{**description, "config": config, "measurements": measurements}),
-        sums,
-        [cutflow_from(tallies) for tallies in header["tallies"]],
-        {variant: InvalidBins(set(bins), message) for variant, bins, message in header["spoiled"]},
-        Coverage(files, coverage["skipped"], shards, coverage["stopped_early"]),
-        _findings(header),
-        StretchSample(stretches.astype(np.uint64).reshape(-1, 2)),
-        header["job"],
+        description=_description(header["description"]),
+        sums=sums,
+        cutflows=[cutflow_from(tallies) for tallies in header["tallies"]],
+        invalid_bins={variant: InvalidBins(set(bins), message) for variant, bins, message in header["spoiled"]},
+        coverage=_coverage(header["coverage"]),
+        findings=_findings(header),
+        stretches=StretchSample(stretches.astype(np.uint64).reshape(-1, 2)),
+        job=header["job"],
     )
+
+
+def _description(stored: dict[str, Any]) -> Description:
+    measurements = [{name: SumsKeys(*keys) for name, keys in variant.items()} for variant in stored["measurements"]]
+    config = values_without_secrets(stored["config"])  # effcorr 0.1.0 stored URLs in full
+    return Description(**{**stored, "config": config, "measurements": measurements})
+
+
+def _coverage(stored: dict[str, Any]) -> Coverage:
+    files = {}
+    for identity, file in stored["files"].items():
+        pairs = {key: tuple(map(tuple, file.get(key, ()))) for key in ("spans", "friends")}  # JSON has no tuples
+        files[identity] = FileCoverage(**(file | pairs))
+    shards = {file_list: [(index, count) for index, count in done] for file_list, done in stored["shards"].items()}
+    return Coverage(files, stored["skipped"], shards, stored["stopped_early"])
 
 
 def _findings(header: dict[str, Any]) -> Findings:
@@ -135,3 +137,60 @@ def _findings(header: dict[str, Any]) -> Findings:
         return Findings(from_first_release=True)
     stored = header["findings"]
     return Findings(set(stored["doubts"]), set(stored["misread_before"]), stored["from_first_release"])
+
+
+def tallies_of(flow: CutFlow) -> dict[str, int]:
+    """Return a cut flow as the named counts that the header holds, such as {"events/read": 7}.
+
+    Counts of 0 are left out, except those of collections, which tell what cuts each has.
+    """
+    tallies = {"events/read": flow.events.read, "events/weight": flow.events.with_weight}
+    tallies |= {f"events/cut/{index}": count for index, count in flow.events.after_cut.items()}
+    tallies |= _track_tallies(flow.tracks, "tracks/")
+    for name, counts in flow.species.items():
+        tallies[f"species/{name}/selected"] = counts.selected
+        tallies[f"species/{name}/map_bias"] = counts.map_bias
+        tallies |= {f"species/{name}/{treatment.value}": count for treatment, count in counts.treated.items()}
+    tallies = {name: count for name, count in tallies.items() if count}
+    for name, rows in flow.collections.items():
+        tallies |= _track_tallies(rows, f"collections/{name}/")
+    return dict(sorted(tallies.items()))
+
+
+def _track_tallies(counts: TrackCounts, prefix: str) -> dict[str, int]:
+    tallies = {"unassigned": counts.unassigned, "read": counts.read, "in_events": counts.in_events}
+    tallies |= {f"cut/{index}": count for index, count in counts.after_cut.items()}
+    return {prefix + name: count for name, count in tallies.items()}
+
+
+def cutflow_from(tallies: dict[str, int]) -> CutFlow:
+    """Return the cut flow with these named counts: the inverse of `tallies_of`."""
+    events = _under(tallies, "events/")
+    flow = CutFlow(EventCounts(events["read"], _after_cuts(events), events["weight"]))
+    flow.tracks = _track_counts(_under(tallies, "tracks/"))
+    for key in _under(tallies, "collections/"):
+        name, _, what = key.rpartition("/")
+        if what == "read":
+            flow.collections[name] = _track_counts(_under(tallies, f"collections/{name}/"))
+    for key, count in _under(tallies, "species/").items():
+        name, _, what = key.rpartition("/")
+        if what == "selected":
+            flow.species[name].selected = count
+        elif what == "map_bias":
+            flow.species[name].map_bias = count
+        else:
+            flow.species[name].treated[Treatment(what)] = count
+    return flow
+
+
+def _track_counts(tallies: Counter[str]) -> TrackCounts:
+    return TrackCounts(tallies["unassigned"], tallies["read"], tallies["in_events"], _after_cuts(tallies))
+
+
+def _after_cuts(tallies: dict[str, int]) -> Counter[int]:
+    return Counter({int(index): count for index, count in _under(tallies, "cut/").items()})
+
+
+def _under(tallies: dict[str, int], prefix: str) -> Counter[str]:
+    """Return the counts whose names begin with the prefix, by the rest of their names."""
+    return Counter({key.removeprefix(prefix): count for key, count in tallies.items() if key.startswith(prefix)})

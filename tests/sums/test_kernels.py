@@ -5,7 +5,7 @@ from effcorr.maths.response import xi
 from effcorr.selection.cutflow import CutFlow, Treatment
 from effcorr.selection.events import Grouping
 from effcorr.sums.kernels import xi_sums
-from effcorr.sums.tallies import cutflow_from, tallies_of
+from effcorr.sums.statefile import cutflow_from, tallies_of
 
 ONE_EVENT = Grouping(1, np.array([0]), np.array([0]), np.array([0]), None)
 
