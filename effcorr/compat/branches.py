@@ -47,7 +47,6 @@ def branch_fault(field: Field) -> str | None:
     with reading(field.label):
         if isinstance(table, RNTupleTable):
             return _rntuple_fault(table, field.branch)
-
         leaves = addressed_leaves(field.branch, field.steps)
         if not leaves:
             return _member_fault(field.branch, field.steps, first_basket_of(table, field.branch))

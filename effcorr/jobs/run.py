@@ -155,10 +155,7 @@ class _Run:
                     f"{why} Part of it is already in the checkpoint, so it cannot be skipped whole. "
                     "Delete the checkpoint to start again."
                 )
-        for key, sums in state.sums.items():
-            if not len(self.total.sums[key].bins):  # take them over, as a copy would double the memory
-                self.total.sums[key], state.sums[key] = sums, self.total.sums[key]
-        self.total.add(state)
+        self.total.absorb(state)
 
     def _results(self) -> Generator[tuple[Task, State]]:
         """Yield each task with its state, in the order of the plan."""

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from effcorr.errors import DataError, listing
+from effcorr.compat import require_same_reading
+from effcorr.errors import listing
 from effcorr.selection.cutflow import CutFlow
 from effcorr.sums.coverage import Coverage
 from effcorr.sums.duplicates import StretchSample
@@ -47,11 +48,7 @@ class Findings:
     def require_same_reading(self, other: Findings) -> None:
         """Raise DataError if effcorr 0.1.0 read some of the events, and the analysis uses what it got wrong."""
         misread = self.misread_before | other.misread_before
-        if misread and (self.from_first_release or other.from_first_release):
-            raise DataError(
-                f"some of the events were read by effcorr 0.1.0, which gave other numbers for this analysis "
-                f"({listing(sorted(misread), 3)}). Read those events again."
-            )
+        require_same_reading(misread, self.from_first_release or other.from_first_release)
 
     def add(self, other: Findings) -> None:
         """Add the findings about other events."""
