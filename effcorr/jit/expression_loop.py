@@ -15,8 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.jit.row_loop import NO_ROW, CompiledLoop, Loop
-from effcorr.jit.vector_code import REALS, TRUTHS, WIDTH, splat
+from effcorr.jit.row_loop import NO_ROW, REALS, TRUTHS, WIDTH, Loop, splat
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge"}
@@ -112,17 +111,13 @@ class ExpressionLoop:
         arrays = [np.ascontiguousarray(array) if len(array) == size else np.resize(array, size) for array in arrays]
         for dtype in self._output_types:
             arrays += [np.empty(size, bool if dtype is bool else float), np.empty(size, bool)]
-        if not self._compiled.run(size, arrays):
+        if not self._loop.run(size, arrays):
             return None
         written = [array[:rows] for array in arrays[-2 * len(self._output_types) :]]
         return [
             (data.astype(dtype, copy=False), mask if mask.any() else None)
             for dtype, data, mask in zip(self._output_types, written[::2], written[1::2], strict=True)
         ]
-
-    @functools.cached_property
-    def _compiled(self) -> CompiledLoop:
-        return self._loop.compiled()
 
 
 def _condition(name: str, from_non_finite: str) -> Operand:
