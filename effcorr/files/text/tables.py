@@ -47,6 +47,11 @@ def numbered(lines: Iterable[str]) -> list[Line]:
     return [Line(number, text) for number, text in enumerate(lines, 1)]
 
 
+def is_comment(text: str) -> bool:
+    """Return whether a line starts with #. A spreadsheet's mark of an error does not count: its row must not vanish."""
+    return re.match(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)", text) is not None
+
+
 def split_rows(lines: Sequence[Line], separator: str, keep_spaces: bool = False) -> Iterator[Row]:
     """Yield the rows that are not empty. A cell in quotes may span several lines."""
     reader = csv.reader((line.text for line in lines), delimiter=separator, skipinitialspace=not keep_spaces)

@@ -17,6 +17,7 @@ from effcorr.files.text.tables import (
     Row,
     check_width,
     decimal_mark,
+    is_comment,
     is_number,
     numbered,
     read_number,
@@ -77,7 +78,7 @@ def read_table_map(path: str, text: str, column: str | None, axis_count: int | N
     header, lines = _find_header(path, lines, axis_count)
     value_name = _value_column(path, header, column)
     value_index = header.other_columns[value_name]
-    rows = [split_line(line, header.separator) for line in lines if not line.text.lstrip(' \t"').startswith("#")]
+    rows = [split_line(line, header.separator) for line in lines if not is_comment(line.text.lstrip(' \t"'))]
     if not rows:
         raise ConfigError(f"{path} has a header and no rows.")
     numbers = _read_numbers(path, header, rows, [*header.edge_columns, value_index])

@@ -20,6 +20,7 @@ from effcorr.files.text.tables import (
     Row,
     check_width,
     decimal_mark,
+    is_comment,
     is_number,
     numbered,
     possible_headers,
@@ -32,8 +33,6 @@ _MISSING = ("", "-", "nan")
 _SYMMETRIC_ERRORS = ("stat", "sys", "syst", "error", "total")
 _EDGES = ("low", "high")
 _LIKE_AN_ERROR = re.compile(r"(?i:err|^stat|^sys|uncert)|^(sigma|[de][xy])$")
-#: A spreadsheet's mark of an error is not a comment, since its row must not vanish.
-_COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 
 
 @dataclass(frozen=True)
@@ -185,7 +184,7 @@ def _kind_of_line(line: Line) -> str:
 
 def _from_plain_csv(text: str) -> PublishedTable:
     """Return the table in a CSV file that has x in its first column."""
-    lines = [line for line in numbered(text.split("\n")) if not _COMMENT.match(line.text)]
+    lines = [line for line in numbered(text.split("\n")) if not is_comment(line.text)]
     x, *dependent = _csv_columns(lines)
     for column in dependent:
         if _LIKE_AN_ERROR.search(column.name):  # Read as values, it would leave the points without this error.

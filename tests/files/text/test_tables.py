@@ -54,6 +54,7 @@ def test_all_readers_find_the_same_values(read, text):
         (TABLE.replace(",", ";").replace("0.25", "0,25"), 'line 2.*"0,25".* one decimal mark'),
         (TABLE.replace("0.25", "0,25"), "line 2: 4 values under 3 columns. With decimal commas"),
         (TABLE.replace(",-1.125", ""), "line 3: 2 values under 3 columns"),
+        (TABLE.replace("0.25", "#DIV/0!"), '"#DIV/0!".* is not a number'),
         (TABLE.replace("0.25", "0_5"), '"0_5".* is not a number'),
     ],
 )
@@ -82,6 +83,12 @@ def test_a_name_keeps_its_spaces_and_line_breaks_unless_the_columns_are_aligned(
 
 def test_a_stray_quote_in_a_map_hides_no_row():
     assert map_values('pt_low,pt_high,eff,note\n0,1,0.25,"\n1,2,0.5,"\n') == [0.25, 0.5]
+
+
+def test_a_spreadsheet_error_in_a_map_is_not_a_comment():
+    assert map_values(TABLE + "# 2,3,0.5\n") == [0.25, -1.125]
+    with pytest.raises(ConfigError, match='line 4: "#REF!" under pt_low is not a number'):
+        map_values(TABLE + "#REF!,3,0.5\n")
 
 
 def test_a_first_row_is_not_taken_for_the_header_of_an_overlay():
