@@ -32,7 +32,6 @@ _SPECIAL_FLOAT = re.compile(r"[-+]?\.?inf|[-+]?infinity|\.?nan", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 #: In a list, 1,003 is more likely one number with a thousands separator than the two numbers 1 and 003.
 _GROUPED_NUMBER = re.compile(r"(?<![0-9.])[0-9]{1,3},0[0-9]{2}(?![0-9.])")
-_LONG_NUMBER_LIST = re.compile(r"\[([-+0-9.eE, \n]{200,})\]")
 
 
 @dataclass
@@ -69,11 +68,7 @@ def parse_yaml(text: str, name: str) -> Document:
     text = UNDECODED.sub("\ufffd", text).replace("\xa0", " ")
     text = _tabs_to_spaces(text, name)
     try:
-        blanked, number_lists = _take_out_number_lists(text)
-        document = _Builder(name, number_lists).build(blanked)
-        if number_lists:  # One that is left over stood inside a string or a comment, and must not be blanked.
-            return _Builder(name, {}).build(text)
-        return document
+        return _Builder(name).build(text)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         detail = " ".join(part for part in (error.problem, error.context) if part)
@@ -100,27 +95,6 @@ def _tabs_to_spaces(text: str, name: str) -> str:
         raise ConfigError(f"{name}, line {tabbed[0]}: the indentation mixes tabs and spaces. Indent with spaces.")
     indented = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].replace("\t", "  "), text)
     return indented.replace("\t", " ")
-
-
-def _take_out_number_lists(text: str) -> tuple[str, dict[int, list[Any]]]:
-    """Return the text with its long lists of plain numbers blanked out, and those lists by the index of their "[".
-
-    Parsing them here is ten times faster than PyYAML, which matters for a large map.
-    """
-    number_lists: dict[int, list[Any]] = {}
-
-    def take_out(match: re.Match[str]) -> str:
-        if _GROUPED_NUMBER.search(match[1]):
-            return match[0]
-        try:
-            items = match[1].lower().split(",")
-            number_lists[match.start()] = [float(item) if "." in item or "e" in item else int(item) for item in items]
-        except ValueError:
-            return match[0]
-        blanks = "\n".join(" " * len(line) for line in match[1].split("\n"))
-        return f"[{blanks}]"
-
-    return _LONG_NUMBER_LIST.sub(take_out, text), number_lists
 
 
 def _line(event: Any) -> int:
@@ -153,11 +127,10 @@ def _start(event: Any) -> int:
 
 
 class _Builder:
-    """Builds a Document from the events of PyYAML's parser. It pops each list that it uses from `number_lists`."""
+    """Builds a Document from the events of PyYAML's parser."""
 
-    def __init__(self, name: str, number_lists: dict[int, list[Any]]) -> None:
+    def __init__(self, name: str) -> None:
         self.document = Document(None, name)
-        self.number_lists = number_lists
         self.anchors: dict[str, Any] = {}
         self.aliased_values = 0
         self.events: Iterator[Any] = iter(())
@@ -191,7 +164,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = self._text(event) if event.style else _unquoted_value(self._text(event))
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = self._sequence(event, path)
+            value = self._sequence(path)
         else:
             value = self._mapping(path)
         if event.anchor:
@@ -215,8 +188,8 @@ class _Builder:
             return {key: self._copy(item, event, depth + 1) for key, item in value.items()}
         return value
 
-    def _sequence(self, start: Any, path: KeyPath) -> list[Any]:
-        items: list[Any] = self.number_lists.pop(start.end_mark.index - 1, [])
+    def _sequence(self, path: KeyPath) -> list[Any]:
+        items: list[Any] = []
         previous: Any = None
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             if _are_one_grouped_number(previous, event):
@@ -228,7 +201,7 @@ class _Builder:
             previous = event
             item_path = (*path, len(items))
             items.append(self._value(event, item_path))
-            if not isinstance(items[-1], float):
+            if not isinstance(items[-1], float):  # A large map would keep a line number for each of its cells.
                 self.document.lines[item_path] = _line(event)
         return items
 
