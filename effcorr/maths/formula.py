@@ -1,17 +1,13 @@
-"""The correction written out as in the paper, by running the series arithmetic on exact polynomials."""
-
-from __future__ import annotations
+"""The correction written out: the paper's q, and each cumulant in terms of the sums w over an event's tracks."""
 
 import math
-from fractions import Fraction
+from collections import Counter
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.maths.response import xi_polynomials
-from effcorr.maths.series import basis_of
 
-Monomial = tuple[int, ...]
 Indices = tuple[tuple[int, ...], tuple[int, ...]]
 
 #: the q_(s...|t...) of the paper's four main equations
@@ -27,50 +23,6 @@ PAPER_Q: tuple[Indices, ...] = (
     ((2, 1, 1), (3,)),
     ((2, 1, 1), (2, 2)),
 )
-
-
-class Polynomial:
-    """A sum of monomials. A monomial lists its symbols' numbers in order, so x0^2 x3 is (0, 0, 3).
-
-    >>> ((Polynomial.symbol(0) + 1) * Polynomial.symbol(0) / 2).terms
-    {(0, 0): Fraction(1, 2), (0,): Fraction(1, 2)}
-    """
-
-    def __init__(self, terms: dict[Monomial, Fraction] | None = None) -> None:
-        self.terms = {monomial: factor for monomial, factor in (terms or {}).items() if factor}
-
-    @staticmethod
-    def symbol(number: int) -> Polynomial:
-        """Return the polynomial x_number."""
-        return Polynomial({(number,): Fraction(1)})
-
-    @staticmethod
-    def of(value: Polynomial | int | Fraction) -> Polynomial:
-        """Return a number as a constant polynomial, and a polynomial as it is."""
-        return value if isinstance(value, Polynomial) else Polynomial({(): Fraction(value)})
-
-    def __add__(self, other: Polynomial | int) -> Polynomial:
-        terms = dict(self.terms)
-        for monomial, factor in Polynomial.of(other).terms.items():
-            terms[monomial] = terms.get(monomial, 0) + factor
-        return Polynomial(terms)
-
-    def __sub__(self, other: Polynomial | int) -> Polynomial:
-        return self + other * -1
-
-    def __mul__(self, other: Polynomial | int | Fraction) -> Polynomial:
-        terms: dict[Monomial, Fraction] = {}
-        for right, b in Polynomial.of(other).terms.items():
-            for left, a in self.terms.items():
-                monomial = tuple(sorted(left + right))
-                terms[monomial] = terms.get(monomial, 0) + a * b
-        return Polynomial(terms)
-
-    def __truediv__(self, divisor: int) -> Polynomial:
-        return self * Fraction(1, divisor)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
 
 
 def q_name(indices: Indices) -> str:
@@ -103,11 +55,20 @@ def xi_in_p(r: int) -> list[int]:
     return [sum(c * math.comb(k, j) * (-1) ** abs(k - j) for k, c in enumerate(row)) for j in range(r + 1)]
 
 
-def cumulant_terms(order: int) -> list[dict[Monomial, Fraction]]:
+def cumulant_terms(order: int) -> list[dict[tuple[int, ...], int]]:
     """Return for each C_r the factor of each joint cumulant of the w; (1, 1, 2) stands for that of w_1, w_1 and w_2.
 
-    log <exp(W)> is the sum of the cumulants of W over factorials, so the factors are those of exp(W) itself.
+    log <exp(W)> is the sum of the cumulants of W = sum_r w_r t^r / r! over factorials, so the factors are those of the
+    terms B_r t^r / r! of exp(W) itself. These are the Bell polynomials, B_r = sum_k binomial(r-1, k-1) w_k B_(r-k).
+
+    >>> cumulant_terms(3)[-1]
+    {(1, 1, 1): 1, (1, 2): 3, (3,): 1}
     """
-    terms = [Polynomial(), *(Polynomial.symbol(r) / math.factorial(r) for r in range(1, order + 1))]
-    series = basis_of(1, order).exp(np.array(terms, object))
-    return [dict(sorted((series[r] * math.factorial(r)).terms.items())) for r in range(1, order + 1)]
+    bell: list[dict[tuple[int, ...], int]] = [{(): 1}]
+    for r in range(1, order + 1):
+        terms: Counter[tuple[int, ...]] = Counter()
+        for k in range(1, r + 1):
+            for orders, factor in bell[r - k].items():
+                terms[tuple(sorted((k, *orders)))] += math.comb(r - 1, k - 1) * factor
+        bell.append(dict(sorted(terms.items())))
+    return bell[1:]

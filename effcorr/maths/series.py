@@ -1,13 +1,13 @@
 """Truncated power series in one or several variables.
 
 A series is an array whose first axis runs over the terms of a Basis; further axes are independent series.
-Coefficients are ordinary ones (of t^r, not of t^r / r!), and may be floats, fractions or polynomials.
+Coefficients are ordinary ones (of t^r, not of t^r / r!).
 """
 
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -51,8 +51,8 @@ class Basis:
         for i, of_b, of_product in _product_slices(self, lowest):
             total[of_product] += a[i : i + 1] * b[of_b]
 
-    def exp(self, series: Array, keep: Callable[[Any], Any] = lambda coefficient: coefficient) -> Array:
-        """Return E = exp(S) for a series S without constant term. Each finished coefficient passes through `keep`.
+    def exp(self, series: Array) -> Array:
+        """Return E = exp(S) for a series S without constant term.
 
         E' = S' E gives the recursion n E_n = sum_i i S_i E_(n-i), which turns cumulants into moments.
         """
@@ -60,10 +60,7 @@ class Basis:
         result[0] = 1
         for k in range(1, self.size):
             from_lower = sum(self.degrees[i] * series[i] * result[j] for i, j in self.pairs[k] if i and j)
-            coefficient = series[k]
-            if self.degrees[k] > 1:
-                coefficient = coefficient + from_lower / self.degrees[k]
-            result[k] = keep(coefficient)
+            result[k] = series[k] + from_lower / self.degrees[k]
         return result
 
     def log(self, series: Array) -> Array:
@@ -71,10 +68,7 @@ class Basis:
         result = np.zeros_like(series)
         for k in range(1, self.size):
             from_lower = sum(self.degrees[i] * result[i] * series[j] for i, j in self.pairs[k] if i and j)
-            if self.degrees[k] > 1:
-                result[k] = series[k] - from_lower / self.degrees[k]
-            else:
-                result[k] = series[k]
+            result[k] = series[k] - from_lower / self.degrees[k]
         return result
 
     def compose(self, outer: Array, inner: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import itertools
 import platform
-import sys
 from collections.abc import Iterator
 from importlib import metadata
 from typing import Any
@@ -148,10 +147,5 @@ def _inputs(state: State) -> Entry:
 
 
 def _versions() -> dict[str, str]:
-    versions = {"effcorr": __version__, "python": platform.python_version()}
-    for name in ("numpy", "numba", "uproot", "awkward"):
-        if name in sys.modules:  # quicker than reading the metadata
-            versions[name] = sys.modules[name].__version__
-        else:
-            versions[name] = metadata.version(name)
-    return versions
+    libraries = {name: metadata.version(name) for name in ("numpy", "numba", "uproot", "awkward")}
+    return {"effcorr": __version__, "python": platform.python_version(), **libraries}

@@ -136,7 +136,9 @@ class Result:
         except ConfigError as error:
             raise DataError(str(error)) from error
         try:
-            return _from_json(text, path) if text.lstrip().startswith("{") else _from_csv(text)
+            if text.lstrip().startswith("{"):
+                return _from_json(text, path)
+            return Result([_row(cells) for cells in read_cells(text, KEY_FIELDS, NUMBER_FIELDS)])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError, csv.Error) as error:
             what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
             raise DataError(f"{path} is no effcorr result, or is damaged: {what}.") from error
@@ -149,8 +151,9 @@ def _csv_cell(cell: object) -> object:
 
 
 def _row(cells: dict[str, Any]) -> Row:
-    numbers = {name: None if cells[name] in (None, "") else defined(float(cells[name])) for name in NUMBER_FIELDS}
-    texts = {name: None if cells[name] in (None, "") else str(cells[name]) for name in KEY_FIELDS}
+    filled = {name for name in KEY_FIELDS + NUMBER_FIELDS if cells[name] not in (None, "")}
+    numbers = {name: defined(float(cells[name])) if name in filled else None for name in NUMBER_FIELDS}
+    texts = {name: str(cells[name]) if name in filled else None for name in KEY_FIELDS}
     events = numbers["events"]
     if events is None or not events.is_integer():
         raise ValueError(f"the events of a row are {events or 'missing'}, and must be a whole number")
@@ -167,10 +170,6 @@ def _from_json(text: str, path: object) -> Result:
     _check_covariances(rest.get("covariance", []))
     rest["warning_details"] = [AnalysisWarning(**details) for details in rest.get("warning_details", [])]
     return Result([_row(cells) for cells in document["results"]], **rest)
-
-
-def _from_csv(text: str) -> Result:
-    return Result([_row(cells) for cells in read_cells(text, KEY_FIELDS, NUMBER_FIELDS)])
 
 
 def _covariances_among(blocks: Sequence[dict[str, Any]], quantities: Sequence[str]) -> list[dict[str, Any]]:

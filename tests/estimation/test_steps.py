@@ -12,7 +12,7 @@ from effcorr.estimation import cumulants
 from effcorr.estimation.classes import class_of_all
 from effcorr.estimation.corrections import pile_up
 from effcorr.estimation.corrections.pile_up import PileUp, SingleCollisions, SingleCollisionSample
-from effcorr.estimation.corrections.volume import volume_from_reference
+from effcorr.estimation.corrections.volume import Volume, inverse_from_sources, volume_from_reference
 from effcorr.estimation.cumulants import ClassSample
 from effcorr.estimation.errors.statistical import Method, estimate
 from effcorr.maths.quantities import quantities_of
@@ -129,6 +129,18 @@ def test_a_replica_of_pile_up_is_the_correction_of_its_own_events(monkeypatch, s
             assert found[name].replicas[index] == pytest.approx(expected.value, rel=1e-9), name
 
 
+@pytest.mark.parametrize("single", [None, {"first": 0, "shares": [0.5, 0.5]}])
+def test_pile_up_gives_back_the_single_collisions_down_to_the_lowest_bin(single):
+    collisions = [(0, 0), (0, 1), (1, 1), (1, 4)]  # the multiplicity and the particles
+    pairs = [(m + n, 0, a + b) for (m, a), (n, b) in itertools.product(collisions, repeat=2)]
+    sums = sums_of(pairs + [(m, 0, a) for m, a in collisions] * 16)
+    pile_ups = PileUp(sums, SingleCollisions(sums, sums.bins < 2, 0.2, single), unbiased=False)
+    for m, particles in ((0, [0, 1]), (1, [1, 4])):
+        found = estimates_of(SingleCollisionSample(pile_ups, class_of_all(sums).without(sums.bins != m)), Method())
+        values = [found[name].value for name in ("C1", "C2", "C3", "C4", "Ntot")]
+        assert values == pytest.approx([*exact_cumulants(particles, 4), np.mean(particles)], abs=1e-9)
+
+
 def test_a_replica_that_empties_a_lower_bin_takes_it_from_the_whole_sample():
     events = random_events()
     events[events[:, 0] == 0, 1] = 2
@@ -155,3 +167,26 @@ def test_a_bin_that_a_replica_leaves_too_thin_has_no_share_in_its_high_orders():
     found = estimates_of(ClassSample(sums, class_of_all(sums)), Method(True, Resampling("jackknife", BLOCKS)))
     assert found["C4"].replicas[0] == pytest.approx(kstat([0, 1, 5] * 2, 4))
     assert found["C1"].replicas[0] == pytest.approx((12 + 13) / 8)
+
+
+def test_a_bin_whose_reference_a_replica_loses_has_no_share_in_it():
+    first = [(0, block, particles) for block in range(BLOCKS) for particles in (0, 1, 5)]
+    sums = sums_of([*first, (1, 0, 2), (1, 1, 4), (1, 2, 9)])
+    resampling = Resampling("jackknife", BLOCKS)
+    fixed = np.tile(inverse_from_sources(np.array([3.0, 0, 0, 0]))[:, None, None], (1, BLOCKS, 2))
+    volume = Volume(fixed[:, 0].copy(), is_measured=True, replicas=fixed)
+    fixed[:, 0, 1] = np.nan
+    found = estimates_of(ClassSample(sums, class_of_all(sums)), Method(resampling=resampling), volume)
+    assert found["C2"].replicas[0] == pytest.approx(np.var([0, 1, 5]))
+
+
+def test_delta_errors_pass_through_the_volume_correction():
+    # At a fixed volume C2 is less by C1^2 C2[W] / <W>^2. Its influence function follows from those of C1 and C2.
+    particles = np.array([0, 1, 1, 4, 9])
+    sums = sums_of([(0, 0, count) for count in particles])
+    volume = Volume(inverse_from_sources(np.array([[2.0], [1], [0], [0]])))
+    deviations = particles - particles.mean()
+    influences = deviations**2 - particles.var() - 2 * particles.mean() * deviations / 4
+    found = estimates_of(ClassSample(sums, class_of_all(sums)), Method(), volume)["C2"]
+    assert found.value == pytest.approx(particles.var() - particles.mean() ** 2 / 4)
+    assert found.error == pytest.approx(np.linalg.norm(influences) / len(particles))
