@@ -164,43 +164,28 @@ class Targets:
     wrong: Array
 
 
-def targets_of(chunk: Chunk, index: Value, offsets: Array | int) -> Targets:
+def targets_of(index: Array, index_offsets: Array, offsets: Array) -> Targets:
     """Return the rows that an index points to. A negative index or NaN points to no row.
 
-    `offsets` are those of the indexed collection. For a list of numbers, it is the length of the list.
+    `index_offsets` divides the index into events, and `offsets` the indexed collection.
     """
-    if isinstance(offsets, int):
-        first: Array | int = 0
-        count: Array | int = offsets
-    elif isinstance(index.level, Collection) and index.data.dtype.kind == "i":
-        size = len(index.data)
-        targets = Targets(np.empty(size, np.int64), np.empty(size, bool), np.empty(size, bool))
-        indices = np.ascontiguousarray(index.data)
-        _fill_targets(indices, index.level.offsets(chunk), offsets, targets.rows, targets.gaps, targets.wrong)
-        return targets
-    elif isinstance(index.level, Collection):
-        repeats = np.diff(index.level.offsets(chunk))
-        first, count = np.repeat(offsets[:-1], repeats), np.repeat(np.diff(offsets), repeats)
-    else:
-        first, count = offsets[:-1], np.diff(offsets)
-    wrong = index.data >= count
-    if index.data.dtype.kind == "f":
-        wrong |= np.floor(index.data) < index.data
-    found = (index.data >= 0) & ~wrong
-    no_row = offsets if isinstance(offsets, int) else offsets[-1]
-    return Targets(np.where(found, first + index.data.astype(np.int64), no_row), ~found, wrong)
+    index = np.ascontiguousarray(index, None if index.dtype.kind == "i" else float)
+    targets = Targets(np.empty(len(index), np.int64), np.empty(len(index), bool), np.empty(len(index), bool))
+    _fill_targets(index, index_offsets, offsets, targets.rows, targets.gaps, targets.wrong)
+    return targets
 
 
 @kernel()
 def _fill_targets(index: Array, index_offsets: Array, offsets: Array, rows: Array, gaps: Array, wrong: Array) -> None:
-    """Fill the arrays of `Targets` in one pass, for the usual index: a branch of integers with a value for each row."""
+    no_row = offsets[-1]
     for event in range(len(offsets) - 1):
-        first, stop, no_row = offsets[event], offsets[event + 1], offsets[-1]
+        first, count = offsets[event], offsets[event + 1] - offsets[event]
         for entry in range(np.uint64(index_offsets[event]), np.uint64(index_offsets[event + 1])):
-            is_wrong = index[entry] >= stop - first
-            is_gap = is_wrong | (index[entry] < 0)
-            rows[entry] = no_row if is_gap else first + index[entry]
-            gaps[entry] = is_gap
+            number = index[entry]
+            is_wrong = (number >= count) | (np.floor(number) < number)
+            is_found = (number >= 0) & ~is_wrong
+            rows[entry] = first + np.int64(number) if is_found else no_row
+            gaps[entry] = not is_found
             wrong[entry] = is_wrong
 
 

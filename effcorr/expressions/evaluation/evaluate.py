@@ -155,15 +155,17 @@ def _index(scope: ChunkScope, node: tree.Indexed, source: Value, index: Value) -
     index = at_level(scope, index, node.level)
     if isinstance(source.level, Collection):
         targets = _targets(scope, node.index, node.level, source.level.offsets(scope.chunk).tobytes())
-    else:
-        targets = targets_of(scope.chunk, index, len(source.data))
+    else:  # a list of numbers is the same for the whole chunk, so it counts as one event
+        targets = targets_of(index.data, np.array([0, len(index.data)]), np.array([0, len(source.data)]))
     return indexed(scope.chunk, node, source, index, targets)
 
 
 @once_per_chunk
 def _targets(scope: ChunkScope, index: tree.Node, level: tree.Level, offsets: bytes) -> Targets:
     """Return where an index points. The offsets are bytes, so that a collection's branches share the result."""
-    return targets_of(scope.chunk, at_level(scope, _value(scope, index), level), np.frombuffer(offsets, np.int64))
+    numbers = at_level(scope, _value(scope, index), level).data
+    index_offsets = level.offsets(scope.chunk) if isinstance(level, Collection) else np.arange(len(numbers) + 1)
+    return targets_of(numbers, index_offsets, np.frombuffer(offsets, np.int64))
 
 
 def _search(scope: ChunkScope, node: tree.Contains, wanted: Value, array: Value) -> Value:

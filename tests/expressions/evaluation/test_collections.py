@@ -9,6 +9,7 @@ from helpers import assert_same, cumulants, save_config, write_columns
 
 import effcorr
 from effcorr import ConfigError, DataError
+from effcorr.expressions.evaluation.collections import targets_of
 
 NAN = math.nan
 TRACKS = ak.zip(
@@ -205,3 +206,11 @@ def test_an_infinity_taken_from_a_list_is_no_weight():
 def test_slips_are_named(text, words):
     with pytest.raises(ConfigError, match=words):
         in_each_event(text, **{"f(x)": "2 * x"})
+
+
+def test_where_each_kind_of_index_points():
+    index = np.array([1, 2, 0, 2, -1, np.nan, 0.5, -0.5, np.inf, -np.inf])
+    targets = targets_of(index, np.array([0, 2, 3, 10]), np.array([0, 2, 2, 5]))
+    assert targets.rows.tolist() == [1, 5, 5, 4, 5, 5, 5, 5, 5, 5]
+    assert np.flatnonzero(~targets.gaps).tolist() == [0, 3]
+    assert np.flatnonzero(targets.wrong).tolist() == [1, 2, 6, 7, 8]
