@@ -20,7 +20,8 @@ from helpers import (
 )
 
 import effcorr
-from effcorr.analysis.correlated.series import LONGEST_CUT, factorial_moments, loss_series
+from effcorr.analysis.correlated.coefficients import LONGEST_CUT, loss_series
+from effcorr.analysis.correlated.products import factorial_moments
 from effcorr.cli import execute
 from effcorr.errors import ConfigError, DataError
 

@@ -1,4 +1,4 @@
-"""Correlated losses: every efficiency of an event is multiplied by s h(N).
+"""The model of correlated losses: every efficiency of an event is multiplied by s h(N).
 
 s is a random factor of mean 1, and h = 1 - slope (N / at - 1) for the event's N true particles.
 """
@@ -26,6 +26,8 @@ _STEEP = 0.3
 
 @dataclass(frozen=True, eq=False)
 class CorrelatedLosses(Part):
+    """The section `correlated_losses` of a config, with its expressions resolved."""
+
     #: the standard deviation of a uniform s
     fluctuation: float
     #: or else <s^2>, <s^3>, ...
@@ -35,14 +37,14 @@ class CorrelatedLosses(Part):
     location: str = field(default="", repr=False)
 
     def moments_up_to(self, highest: int) -> Array:
-        """<s^0> to <s^highest>, with NaN for those that the config does not give."""
+        """Return <s^0> to <s^highest>, with NaN for those that the config does not give."""
         if self.moments:
             return np.array([1.0, 1.0, *self.moments, *[math.nan] * highest])[: highest + 1]
         half_width = 3**0.5 * self.fluctuation
         return np.array([_uniform_moment(half_width, power) for power in range(highest + 1)])
 
     def slope_and_at(self, scope: ChunkScope, selected: Array) -> tuple[Array, Array]:
-        """For every event of the chunk. They are NaN where undefined, and give h = 1 in events not `selected`."""
+        """Return both for every event of the chunk. They are NaN where undefined, and give h = 1 unless `selected`."""
         slope, at = np.zeros(len(selected)), np.ones(len(selected))
         if self.slope and self.at:
             events = Tracks.counted(scope, selected)
@@ -52,16 +54,17 @@ class CorrelatedLosses(Part):
 
 
 def _uniform_moment(half_width: float, power: int) -> float:
+    """Return <s^power> for an s that is uniform between 1 - half_width and 1 + half_width."""
     return sum(math.comb(power, even) * half_width**even / (even + 1) for even in range(0, power + 1, 2))
 
 
 def unusable_slopes(slope: Array, at: Array) -> Array:
-    """A mask of the events that break SLOPE_RULE or AT_RULE."""
+    """Return the mask of the events that break SLOPE_RULE or AT_RULE."""
     return ~((abs(slope) < 1) & (at > 0) & np.isfinite(at))
 
 
 def build_correlated_losses(resolver: Resolver) -> CorrelatedLosses | None:
-    """Those of the resolver's config; None if it has none, or only such as change nothing."""
+    """Return the correlated losses of the resolver's config. None if it has none, or if they change nothing."""
     config = resolver.config
     settings = config.settings.correlated_losses
     if settings is None:
@@ -94,7 +97,7 @@ def build_correlated_losses(resolver: Resolver) -> CorrelatedLosses | None:
 
 
 def check_correctable(losses: CorrelatedLosses, all_species: Iterable[Species]) -> None:
-    """Refuse the species for which these losses have no valid correction."""
+    """Raise ConfigError if these losses have no valid correction for one of the species."""
     for species in all_species:
         if not (species.response.has_plain_losses or species.can_be_confused):
             raise ConfigError(
