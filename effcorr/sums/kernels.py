@@ -20,6 +20,8 @@ from effcorr.maths.response import xi_polynomials
 from effcorr.selection.events import Grouping
 from effcorr.sums.running import EVENTS, FIRST_POWER, TOTAL, WEIGHT, SumColumns, Sums
 
+_ROWS_PER_PASS = 8
+
 
 class Summand(NamedTuple):
     """What a species adds to the events' terms[row, event]: factors[row] * values[rows[row], event].
@@ -57,7 +59,7 @@ def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, 
 
 @functools.cache
 def _sum_over_tracks(order: int) -> Callable[..., None]:
-    """Return the loop of `xi_sums` for one order."""
+    """Return the loop of `xi_sums` for one order. It writes the result of event e to sums[:, columns[e]]."""
     coefficients = xi_polynomials(order).astype(float)
     size = order + 1
 
@@ -96,24 +98,45 @@ def count_tracks(starts: Array, events: Array, counts: Array) -> None:
         counts[i] = starts[events[i] + 1] - starts[events[i]]
 
 
-def add_track_series(terms: Array, events: Array, table: Array, cells: Array) -> None:
-    """For each track, add table[:, cells[track]] to terms[:, events[track]]. An event beyond the last is left out."""
-    _add_table_rows(terms, events, np.ascontiguousarray(table.T, float), cells)
+def tracks_in_order(starts: Array, events: Array) -> tuple[Array, Array]:
+    """Return the indices of the tracks of events[0], events[1], ..., and for each track the i of its events[i]."""
+    tracks, of_track = np.empty(starts[-1], np.intp), np.empty(starts[-1], np.uint32)
+    count = _list_tracks(starts, events, tracks, of_track)
+    return tracks[:count], of_track[:count]
 
 
 @kernel()
-def _add_table_rows(terms: Array, events: Array, table: Array, cells: Array) -> None:
+def _list_tracks(starts: Array, events: Array, tracks: Array, of_track: Array) -> int:
+    count = 0
+    for i in range(len(events)):
+        for track in range(starts[events[i]], starts[events[i] + 1]):
+            tracks[count], of_track[count] = track, i
+            count += 1
+    return count
+
+
+def add_track_series(terms: Array, events: Array, table: Array, cells: Array) -> None:
+    """For each track, add table[:, cells[track]] to terms[:, events[track]]."""
+    for first in range(0, len(table), _ROWS_PER_PASS):
+        rows = slice(first, first + _ROWS_PER_PASS)
+        _add_from_table(terms[rows], events, np.ascontiguousarray(table[rows], float), cells)
+
+
+@kernel()
+def _add_from_table(terms: Array, events: Array, table: Array, cells: Array) -> None:
     for track in range(len(events)):
         event, cell = events[track], cells[track]
-        if event < terms.shape[1]:
-            for row in range(len(terms)):
-                terms[row, event] += table[cell, row]
+        for row in range(_ROWS_PER_PASS):  # a fixed length lets the compiler write the loop out
+            if row < len(terms):
+                terms[row, event] += table[row, cell]
 
 
 def fill(sums: Sums, grouping: Grouping, summands: Sequence[Summand]) -> None:
     """Add the events of the grouping to the sums. The summands make up the terms 1, 2, ... of log Y, and then Ntot."""
     if not len(grouping.events):
         return
+    if any(summand.values.shape[1] != len(grouping.events) for summand in summands):
+        raise ValueError("the terms are not those of these events")
 
     # The shift of a bin follows the mean of w_1, weighted with g^2 as the errors are.
     def in_bins(values: Array) -> Array:
@@ -187,7 +210,7 @@ def _sum_over_events(columns: SumColumns) -> Callable[..., None]:
                 one = keep_first(stop - first, 1.0)
                 g = vector_at(weights, first, stop) if weighted else one
 
-                # w = log Y, less the shift, and total = Ntot
+                # w = log Y less the shift, so w[r] is w_r / r!. And total = Ntot.
                 w, total = zero_vectors(size), keep_first(0, 0.0)
                 for s in range(len(values)):
                     if s == len(rows):
@@ -199,7 +222,8 @@ def _sum_over_events(columns: SumColumns) -> Callable[..., None]:
                 for variable in range(variables):
                     w[1 + variable] -= one * shift[bin_row, variable]
 
-                # Z = exp(w) - 1. From Y' = w' Y follows  Z_r = w_r + sum over i + j = r of (i / r) w_i Z_j.
+                # Z = exp(w) - 1. From Y' = w' Y follows  Z[r] = w[r] + sum over i + j = r of (i / r) w[i] Z[j].
+                # The products come by rising term, so each Z[j] is complete when it is used.
                 z = zero_vectors(powers_size, size)  # z[k] is the series Z^k
                 for term in range(1, size):
                     z[1, term] = w[term]

@@ -345,3 +345,13 @@ def test_a_track_must_not_count_twice_in_the_multiplicity():
     config["species"]["soft"] = {"select": "pt < 1", "efficiency": 0.5}
     with pytest.raises(DataError, match="would count twice"):
         effcorr.run(config)
+
+
+def test_the_coefficients_solve_their_equation():
+    slope, at, order, tracks = 0.1, 5.0, 3, 8
+    moments = 1 + 0.01 * np.arange(LONGEST_CUT + 8.0) * np.arange(-1, LONGEST_CUT + 7)
+    b = loss_series(np.array([slope]), np.array([at]), moments, order, np.array([tracks]), np.array([10.0])).b[0]
+    for k, true in itertools.product(range(order + 1), range(order, tracks + 1)):
+        h = 1 - slope * (true / at - 1)
+        terms = [b[k, r] * math.comb(true - k, r) * h ** (k + r) * moments[k + r] for r in range(true - k + 1)]
+        assert sum(terms) == pytest.approx(1, rel=1e-13)

@@ -9,7 +9,6 @@ import effcorr
 from effcorr.analysis.filling import track_series
 from effcorr.detector.kinds import Kinds
 from effcorr.errors import DataError
-from effcorr.sums.kernels import add_track_series
 
 CELLS = {"value": "0.5 + 0.1 * cell"}
 PLUS, MINUS = ({"select": cut, "efficiency": CELLS} for cut in ("charge > 0", "charge < 0"))
@@ -119,11 +118,3 @@ def test_kinds_are_the_distinct_rows():
 @pytest.mark.parametrize("tracks", [1, 3, 1000])
 def test_too_many_kinds_are_given_up(tracks):
     assert Kinds.one(tracks).split_by([np.arange(tracks)]) is None
-
-
-def test_sums_from_a_table_by_hand():
-    table = np.outer(np.arange(1, 11), [1.0, 10.0, 100.0])
-    columns = np.array([0, 2, 1, 1, 2, 0], np.uint32)
-    totals = np.ones((10, 3))
-    add_track_series(totals, np.array([2, 2, 3, 0, 0, 0]), table, columns)  # event 3 is not selected
-    np.testing.assert_array_equal(totals, 1 + np.outer(np.arange(1, 11), [111, 0, 101]))

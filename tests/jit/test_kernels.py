@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from effcorr.jit import cache, compiler, kernel, machine
+from effcorr.jit.vectors import VECTOR_SIZE, keep_first, vector_at, vector_sum, zero_vectors
 
 
 @pytest.fixture(autouse=True)
@@ -105,3 +106,45 @@ def test_without_a_writable_cache_a_private_folder_is_used_while_it_stays_privat
     assert cache.load("first") is None
     cache.save("second", b"code")
     assert [path.name for path in private.iterdir()] == ["first.kernel"]
+
+
+def add_firsts(arrays, total) -> None:
+    for array in arrays:
+        total[0] += array[0] * len(array)
+
+
+def test_a_tuple_of_arrays_of_one_type():
+    total = np.zeros(1)
+    kernel()(add_firsts)((np.full(2, 3.0), np.full(5, 10.0)), total)
+    assert total[0] == 56
+    with pytest.raises(TypeError, match="arrays of one type"):
+        kernel()(add_firsts)((np.ones(2), np.ones(2, int)), total)
+
+
+def test_variables_of_an_enclosing_function_are_part_of_the_stored_code():
+    def times(factor):
+        def multiply(number) -> int:
+            return factor * number
+
+        return kernel()(multiply)
+
+    assert (times(2)(7), times(3)(7)) == (14, 21)
+
+
+def sum_of_ratios(values, start, stop, result) -> None:
+    sums = zero_vectors(2, 3)
+    for first in range(start, stop, VECTOR_SIZE):
+        x = vector_at(values, first, stop)
+        sums[1, 2] += keep_first(stop - first, (1.0 - x * x) / (x + 2.0))
+        sums[0, 1] -= x * 3.0 - keep_first(stop - first, 1.0)
+    result[0], result[1], result[2] = vector_sum(sums[1, 2]), vector_sum(sums[0, 1]), vector_sum(sums[1, 1])
+
+
+def test_vectors_compute_as_numpy_does_and_read_nothing_beyond_their_stop():
+    compiled = kernel(unroll=True)(sum_of_ratios)
+    for stop in (1, 4, 9, 20):
+        values, result = np.where(np.arange(30) < stop, np.arange(30.0), np.nan), np.empty(3)
+        x = values[1:stop]
+        for function in (compiled, sum_of_ratios):
+            function(values, 1, stop, result)
+            assert result == pytest.approx([np.sum((1 - x**2) / (x + 2)), np.sum(1 - 3 * x), 0], rel=1e-14)

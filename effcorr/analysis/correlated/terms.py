@@ -141,11 +141,11 @@ class _ChunkCorrection:
         where = f"{self._selection.chunk.locate(event)}: correlated_losses"
         line = f"slope {self._slope[event]:g} and at {self._at[event]:g}"
         tracks = f"{self._counts[event]:,} tracks"
+        advice = "Let slope and at follow the centrality, or cut such events."
         if self._unusable[event]:
             return f"{where} has {line} in this event, but {SLOPE_RULE}, and {AT_RULE}."
         if self._impossible[event]:
-            return f"{where} with {line} leaves no efficiency for an event of {tracks}, yet this is one."
-        advice = "Let slope and at follow the centrality, or cut such events."
+            return f"{where} with {line} leaves no efficiency for this event, which has {tracks}. {advice}"
         if self._unconverged[event] and self._losses.moments:
             return (
                 f"{where} with {line} needs more than the {len(self._losses.moments)} given moments for an event of "

@@ -19,7 +19,7 @@ from effcorr.expressions.tree import Expression
 from effcorr.maths.series import Basis
 from effcorr.selection.events import Grouping
 from effcorr.selection.tracks import Tracks
-from effcorr.sums.kernels import add_track_series
+from effcorr.sums.kernels import add_track_series, tracks_in_order
 
 #: limits on memory: the numbers that are worked out at a time, and those in a table
 _BATCH_VALUES = 1 << 17
@@ -72,23 +72,25 @@ class TrackSeries:
             self._kinds = kinds
             self._table = np.hstack([self._computed(kinds.examples[batch]) for batch in self._batches(len(kinds))])
 
-    def of(self, batch: slice) -> Array:
-        """Return [row, track] for these tracks."""
+    def of(self, chosen: Array | slice) -> Array:
+        """Return [row, track] for the chosen tracks."""
         if self._kinds is None:
-            return self._computed(batch)
-        return self._table.take(self._kinds.of_track[batch], axis=1)
+            return self._computed(chosen)
+        return self._table.take(self._kinds.of_track[chosen], axis=1)
 
     def add_to(self, terms: Array, grouping: Grouping) -> None:
         """Add the series of each track, without its constant term, to its event's column of terms[row, event]."""
         tracks = self._detected.tracks
-        events = _events_in_grouping(tracks.scope, tracks, grouping)
+        order, events = _tracks_in_order(tracks.scope, tracks, grouping)
         if self._kinds is not None and tracks.multiplicity is None:
-            add_track_series(terms, events, self._table[1:], self._kinds.of_track)
+            add_track_series(
+                terms, events, self._table[1:], _kinds_in_order(tracks.scope, tracks, grouping, self._kinds)
+            )
             return
-        for batch in self._batches(len(tracks)):
-            series = self.of(batch)[1:]
+        for batch in self._batches(len(order)):
+            series = self.of(order[batch])[1:]
             if tracks.multiplicity is not None:
-                series = series * tracks.multiplicity[batch]
+                series = series * tracks.multiplicity[order[batch]]
             add_track_series(terms, events[batch], series, np.arange(series.shape[1], dtype=np.uint32))
 
     def _computed(self, chosen: Array | slice) -> Array:
@@ -125,6 +127,13 @@ def _kinds(
 
 
 @once_per_chunk
-def _events_in_grouping(scope: ChunkScope, tracks: Tracks, grouping: Grouping) -> Array:
-    """Return, for each track, the index that its event has among the events of the grouping."""
-    return np.repeat(grouping.slots, np.diff(tracks.starts))
+def _tracks_in_order(scope: ChunkScope, tracks: Tracks, grouping: Grouping) -> tuple[Array, Array]:
+    """Return the indices of the tracks in the order of the grouping, and each one's event in it."""
+    return tracks_in_order(tracks.starts, grouping.events)
+
+
+@once_per_chunk
+def _kinds_in_order(scope: ChunkScope, tracks: Tracks, grouping: Grouping, kinds: Kinds) -> Array:
+    """Return the kind of each of those tracks. All observables share this."""
+    order, _ = _tracks_in_order(scope, tracks, grouping)
+    return kinds.of_track.take(order)
