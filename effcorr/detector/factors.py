@@ -8,11 +8,12 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.compat import misread_maps
+from effcorr.expressions.evaluation.evaluate import per_row
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.functions import truth
-from effcorr.expressions.tree import Expression, Part
+from effcorr.expressions.tree import Collection, Expression, Part
 from effcorr.maps.axis import Axis
-from effcorr.maps.map import Curve, Map
+from effcorr.maps.map import Curve, Grid, Location, Map, outside_of
 from effcorr.maps.map_set import MapSet, MapValues, pick_text
 from effcorr.selection.tracks import Tracks
 
@@ -96,15 +97,62 @@ def tracks_where(scope: ChunkScope, tracks: Tracks, condition: Expression | None
 @once_per_chunk
 def look_up(scope: ChunkScope, factor: MapFactor, tracks: Tracks) -> MapValues:
     """Return each track's value in its map. A track for which `pick` has no map counts as outside."""
-    map_set = factor.map_set
+    map_set, with_cells = factor.map_set, factor.errors is not None
+    grid = map_set.maps[0]
+    if isinstance(grid, Grid) and (cells := _shared_cells(factor, grid, tracks)) is not None:
+        return map_set.at_location(grid, Location(cells, []), with_cells)
     coordinates = [tracks.values(axis) for axis in factor.axes]
     numbers = missing = None
     if map_set.picker is not None:
         numbers, missing = map_set.picker.choose([tracks.values(pick) for pick in factor.pick_by])
     scope.remarks.misread_before |= misread_maps(map_set, coordinates, numbers)
-    found = map_set.at(coordinates, numbers, with_cells=factor.errors is not None)
+    found = map_set.at(coordinates, numbers, with_cells)
     if missing is None or not missing.any():
         return found
     if found.outside is not None:
         missing |= found.outside
     return found._replace(outside=missing)
+
+
+@dataclass
+class _RowCells:
+    """What the variations of an analysis learn about one binning, as they go through a chunk."""
+
+    tracks_looked_up: int = 0
+    #: [row of the collection]: its cell, or -1 if it needs a look-up of its own
+    cells: Array | None = None
+
+
+@once_per_chunk
+def _row_cells(scope: ChunkScope, binning: object, axes: tuple[Expression, ...], collection: Collection) -> _RowCells:
+    """The nominal analysis makes the record, so that it outlives each variation. They all add to it."""
+    return _RowCells()
+
+
+def _shared_cells(factor: MapFactor, grid: Grid, tracks: Tracks) -> Array | None:
+    """Return the cell of each track from those of all rows, or None if the tracks must be looked up themselves.
+
+    This changes only the speed. Variations of the cuts select nearly the same tracks again and again. So once as many
+    tracks have been looked up as the collection has rows, the cells of all rows are found, and kept for the rest.
+    """
+    scope, collection = tracks.scope, tracks.collection
+    if collection is None or factor.map_set.binning is None or not len(tracks):
+        return None
+    record = _row_cells(scope, factor.map_set.binning, factor.axes, collection)
+    rows = int(collection.offsets(scope.chunk)[-1])
+    if record.tracks_looked_up < rows:
+        record.tracks_looked_up += len(tracks)
+        return None
+    if record.cells is None:
+        values = [per_row(scope, axis, collection) for axis in factor.axes]
+        coordinates = [value.data for value in values]
+        is_doubtful = any(value.non_finite is not None or value.faults for value in values)
+        if is_doubtful or misread_maps(factor.map_set, coordinates, None):  # it then matters which rows are selected
+            record.cells = np.full(rows, -1)
+        else:
+            record.cells = grid.locate(coordinates, ()).cells
+            outside = outside_of(grid, coordinates)
+            if outside is not None:
+                np.putmask(record.cells, outside, -1)
+    cells = record.cells.take(tracks.index, mode="wrap")
+    return cells if cells.min() >= 0 else None

@@ -15,7 +15,7 @@ import numpy as np
 from effcorr.arrays import Array, digest
 from effcorr.maps.axis import Axis
 from effcorr.maps.formulas.formula import Formula, FormulaStack
-from effcorr.maps.map import Curve, Grid, Map, outside_of
+from effcorr.maps.map import Curve, Grid, Location, Map, outside_of
 from effcorr.maps.noise import CellNoise, UsedCells
 
 NO_MAP = -1
@@ -130,6 +130,13 @@ class MapSet:
         fingerprints = [map_.error_fingerprint if isinstance(map_, Grid) else None for map_ in self.maps]
         return digest(fingerprints) if any(fingerprints) else None
 
+    @cached_property
+    def binning(self) -> object:
+        """A key that is equal for single grids with the same bins. None for picks, interpolation and curves."""
+        if self.picker is None and not any(self.interpolated) and isinstance(self.maps[0], Grid):
+            return _stacking_key(self.maps[0])
+        return None
+
     def at(self, coordinates: Sequence[Array], numbers: Array | None = None, with_cells: bool = False) -> MapValues:
         """Return the values at coordinates[axis][point], each from the map numbers[point], or NaN for NO_MAP.
 
@@ -169,9 +176,12 @@ class MapSet:
         outside = outside_of(stack, coordinates)
         if isinstance(stack, Curve):
             return MapValues(stack.at(coordinates), outside)
-        location = stack.locate(coordinates, interpolated)
-        used_cells = (UsedCells(self._noise[stack], location, slice(None)),) if with_cells else ()
-        return MapValues(stack.values_at(location, self.least), outside, used_cells)
+        return self.at_location(stack, stack.locate(coordinates, interpolated), with_cells)._replace(outside=outside)
+
+    def at_location(self, grid: Grid, location: Location, with_cells: bool) -> MapValues:
+        """Return the values of points whose cells in the only map, or in a stack, are known."""
+        used_cells = (UsedCells(self._noise[grid], location, slice(None)),) if with_cells else ()
+        return MapValues(grid.values_at(location, self.least), None, used_cells)
 
     @cached_property
     def _noise(self) -> dict[Map, CellNoise]:
@@ -211,7 +221,7 @@ class _Layers(Axis):
 
 def _stacking_key(map_: Map) -> object:
     """Return something that is equal for maps that can be stacked."""
-    arrays = [array for axis in map_.axes for array in (axis.edges, axis.points)]
+    arrays = [array for axis in map_.axes for array in (axis.edges, axis.points, axis.fingerprinted_edges)]
     axes = tuple(None if array is None else array.tobytes() for array in arrays)
     if isinstance(map_, Grid):
         return axes
