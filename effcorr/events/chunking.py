@@ -20,9 +20,9 @@ class Limits:
     """A chunk ends at whichever limit comes first, but always holds one whole event."""
 
     events: int = 1 << 17
-    #: of all columns together, counting 8 for each value as arithmetic will widen it
+    #: the size of all columns together, counting 8 for each value as arithmetic will widen it
     bytes: int = 64 << 20
-    #: the further columns that expressions will compute
+    #: the number of further columns that expressions will compute
     computed: int = 0
 
     def values(self, columns: int) -> int:

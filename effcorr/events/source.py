@@ -152,6 +152,7 @@ class EventSource:
         return paths
 
     def _layout(self, path: str) -> Layout:
+        """Return the layout of the tree at `path`, with the related tables of its folder."""
         folder = posixpath.dirname(path)
         layout = self._layout_of_events(open_table(self._trees.file, path), folder)
         for alias, related in self.settings.related.items():
@@ -163,6 +164,7 @@ class EventSource:
         return layout
 
     def _layout_of_events(self, main: Table, folder: str) -> Layout:
+        """Return the layout that the input settings ask for, with `main` as the tree of the tracks."""
         settings = self.settings
         tables = [main, *self._friends(settings.friends, folder)]
         if settings.events:

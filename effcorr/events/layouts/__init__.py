@@ -1,9 +1,9 @@
 """The ways in which trees hold events. Each is a Layout, which turns the tables of one folder into chunks.
 
-entry_per_event   an entry is an event, with arrays for its tracks
-event_ids         an event is a run of entries with one id
-track_tables      events and tracks are in separate trees, linked by an index or a key
-related           adds further trees to any of these
+- `entry_per_event`: an entry is an event, with arrays for its tracks.
+- `event_ids`: an event is a run of entries with one id.
+- `track_tables`: events and tracks are in separate trees, linked by an index or a key.
+- `related` adds further trees to any of these.
 """
 
 from __future__ import annotations

@@ -72,6 +72,7 @@ class TTreeTable(Table):
     def _numbers(
         self, branch: Any, leaves: list[Leaf], steps: Sequence[Step], start: int, stop: int
     ) -> Iterator[ColumnPiece]:
+        """Yield the entries [start, stop) of a branch of numbers, a basket at a time."""
         leaf = _chosen_leaf(leaves, steps)
         for number, first, last in _baskets_between(branch, start, stop):
             counts = functools.partial(self._counts, start=first, stop=last)
@@ -85,13 +86,12 @@ class TTreeTable(Table):
                 name = counter.member("fName")
                 # The branch of a split collection holds only its size.
                 leaves = [Leaf(name, coding_of("int32"))] if branch.branches else leaves_of(branch)
-                steps = []
-                if len(leaves) > 1:
-                    steps = [name]
+                steps = [name] if len(leaves) > 1 else []
                 return join_pieces(list(self._numbers(branch, leaves, steps, start, stop))).values
         raise NotImplementedError("an array whose counter is in another tree")
 
     def _objects(self, field: Field, start: int, stop: int) -> Iterator[ColumnPiece]:
+        """Yield the entries [start, stop) of a member of whole objects, a group of baskets at a time."""
         group: dict[int, Basket] = {}
         size = 0
         for number, first, last in _baskets_between(field.branch, start, stop):
@@ -130,6 +130,7 @@ class TTreeTable(Table):
                 yield member, field.type
 
     def _check_filled(self, branch: Any) -> None:
+        """Refuse a branch that lacks some of the tree's entries, or whose last entries cannot be read."""
         if branch.num_entries < self.entries:
             raise NoNumbersError(f"it was filled for only {branch.num_entries} of the {self.entries} entries.")
         flushed = branch.member("fBasketEntry")[: branch.member("fWriteBasket") + 1]

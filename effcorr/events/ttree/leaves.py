@@ -155,6 +155,7 @@ def number_kind(type_name: str) -> str | None:
 
 
 def _leaf_of_tbranch(leaf: Any) -> Leaf:
+    """Return the form of one leaf of a plain TBranch, whose title is like "x[n][3]/d[0,1,12]"."""
     name = leaf.member("fName")
     title = leaf.member("fTitle")
     counter = leaf.member("fLeafCount")
@@ -169,6 +170,7 @@ def _leaf_of_tbranch(leaf: Any) -> Leaf:
 
 
 def _leaf_of_member(branch: Any, leaf: Any) -> Leaf | None:
+    """Return the form of a TBranchElement's entries, or None unless they are numbers or containers of numbers."""
     if branch.parent.classname == "TBranchSTL":
         raise MemberError("a split container of pointers is not supported. Store the objects themselves.")
     code = leaf.member("fType")
@@ -192,6 +194,7 @@ def _leaf_of_member(branch: Any, leaf: Any) -> Leaf | None:
 
 
 def _leaf_of_container(branch: Any, leaf: Any) -> Leaf | None:
+    """Return the form of entries such as std::vector<float>, or None for any other class."""
     type_name = str(branch.member("fClassName"))
     if branch.member("fID") >= 0:
         element = streamer_element(branch)

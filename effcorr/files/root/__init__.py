@@ -126,6 +126,7 @@ class RootFile:
         return joined([*samples, (max(0, self.size - _TAIL_BYTES), _TAIL_BYTES)])
 
     def _check_whole(self) -> None:
+        """Refuse a file that is empty, truncated or was never closed, since uproot might read part of it in silence."""
         if self.size == 0:
             raise BadFileError(f"{self.location} is empty (zero bytes).")
         header = self.read(0, 64)
