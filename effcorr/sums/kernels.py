@@ -231,7 +231,7 @@ def _sum_over_events(columns: SumColumns) -> Callable[..., None]:
                     term, i, j = products[pair, 0], products[pair, 1], products[pair, 2]
                     z[1, term] += degrees[i] / degrees[term] * w[i] * z[1, j]
 
-                # Z^k = Z Z^(k-1), begins at the degree k. It serves the unbiased estimator, which takes no weights.
+                # Z^k = Z Z^(k-1) begins at the degree k. It serves the unbiased estimator, which takes no weights.
                 if not weighted:
                     for k in range(2, order + 1):
                         for pair in range(len(products)):

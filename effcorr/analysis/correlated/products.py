@@ -226,7 +226,8 @@ def factorial_moments(series: LossSeries, p: Array, copies: Array, starts: Array
     # Sorted powers often begin as those before them do, and the product over those species is then kept.
     first_changed = np.append(0, (table[1:] != table[:-1]).argmax(axis=1))
     species, (_, orders, length) = len(starts), series.b.shape
-    work = np.empty((species, orders + length)), np.empty((species, length)), *np.empty((2, species), np.int64)
+    symmetric, partial = np.empty((species, orders + length)), np.empty((species, length))
+    work = symmetric, partial, np.empty(species, np.int64), np.empty(species, np.int64)
     moments = np.zeros((len(series.cuts), len(powers)))
     of_events = np.ascontiguousarray(starts), series.cuts, series.lines
     of_powers = table, first_changed, table.sum(axis=1)
