@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from effcorr.errors import listing
 
-#: the kind of the warnings about skipped files, and the words that their messages begin with
+#: the kind of the warnings about skipped files, and the words that their texts begin with
 SKIPPED_FILE = "skipped a bad file"
 
 _NOMINAL = "nominal"
@@ -20,7 +20,7 @@ class AnalysisWarning:
 
     #: Warnings of one kind are told together. Without a kind, only those with the same message are.
     kind: str | None
-    #: whole sentences, which do not name the scan point or the variation
+    #: whole sentences, which do not name the scan point or the variation. For a skipped file, the reason.
     message: str
     #: Of the warnings of one kind, the one with the largest severity is shown.
     severity: float = 0.0
@@ -31,6 +31,8 @@ class AnalysisWarning:
     @property
     def text(self) -> str:
         """The message behind its scan point and variation, as a result's `warnings` has it."""
+        if self.kind == SKIPPED_FILE:
+            return f"{SKIPPED_FILE}: {self.message}"
         names = [self.scan] if self.variation == _NOMINAL else [self.scan, self.variation]
         label = ", ".join(filter(None, names))
         return f"{label}: {self.message}" if label else self.message
@@ -49,7 +51,7 @@ class WarningGroup:
     #: the text of the worst of them
     headline: str
     #: lines that name the classes, scan points and variations concerned, or the skipped files; none for one warning
-    places: list[str]
+    affected: list[str]
     #: the texts of all of them
     texts: list[str]
     #: whether their severities differ, so that the headline is the worst case
@@ -57,7 +59,7 @@ class WarningGroup:
 
     @property
     def lead(self) -> str:
-        """The words between the headline and the places."""
+        """The words between the headline and the lines of `affected`."""
         if self.has_worst:
             return f"This is the worst of {len(self.texts):,} such warnings, for:"
         return f"There are {len(self.texts):,} such warnings, for:"
@@ -77,12 +79,12 @@ def grouped_warnings(
         if len(alike) == 1:
             groups.append(WarningGroup(kind, texts[0], [], texts))
         elif kind == SKIPPED_FILE:
-            reasons = [text.removeprefix(f"{SKIPPED_FILE}: ") for text in texts]
+            reasons = [warning.message for warning in alike]
             groups.append(WarningGroup(kind, f"skipped {len(texts):,} bad files:", reasons, texts))
         else:
             worst = max(alike, key=lambda warning: warning.severity)
             has_worst = any(warning.severity < worst.severity for warning in alike)
-            groups.append(WarningGroup(kind, worst.text, _places(alike, class_count, point_count), texts, has_worst))
+            groups.append(WarningGroup(kind, worst.text, _affected(alike, class_count, point_count), texts, has_worst))
     return groups
 
 
@@ -92,18 +94,18 @@ def told_once(groups: Iterable[WarningGroup]) -> list[str]:
     for group in groups:
         lines = [group.headline]
         if group.kind == SKIPPED_FILE:
-            lines += group.places  # in full, since a state or a CSV file may be all that is written
-        elif len(group.places) == 1:
-            lines.append(f"{group.lead} {group.places[0]}")
-        elif group.places:
-            lines += [group.lead, *(f"  {line}" for line in group.places[:_MOST_LINES])]
-            if hidden := group.places[_MOST_LINES:]:
+            lines += group.affected  # in full, since a state or a CSV file may be all that is written
+        elif len(group.affected) == 1:
+            lines.append(f"{group.lead} {group.affected[0]}")
+        elif group.affected:
+            lines += [group.lead, *(f"  {line}" for line in group.affected[:_MOST_LINES])]
+            if hidden := group.affected[_MOST_LINES:]:
                 lines.append(f"  and {len(hidden):,} more. The JSON result has every warning.")
         messages.append("\n  ".join(lines))
     return messages
 
 
-def _places(warnings: list[AnalysisWarning], class_count: int, point_count: int) -> list[str]:
+def _affected(warnings: list[AnalysisWarning], class_count: int, point_count: int) -> list[str]:
     """Return lines that each stand for every combination of their classes, scan points and variations, and no other."""
     classes_at = defaultdict(list)
     for warning in warnings:

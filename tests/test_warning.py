@@ -35,7 +35,7 @@ def test_the_kind_groups_warnings_whatever_their_words():
     ]
     first, second = grouped_warnings(warnings)
     assert (first.headline, first.has_worst, second.texts) == ("y=1, dca:1: grave.", True, ["mild."])
-    assert first.places == ["class low; scan point y=1", "class high; scan point y=1; variation dca:1"]
+    assert first.affected == ["class low; scan point y=1", "class high; scan point y=1; variation dca:1"]
 
 
 def left_out(label, name, part, whole):
@@ -54,7 +54,7 @@ def test_places_name_no_combination_that_was_not_warned_of():
     texts = [left_out("y=1", "a", 1, 9), left_out("y=2", "b", 1, 9), left_out("y=2, dca:1", "b", 2, 9)]
     (group,) = groups_of_old(texts, rows_of("ab", ["y=1", "y=2"], ["nominal", "dca:1"]))
     assert group.texts == texts
-    assert group.places == [
+    assert group.affected == [
         "class a; scan point y=1",
         "class b; scan point y=2; variations nominal, dca:1",
     ]
@@ -70,7 +70,7 @@ def test_names_may_hold_quotes_and_colons():
     classes, points = ['a" b', "a", "c: d"], ["cut=x ? 1: 2", "cut=x ? 1"]
     texts = [left_out(point, name, 1, 9) for point in points for name in classes]
     (group,) = groups_of_old(texts, rows_of(classes, points))
-    assert group.places == ['classes a" b, a, c: d; scan points cut=x ? 1: 2, x ? 1']
+    assert group.affected == ['classes a" b, a, c: d; scan points cut=x ? 1: 2, x ? 1']
 
 
 def test_many_places_stay_short_but_every_skipped_file_is_named():

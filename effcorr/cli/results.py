@@ -112,14 +112,14 @@ def formula(order: int, form: str) -> None:
 @click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
 @click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="The format for a pipe.")
 @options.force_option
-def plot(sources: tuple[Path, ...], outputs: tuple[Path, ...], form: str | None, force: bool, **choices: Any) -> None:
+def plot(sources: tuple[Path, ...], outputs: tuple[Path, ...], **choices: Any) -> None:
     """Draw results, overlaid if there are several. Given a config, draw its efficiency maps.
 
     A TABLE is a file's name, which ,label=TEXT ,column=NUMBER ,quantity=NAME ,x=NAME and ,rows=VALUE may follow.
     """
-    from effcorr.report.plots.draw import PlotChoices, draw_files
+    from effcorr.report.plots.draw import draw_files
 
-    tell_written(draw_files(sources, outputs, PlotChoices(**choices), form=form, force=force, warn=warn))
+    tell_written(draw_files(sources, outputs, warn=warn, **choices))
 
 
 @click.command()

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from effcorr.cli import options
-from effcorr.cli.options import loss_options
 from effcorr.cli.terminal import emit, tell_written, warn
 from effcorr.errors import ConfigError
 from effcorr.files.output import is_stdout, is_stream
@@ -68,7 +67,7 @@ _SOURCE_OF_OPTION = {"trials": "binomial", "shape": "negative-binomial", "accept
     metavar="MEAN",
     help='Write "nref", a Poisson count with this mean per source.',
 )
-@loss_options
+@options.loss_options
 @click.option("--generated", is_flag=True, help='Also write the true particles, as the tree "generated".')
 @options.set_option
 @options.seed_option
@@ -140,7 +139,7 @@ def _check_simulate_arguments(source: str, files: tuple[str, ...], output: Path)
 @options.config_argument
 @options.files_argument
 @options.outputs_option("A .json, .png, .pdf or .svg file, or - or a pipe for JSON.")
-@loss_options
+@options.loss_options
 @click.option("--averaged", is_flag=True, help="Correct with one mean efficiency per species, in place of the map.")
 @click.option(
     "--false-alarm-rate",
@@ -159,37 +158,22 @@ def closure(
     scale: float,
     fluctuation: float,
     slope: float,
-    averaged: bool,
-    false_alarm_rate: float,
     assignments: tuple[str, ...],
-    max_events: int | None,
-    seed: int,
-    force: bool,
+    **choices: Any,
 ) -> int:
     """Test that the correction recovers the truth.
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
-    from effcorr.simulation.closure_outputs import ClosureOutputs, write_closure
+    from effcorr.simulation.closure_outputs import write_closure
     from effcorr.simulation.losses import Losses
     from effcorr.warning import grouped_warnings, told_once
 
     paths = [path for path in outputs if str(path) != "-"]
-    wanted = ClosureOutputs(paths, force)
     loaded = options.read_config(config, assignments)
     names = options.with_stdin(files)
     losses = Losses(scale, fluctuation, slope)
-    outcome = write_closure(
-        loaded,
-        names,
-        losses,
-        wanted,
-        seed=seed,
-        averaged=averaged,
-        false_alarm_rate=false_alarm_rate,
-        max_events=max_events,
-        warn=warn,
-    )
+    outcome = write_closure(loaded, names, losses, paths, warn=warn, **choices)
     if Path("-") in outputs:
         emit(outcome.to_json())
     elif not any(map(is_stdout, paths)):

@@ -28,7 +28,7 @@ _MEASURED = [
 def warning_from_text(text: str, variants: Iterable[tuple[str | None, str]], classes: Sequence[str]) -> AnalysisWarning:
     """Return the warning that has this text, in a result with these classes and pairs of scan point and variation."""
     if text.startswith(f"{SKIPPED_FILE}: "):
-        return AnalysisWarning(SKIPPED_FILE, text)
+        return AnalysisWarning(SKIPPED_FILE, text.removeprefix(f"{SKIPPED_FILE}: "))
     # A name may hold a colon or a quote, and so begin with another name. The longest one that fits is meant.
     labels = [AnalysisWarning(None, "", scan=scan, variation=variation) for scan, variation in variants]
     fitting = [label for label in labels if text.startswith(label.text)]

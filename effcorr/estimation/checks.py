@@ -66,7 +66,7 @@ def input_warnings(state: State) -> Warnings:
     """Warn of the config, of the values that were read, and of skipped and repeated files. This needs no estimates."""
     yield from notes_as_warnings([*state.description.notes, *sorted(state.findings.doubts)])
     for why in state.coverage.still_skipped().values():
-        yield AnalysisWarning(SKIPPED_FILE, f"{SKIPPED_FILE}: {why}")
+        yield AnalysisWarning(SKIPPED_FILE, why)
     paths = {file_number(identity): file.path for identity, file in state.coverage.files.items()}
     pairs = sorted(sorted([paths[first], paths[second]]) for first, second in state.stretches.files_with_same_events())
     if pairs:

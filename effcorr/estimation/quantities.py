@@ -116,7 +116,7 @@ class Quantities:
 
     def _derived(self, name: str, text: str, strict: bool) -> Derived | None:
         try:
-            words = list(dict.fromkeys(_names_in(parse(text))))
+            words = list(dict.fromkeys(parse(text).values_of("name")))
             # The formula acts on the vector of its parts' values, of which each word picks one.
             units = {word: Quantity(word, unit) for word, unit in zip(words, np.eye(len(words)), strict=True)}
             return Derived(list(map(self._part, words)), _formula(name, text, units.__getitem__))
@@ -143,12 +143,6 @@ def _named(word: str, known: Mapping[str, AnyQuantity]) -> AnyQuantity:
         if name.lower() == word.lower():
             return quantity
     raise _UnknownNameError(f'no "{word}", but {listing((name for name in known if "/" not in name), 40)}.')
-
-
-def _names_in(syntax: Syntax) -> list[str]:
-    if syntax.op == "name":
-        return [syntax.value]
-    return [name for argument in syntax.args for name in _names_in(argument)]
 
 
 def _formula(name: str, text: str, quantity_named: Callable[[str], AnyQuantity]) -> AnyQuantity:

@@ -25,11 +25,6 @@ def doubt_about(op: str, arguments: Sequence[Array]) -> str | None:
     return None
 
 
-def doubt_about_ids(first: Array, second: Array) -> str | None:
-    """Check two arrays that are compared, of which either may hold ids that a float has rounded."""
-    return _about_ids(first, second, False) or _about_ids(second, first, False)
-
-
 def doubt_about_branches(node: Operation, chunk: Chunk) -> str | None:
     """Check the float32 branches that a remainder or a test for equality is computed from.
 

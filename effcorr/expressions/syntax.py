@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from effcorr.arrays import digest
@@ -49,6 +49,17 @@ class Syntax:
             self.open_branches = args[1].open_branches
         elif op == "contains":
             self.open_branches = args[0].open_branches
+
+    def values_of(self, op: str) -> Iterator[Any]:
+        """Yield the `value` of each node of this kind at any depth, such as each "name", from left to right."""
+        waiting, seen = [self], set()
+        while waiting:
+            node = waiting.pop()
+            if node not in seen:  # all uses of a definition share its nodes
+                seen.add(node)
+                waiting += reversed(node.args)
+                if node.op == op:
+                    yield node.value
 
 
 def too_large() -> ExpressionError:
@@ -104,8 +115,8 @@ class _Token(NamedTuple):
     text: str
 
 
-def parse(text: str) -> Syntax:
-    """Return the syntax tree of an expression, with its names still unresolved."""
+def parse(text: str, doubts: list[str] | None = None) -> Syntax:
+    """Return the syntax tree of an expression, with its names still unresolved. A warning is appended to `doubts`."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters.")
     grouped = re.search(r"(?<![\w.])[1-9]\d{0,2},0\d\d\b", text)
@@ -115,16 +126,9 @@ def parse(text: str) -> Syntax:
     node = parser.expression()
     if parser.next.kind != "end":
         raise parser.unexpected()
+    if parser.has_power_chain and doubts is not None:
+        doubts.append("has a^b^c, which is a^(b^c) here, and (a^b)^c in TTree::Draw. Add brackets.")
     return node
-
-
-def has_power_chain(text: str) -> bool:
-    """Return whether a valid expression has a^b^c without brackets, which languages group in different ways."""
-    if "^" not in text:  # a**b**c is Python's spelling, and has its meaning
-        return False
-    parser = _Parser(text)
-    parser.expression()
-    return parser.has_power_chain
 
 
 def _tokenize(text: str) -> list[_Token]:
@@ -164,6 +168,7 @@ class _Parser:
         self.text = text
         self.tokens = _tokenize(text)[::-1]
         self.nesting = 0
+        #: whether there is an a^b^c without brackets. a**b**c is Python's spelling, and has its meaning.
         self.has_power_chain = False
         self.bracketed: list[Syntax] = []
 

@@ -148,7 +148,7 @@ def scan_axis(names: Iterable[str], scan_values: dict[str, ScanValue]) -> Number
 
 
 def range_in_name(name: str) -> ClassRange | None:
-    """Return the range that a user or a published table has written as a class's name, or None if it is no range.
+    """Return the range that a user or a published table has written as a class's name, or None if it is not one.
 
     >>> range_in_name("5%-10%")
     ClassRange(low=5.0, high=10.0, in_percent=True)

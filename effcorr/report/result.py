@@ -141,7 +141,7 @@ class Result:
             return Result([_row(cells) for cells in read_cells(text, KEY_FIELDS, NUMBER_FIELDS)])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError, csv.Error) as error:
             what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
-            raise DataError(f"{path} is no effcorr result, or is damaged: {what}.") from error
+            raise DataError(f"{path} is not an effcorr result, or is damaged: {what}.") from error
 
 
 def _csv_cell(cell: object) -> object:
@@ -195,6 +195,6 @@ def _check_covariances(blocks: Sequence[dict[str, Any]]) -> None:
         is_square = [len(line) for line in block["matrix"]] == [size] * size
         is_finite = all(number is None or math.isfinite(number) for line in block["matrix"] for number in line)
         if not (is_square and is_finite):
-            raise ValueError(f"the covariance of {', '.join(filter(None, key))} is no {size} by {size} matrix")
+            raise ValueError(f"the covariance of {', '.join(filter(None, key))} is not a {size} by {size} matrix")
         if block["between"] not in ("quantity", "scan"):
             raise ValueError(f"a covariance is between {block['between']!r}, and not quantity or scan")

@@ -103,7 +103,7 @@ def _without_brackets(syntax: Syntax) -> str:
             return _factor(left) + "/" + _mathematics(right, _POWER)
         case "**", (base, exponent):
             return f"{_mathematics(base, _ATOM)}^{{{_mathematics(exponent)}}}"
-    raise ExpressionError("it is no formula of quantities.")
+    raise ExpressionError("it is not a formula of quantities.")
 
 
 def _factor(syntax: Syntax) -> str:
@@ -116,5 +116,5 @@ def _name_symbol(name: str) -> str:
     if cumulant:
         return f"{cumulant[1]}_{{{cumulant[2].replace('_', ',')}}}"
     if name not in _SYMBOLS:
-        raise ExpressionError(f'"{name}" is no quantity.')
+        raise ExpressionError(f'"{name}" is not a quantity.')
     return _SYMBOLS[name]

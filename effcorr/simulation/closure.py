@@ -21,11 +21,11 @@ from effcorr.estimation.checks import bias_warnings, track_warnings
 from effcorr.estimation.errors.statistical import Estimate, difference_error
 from effcorr.estimation.variant import VariantEstimates
 from effcorr.expressions.parsing.resolver import constant_expression
-from effcorr.files.text import printable
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maths.resampling import two_sided_limit
 from effcorr.report.cutflow_steps import require_events
 from effcorr.report.result import defined
+from effcorr.report.symbols import class_title, joined
 from effcorr.report.terminal.tables import format_table, rounded
 from effcorr.simulation.losses import Detector, Losses, averages, check_simulable
 from effcorr.simulation.simulate import nominal_only
@@ -65,6 +65,7 @@ class Closure:
     results: list[ClosureRow]
 
     def fails(self, row: ClosureRow) -> bool:
+        """Return whether the pull of the row is beyond the limit."""
         return row.pull is not None and abs(row.pull) > self.pull_limit
 
     def to_json(self) -> str:
@@ -77,9 +78,8 @@ class Closure:
         blocks = []
         groups = itertools.groupby(self.results, lambda row: (row.observable, row.centrality, row.events))
         for (observable, centrality, events), rows in groups:
-            subject = observable if centrality == "all" else f"{observable}, centrality {centrality}"
-            table = format_table(header, [self._cells(row) for row in rows])
-            blocks.append(f"{printable(subject)}, {events:,} events\n{table}")
+            title = joined(observable, class_title(centrality), f"{events:,} events")
+            blocks.append(format_table(header, [self._cells(row) for row in rows], title=title))
         tested = sum(row.pull is not None for row in self.results)
         verdict = (
             f"Closure {'passes' if self.passed else 'fails'}: {sum(map(self.fails, self.results))} of {tested} pulls "
@@ -103,13 +103,7 @@ def closure_job(config: Config, files: list[str] | None) -> Job:
 
 
 def run_closure(
-    job: Job,
-    losses: Losses,
-    *,
-    seed: int = 1,
-    averaged: bool = False,
-    false_alarm_rate: float = 0.01,
-    max_events: int | None = None,
+    job: Job, losses: Losses, *, seed: int, averaged: bool, false_alarm_rate: float, max_events: int | None
 ) -> Closure:
     """Run the test. With `averaged`, the correction uses one mean efficiency for each species in place of its map."""
     real = job.analysis.variants[0]

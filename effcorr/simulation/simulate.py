@@ -134,15 +134,14 @@ def _model_truth(config: Config, files: list[str] | None, max_events: int | None
     # This text decides the output's UUID, which seeds the blocks of resampled errors. It must never change.
     listed = ", ".join(f"InputFile(location={f.location!a}, tree={f.tree!a}, size={f.size})" for f in job.files)
     identity = f"([{listed}], {max_events})".encode()
-    return _Truth(
-        _writable_variant(job.analysis), lambda: job.all_chunks(max_events), tree, identity
-    ), job.named_files()
+    truth = _Truth(_writable_variant(job.analysis), lambda: job.all_chunks(max_events), tree, identity)
+    return truth, job.named_files()
 
 
 def _for_all_events(config: Config) -> Config:
     """Return the nominal config with one centrality class that holds every event.
 
-    Outside the classes a bad efficiency is no error, and its particle would be written without losses.
+    Outside the classes a bad efficiency is not an error, and its particle would be written without losses.
     """
     # Corrections of the sums do not touch the detector, and their maps may be those that are about to be written.
     config = nominal_only(config).overridden({"pileup": None, "volume": None}, config.name)

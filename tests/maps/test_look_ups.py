@@ -11,7 +11,7 @@ from helpers import save_config, write_columns
 import effcorr
 from effcorr.config import load_config
 from effcorr.errors import ConfigError, DataError
-from effcorr.expressions.parsing.resolver import Resolver, build_look_up
+from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.maps.readers import MapReader
 
 NAN = np.nan
@@ -40,7 +40,7 @@ def write_events(**columns):
 def table(settings, **define):
     loaded = load_config(save_config("c.yaml", config(define={"shift": settings, **define})))
     with MapReader(Path()) as reader:
-        return build_look_up(Resolver(loaded), reader, "shift").value
+        return Resolver(loaded, reader=reader).expression("shift").syntax.value
 
 
 def assert_values(look_up, arguments, expected, missing=None):

@@ -69,6 +69,13 @@ def test_the_tables_hold_the_numbers(cli):
     assert "0 of 2 figures" in told
 
 
+def test_a_variation_may_be_written_without_a_list(cli):
+    result = small_result()
+    result.config["systematics"] = {"net": {"species.p.efficiency": 0.9}}
+    cli("report", saved(result), "--figures", 0)
+    assert ["net:1", "species.p.efficiency = 0.9"] in table_rows("result.html")
+
+
 @pytest.mark.parametrize("name", ["responses", "root_maps", "rows", "tables", "varied"])
 def test_results_of_the_first_release(cli, name):
     stored = gzip.decompress((FIXTURES / "release_0_1" / f"{name}.json.gz").read_bytes())

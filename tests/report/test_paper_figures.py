@@ -171,7 +171,7 @@ def test_our_own_export_lands_on_its_classes(plot, cli):
     cli("export", save("a.json", energy=1))
     axes = plot(save("b.json"), "--data", "hepdata/table_1.yaml", "--centrality", "5-10%")
     assert markers(axes) == [[pytest.approx(0.1), 3]]
-    assert "no place for 0" in axes.figure.told
+    assert "the rows for 0" in axes.figure.told
 
 
 @pytest.mark.parametrize(

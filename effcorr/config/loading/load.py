@@ -204,14 +204,8 @@ def near_miss_warnings(config: Config) -> list[str]:
         if len(path) == 2 and str(path[0]).strip().lower() == "define":
             meant = _meant_definition(config, path)
         elif holds_cuts(path[:-1]):
-            meant = next(
-                (
-                    other
-                    for other in _included_beside(config, path)
-                    if _without_separators(other) == _without_separators(name)
-                ),
-                None,
-            )
+            spellings = {_without_separators(other): other for other in reversed(_included_beside(config, path))}
+            meant = spellings.get(_without_separators(name))
         if meant:
             warnings.append(
                 f'{config.locate(*path)}: "{name}" does not replace the included "{meant}", which stays in force. '
@@ -221,7 +215,7 @@ def near_miss_warnings(config: Config) -> list[str]:
 
 
 def _meant_definition(config: Config, path: KeyPath) -> str | None:
-    """Return the included definition whose name is close to this one, or None. One that is used is no misspelling."""
+    """Return the included definition whose name is close to this one, or None. A name that is used is not misspelt."""
     name = defined_name(str(path[-1]))
     if name in _included_definitions(config):
         return None

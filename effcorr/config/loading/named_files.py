@@ -3,6 +3,7 @@
 Nothing here raises an error: a name may have been replaced by an override, and need not be valid or exist.
 """
 
+import contextlib
 import glob
 import itertools
 import os
@@ -32,8 +33,12 @@ def files_named_by(config: Config) -> Iterator[Path]:
     overrides under `systematics` and `scan`. Only a key that takes globs or @lists must be added to `_FILE_LISTS`.
     """
     yield Path(config.name)
-    written = _as_written(config)
-    included = [*config.included, *_included_by(written, config)]
+    written, included = None, list(config.included)
+    if os.path.isfile(config.name):  # a pipe cannot be read again
+        with contextlib.suppress(ConfigError):
+            written = read_yaml(Path(config.name)).data
+            if isinstance(written, dict):  # an override of `include` may have replaced what the file includes
+                included += included_documents(Document(written, config.name), config.folder)
     yield from (Path(document.name) for document in included)
     yield from files_named_in([written, config.data, *(document.data for document in included)], config.folder)
 
@@ -69,26 +74,6 @@ def files_listed(names: Iterable[str], folder: Path) -> Iterator[Path]:
             if identity not in opened:
                 opened.add(identity)
                 waiting += [(line, listed.parent) for line in _lines(listed)]
-
-
-def _as_written(config: Config) -> Any:
-    """Return the values in the config's file, without includes and overrides, or None if it cannot be read."""
-    if not os.path.isfile(config.name):  # a pipe cannot be read again
-        return None
-    try:
-        return read_yaml(Path(config.name)).data
-    except ConfigError:
-        return None
-
-
-def _included_by(written: Any, config: Config) -> list[Document]:
-    """Return what the file itself includes, which an override of `include` may have replaced."""
-    if not isinstance(written, dict):
-        return []
-    try:
-        return included_documents(Document(written, config.name), config.folder)
-    except ConfigError:
-        return []
 
 
 def _lines(path: Path) -> list[str]:

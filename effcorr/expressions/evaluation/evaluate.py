@@ -9,7 +9,7 @@ from effcorr.arrays import Array
 from effcorr.compat import misread_operation
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions import tree
-from effcorr.expressions.doubts import doubt_about, doubt_about_branches, doubt_about_ids
+from effcorr.expressions.doubts import doubt_about, doubt_about_branches
 from effcorr.expressions.evaluation.collections import (
     Targets,
     at_level,
@@ -169,7 +169,7 @@ def _targets(scope: ChunkScope, index: tree.Node, level: tree.Level, offsets: by
 
 
 def _search(scope: ChunkScope, node: tree.Contains, wanted: Value, array: Value) -> Value:
-    _add_warning(scope, doubt_about_ids(wanted.data, array.data))
+    _add_warning(scope, doubt_about("==", [wanted.data, array.data]))
     return contains(scope.chunk, node, at_level(scope, wanted, node.level), array)
 
 

@@ -80,17 +80,7 @@ class LookUpTable:
 
 def look_ups_in(expressions: Iterable[Syntax]) -> list[LookUpTable]:
     """Return the look-ups that the expressions use at any depth, sorted by name."""
-    waiting = list(expressions)
-    seen = set()
-    tables = {}
-    while waiting:
-        syntax = waiting.pop()
-        if id(syntax) in seen:
-            continue
-        seen.add(id(syntax))
-        waiting += syntax.args
-        if syntax.op == "look_up":
-            tables[syntax.value.name] = syntax.value
+    tables = {table.name: table for syntax in expressions for table in syntax.values_of("look_up")}
     return [tables[name] for name in sorted(tables)]
 
 
@@ -119,7 +109,8 @@ def axis_names(settings: MapSettings, maps: list[Map]) -> list[str]:
             raise ConfigError(f"{map_.name} has other axes than {maps[0].name}.")
     if settings.axes and settings.axes != stored_names and set(settings.axes) == set(stored_names):
         raise ConfigError(
-            f'"axes" renames in order, and would swap the axes of {maps[0].name} ({listing(stored_names)}).'
+            f'"axes" is matched to the stored axes by position, so this would swap the axes of {maps[0].name} '
+            f"({listing(stored_names)}). List them in that order."
         )
     return settings.axes or [str(name) for name in stored_names]
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 from effcorr.arrays import Array
 from effcorr.config import Config
-from effcorr.config.schema.section import validate
+from effcorr.config.schema.section import as_list, validate
 from effcorr.config.schema.species_keys import LookUpSettings, MapSettings
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.expressions.parsing.constants import applied, builtin_name, check_argument_count, list_of, read_number_list
 from effcorr.expressions.parsing.look_ups import LookUpTable, axis_names, check_interpolation
-from effcorr.expressions.syntax import MAX_DEPTH, MAX_TERMS, ExpressionError, Syntax, has_power_chain, parse, too_large
+from effcorr.expressions.syntax import MAX_DEPTH, MAX_TERMS, ExpressionError, Syntax, parse, too_large
 from effcorr.expressions.tree import Expression
 from effcorr.files.text.yaml import KeyPath
 from effcorr.maps.map_set import MapSet
@@ -56,18 +56,12 @@ def split_definitions(config: Config) -> tuple[dict[str, Any], dict[str, Defined
     return plain, functions
 
 
-def names_in(value: Any) -> Iterator[str]:
-    """Yield the names that a definition uses. A syntax error is left to be reported when it is resolved."""
-    texts = value if isinstance(value, list) else [value]
+def _names_in(value: Any) -> list[str]:
+    """Return the names that a definition uses. A syntax error is left to be reported when it is resolved."""
     try:
-        waiting = [parse(text) for text in texts if isinstance(text, str)]
+        return [name for text in as_list(value) if isinstance(text, str) for name in parse(text).values_of("name")]
     except (ExpressionError, RecursionError):
-        return
-    while waiting:
-        syntax = waiting.pop()
-        waiting += reversed(syntax.args)
-        if syntax.op == "name":
-            yield syntax.value
+        return []
 
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
@@ -192,11 +186,10 @@ class Resolver:
         return ConfigError(f"{location}: these definitions go in a circle: {' -> '.join(keys)}.")
 
     def _parsed(self, text: str, location: str, given: Mapping[str, Syntax]) -> Syntax:
+        about_syntax: list[str] = []
         with self._reading(location):
-            syntax = self._resolve(parse(text), given)
-        if has_power_chain(text):
-            self._doubts.append("has a^b^c, which is a^(b^c) here, and (a^b)^c in TTree::Draw. Add brackets.")
-        self.warnings += [f'"{" ".join(text.split())}" {doubt}' for doubt in self._doubts]
+            syntax = self._resolve(parse(text, about_syntax), given)
+        self.warnings += [f'"{" ".join(text.split())}" {doubt}' for doubt in self._doubts + about_syntax]
         self._doubts.clear()
         return syntax
 
@@ -260,7 +253,7 @@ class Resolver:
         chain = [name]
         while name not in self._resolved:
             current = chain[-1]
-            used = (other for other in names_in(self._definitions[current]) if other in self._definitions)
+            used = (other for other in _names_in(self._definitions[current]) if other in self._definitions)
             needed = next((other for other in used if other != current and other not in self._resolved), None)
             if needed is None:
                 with self._inside(current):
@@ -277,7 +270,8 @@ class Resolver:
         if isinstance(value, dict) and list(value) == ["file"]:
             return self._list(name, self._numbers_in_file(str(value["file"]), location), value["file"])
         if isinstance(value, dict) and value:
-            return self._look_up(name, location)
+            with self._reading(location):
+                return self._look_up(name)
         if isinstance(value, str) and value.startswith("@"):
             return self._list(name, self._numbers_in_file(value[1:], location), value[1:])
         if isinstance(value, list) and all(type(item) in (int, float) for item in value):
@@ -288,11 +282,18 @@ class Resolver:
             raise ConfigError(f'{location}: expected an expression, a number, a list of numbers or "@file.txt".')
         return self._parsed(str(value), location, _NO_NAMES)
 
-    def _look_up(self, name: str, location: str) -> Syntax:
+    def _look_up(self, name: str) -> Syntax:
+        """Return the node for a definition that is a mapping with the key `map`."""
         if self._reader is None:
-            raise ConfigError(f"{location}: a look-up cannot be used here.")
-        with self._reading(location):
-            return build_look_up(self, self._reader, name)
+            raise ExpressionError("a look-up cannot be used here.")
+        path = ("define", name)
+        settings = validate(LookUpSettings, self._definitions[name], self.config, path)
+        map_set, axes, pick_by = resolve_maps(settings, path, self, self._reader, least=-math.inf)
+        self.warnings += [text for map_ in map_set.maps for text in map_.warnings]
+        axis_texts = tuple(argument.text for argument in axes)
+        pick_texts = tuple(argument.text for argument in pick_by)
+        table = LookUpTable(name, map_set, settings.outside, axis_texts, pick_texts)
+        return Syntax("look_up", *(argument.syntax for argument in (*axes, *pick_by)), value=table)
 
     def _list(self, name: str, numbers: Sequence[int | float], source: object) -> Syntax:
         if not numbers:
@@ -354,16 +355,3 @@ def resolve_maps(
         check_interpolation(map_, interpolated, names, location)
     pick_by = tuple(resolver.expression(pick.by, *path, "pick", key, "by") for key, pick in settings.pick.items())
     return MapsWithArguments(MapSet(str(settings.map), tuple(maps), picker, interpolated, least), tuple(axes), pick_by)
-
-
-def build_look_up(resolver: Resolver, reader: MapReader, name: str) -> Syntax:
-    """Return the node for the definition `name`, which is a mapping with the key `map`."""
-    config = resolver.config
-    path = ("define", name)
-    settings = validate(LookUpSettings, config.settings.define[name], config, path)
-    map_set, axes, pick_by = resolve_maps(settings, path, resolver, reader, least=-math.inf)
-    resolver.warnings += [text for map_ in map_set.maps for text in map_.warnings]
-    axis_texts = tuple(argument.text for argument in axes)
-    pick_texts = tuple(argument.text for argument in pick_by)
-    table = LookUpTable(name, map_set, settings.outside, axis_texts, pick_texts)
-    return Syntax("look_up", *(argument.syntax for argument in (*axes, *pick_by)), value=table)

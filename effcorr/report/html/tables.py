@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from effcorr.config.schema.section import as_list
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import class_title, joined
 from effcorr.report.terminal.tables import rounded, value_cells
@@ -92,7 +93,7 @@ def variation_table(result: Result) -> TextTable:
     """Return the table of what each variation changes."""
     rows = []
     for source, variations in (result.config.get("systematics") or {}).items():
-        for number, overrides in enumerate(variations, 1):
+        for number, overrides in enumerate(as_list(variations), 1):
             changes = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides.items())
             rows.append([f"{source}:{number}", "; ".join(changes)])
     return TextTable("", ["variation", "changes"], rows, left=2)

@@ -1,9 +1,9 @@
 """Does the work of `effcorr plot`: reads results or a config, and writes the files of their figure."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from effcorr.config import load_config
 from effcorr.config.loading.named_files import files_of_command
@@ -14,81 +14,57 @@ from effcorr.report.plots.figures import check_figure_paths, rendered
 from effcorr.report.plots.maps import maps_figure
 from effcorr.report.plots.overlays import load_overlay, parse_request
 from effcorr.report.plots.results import systematics_figure, values_figure
-from effcorr.report.plots.view import Against, View, choose_view
+from effcorr.report.plots.view import choose_view
 from effcorr.report.result import Result
-
-
-@dataclass(frozen=True)
-class PlotChoices:
-    """What a figure is to show. The fields are the options of `effcorr plot`."""
-
-    observable: str | None
-    quantities: tuple[str, ...]
-    against: Against | None
-    classes: tuple[str, ...]
-    points: tuple[str, ...]
-    labels: tuple[str, ...]
-    title: str | None
-    xlabel: str | None
-    uncorrected: bool | None
-    baseline: bool | None
-    systematics: bool
-    conservation: bool = False
-    data: tuple[str, ...] = ()
-    bands: tuple[str, ...] = ()
 
 
 def draw_files(
     sources: Sequence[Path],
     outputs: Sequence[Path],
-    choices: PlotChoices,
     *,
+    systematics: bool,
+    uncorrected: bool | None,
+    baseline: bool | None,
+    conservation: bool,
+    data: Sequence[str],
+    bands: Sequence[str],
+    labels: Sequence[str],
+    title: str | None,
     form: str | None,
     force: bool,
     warn: Callable[[str], None],
+    **view_choices: Any,
 ) -> list[Path]:
-    """Draw the results, or a config's maps, and return the paths written. `form` is the format for a pipe."""
+    """Draw the results, or a config's maps, and return the paths written.
+
+    The arguments are the options of `effcorr plot`, and `view_choices` are those that only `choose_view` needs.
+    """
     paths = list(dict.fromkeys(outputs)) or [Path(sources[0].name).with_suffix(".png")]
     check_figure_paths(paths, form)
     is_config = sources[0].suffix.lower() in (".yaml", ".yml")
-    if len(sources) > 1 and (is_config or choices.systematics):
+    if len(sources) > 1 and (is_config or systematics):
         raise ConfigError("maps and systematic breakdowns are drawn for one file at a time.")
-    if choices.labels and len(choices.labels) != len(sources):
-        raise ConfigError(f"there are {len(sources)} results and {len(choices.labels)} labels.")
-    requests = [parse_request(text, is_band=False) for text in choices.data]
-    requests += [parse_request(text, is_band=True) for text in choices.bands]
-    if (requests or choices.conservation) and (is_config or choices.systematics):
+    if labels and len(labels) != len(sources):
+        raise ConfigError(f"there are {len(sources)} results and {len(labels)} labels.")
+    requests = [parse_request(text, is_band=False) for text in data]
+    requests += [parse_request(text, is_band=True) for text in bands]
+    if (requests or conservation) and (is_config or systematics):
         raise ConfigError("maps and systematic breakdowns take no --data, --band or --conservation.")
     if is_config:
         config = load_config(sources[0])
         guard_outputs(paths, files_of_command(config, None), force=force)
-        figure = partial(maps_figure, config, choices.title)
+        figure = partial(maps_figure, config, title)
     else:
         guard_outputs(paths, [*sources, *(request.path for request in requests)], force=force)
-        view = _view_of(sources, choices)
+        stems_differ = len({source.stem for source in sources}) == len(sources)
+        results = [(source.stem if stems_differ else str(source), Result.load(source)) for source in sources]
+        view = choose_view(results, title=title, labels=labels, **view_choices)
         overlays = [load_overlay(request, view) for request in requests]
         for note in view.notes + [note for overlay in overlays for note in overlay.notes]:
             warn(note)
-        if choices.systematics:
+        if systematics:
             figure = partial(systematics_figure, view)
         else:
-            figure = partial(values_figure, view, choices.uncorrected, choices.baseline)
-            figure = partial(figure, conservation=choices.conservation, overlays=overlays)
+            figure = partial(values_figure, view, uncorrected, baseline, conservation=conservation, overlays=overlays)
     write_files(rendered(figure, paths, form, warn=warn))
     return paths
-
-
-def _view_of(sources: Sequence[Path], choices: PlotChoices) -> View:
-    stems_differ = len({source.stem for source in sources}) == len(sources)
-    results = [(source.stem if stems_differ else str(source), Result.load(source)) for source in sources]
-    return choose_view(
-        results,
-        choices.observable,
-        choices.quantities,
-        choices.against,
-        choices.classes,
-        choices.points,
-        choices.title,
-        choices.xlabel,
-        choices.labels,
-    )

@@ -21,7 +21,7 @@ from effcorr.report.symbols import quantity_text, replace_mathematics
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-MARKERS = "osD^vP*X"
+_MARKERS = "osD^vP*X"
 MAX_PANELS = 48
 
 _TITLE_WIDTH = 62  # in characters
@@ -113,6 +113,16 @@ def panels(count: int, columns: int | None = None, size: tuple[float, float] = (
     rows = math.ceil(count / columns)
     figure = Figure((max(size[0] * columns, 7.5), max(size[1] * rows + 1.3, 5.5)), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def colour_of(number: int) -> str:
+    """Return the colour of the series with this number."""
+    return COLOURS[number % len(COLOURS)]
+
+
+def point_style(number: int) -> dict[str, Any]:
+    """Return matplotlib's keyword arguments for the points of the series with this number."""
+    return {"marker": _MARKERS[number % len(_MARKERS)], "linestyle": "none", "color": colour_of(number)}
 
 
 def typeset(text: str) -> str:

@@ -89,7 +89,7 @@ def load_overlay(request: OverlayRequest, view: View) -> Overlay:
     notes = []
     unmatched = [_cell_text(x_column.cells[row]) for row in rows if math.isnan(x_of_row[row])]
     if unmatched:
-        notes.append(f"{request.path}: the axis has no place for {listing(unmatched)}, so these rows are left out.")
+        notes.append(f"{request.path}: the rows for {listing(unmatched)} are left out, since the x axis lacks them.")
     traces = {quantity: trace for quantity, trace in traces.items() if len(trace.x)}
     if not traces:
         raise ConfigError(" ".join([*notes, f"{request.path} has no value to draw."]))

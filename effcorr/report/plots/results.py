@@ -15,13 +15,23 @@ from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatt
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
 from effcorr.estimation import baselines
-from effcorr.report.plots.figures import COLOURS, MARKERS, category_ticks, finish, panels, plain, quantity_label
+from effcorr.report.plots.figures import (
+    COLOURS,
+    category_ticks,
+    colour_of,
+    finish,
+    panels,
+    plain,
+    point_style,
+    quantity_label,
+)
 from effcorr.report.plots.overlays import Overlay, Trace
 from effcorr.report.plots.view import Point, Series, View, XAxis
 from effcorr.report.symbols import short_scan_name
 
 _BOX_ALPHA = 0.3
 _GREY = "0.35"
+_POINT_SIZES = {"markersize": 6.5, "elinewidth": 1.4}
 
 
 def values_figure(
@@ -32,7 +42,7 @@ def values_figure(
     conservation: bool = False,
     overlays: Sequence[Overlay] = (),
 ) -> Figure:
-    """Return a figure with a panel for multiple quantity.
+    """Return a figure with a panel for each quantity.
 
     By default, uncorrected values are shown against classes and scan points, and the baseline of independent
     particles is drawn if all the observable's weights are 1 or -1.
@@ -50,7 +60,7 @@ def values_figure(
 
 
 def systematics_figure(view: View) -> Figure:
-    """Return a figure of multiple source's part in the systematic error. The view must have only one series."""
+    """Return a figure of each source's part in the systematic error. The view must have only one series."""
     if len(view.series) > 1:
         raise ConfigError("a systematic breakdown shows one centrality class against a scan, or one scan point.")
     series = view.series[0]
@@ -73,7 +83,7 @@ def systematics_figure(view: View) -> Figure:
         for number, source in enumerate(sources):
             sizes = np.array([entries.get(key, {}).get(source, {}).get("sys") for key in keys], float)
             left = spacing.moved(series.x, width * (number - len(sources) / 2))
-            look: dict[str, Any] = {"color": _colour(number), "hatch": "//" * (number // len(COLOURS))}
+            look: dict[str, Any] = {"color": colour_of(number), "hatch": "//" * (number // len(COLOURS))}
             legend[plain(source)] = axes.bar(left, sizes, spacing.moved(left, width) - left, align="edge", **look)
         ends = spacing.moved(series.x, -0.4), spacing.moved(series.x, 0.4)
         for label, field, line in (("total systematic", "sys", "-"), ("statistical", "stat", ":")):
@@ -123,7 +133,7 @@ class _Painter:
 
     def draw_series(self, number: int, series: Series, uncorrected: bool) -> None:
         """Draw the corrected points with their errors, and the uncorrected ones as open markers."""
-        x, style = self._shifted(series.x, number), _point_style(number)
+        x, style = self._shifted(series.x, number), point_style(number) | _POINT_SIZES
         label = series.label or ("this analysis" if self._overlays and not uncorrected else "corrected")
         self._series_labels.add(label)
         for quantity, axes in self._grid.items():
@@ -180,13 +190,13 @@ class _Painter:
             if not np.isfinite(values).any():
                 continue
             is_shared = len(self._view.series) == 1 or np.isin(values, (0, 1)).all()  # the same line for all series
-            colour, x = (_GREY, series.x) if is_shared else (_colour(number), self._shifted(series.x, number))
+            colour, x = (_GREY, series.x) if is_shared else (colour_of(number), self._shifted(series.x, number))
             x, values = self._widened(x[order], values[order])
             axes.plot(x, values, linestyle=dashes, color=colour, linewidth=1.3, zorder=1.5)
             self._explanations[label] = Line2D([], [], linestyle=dashes, color=_GREY, linewidth=1.3)
 
     def _draw_published(self, axes: Axes, trace: Trace, number: int) -> Any:
-        x, style = self._shifted(trace.x, number), _point_style(number)
+        x, style = self._shifted(trace.x, number), point_style(number) | _POINT_SIZES
         if trace.sys.any():
             self._draw_boxes(axes, x, trace.value - trace.sys[0], trace.sys.sum(axis=0), style["color"])
         return axes.errorbar(x, trace.value, trace.stat, **style, zorder=3.5)
@@ -195,8 +205,8 @@ class _Painter:
         down, up = np.hypot(trace.stat, trace.sys)
         x, value, down, up = self._widened(trace.x, trace.value, down, up)
         if not (down.any() or up.any()):
-            return axes.plot(x, value, color=_colour(number), linewidth=1.8, zorder=1.2)[0]
-        return axes.fill_between(x, value - down, value + up, color=_colour(number), alpha=0.4, linewidth=0, zorder=1)
+            return axes.plot(x, value, color=colour_of(number), linewidth=1.8, zorder=1.2)[0]
+        return axes.fill_between(x, value - down, value + up, color=colour_of(number), alpha=0.4, linewidth=0, zorder=1)
 
     def _draw_boxes(self, axes: Axes, x: Array, bottom: Array, height: Array, colour: str) -> None:
         left, right = (self.spacing.moved(x, side * 0.6 * self._slot_width) for side in (-1, 1))
@@ -222,7 +232,7 @@ class _Painter:
 
     def _neutral(self) -> str:
         """Return the colour of the legend entries that explain the marks of all series."""
-        return _colour(0) if self._marker_kinds == 1 else _GREY
+        return colour_of(0) if self._marker_kinds == 1 else _GREY
 
 
 def _unit_weights(point: Point, observable: str) -> dict[str, float]:
@@ -243,15 +253,6 @@ def _conservation_baseline(point: Point, observable: str) -> baselines.Baseline:
         return baselines.conservation_baseline(point.number("C1"), point.number("Ntot"), baryons, antibaryons)
     except ValueError as error:
         raise ConfigError(f'{source.name}, class "{name}": {error}.') from error
-
-
-def _colour(number: int) -> str:
-    return COLOURS[number % len(COLOURS)]
-
-
-def _point_style(number: int) -> dict[str, Any]:
-    marker = MARKERS[number % len(MARKERS)]
-    return {"marker": marker, "linestyle": "none", "color": _colour(number), "markersize": 6.5, "elinewidth": 1.4}
 
 
 class _XSpacing:
