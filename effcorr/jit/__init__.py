@@ -37,7 +37,7 @@ def kernel(*, reorder_sums: bool = False, unroll: bool = False) -> Callable[[Fun
 
     The function returns nothing or a whole number, and no index is checked. One that can allocate or raise, as range()
     with a variable step does, is compiled anew in every run.
-    Variables of an enclosing function become constants of the code.
+    Variables of its module or of an enclosing function become constants of the code.
     `reorder_sums` lets the compiler vectorise additions; NaN keeps its meaning either way.
     `unroll` has it write out the loops whose length is such a constant.
     """
@@ -72,12 +72,20 @@ def kernel(*, reorder_sums: bool = False, unroll: bool = False) -> Callable[[Fun
     return decorate
 
 
+def _ingredients(function: Callable[..., Any]) -> list[object]:
+    """Return all that decides what a function is compiled to. Stored code is used only if none of it has changed."""
+    sources = [Path(inspect.getfile(function)), *sorted(Path(__file__).parent.glob("*.py"))]
+    # A constant may be imported from another file, as the columns of the sums are.
+    used, code = inspect.getclosurevars(function), function.__code__
+    values = [*used.nonlocals.values(), *used.globals.values(), *code.co_consts]
+    constants = [value for value in values if not (callable(value) or inspect.ismodule(value) or inspect.iscode(value))]
+    # The bytecode is that of this process, even if the files have been updated since it began.
+    return [*(path.read_bytes() for path in sources), *constants, code.co_code, code.co_names]
+
+
 def _load(function: Callable[..., Any], signature: Signature, reorder_sums: bool, unroll: bool) -> Callable[..., int]:
     """Return the machine code for these types of arguments, from the cache or else newly compiled."""
-    sources = [Path(inspect.getfile(function)), *sorted(Path(__file__).parent.glob("*.py"))]
-    constants = [cell.cell_contents for cell in function.__closure__ or ()]
-    key = digest(*(path.read_bytes() for path in sources), *constants, signature, machine.identity())
-    name = f"{function.__name__}_{key}"
+    name = f"{function.__name__}_{digest(*_ingredients(function), signature, machine.identity())}"
     code = cache.load(name)
     if code is None:
         from effcorr.jit.compiler import compiled

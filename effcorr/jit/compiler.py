@@ -25,7 +25,7 @@ _USUAL_UNROLLING, _FULL_UNROLLING = 300, 8000
 def compiled(
     function: Callable[..., Any], signature: Signature, symbol: str, reorder_sums: bool, unroll: bool
 ) -> tuple[bytes, bool]:
-    """Return the object code of a kernel, and whether it runs without numba's runtime."""
+    """Return the object code of a kernel, and whether it can run in another process."""
     with _settings(unroll):
         entry = _entry_point(function, signature, reorder_sums)
     module = binding.parse_assembly(entry.inspect_llvm())
@@ -42,8 +42,10 @@ def compiled(
     passes.add_global_dead_code_eliminate_pass()
     passes.add_strip_dead_prototype_pass()
     passes.run(module, builder)
-    stands_alone = all(callee.name.startswith("llvm.") for callee in module.functions if callee.is_declaration)
-    return target.emit_object(module), stands_alone
+    needs_numba = any(not callee.name.startswith("llvm.") for callee in module.functions if callee.is_declaration)
+    # numba does not copy a large or strided constant array into the code, but writes its address there.
+    holds_addresses = entry._library.has_dynamic_globals
+    return target.emit_object(module), not (needs_numba or holds_addresses)
 
 
 @contextlib.contextmanager

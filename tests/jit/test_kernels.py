@@ -82,14 +82,23 @@ def test_stored_code_is_used_unless_it_is_damaged_or_for_another_machine(compila
     assert compilations_after_a_new_run() == 3
 
 
-def test_a_changed_source_is_compiled_again():
+def imported_times(factor):
     path = Path("changing.py").absolute()
+    path.write_text(f"def times(number) -> int:\n    return {factor} * number\n")
+    spec = importlib.util.spec_from_file_location("changing", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return kernel()(module.times)
+
+
+def test_a_changed_source_is_compiled_again():
     for factor in (2, 30):
-        path.write_text(f"def times(number) -> int:\n    return {factor} * number\n")
-        spec = importlib.util.spec_from_file_location("changing", path)
-        module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        assert kernel()(module.times)(7) == 7 * factor
+        assert imported_times(factor)(7) == 7 * factor
+
+
+def test_a_job_that_began_before_an_update_does_not_store_its_code_for_later_ones():
+    before, after = imported_times(2), imported_times(30)
+    assert (before(7), after(7)) == (14, 210)
 
 
 def test_code_that_needs_the_runtime_of_numba_is_not_stored():
@@ -129,6 +138,29 @@ def test_variables_of_an_enclosing_function_are_part_of_the_stored_code():
         return kernel()(multiply)
 
     assert (times(2)(7), times(3)(7)) == (14, 21)
+
+
+COLUMN = 0
+
+
+def in_column(row) -> int:
+    return row[COLUMN]
+
+
+def test_a_constant_that_changes_outside_the_source_file_is_part_of_the_stored_code(monkeypatch):
+    for column in (0, 1):
+        monkeypatch.setitem(globals(), "COLUMN", column)  # as if it were imported from a file that has changed
+        assert kernel()(in_column)(np.array([5, 7])) == [5, 7][column]
+
+
+def test_code_that_holds_the_address_of_an_array_is_not_stored():
+    table = np.arange(200_000)
+
+    def look_up(index) -> int:
+        return table[index]
+
+    assert kernel()(look_up)(123_456) == 123_456
+    assert stored() == []
 
 
 def sum_of_ratios(values, start, stop, result) -> None:
