@@ -200,7 +200,7 @@ def bias_warnings(estimates: VariantEstimates, class_: CentralityClass) -> Warni
     for observable in estimates.observables:
         unbiased = estimates.unbiased(observable, class_)
         for quantity, sample in estimates.of(observable, class_).items():
-            gap = abs(sample.value - unbiased[quantity])
+            gap = abs(sample.value - unbiased[quantity].value)
             if sample.error > 0 and gap > _TOLERATED_BIAS * sample.error:
                 biases.append((gap / sample.error, quantity, observable))
     if biases:

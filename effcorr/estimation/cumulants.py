@@ -15,7 +15,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.estimation.classes import CentralityClass
-from effcorr.maths.estimators import delta_covariance, sample_series, unbiased_composition, unbiased_series
+from effcorr.maths.estimators import delta_covariance, unbiased_composition, unbiased_series
 from effcorr.maths.quantities import AnyQuantity
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.series import Basis
@@ -54,8 +54,9 @@ class BinMoments:
         return series
 
     def sample_series(self) -> Array:
-        """Return the cumulant series log mean(Y) as [term, ..., bin]."""
-        return sample_series(self.basis, self.power_sums[1], self.weight) + self.shift_series()
+        """Return the cumulant series by the sample estimator, log mean(Y) = log(1 + mean(Z)), as [term, ..., bin]."""
+        mean_z = self.power_sums[1] / self.weight
+        return self.basis.log(mean_z) + self.shift_series()
 
 
 def sample_moments(sums: Sums) -> BinMoments:

@@ -12,7 +12,7 @@ from effcorr.errors import DataError
 from effcorr.estimation.classes import CentralityClass, bin_weight_of, classes_of
 from effcorr.estimation.corrections import Corrections
 from effcorr.estimation.cumulants import ClassSample
-from effcorr.estimation.errors.statistical import Estimate, Method, derived_estimate, estimate, values_only
+from effcorr.estimation.errors.statistical import Estimate, Method, derived_estimate, estimate
 from effcorr.estimation.errors.systematic import SourceError, source_errors
 from effcorr.estimation.quantities import Derived, Quantities
 from effcorr.maths.resampling import Resampling
@@ -76,10 +76,11 @@ class VariantEstimates:
         estimates = self._all_of(observable, class_, corrected)
         return {name: estimates[name] for name in self.quantities.reported[observable]}
 
-    def unbiased(self, observable: str, class_: CentralityClass) -> dict[str, float]:
-        """Return the corrected values by the unbiased estimator, whichever one the config asks for."""
+    def unbiased(self, observable: str, class_: CentralityClass) -> dict[str, Estimate]:
+        """Return the corrected values, without errors, by the unbiased estimator, whichever one the config asks for."""
         sample, volume = self.corrections.sample(observable, class_), self.corrections.volume(class_)
-        return values_only(sample, self.quantities.needed(observable), replace(self.method, unbiased=True), volume)
+        method = replace(self.method, unbiased=True, with_errors=False)
+        return estimate(sample, self.quantities.needed(observable), method, volume)
 
     def overflowed(self, class_: CentralityClass) -> list[str]:
         """Return the observables whose sums in the class went beyond the largest float64."""
@@ -171,41 +172,9 @@ def effect_on_sums(config: Config) -> object:
     return settings.centrality, settings.estimator, bin_weight_of(config), settings.pileup, settings.volume
 
 
-def uses_events(variants: list[VariantEstimates]) -> bool:
-    """Return whether the nominal analysis has an event in some class, at some scan point."""
-    return any(estimates.corrections.used.any() for estimates in variants if estimates.variant.source is None)
-
-
-def events_inside_classes(estimates: VariantEstimates) -> int:
-    """Return the events within the edges of some class, whether or not their bins have enough of them."""
-    inside = np.logical_or.reduce([class_.inside for class_ in estimates.classes])
-    return int(estimates.fine_bins.events[inside].sum())
-
-
-def events_after_corrections(estimates: VariantEstimates) -> tuple[int, dict[str, int]]:
-    """Return the events in the bins that have enough of them, and those left after each correction, by its name."""
-    events = estimates.fine_bins.events
-    left = np.logical_or.reduce([class_.filled for class_ in estimates.classes])
-    filled, after = int(events[left].sum()), {}
-    for exclusion in estimates.corrections.exclusions:
-        left = left & ~exclusion.bins
-        after[exclusion.correction] = int(events[left].sum())
-    return filled, after
-
-
 def species_counts(estimates: VariantEstimates) -> dict[str, SpeciesCounts]:
     """Return the track counts of the species that some observable needs, in the config's order."""
     settings = estimates.settings
     with_weight = {name for observable in settings.observables.values() for name in observable.weights}
     by_name = {name: estimates.cutflow.species.get(name, SpeciesCounts()) for name in settings.species}
     return {name: counts for name, counts in by_name.items() if name in with_weight or counts.selected}
-
-
-def tracks_after_drops(counts: SpeciesCounts) -> dict[Treatment, int]:
-    """Return the tracks left after each kind of drop that took some."""
-    left, after = counts.selected, {}
-    for drop in DROP_REASONS:
-        if counts.treated[drop]:
-            left -= counts.treated[drop]
-            after[drop] = left
-    return after

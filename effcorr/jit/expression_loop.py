@@ -71,9 +71,8 @@ class ExpressionLoop:
             return _condition(name, from_non_finite)
         if dtype.kind == "f":
             return Operand(name, from_non_finite=from_non_finite)
-        return Operand(
-            name, from_non_finite=from_non_finite, integer_bound=min(2.0 ** (8 * dtype.itemsize), INTEGER_LIMIT)
-        )
+        bound = min(2.0 ** (8 * dtype.itemsize), INTEGER_LIMIT)
+        return Operand(name, from_non_finite=from_non_finite, integer_bound=bound)
 
     def constant(self, value: Array) -> Operand:
         """Add a number, or the list of edges for bin_of()."""
@@ -88,7 +87,26 @@ class ExpressionLoop:
 
     def apply(self, function: str, operands: Sequence[Operand]) -> Operand:
         """Add an operator or a function, by the name that expressions have for it, and return its result."""
-        return _operate(self._loop, function, operands)
+        loop = self._loop
+        if function in ("and", "or"):
+            return _logic(loop, function, operands)
+        if function == "where":
+            return _where(loop, *operands)
+        if function in _KEEPING_NON_FINITE:
+            from_non_finite = loop.either(*(operand.from_non_finite for operand in operands))
+        else:
+            from_non_finite = loop.either(*(_non_finite(loop, operand) for operand in operands))
+        if function == "not":
+            return _condition(loop.opposite(_truth(loop, operands[0])), from_non_finite)
+        if function == "bin_of":
+            return Operand(_bin_of(loop, *operands), from_non_finite=from_non_finite)
+        numbers = [_number(loop, operand) for operand in operands]
+        if function in _RELATIONS:
+            return _condition(loop.compare(_RELATIONS[function], *numbers), from_non_finite)
+        if function in ("**", "pow"):
+            return replace(_power(loop, operands, numbers), from_non_finite=from_non_finite)
+        name, bound = _real(loop, function, numbers), _integer_bound(function, operands)
+        return _checked(loop, Operand(name, from_non_finite=from_non_finite, integer_bound=bound))
 
     def output(self, operand: Operand) -> None:
         """Make the operand one of the results of `run`."""
@@ -130,31 +148,6 @@ def _non_finite(loop: Loop, operand: Operand) -> str:
         return operand.from_non_finite
     return loop.either(
         operand.from_non_finite, loop.compare("ueq", loop.intrinsic("fabs", operand.name), splat(math.inf))
-    )
-
-
-def _operate(loop: Loop, function: str, operands: Sequence[Operand]) -> Operand:
-    """Add the code of one operation, and return its result."""
-    if function in ("and", "or"):
-        return _logic(loop, function, operands)
-    if function == "where":
-        return _where(loop, *operands)
-    if function in _KEEPING_NON_FINITE:
-        from_non_finite = loop.either(*(operand.from_non_finite for operand in operands))
-    else:
-        from_non_finite = loop.either(*(_non_finite(loop, operand) for operand in operands))
-    if function == "not":
-        return _condition(loop.opposite(_truth(loop, operands[0])), from_non_finite)
-    if function == "bin_of":
-        return Operand(_bin_of(loop, *operands), from_non_finite=from_non_finite)
-    numbers = [_number(loop, operand) for operand in operands]
-    if function in _RELATIONS:
-        return _condition(loop.compare(_RELATIONS[function], *numbers), from_non_finite)
-    if function in ("**", "pow"):
-        return replace(_power(loop, operands, numbers), from_non_finite=from_non_finite)
-    name = _real(loop, function, numbers)
-    return _checked(
-        loop, Operand(name, from_non_finite=from_non_finite, integer_bound=_integer_bound(function, operands))
     )
 
 

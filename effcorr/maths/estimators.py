@@ -4,6 +4,8 @@ Each event has a series Y(t) whose mean estimates <exp(Q t)> of the true particl
 
     sum_r C_r t^r / r! = log <Y> = log(1 + <Z>),    with Z = Y - 1.
 
+The sample estimator puts the mean over events in for <Z>, and its bias falls as 1 / events. The unbiased one is here.
+
 Series are [term, ...]. `power_sums` is [k, term, ...], and holds the sum of Z^k over events.
 """
 
@@ -14,11 +16,6 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.maths.quantities import stirling_first
 from effcorr.maths.series import Basis
-
-
-def sample_series(basis: Basis, z_sum: Array, weight: Array) -> Array:
-    """Return log mean(Y), from the weighted sum of Z and the sum of weights. Its bias falls as 1 / events."""
-    return basis.log(z_sum / weight)
 
 
 def unbiased_series(basis: Basis, power_sums: Array, events: Array) -> Array:

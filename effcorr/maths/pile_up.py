@@ -51,11 +51,6 @@ def with_total(basis: Basis) -> BasisWithTotal:
     return BasisWithTotal(basis.variables, basis.order)
 
 
-def measured_shares(single: Array, fraction: float) -> Array:
-    """Return the distribution [m] of the multiplicity with pile-up, from that of single collisions."""
-    return (1 - fraction) * single + fraction * np.convolve(single, single)[: len(single)]
-
-
 def unfolded(basis: BasisWithTotal, measured: Array, fraction: float, occurs: Array) -> tuple[Array, Array]:
     """Return X and the pair sums P, from H = `measured`. X is 0 where the mask `occurs`[m] is false.
 

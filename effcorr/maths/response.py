@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.maths.series import Basis, basis_of, revert
+from effcorr.maths.series import Basis, basis_of
 
 
 @functools.cache
@@ -55,12 +55,10 @@ def gain(basis: Basis, weights: Sequence[Any], visible: Sequence[float]) -> Arra
     return total
 
 
-def response_cgf(order: int, efficiency: Array, *, poisson: bool = False, split: Any = 0.0) -> Array:
-    """Return the cumulant generating function k(t) of the number of tracks that a particle gives, as [term, track]."""
+def splitting_cgf(order: int, efficiency: Array, split: Array) -> Array:
+    """Return the cumulant generating function k(t) of a particle's 0, 1 or 2 tracks, as [term, track]."""
     basis = basis_of(1, order)
     one, two = (gain(basis, [np.full(1, tracks)], [1.0]) for tracks in (1.0, 2.0))
-    if poisson:
-        return efficiency * one
     return basis.log(efficiency * ((1 - split) * one + split * two))
 
 
@@ -68,11 +66,6 @@ def cgf_of_cumulants(cumulants: Sequence[Any] | Array) -> Array:
     """Return the series sum_r C_r t^r / r! as [term, ...], from the cumulants C_1, C_2, ..."""
     terms = [np.asarray(value, float) / math.factorial(r) for r, value in enumerate(cumulants, 1)]
     return np.stack(np.broadcast_arrays(0.0, *terms))
-
-
-def invert_response(basis: Basis, cgf: Array, particle_gain: Array) -> Array:
-    """Return k^-1(log(1 + gain)), which a track adds to log Y if a particle's tracks have the function k = `cgf`."""
-    return basis.compose(revert(cgf), basis.log(particle_gain))
 
 
 def thin_cumulants(cumulants: Sequence[float] | Array, probability: float) -> Array:

@@ -64,7 +64,7 @@ class Basis:
         return result
 
     def log(self, series: Array) -> Array:
-        """Return S = log(E), by the recursion of `exp` solved for S_n. The constant term of E is taken to be 1."""
+        """Return S = log(E), by the recursion of `exp` solved for S_n. E[0] counts as 1, whatever it holds."""
         result = np.zeros_like(series)
         for k in range(1, self.size):
             from_lower = sum(self.degrees[i] * result[i] * series[j] for i, j in self.pairs[k] if i and j)

@@ -2,16 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from effcorr.errors import DataError
-from effcorr.estimation.variant import (
-    DROP_REASONS,
-    VariantEstimates,
-    events_after_corrections,
-    events_inside_classes,
-    species_counts,
-    tracks_after_drops,
-    uses_events,
-)
+from effcorr.estimation.variant import DROP_REASONS, VariantEstimates, species_counts
 from effcorr.selection.cutflow import TrackCounts
 from effcorr.sums.state import State
 
@@ -27,8 +21,8 @@ def cutflow_entry(estimates: VariantEstimates) -> dict[str, Any]:
 
 
 def require_events(state: State, estimates: list[VariantEstimates]) -> None:
-    """Raise a DataError that shows where the events were lost, if none is left."""
-    if uses_events(estimates):
+    """Raise a DataError that shows where the events were lost, if the nominal analysis has none left."""
+    if any(nominal.corrections.used.any() for nominal in estimates if nominal.variant.source is None):
         return
     steps = "; ".join(f"{step}: {count:,}" for step, count in _event_steps(estimates[0]))
     message = f"no event was selected. Events left after each step: {steps}."
@@ -45,17 +39,21 @@ def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     steps += [(cut.label, counts.after_cut[index]) for index, cut in enumerate(estimates.settings.select.events)]
     if estimates.fine_bins.weighted:
         steps.append(("weight is not zero", counts.with_weight))
-    filled, corrected = events_after_corrections(estimates)
+    events = estimates.fine_bins.events
+    inside = np.logical_or.reduce([class_.inside for class_ in estimates.classes])
+    left = np.logical_or.reduce([class_.filled for class_ in estimates.classes])
     if centrality:
         unit = "fine bin" if centrality.bin_width_correction else "class"
-        steps.append(("in a centrality class", events_inside_classes(estimates)))
+        steps.append(("in a centrality class", int(events[inside].sum())))
         step = f"in a {unit} with {centrality.min_events} or more events"
         if centrality.weight is not None:
             step += " and a weight above 0"
-        steps.append((step, filled))
-    for correction, left in corrected.items():
-        steps.append((f"in a fine bin that can be corrected for {correction}", left))
-    return steps
+        steps.append((step, int(events[left].sum())))
+    corrected = {}  # a correction can have several exclusions, which make one step
+    for correction, bins, _ in estimates.corrections.exclusions:
+        left = left & ~bins
+        corrected[f"in a fine bin that can be corrected for {correction}"] = int(events[left].sum())
+    return [*steps, *corrected.items()]
 
 
 def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
@@ -71,9 +69,12 @@ def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     if not steps and any(settings.species[name].count is None for name in species):
         steps += _collection_steps(tracks, cuts, bool(settings.input.events))
     for name, of_species in species.items():
-        steps.append((name, of_species.selected))
-        for drop, left in tracks_after_drops(of_species).items():
-            steps.append((f"{name}, after dropping those {DROP_REASONS[drop]}", left))
+        left = of_species.selected
+        steps.append((name, left))
+        for drop, why in DROP_REASONS.items():
+            if of_species.treated[drop]:
+                left -= of_species.treated[drop]
+                steps.append((f"{name}, after dropping those {why}", left))
     return steps
 
 

@@ -62,9 +62,7 @@ class StretchSample:
         pairs = set()
         for value in repeated:
             copies = Counter(files[hashes == value].tolist())
-            if (
-                max(copies.values()) == 1
-            ):  # a stretch that recurs within a file is a regular pattern, and no sign of a copy
+            if max(copies.values()) == 1:  # one that recurs within a file is a regular pattern, and no sign of a copy
                 first, *others = sorted(copies)
                 pairs |= set(itertools.product([first], others))
         return pairs

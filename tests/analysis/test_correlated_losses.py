@@ -20,7 +20,7 @@ from helpers import (
 )
 
 import effcorr
-from effcorr.analysis.correlated.coefficients import LONGEST_CUT, loss_series
+from effcorr.analysis.correlated.coefficients import HIGHEST_R, loss_series
 from effcorr.analysis.correlated.products import factorial_moments
 from effcorr.cli import execute
 from effcorr.errors import ConfigError, DataError
@@ -211,10 +211,10 @@ def test_the_cut_leaves_only_round_off_at_400_particles(slope):
     found, lost = chance.numerator, chance.denominator - chance.numerator
     chances = [math.comb(true, n) * found**n * lost ** (true - n) / (found + lost) ** true for n in range(true + 1)]
     lines = np.full(len(seen), slope), np.full(len(seen), 380.0)
-    series = loss_series(*lines, np.ones(LONGEST_CUT + 8), 6, seen, seen / 0.75)
+    series = loss_series(*lines, np.ones(HIGHEST_R + 8), 6, seen, seen / 0.75)
     powers = tuple((k,) for k in range(1, 7))
     moments = factorial_moments(series, np.full(len(seen), 4 / 3), seen, np.arange(len(seen) + 1)[None], powers)
-    assert series.cuts.max() < LONGEST_CUT
+    assert series.last_r.max() < HIGHEST_R
     assert chances @ moments == pytest.approx([math.comb(true, k) for k in range(1, 7)], rel=1e-13)
 
 
@@ -349,7 +349,7 @@ def test_a_track_must_not_count_twice_in_the_multiplicity():
 
 def test_the_coefficients_solve_their_equation():
     slope, at, order, tracks = 0.1, 5.0, 3, 8
-    moments = 1 + 0.01 * np.arange(LONGEST_CUT + 8.0) * np.arange(-1, LONGEST_CUT + 7)
+    moments = 1 + 0.01 * np.arange(HIGHEST_R + 8.0) * np.arange(-1, HIGHEST_R + 7)
     b = loss_series(np.array([slope]), np.array([at]), moments, order, np.array([tracks]), np.array([10.0])).b[0]
     for k, true in itertools.product(range(order + 1), range(order, tracks + 1)):
         h = 1 - slope * (true / at - 1)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from effcorr.analysis.correlated.coefficients import LONGEST_CUT, LossSeries
+from effcorr.analysis.correlated.coefficients import HIGHEST_R, LossSeries
 from effcorr.analysis.filling.track_series import TrackSeries, fixed_weights
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import Array
@@ -26,7 +26,7 @@ from effcorr.selection.tracks import Tracks
 #: with more factorial moments than this, going track by track is quicker
 _MOST_MOMENTS = 1000
 #: [a, r] is binomial(a + r, a)
-_BINOMIALS = np.array([[math.comb(a + r, a) for r in range(LONGEST_CUT + 2)] for a in range(MAX_ORDER + 1)], float)
+_BINOMIALS = np.array([[math.comb(a + r, a) for r in range(HIGHEST_R + 2)] for a in range(MAX_ORDER + 1)], float)
 #: one whole number for each species
 Powers = tuple[int, ...]
 
@@ -71,10 +71,10 @@ class TrackProduct:
             logarithm = _track_series(tracks.scope, measurement, species, detected).of(self._batch(tracks))
             gains[:, self._indices[name]] += self._repeated(tracks, logarithm)
         gains[:-1] = basis.exp(gains[:-1])
-        y = np.empty((len(series.cuts), basis.size + 1))
+        y = np.empty((len(series.last_r), basis.size + 1))
         e = np.empty((basis.order + 1, basis.size + 1, series.b.shape[2]))
         gains = np.ascontiguousarray(gains.T)
-        _multiply_tracks(self._p, gains, self._starts, series.cuts, series.lines, series.b, _products(basis), e, y)
+        _multiply_tracks(self._p, gains, self._starts, series.last_r, series.lines, series.b, _products(basis), e, y)
         return y.T
 
     def _batch(self, tracks: Tracks) -> slice:
@@ -114,12 +114,12 @@ def _products(basis: Basis) -> Array:
 
 @kernel()
 def _multiply_tracks(
-    p: Array, gains: Array, starts: Array, cuts: Array, lines: Array, b: Array, products: Array, e: Array, y: Array
+    p: Array, gains: Array, starts: Array, last_r: Array, lines: Array, b: Array, products: Array, e: Array, y: Array
 ) -> None:
     """Fill y[event, term] with Y - 1, from p[track] and gains[track, term]. e[k, term, r] is work space."""
     order = len(e) - 1
-    for event in range(len(cuts)):
-        length, count = cuts[event] + 1, starts[event + 1] - starts[event]
+    for event in range(len(last_r)):
+        length, count = last_r[event] + 1, starts[event + 1] - starts[event]
         e[:, :, :length] = 0.0
         e[0, 0, 0] = 1.0
         for seen in range(1, count + 1):
@@ -228,8 +228,8 @@ def factorial_moments(series: LossSeries, p: Array, copies: Array, starts: Array
     species, (_, orders, length) = len(starts), series.b.shape
     symmetric, partial = np.empty((species, orders + length)), np.empty((species, length))
     work = symmetric, partial, np.empty(species, np.int64), np.empty(species, np.int64)
-    moments = np.zeros((len(series.cuts), len(powers)))
-    of_events = np.ascontiguousarray(starts), series.cuts, series.lines
+    moments = np.zeros((len(series.last_r), len(powers)))
+    of_events = np.ascontiguousarray(starts), series.last_r, series.lines
     of_powers = table, first_changed, table.sum(axis=1)
     _factorial_moments(p, copies, *of_events, series.b, _BINOMIALS, *of_powers, *work, moments)
     return moments
@@ -240,7 +240,7 @@ def _factorial_moments(
     p: Array,
     copies: Array,
     starts: Array,
-    cuts: Array,
+    last_r: Array,
     lines: Array,
     b: Array,
     binomials: Array,
@@ -260,8 +260,8 @@ def _factorial_moments(
     factors of the species before s. The coefficients of the whole product are the e[k, r].
     """
     last, order = len(starts) - 1, b.shape[1] - 1
-    for event in range(len(cuts)):
-        length = cuts[event] + 1
+    for event in range(len(last_r)):
+        length = last_r[event] + 1
         for s in range(last + 1):
             row, degree = symmetric[s], 0
             row[0] = 1.0

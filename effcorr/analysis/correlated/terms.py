@@ -1,13 +1,14 @@
 """Each event's log Y under correlated losses, and the events that cannot be corrected."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from effcorr.analysis.correlated.coefficients import LONGEST_CUT, loss_series
-from effcorr.analysis.correlated.model import AT_RULE, SLOPE_RULE, CorrelatedLosses, unusable_slopes
+from effcorr.analysis.correlated.coefficients import HIGHEST_R, loss_series
+from effcorr.analysis.correlated.model import AT_RULE, SLOPE_RULE, unusable_slopes
 from effcorr.analysis.correlated.products import SpeciesProduct, TrackProduct, goes_by_species
 from effcorr.analysis.filling.selections import Selection
 from effcorr.analysis.model import Variant
@@ -24,15 +25,6 @@ _BATCH_BY_SPECIES, _BATCH_BY_TRACK = 1 << 17, 1 << 14
 _TRACKS_FOR_AN_EVENT = 16
 
 
-@dataclass(frozen=True)
-class CorrelatedTerms:
-    """The result of the correction for one chunk."""
-
-    #: [row, event] by the name of the measurement, as `event_terms` describes it
-    terms: dict[str, Array]
-    deferred_faults: list[DeferredFault]
-
-
 def correlated_terms(selection: Selection, detected: Mapping[str, DetectedTracks]) -> CorrelatedTerms:
     """Return the terms of all measurements. Raises DataError if an event in a centrality class cannot be corrected."""
     return _correlated_terms(selection.scope, selection.variant, tuple(detected.items()))
@@ -42,16 +34,7 @@ def correlated_terms(selection: Selection, detected: Mapping[str, DetectedTracks
 def _correlated_terms(
     scope: ChunkScope, variant: Variant, by_species: tuple[tuple[str, DetectedTracks], ...]
 ) -> CorrelatedTerms:
-    selection = Selection(scope, variant)
-    assert variant.correlated_losses is not None
-    with np.errstate(all="ignore"):  # what overflows is found and reported
-        correction = _ChunkCorrection(selection, variant.correlated_losses, dict(by_species))
-        terms = correction.terms()
-    faults = correction.deferred_faults()
-    for values, fault in itertools.product(terms.values(), faults):
-        values[:, fault.events] = 0.0
-    selected = selection.events.grouping.events
-    return CorrelatedTerms({name: values.take(selected, axis=1) for name, values in terms.items()}, faults)
+    return CorrelatedTerms(Selection(scope, variant), dict(by_species))
 
 
 def _particles_per_track(detected: DetectedTracks) -> Array:
@@ -63,12 +46,14 @@ def _particles_per_track(detected: DetectedTracks) -> Array:
     return np.asarray(purity / parameters.efficiency, float)
 
 
-class _ChunkCorrection:
-    """The correction of all events of a chunk, in the chunk's order. Those that are not selected have no tracks."""
+class CorrelatedTerms:
+    """The correction of one chunk. Its private arrays run over all events, of which the rejected have no tracks."""
 
-    def __init__(self, selection: Selection, losses: CorrelatedLosses, detected: dict[str, DetectedTracks]) -> None:
-        self._selection, self._losses, self._detected = selection, losses, detected
+    @np.errstate(all="ignore")  # what overflows is found and reported
+    def __init__(self, selection: Selection, detected: dict[str, DetectedTracks]) -> None:
         variant, size = selection.variant, selection.chunk.size
+        assert variant.correlated_losses is not None
+        self._selection, self._losses, self._detected = selection, variant.correlated_losses, detected
         outermost = [name for name, species in variant.species.items() if not species.ancestors]
         self._p = {name: _particles_per_track(detected[name]) for name in outermost}
         self._order = max(measurement.order for measurement in variant.measurements)
@@ -78,19 +63,26 @@ class _ChunkCorrection:
             copies = 1 if tracks.multiplicity is None else tracks.multiplicity
             self._counts += tracks.per_event().astype(np.int64)
             self._totals += segment_sums(abs(p) * copies, tracks.starts)
-        self._slope, self._at = losses.slope_and_at(selection.scope, selection.events.passed.mask)
+        self._slope, self._at = self._losses.slope_and_at(selection.scope, selection.events.passed.mask)
         self._unusable = unusable_slopes(self._slope, self._at)
         loss = self._slope * (self._counts / self._at - 1)  # 1 - h, if N were the number of tracks
         self._impossible = ~self._unusable & (loss >= 1)
         self._unconverged, self._imprecise = np.zeros(size, bool), np.zeros(size, bool)
 
-    def terms(self) -> dict[str, Array]:
+        terms = self._terms_of_all_events()
+        self.deferred_faults = self._deferred_faults()
+        for values, fault in itertools.product(terms.values(), self.deferred_faults):
+            values[:, fault.events] = 0.0
+        #: [row, selected event] by the name of the measurement, as `event_terms` describes it
+        self.terms = {name: values.take(selection.events.grouping.events, axis=1) for name, values in terms.items()}
+
+    def _terms_of_all_events(self) -> dict[str, Array]:
         """Return [row, event] by the name of the measurement, and note the events in which the correction fails."""
         variant, measurements = self._selection.variant, self._selection.variant.measurements
         quick = tuple(measurement for measurement in measurements if goes_by_species(variant, measurement))
         slow = [measurement for measurement in measurements if not goes_by_species(variant, measurement)]
         by_species = SpeciesProduct(quick, self._detected, self._p) if quick else None
-        moments = self._losses.moments_up_to(self._order + LONGEST_CUT + 1)
+        moments = self._losses.moments_up_to(self._order + HIGHEST_R + 1)
         slope, at = self._usable_slope_and_at()
         terms = {measurement.name: np.empty((measurement.basis.size, len(slope))) for measurement in measurements}
         for batch in self._batches(_BATCH_BY_TRACK if slow else _BATCH_BY_SPECIES):
@@ -124,7 +116,7 @@ class _ChunkCorrection:
         edges = np.unique([*np.searchsorted(work, np.arange(0, work[-1], size)), len(work)])
         return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
 
-    def deferred_faults(self) -> list[DeferredFault]:
+    def _deferred_faults(self) -> list[DeferredFault]:
         """Return the events that could not be corrected. Raises DataError if one of them is in a centrality class."""
         faulty = self._unusable | self._impossible | self._unconverged | self._imprecise
         if not faulty.any():
@@ -149,13 +141,13 @@ class _ChunkCorrection:
         if self._unconverged[event] and self._losses.moments:
             return (
                 f"{where} with {line} needs more than the {len(self._losses.moments)} given moments for an event of "
-                f"{tracks}. Give them up to <s^{min(self._counts[event], self._order + LONGEST_CUT + 1)}>, or use "
+                f"{tracks}. Give them up to <s^{min(self._counts[event], self._order + HIGHEST_R + 1)}>, or use "
                 '"fluctuation". If they go that far, the slope is too steep for this multiplicity.'
             )
         if self._unconverged[event]:
             return (
                 f"{where} with {line} cannot be corrected in an event of {tracks}: the efficiency changes so much up "
-                f"to this multiplicity that {LONGEST_CUT} terms of the series do not converge. {advice}"
+                f"to this multiplicity that {HIGHEST_R} terms of the series do not converge. {advice}"
             )
         lost = f"round-off at order {self._order} would not be far below the statistical error. Lower the order."
         if self._losses.slope:

@@ -18,8 +18,8 @@ from effcorr.detector.kinds import Kinds
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, product_values
 from effcorr.expressions.tree import Part
-from effcorr.maths.response import gain, invert_response
-from effcorr.maths.series import Basis
+from effcorr.maths.response import gain
+from effcorr.maths.series import Basis, revert
 from effcorr.selection.tracks import Tracks
 
 
@@ -88,7 +88,8 @@ class Particles:
         """
         gains = self.gain([species])
         mean_tracks = cgf[1]
-        return np.vstack([invert_response(self.basis, cgf, gains[:-1]), gains[-1] / mean_tracks])
+        a_t = self.basis.log(gains[:-1])
+        return np.vstack([self.basis.compose(revert(cgf), a_t), gains[-1] / mean_tracks])
 
 
 Parameters = TypeVar("Parameters", bound=TrackParameters)

@@ -7,7 +7,7 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.detector.responses.interface import Particles, Response, TrackParameters
-from effcorr.maths.response import response_cgf
+from effcorr.maths.response import cgf_of_cumulants
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Poisson(Response[TrackParameters]):
 
     def series(self, parameters: TrackParameters, particles: Particles) -> Array:
         """Return k^-1(a t) for k(t) = efficiency (exp(t) - 1)."""
-        cgf = response_cgf(particles.basis.order, parameters.efficiency, poisson=True)
+        cgf = cgf_of_cumulants([parameters.efficiency] * particles.basis.order)  # each cumulant equals the mean
         return particles.behind_tracks(self.species, cgf)
 
     def largest_scale(self, chances: Array) -> float:

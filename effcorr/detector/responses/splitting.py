@@ -14,7 +14,7 @@ from effcorr.detector.responses.interface import OuterSpecies, Particles, Respon
 from effcorr.errors import ConfigError
 from effcorr.expressions.parsing.resolver import Resolver
 from effcorr.expressions.tree import Expression
-from effcorr.maths.response import response_cgf
+from effcorr.maths.response import splitting_cgf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ class Splitting(Response[SplittingParameters]):
 
     def series(self, parameters: SplittingParameters, particles: Particles) -> Array:
         """Return k^-1(a t) for k(t) = log(1 - eps + eps (1 - split) exp(t) + eps split exp(2 t))."""
-        cgf = response_cgf(particles.basis.order, parameters.efficiency, split=parameters.split)
+        cgf = splitting_cgf(particles.basis.order, parameters.efficiency, parameters.split)
         return particles.behind_tracks(self.species, cgf)
 
     def draw(

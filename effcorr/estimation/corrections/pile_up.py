@@ -30,7 +30,7 @@ from effcorr.estimation.cumulants import (
     times_bin_matrices,
 )
 from effcorr.maths.estimators import powers_of_sum
-from effcorr.maths.pile_up import divisor, measured_shares, response, unfolded, with_total
+from effcorr.maths.pile_up import divisor, response, unfolded, with_total
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.series import basis_of
 from effcorr.sums.running import FIRST_POWER, TOTAL, WEIGHT, Sums
@@ -66,7 +66,8 @@ class SingleCollisions:
         else:
             self.shares = self._given_shares(distribution)
             self.occurs = self.shares > 0
-            self.measured = measured_shares(self.shares, fraction)
+            pairs = np.convolve(self.shares, self.shares)[: self.count]
+            self.measured = (1 - fraction) * self.shares + fraction * pairs
         gaps = np.flatnonzero(self.occurs & (weight <= 0) & self.is_given)
         self._first_gap = int(gaps[0]) if len(gaps) else self.count
         self._gap_reason = (
@@ -233,9 +234,7 @@ class PileUp:
         by_weight = -by_log_measured.sum(axis=1) / weight_of_all
         by_sums = by_measured / weight_of_all
         by_sums[..., 0] += by_weight[:, None]
-        variance_above = self.all_bins.squared_weight[
-            len(sums.bins) :
-        ].sum()  # higher bins enter through that sum alone
+        variance_above = self.all_bins.squared_weight[len(sums.bins) :].sum()  # higher bins enter only through this
         return summed_covariance(by_sums, products) + variance_above * np.outer(by_weight, by_weight)
 
     @cached_property

@@ -4,7 +4,6 @@ The delta method propagates the covariance of each bin's sums through the gradie
 value again in each replica of the sample, and takes the spread.
 """
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -30,6 +29,8 @@ class Method:
     share_errors: bool = False
     #: whether the estimates get their `round_off`, which only `derived` needs
     with_round_off: bool = False
+    #: false saves time where only the values are wanted
+    with_errors: bool = True
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,21 @@ def estimate(
     names = [quantity.name for quantity in quantities]
     if not len(sample.sums.bins):
         return dict.fromkeys(names, Estimate())
-    average_of = functools.partial(_average, sample, method, volume, round_off_of(sample.sums))
+    cumulant_round_off = round_off_of(sample.sums)
+
+    def average_of(moments: BinMoments) -> ClassAverage:
+        """Return the class average of the whole sample, or of some replicas."""
+        cumulants = bin_cumulants(moments, method.unbiased, volume.inverse_for(moments) if volume else None)
+        lacks_events = method.unbiased and moments.events.min() < moments.basis.order
+        skip_nan = bool(lacks_events) or moments.replicas is not None
+        weights = moments.share * sample.bin_factors
+        return ClassAverage(cumulants, weights, cumulant_round_off, method.ratios_per_bin, skip_nan)
+
     moments = sample.whole()
     average = average_of(moments)
     values = [float(average.value(quantity)) for quantity in quantities]
+    if not method.with_errors:
+        return dict(zip(names, map(Estimate, values), strict=True))
     if method.resampling:
         batches = map(average_of, sample.replicas(method.resampling))
         replicas = np.hstack([[batch.value(quantity) for quantity in quantities] for batch in batches])
@@ -81,25 +93,6 @@ def estimate(
             error = method.resampling.error(replicas[index])
             estimates[quantity.name] = Estimate(value, error, replicas[index], {}, round_off)
     return estimates
-
-
-@np.errstate(all="ignore")
-def values_only(
-    sample: ClassSample, quantities: Sequence[AnyQuantity], method: Method, volume: Volume | None = None
-) -> dict[str, float]:
-    """Return the values of `estimate`, without the cost of their errors. The class must not be empty."""
-    average = _average(sample, method, volume, round_off_of(sample.sums), sample.whole())
-    return {quantity.name: float(average.value(quantity)) for quantity in quantities}
-
-
-def _average(
-    sample: ClassSample, method: Method, volume: Volume | None, round_off: tuple[Array, Array], moments: BinMoments
-) -> ClassAverage:
-    """Return the class average of `moments`. The whole sample and every replica pass through here."""
-    cumulants = bin_cumulants(moments, method.unbiased, volume.inverse_for(moments) if volume else None)
-    lacks_events = method.unbiased and moments.events.min() < moments.basis.order
-    skip_nan = bool(lacks_events) or moments.replicas is not None
-    return ClassAverage(cumulants, moments.share * sample.bin_factors, round_off, method.ratios_per_bin, skip_nan)
 
 
 @np.errstate(all="ignore")
