@@ -35,7 +35,7 @@ _ANGLES = {"pi": 1.0, "2pi": 2.0, "2*pi": 2.0, "twopi": 2.0, "pi/2": 0.5, "pi/4"
 
 def misread_branches(source: EventSource, names: Iterable[str]) -> set[str]:
     """Return a line for each of the named branches that 0.1.0 misread in this file."""
-    if not source.entries or not source.layouts:
+    if not source.entries:
         return set()
     fields = [source.layouts[0].field(name) for name in names]
     return {f'the branch "{field.name}": {fault}' for field in fields if (fault := branch_fault(field))}

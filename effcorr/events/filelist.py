@@ -175,7 +175,7 @@ def _paired_friends(
         for file, friend in zip(files, friends, strict=True):
             if known.get(_real_location(file), friend) != friend:
                 raise ConfigError(
-                    f"{where}: {file} would pair up with {friend}, but in input.files it has the place of "
+                    f"{where}: {file} would pair up with {friend}, but by the order of input.files its friend is "
                     f"{known[_real_location(file)]}. Name the files in the order of their friends, or set input.files."
                 )
         return friends

@@ -6,7 +6,8 @@ import contextlib
 import gc
 import posixpath
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from effcorr.arrays import digest
 from effcorr.config.schema.input_keys import Friend, InputSettings
@@ -61,7 +62,10 @@ class EventSource:
             #: the same for every copy of the file
             self.identity = f"{self._fingerprints[root]}:{digest(paths_without_cycles)}"
             #: the name and the identity of each friend file
-            self.friends = tuple((str(friend.listed), friend.identity()) for friend in self._friend_files)
+            self.friends = tuple(
+                (str(listed), digest(self._fingerprints[trees.file], listed.tree or friend.tree))
+                for friend, listed, trees in self._friend_files
+            )
             #: distinguishes this file's entry numbers from another's when they are hashed
             self.salt = int(digest(root.uuid, self.entries)[:15], 16)
             self._open_files = stack.pop_all()
@@ -218,16 +222,12 @@ class SourceCache:
         self._kept = [source]
 
 
-@dataclass(frozen=True)
-class _FriendFile:
+class _FriendFile(NamedTuple):
     """The open file that holds one friend of this input file."""
 
     friend: Friend
     listed: InputFile
     trees: Trees
-
-    def identity(self) -> str:
-        return digest(self.trees.file.fingerprint(), self.listed.tree or self.friend.tree)
 
 
 def _layouts_between(layouts: Sequence[Layout], start: int, stop: int) -> Iterator[tuple[Layout, int, int]]:
@@ -276,17 +276,13 @@ def _rows_to_read(
             last = high * field.table.entries // layout.main.entries
             rows[name] = (field, first, last)
     tables = dict.fromkeys([*layout.tables, *(field.table for field, _, _ in rows.values())])
+    # The branches that tie tables together are read whole.
+    key_names = [related.match for related in settings.related.values()]
+    if settings.events:
+        key_names += [settings.events.index, settings.events.match]
     keys = {}
-    for name in _key_names(settings):
+    for name in filter(None, key_names):
         for table in tables:
             with contextlib.suppress(BranchError):
                 keys[f"{table.name}:{name}"] = (find_field(name, [table]), 0, table.entries)
     return keys | rows
-
-
-def _key_names(settings: InputSettings) -> list[str]:
-    """Return the names of the branches that tie tables together, which are read whole."""
-    keys = [related.match for related in settings.related.values()]
-    if settings.events:
-        keys += [settings.events.index, settings.events.match]
-    return [key for key in keys if key is not None]

@@ -23,6 +23,8 @@ from effcorr.report.outputs import check_endings, root_results
 from effcorr.report.terminal.tables import format_cutflow, format_table
 from effcorr.sums.state import State
 
+_MAP_HEADER = ("for", "map", "axis in config", "name or title in file", "range", "bins")
+
 
 def check_job(
     config: Config,
@@ -42,9 +44,9 @@ def check_job(
     check_endings(outputs)
     inputs = itertools.chain(job.named_files(), files_of_command(config, files))
     guard_outputs(outputs, inputs, root_outputs=root_results(outputs))
-    maps = _describe_maps(job)
-    if maps:
-        show(f"{maps}\n\n")
+    map_rows = list(dict.fromkeys(_map_rows(job)))
+    if map_rows:
+        show(f"{format_table(_MAP_HEADER, map_rows, 5)}\n\n")
     entries, faults = _check_headers(job)
     show(f"{len(job.files) - len(faults):,} of {len(job.files):,} files are sound, with {entries:,} entries.\n\n")
     try:
@@ -92,15 +94,8 @@ def _trial_summary(state: State) -> tuple[str, list[str]]:
     return format_cutflow(cutflow_entry(estimates[0]), title), warnings
 
 
-def _describe_maps(job: Job) -> str:
-    """Return a table of the config's axes beside their names in the files, which shows if two are swapped."""
-    rows = dict.fromkeys(_map_rows(job))
-    if not rows:
-        return ""
-    return format_table(("for", "map", "axis in config", "name or title in file", "range", "bins"), list(rows), 5)
-
-
 def _map_rows(job: Job) -> Iterator[tuple[str, ...]]:
+    """Yield each axis of the config beside its name in the file, which shows if two are swapped."""
     uses = [use for variant in job.analysis.variants for use in _maps_of(variant)]
     for purpose, maps, expressions in [*uses, *_correction_maps(job)]:
         first, *others = maps

@@ -65,8 +65,6 @@ def without_secrets(text: str) -> str:
     >>> without_secrets("cannot read https://me:hunter2@host/a.root?token=abc:events.")
     'cannot read https://***@host/a.root?***769b6563:events.'
     """
-    if "/" not in text:
-        return text
     parts = _URL_START.split(text)
     cleaned = parts[0]
     rest = parts[1:]

@@ -14,15 +14,11 @@ _MAX_TASK_BYTES = 256 << 20
 _MAX_FILES_PER_TASK = 50
 
 
-def plan_tasks(job: Job, workers: int, done: dict[str, FileCoverage]) -> Iterator[Task]:
-    """Yield the tasks of a job, in order. `done` is what a checkpoint already holds, by the identity of each file."""
-    return _Planner(job, workers, done).tasks()
-
-
-class _Planner:
+class Planner:
     """Groups small files without opening them. A file is opened only if it must be cut, and as late as possible.
 
-    The size of a task is its "share": the fraction of the job's bytes that it reads.
+    The size of a task is its "share": the fraction of the job's bytes that it reads. `done` is what a checkpoint
+    already holds, by the identity of each file.
     """
 
     def __init__(self, job: Job, workers: int, done: dict[str, FileCoverage]) -> None:
@@ -44,10 +40,11 @@ class _Planner:
         return min(self._largest, of_all_workers / self._workers)
 
     def tasks(self) -> Iterator[Task]:
+        """Yield the tasks of the job, in order."""
         begun = {file.path for file in self._done.values()}
         batch: list[FilePiece] = []
         for portion, share in zip(self._job.portions, self._shares, strict=True):
-            is_untouched = portion.is_whole and str(portion.file) not in begun
+            is_untouched = portion.high - portion.low == 1 and str(portion.file) not in begun
             is_uncut = is_untouched and share <= 1.5 * self._wanted_share()
             if is_uncut:
                 batch.append(FilePiece(portion.file, share))

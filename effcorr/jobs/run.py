@@ -21,7 +21,7 @@ from effcorr.jobs.checkpoint import Checkpoint
 from effcorr.jobs.executors import DaskWorkers, Executor, LocalWorkers
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.jobs.per_event import check_per_event, write_per_event
-from effcorr.jobs.plan import plan_tasks
+from effcorr.jobs.plan import Planner
 from effcorr.jobs.shards import file_weights
 from effcorr.jobs.tasks import Task, do_task
 from effcorr.report.outputs import Outcome, Outputs, root_results, write_outputs
@@ -105,8 +105,9 @@ class _Run:
         if options.checkpoint:
             self.checkpoint = Checkpoint(options.checkpoint, options.checkpoint_interval, job, options.max_events)
         self.total = self.checkpoint.resume() if self.checkpoint else job.analysis.empty_state()
-        #: the events that came from the checkpoint, and those of the tasks that have finished since
-        self.resumed_events, self.events = self.total.events_read, 0
+        self.resumed_events = self.total.events_read
+        #: the events of the tasks that this run has finished
+        self.events = 0
         #: the fraction of the job that is done
         self.share = _share_done(job, self.total)
         self.signal_number: int | None = None
@@ -160,7 +161,7 @@ class _Run:
     def _results(self) -> Generator[tuple[Task, State]]:
         """Yield each task with its state, in the order of the plan."""
         executor = self._executor()
-        tasks = plan_tasks(self.job, executor.workers if executor else 1, dict(self.total.coverage.files))
+        tasks = Planner(self.job, executor.workers if executor else 1, dict(self.total.coverage.files)).tasks()
         if executor:
             with contextlib.closing(executor):
                 yield from executor.run_in_order(tasks, self._report_and_save)

@@ -12,13 +12,8 @@ class Portion:
     """The part of a file between two fractions of its entries."""
 
     file: InputFile
-    low: Fraction = Fraction(0)
-    high: Fraction = Fraction(1)
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether it is all of the file."""
-        return self.high - self.low == 1
+    low: Fraction
+    high: Fraction
 
     def span(self, entries: int) -> tuple[int, int]:
         """Return the portion's entries [start, stop) in a file of this many entries."""

@@ -1,5 +1,6 @@
 """A job parses each tree once, and never uses the trees of a file that has changed since."""
 
+import os
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ from helpers import save_config, write_columns
 
 from effcorr.config import load_config
 from effcorr.config.schema.input_keys import InputSettings
+from effcorr.errors import BadFileError
 from effcorr.events.chunking import Limits
 from effcorr.events.filelist import InputFile
 from effcorr.events.source import SourceCache
@@ -56,3 +58,29 @@ def test_kept_trees_serve_only_the_same_unchanged_file():
     cache.keep(rewritten)
     with cache.open(InputFile(write_columns("b.root", {"t": {"n": [6]}})), SETTINGS) as other:
         assert values_in(other) == [6]
+
+
+def test_kept_trees_do_not_serve_other_settings_or_a_file_that_is_gone():
+    file = InputFile(write_columns("a.root", {"t": {"n": [1, 2]}, "u": {"n": [3]}}))
+    cache = SourceCache()
+    cache.keep(cache.open(file, InputSettings(tree="t")))
+    source = cache.open(file, InputSettings(tree="u"))
+    assert values_in(source) == [3]
+
+    cache.keep(source)
+    os.remove("a.root")
+    with pytest.raises(BadFileError, match="cannot open"):
+        cache.open(file, InputSettings(tree="u"))
+
+
+def test_kept_trees_are_dropped_when_only_the_friend_has_changed():
+    friend = InputFile(write_columns("friend.root", {"f": {"n": [1, 2]}}))
+    file = InputFile(write_columns("a.root", {"t": {"x": [0, 0]}}), friends=(friend,))
+    settings = InputSettings(friends=[{"tree": "f", "files": ["friend.root"]}])
+    cache = SourceCache()
+    first = cache.open(file, settings)
+    cache.keep(first)
+    write_columns("friend.root", {"f": {"n": [3, 4]}})  # with the same size and the same UUID
+    with cache.open(file, settings) as source:
+        assert values_in(source) == [3, 4]
+        assert source.friends != first.friends

@@ -48,8 +48,8 @@ def test_compiled_code_is_read_from_its_saved_points():
     [
         ("x*y", 'the name "y"'),
         ("x*[p2]", r"the parameter \[p2\]"),
-        ("x^2", r'"\^" at this place'),
-        ("x--1", '"--" at this place'),
+        ("x^2", r'"\^" at this position'),
+        ("x--1", '"--" at this position'),
         ("(x", "ends too early"),
         ("", "ends too early"),
         ("x%2", "not whole"),

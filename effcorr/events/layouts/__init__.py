@@ -72,7 +72,7 @@ class Layout(ABC):
 
     @abstractmethod
     def check(self) -> None:
-        """Raise unless the branches that the layout itself needs are there."""
+        """Raise unless the branches that define the events, such as an id or an index, are there."""
 
     @abstractmethod
     def column_type(self, name: str) -> ColumnType:

@@ -140,7 +140,7 @@ def _collection_named(name: str, tables: Sequence[Table]) -> str:
         if matches:
             return matches[0]
     choices = f"Its collections are {listing(known)}." if known else "It has none."
-    raise MissingBranchError("", f'one_per_event: "{name}" is no collection of {origin}. {choices}')
+    raise MissingBranchError("", f'one_per_event: "{name}" is not a collection of {origin}. {choices}')
 
 
 def _collections(tables: Sequence[Table], containing: str) -> Iterator[str]:

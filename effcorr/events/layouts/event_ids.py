@@ -40,7 +40,9 @@ class EntriesById(Layout):
         self._entries.check()
         for name in self._ids:
             if self._entries.column_type(name).per_track:
-                raise MissingBranchError(name, f'"{name}" is an array in {self.main.origin}, and so no event id.')
+                raise MissingBranchError(
+                    name, f'"{name}" is an array in {self.main.origin}, so it cannot be an event id.'
+                )
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
         if start >= stop:

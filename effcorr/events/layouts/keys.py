@@ -34,7 +34,7 @@ def key_field(name: str, tables: Sequence[Table]) -> Field:
     """Return the field of that name, which must have one value in each row."""
     field = find_field(name, tables)
     if field.type.per_track:
-        raise MissingBranchError(name, f'"{name}" is an array in {field.table.origin}, and so no key.')
+        raise MissingBranchError(name, f'"{name}" is an array in {field.table.origin}, so it cannot be a key.')
     return field
 
 

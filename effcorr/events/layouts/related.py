@@ -217,15 +217,12 @@ class RelatedRows(Related):
             offsets = offsets_of(counts[low:high])
             columns = {name: column.part(low, high) for name, column in chunk.columns.items()}
             for name, field in fields.items():
-                columns[name] = _by_event(read_chosen_rows(field, rows), offsets)
+                column = read_chosen_rows(field, rows)
+                if column.offsets is None:
+                    columns[name] = Column(column.values, offsets)
+                else:
+                    columns[name] = Column.nested(column.values, offsets, column.offsets)
             stop = chunk.stop
             if high < chunk.size:
                 stop = int(chunk.entries[high])
             yield replace(chunk, columns=columns, entries=chunk.entries[low:high], stop=stop)
-
-
-def _by_event(rows: Column, offsets: Array) -> Column:
-    """Return a column of the table's rows as a column of events, whose rows have these offsets."""
-    if rows.offsets is None:
-        return Column(rows.values, offsets)
-    return Column.nested(rows.values, offsets, rows.offsets)

@@ -9,12 +9,11 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import BadFileError
-from effcorr.events.chunk import Chunk, Column, ColumnType, offsets_of
+from effcorr.events.chunk import Chunk, Column, ColumnType
 from effcorr.events.chunking import Limits, ranges_within_limits
 from effcorr.events.layouts import Layout, MissingBranchError, require_parallel
 from effcorr.events.layouts.keys import KeyIndex, key_field, read_keys, read_rising_rows
 from effcorr.events.table import Field, Table
-from effcorr.jit import kernel
 
 _MAX_EVENTS_PER_BATCH = 1 << 20
 # Tracks with unsorted indices cost one pass over the table for each batch, so batches are larger than chunks.
@@ -56,16 +55,14 @@ class IndexedTracks(Layout):
         field = self.field(name)
         if field.type.per_track:
             raise MissingBranchError(
-                name, f'"{name}" is an array in {field.table.origin}, where a row is one item. Pick one, as in name[0].'
+                name, f'"{name}" is an array in {field.table.origin}, where a row must hold one value. Write {name}[0].'
             )
         return field
 
     def _index_field(self) -> Field:
         field = self._flat_field(self._link)
         if field.table in self._event_tables or np.dtype(field.type.dtype).kind not in "iu":
-            raise MissingBranchError(
-                self._link, f'"{self._link}" is no whole-number branch of {self.tables[0].origin}.'
-            )
+            raise MissingBranchError(self._link, f'"{self._link}" is not an integer branch of {self.tables[0].origin}.')
         return field
 
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
@@ -158,8 +155,13 @@ class _TrackIndex:
         assigned, first_row = _assigned_tracks(index)
         #: the number of tracks that belong to no event
         self.unassigned = len(index) - len(assigned)
+        self._is_sorted = (assigned[1:] >= assigned[:-1]).all()
+        if not self._is_sorted:
+            assigned = np.sort(assigned)
+        # With a wider type than it needs, the search would first convert the whole index.
+        numbers = np.arange(events + 1, dtype=np.min_scalar_type(-events - 1))
         #: the offsets that the tracks have once they are sorted by event, of shape (events + 1,)
-        self.offsets, self._is_sorted = _track_offsets(assigned, events)
+        self.offsets = np.searchsorted(assigned, numbers)
         #: the row of the first event's first track, if the tracks are sorted by event and have no gap
         self._first_row = first_row if self._is_sorted else None
 
@@ -185,22 +187,3 @@ def _assigned_tracks(index: Array) -> tuple[Array, int | None]:
     if is_assigned[first_row : first_row + count].all():
         return index[first_row : first_row + count], first_row
     return index[is_assigned], None
-
-
-def _track_offsets(assigned: Array, events: int) -> tuple[Array, bool]:
-    """Return the offsets of the events' tracks, and whether the index is sorted."""
-    ends = np.zeros(events + 1, np.int64)
-    if _find_ends(np.ascontiguousarray(assigned), ends):
-        return offsets_of(np.bincount(assigned, minlength=events)), False
-    return np.maximum.accumulate(ends), True  # an event with no track ends where the one before it does
-
-
-@kernel()
-def _find_ends(index: Array, ends: Array) -> int:
-    """Set ends[e + 1] to the row after the last track of event e, and return how often the index falls."""
-    falls = 0
-    for row in range(1, len(index)):
-        falls += index[row] < index[row - 1]
-    for row in range(len(index)):
-        ends[np.uint64(index[row]) + np.uint64(1)] = row + 1
-    return falls

@@ -6,7 +6,6 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.events.chunk import Column
 from effcorr.events.members import Step, follow, split_steps, to_column, type_within
@@ -176,14 +175,10 @@ class _Cluster:
             return ak.contents.NumpyArray(np.diff(offsets))
         items = self.layout(int(offsets[0]), int(offsets[-1]), depth + 1)
         if level.kind == "optional":
-            return _optional(offsets - offsets[0], items)
+            # An optional value is stored as a list of at most one item.
+            index = np.where(np.diff(offsets) > 0, offsets[:-1] - offsets[0], -1)
+            return ak.contents.IndexedOptionArray.simplified(ak.index.Index64(index), items)
         return ak.contents.ListOffsetArray(ak.index.Index64(offsets - offsets[0]), items)
-
-
-def _optional(offsets: Array, items: Any) -> Any:
-    """Return the awkward layout of optional values, which are stored as lists of at most one item."""
-    index = np.where(np.diff(offsets) > 0, offsets[:-1], -1)
-    return ak.contents.IndexedOptionArray.simplified(ak.index.Index64(index), items)
 
 
 def _fetch_page_lists(file: RootFile, ntuple: Any) -> None:

@@ -42,7 +42,6 @@ class Scaled(Coding):
     bits: int
 
     def decode(self, items: Array) -> Array:
-
         steps = min(1 << self.bits, 0xFFFFFFFF)
         steps_per_unit = steps / (self.high - self.low)
         values: Array = items / steps_per_unit + self.low

@@ -42,12 +42,9 @@ class _Lists(NamedTuple):
         if self.values.ndim > 1:
             return _Lists(self.values[:, index], self.offsets)
         offsets = self.offsets[-1]
-        if index == 0 and np.array_equal(offsets, np.arange(len(offsets))):  # as in a collection for the event itself
-            return _Lists(self.values.astype(float), self.offsets[:-1])
         present = np.diff(offsets) > index
         picked = np.full(len(present), np.nan)
-        if present.any():
-            picked[present] = self.values[offsets[:-1][present] + index]
+        picked[present] = self.values[offsets[:-1][present] + index]
         return _Lists(picked, self.offsets[:-1])
 
     def pick_along(self, axis: int, index: int) -> "_Lists":
@@ -113,8 +110,6 @@ def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, steps: Sequenc
 
 def _offsets_in_arrays(offsets: Array, length: int) -> Array:
     """Return offsets that count fixed arrays of this length, from offsets that count numbers."""
-    if length == 1:
-        return offsets
     if (offsets % length).any():
         raise ValueError("an entry ends in the middle of an array")
     return offsets // length

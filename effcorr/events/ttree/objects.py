@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import awkward as ak
@@ -80,7 +81,11 @@ def read_objects(branch: Any, baskets: dict[int, Basket]) -> Any:
 
 
 def _interpret(branch: Any, baskets: dict[int, Basket]) -> Any:
-    interpretation = _interpretation(branch, baskets)
+    interpretation = branch.interpretation
+    if any(stride_misleads(branch, basket) for basket in baskets.values()):
+        if isinstance(interpretation, uproot.AsJagged):
+            raise ValueError("their size is not that of their members")
+        interpretation = uproot.interpretation.identify.interpretation_of(branch, branch.context, simplify=False)
     if isinstance(interpretation, uproot.AsObjects) and lacks_headers(branch):
         version = int(branch.member("fClassVersion"))
         baskets = {number: _with_headers(basket, version) for number, basket in baskets.items()}
@@ -97,22 +102,13 @@ def apply_interpretation(interpretation: Any, branch: Any, baskets: dict[int, Ba
         starts = None
         if basket.starts is not None:
             starts = basket.starts.astype(np.int32)
-        key = _BasketForUproot(number, basket)
+        # These are the attributes that uproot's interpretations ask of a basket.
+        key = SimpleNamespace(basket_num=number, num_entries=basket.entries, counts=None, byte_offsets=basket.starts)
         arrays[index] = interpretation.basket_array(
             basket.data, starts, key, branch, context, basket.key_bytes, library, options
         )
     edges = np.cumsum([0, *(basket.entries for basket in baskets.values())]).tolist()
     return interpretation.final_array(arrays, 0, edges[-1], edges, library, branch, options)
-
-
-class _BasketForUproot:
-    """The attributes that uproot's interpretations ask of a basket."""
-
-    def __init__(self, number: int, basket: Basket) -> None:
-        self.basket_num = number
-        self.num_entries = basket.entries
-        self.counts = None
-        self.byte_offsets = basket.starts
 
 
 def lacks_headers(branch: Any) -> bool:
@@ -161,14 +157,6 @@ def stride_misleads(branch: Any, basket: Basket) -> bool:
     first = basket.starts[sizes.argmax()] + interpretation.header_bytes
     stated = basket.data[first : first + 4].view(">u4")[0]
     return bool(stated != _BYTE_COUNT | (stride - 4))
-
-
-def _interpretation(branch: Any, baskets: dict[int, Basket]) -> Any:
-    if not any(stride_misleads(branch, basket) for basket in baskets.values()):
-        return branch.interpretation
-    if isinstance(branch.interpretation, uproot.AsJagged):
-        raise ValueError("their size is not that of their members")
-    return uproot.interpretation.identify.interpretation_of(branch, branch.context, simplify=False)
 
 
 def _unsupported_parts(branch: Any, steps: Sequence[Step], first_basket: Basket | None) -> Iterator[str]:

@@ -4,7 +4,6 @@ import json
 import os
 import textwrap
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from effcorr.files.names import is_url, without_secrets
 from effcorr.files.text import printable
@@ -40,12 +39,9 @@ output: [results/cumulants.json, results/cumulants.csv]
 """
 
 
-class SpeciesLine(NamedTuple):
-    """A species with its expression, under the key `select` or `count`."""
-
-    name: str
-    key: str
-    expression: str
+def species_line(name: str, key: str, expression: str) -> str:
+    """Return the YAML of a species, with its expression under the key `select` or `count`."""
+    return f"  {name}: {{{key}: {json.dumps(expression)}, efficiency: 1.0}}    # guessed"
 
 
 @dataclass
@@ -59,7 +55,7 @@ class Draft:
     define: dict[str, str] = field(default_factory=dict)
     cuts: list[str] = field(default_factory=list)
     example_cuts: str = "[0.4 < pt < 2.0, abs(eta) < 0.5]"
-    species: list[SpeciesLine] = field(default_factory=list)
+    species: list[str] = field(default_factory=list)
     observable: str = ""
     centrality: str = "refmult"
     bin_width: int = 1
@@ -69,8 +65,8 @@ class Draft:
     def count_charges(self) -> None:
         """Make the net charge the observable, from the definition `charge`."""
         self.species = [
-            SpeciesLine("positive", "select", "charge > 0"),
-            SpeciesLine("negative", "select", "charge < 0"),
+            species_line("positive", "select", "charge > 0"),
+            species_line("negative", "select", "charge < 0"),
         ]
         self.observable = "net_charge: {positive: 1, negative: -1}"
 
@@ -86,7 +82,7 @@ class Draft:
             define=self._definitions(),
             cuts=json.dumps(self.cuts),
             cuts_remark=cuts_remark,
-            species="\n".join(map(_species_text, self.species)),
+            species="\n".join(self.species),
             observable=self.observable,
             centrality=self.centrality,
             bin_width=self.bin_width,
@@ -111,10 +107,6 @@ class Draft:
 
 def _wrapped(note: str) -> list[str]:
     return textwrap.wrap(printable(" ".join(note.split())), 116, break_long_words=False, break_on_hyphens=False)
-
-
-def _species_text(species: SpeciesLine) -> str:
-    return f"  {species.name}: {{{species.key}: {json.dumps(species.expression)}, efficiency: 1.0}}    # guessed"
 
 
 def _file_list(location: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from effcorr.errors import DataError, EffcorrError
 from effcorr.events.trees import open_table
-from effcorr.explore.init.draft import Draft, SpeciesLine
+from effcorr.explore.init.draft import Draft, species_line
 from effcorr.explore.init.tree_sample import ROLES, TreeSample, track_roles
 
 _EVENT_ID = re.compile(r"f?(event|evt|ev)_?(id|no|nr|num|number|index)?|i_?(event|evt|ev)", re.IGNORECASE)
@@ -77,12 +77,12 @@ def _add_tracks(draft: Draft, tree: TreeSample, roles: dict[str, str]) -> None:
         draft.count_charges()
     elif "pdg" in draft.define:
         draft.species = [
-            SpeciesLine("proton", "select", "pdg == 2212"),
-            SpeciesLine("antiproton", "select", "pdg == -2212"),
+            species_line("proton", "select", "pdg == 2212"),
+            species_line("antiproton", "select", "pdg == -2212"),
         ]
         draft.observable = "net_proton: {proton: 1, antiproton: -1}"
     else:
-        draft.species = [SpeciesLine("track", "select", f"isfinite({_quoted(branch)})")]
+        draft.species = [species_line("track", "select", f"isfinite({_quoted(branch)})")]
         draft.observable = "tracks: {track: 1}    # no charge or PDG code was found"
 
 
@@ -145,10 +145,10 @@ def _add_counts(draft: Draft, tree: TreeSample) -> None:
         raise DataError(f"{tree.table.origin} has no tracks, event id or counts to guess a config from.")
     anti = [name for name in counts if re.search("anti|bar|neg|minus", name, re.IGNORECASE)]
     particle = next((name for name in counts if name not in anti), counts[0])
-    draft.species = [SpeciesLine("particle", "count", _quoted(particle))]
+    draft.species = [species_line("particle", "count", _quoted(particle))]
     draft.observable = "particles: {particle: 1}"
     if anti and anti[0] != particle:
-        draft.species.append(SpeciesLine("antiparticle", "count", _quoted(anti[0])))
+        draft.species.append(species_line("antiparticle", "count", _quoted(anti[0])))
         draft.observable = "net: {particle: 1, antiparticle: -1}"
 
 

@@ -1,5 +1,6 @@
 """Reads the first entries of a tree, and finds the branches that hold momenta, charges and PDG codes."""
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -39,7 +40,7 @@ class TreeSample:
             raise DataError(f"{self.table.origin} has no branch of numbers.")
         #: Sentences for the user on what was passed over and why, by the name of the branch or table.
         self.notes: dict[str, str] = {}
-        self._values: dict[str, Array | None] = {}
+        self.first_values = functools.cache(self._first_values)
 
     def track_branches(self) -> list[str]:
         """Return the branches that have several values in an entry."""
@@ -49,13 +50,8 @@ class TreeSample:
         """Return the branches that have one value in an entry, and whose whole name matches."""
         return [name for name, kind in self.types.items() if not kind.per_track and pattern.fullmatch(name)]
 
-    def first_values(self, name: str) -> Array | None:
+    def _first_values(self, name: str) -> Array | None:
         """Return a flat float array of the first entries' values, or None if the branch is missing or unreadable."""
-        if name not in self._values:
-            self._values[name] = self._read(name)
-        return self._values[name]
-
-    def _read(self, name: str) -> Array | None:
         try:
             field = self.table.field(name)
             if not field:

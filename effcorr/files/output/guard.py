@@ -49,9 +49,11 @@ def guard_outputs(
     A ROOT output also needs `force` to replace a file that is not one by name or content.
     """
     paths = [path for path in outputs if path is not None]
-    _require_distinct(paths)
+    real_paths = [os.path.realpath(path) for path in paths]
     existing = {}
-    for path in paths:
+    for index, path in enumerate(paths):
+        if real_paths[index] in real_paths[:index]:
+            raise ConfigError(f"{path} is given as an output twice.")
         check_writable(path)
         identity = file_identity(path)
         if identity:
@@ -77,13 +79,6 @@ def file_identity(path: Path) -> FileIdentity | None:
     except (OSError, ValueError):
         return None
     return status.st_dev, status.st_ino or real  # some network file systems have no inodes
-
-
-def _require_distinct(paths: list[Path]) -> None:
-    real_paths = [os.path.realpath(path) for path in paths]
-    for index, path in enumerate(paths):
-        if real_paths[index] in real_paths[:index]:
-            raise ConfigError(f"{path} is given as an output twice.")
 
 
 def _input_message(output: Path, input_path: Path) -> str:

@@ -5,6 +5,7 @@ The credentials are looked for where the grid's tools look for them.
 
 import contextlib
 import email.utils
+import functools
 import ipaddress
 import os
 import re
@@ -80,7 +81,7 @@ class WebClient:
         accepted = [206]
         if "," in options["headers"].get("Range", ""):
             accepted.append(200)  # this only means that it takes one range at a time
-        auth = _Authorization(target.authorization)
+        auth = functools.partial(_authorize, target.authorization)
         with contextlib.suppress(self._requests.RequestException):
             reply = self._session.request(
                 method, target.url, **options, auth=auth, cert=certificate, allow_redirects=False
@@ -136,7 +137,7 @@ class WebClient:
         try:
             token = _bearer_token() if address.username is None else None
             if token and self._is_confidential():
-                credentials["auth"] = _Authorization(f"Bearer {token}")
+                credentials["auth"] = functools.partial(_authorize, f"Bearer {token}")
                 self._remarks.append("the bearer token was sent to the host of this URL, and may have expired")
             elif token:
                 self._remarks.append("the bearer token is not sent over plain http, so use https")
@@ -189,16 +190,11 @@ class WebClient:
         return BusyServerError(message, _seconds_to_wait(reply.headers))
 
 
-class _Authorization:
-    """Sets the given Authorization header or none, and keeps requests from looking for another in ~/.netrc."""
-
-    def __init__(self, header: str | None) -> None:
-        self._header = header
-
-    def __call__(self, request: Any) -> Any:
-        if self._header:
-            request.headers["Authorization"] = self._header
-        return request
+def _authorize(header: str | None, request: Any) -> Any:
+    """Set this Authorization header, if any. As `auth`, this keeps requests from looking for one in ~/.netrc."""
+    if header:
+        request.headers["Authorization"] = header
+    return request
 
 
 def _first_cause(error: BaseException, unrelated: BaseException | None) -> BaseException:

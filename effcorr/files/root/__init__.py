@@ -1,6 +1,7 @@
 """Opens local and remote ROOT files with uproot, and refuses those that are not whole."""
 
 import contextlib
+import functools
 import os
 import re
 import struct
@@ -51,10 +52,11 @@ class RootFile:
         self.remote = is_url(location)
         self._file = _Stream(location, network or Network())
         self.open()
-        with self._closing_on_error():
-            #: uproot's top directory
-            self.directory = uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
-            self.uuid = str(self.directory.file.uuid)
+
+    @functools.cached_property
+    def directory(self) -> Any:
+        """uproot's top directory. It is read once, however often the file is opened."""
+        return uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
 
     def open(self) -> None:
         """Open the file, also after `close`. What uproot read before still holds if the fingerprint is the same."""
@@ -62,17 +64,13 @@ class RootFile:
             self._file.open()
         except (OSError, ValueError) as error:
             raise BadFileError(f"cannot open {self.location}: {reason(error)}.") from error
-        with self._closing_on_error():
-            self.size: int = self._file.seek(0, os.SEEK_END)
-            if self.remote:
-                self._file.expect([self._ranges_to_open()])
-            self._check_whole()
-
-    @contextlib.contextmanager
-    def _closing_on_error(self) -> Iterator[None]:
         try:
             with reading(self.location):
-                yield
+                self.size: int = self._file.seek(0, os.SEEK_END)
+                if self.remote:
+                    self._file.expect([self._ranges_to_open()])
+                self._check_whole()
+                self.uuid = str(self.directory.file.uuid)
         except BaseException:
             self.close()
             raise
@@ -140,9 +138,7 @@ class RootFile:
         if end > self.size:
             raise BadFileError(f"{self.location} is truncated: it has {self.size:,} of {end:,} bytes.")
         # After an AutoSave the header looks sound, but later baskets lie beyond the end that it states.
-        beyond = b""
-        if end < self.size:
-            beyond = self.read(end, 48)
+        beyond = self.read(end, 48)
         basket_follows = re.match(rb"[\x00-\x7f].{25,33}\x07TBasket", beyond, re.DOTALL)
         if free_list == 0 or basket_follows:
             raise BadFileError(

@@ -1,20 +1,16 @@
 """Reads text files in the encodings and line endings that editors and spreadsheets produce."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import io
 import re
 import zlib
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from effcorr.errors import BadFileError, ConfigError, reason
 from effcorr.files.names import is_url, without_secrets
-
-if TYPE_CHECKING:
-    from effcorr.files.remote.link import Network
+from effcorr.files.remote import download
+from effcorr.files.remote.link import Network
 
 MAX_TEXT_BYTES = 256 << 20
 _GZIP_START = b"\x1f\x8b"
@@ -50,8 +46,6 @@ def _open(source: Path | str, network: Network | None) -> io.BufferedIOBase:
         if Path(source).suffix == ".gz":
             return gzip.open(source)
         return open(source, "rb")
-    from effcorr.files.remote import download
-
     data = download(source, network, MAX_TEXT_BYTES)
     # Look at the content and not the name, since some servers unpack a .gz file on the way.
     if data.startswith(_GZIP_START):

@@ -3,22 +3,18 @@
 Values follow YAML 1.2, so `1e-3` is a number and `010` is ten. Keys are always text, so `0_5` stays `0_5`.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import yaml
 
 from effcorr.errors import ConfigError
 from effcorr.files.names import without_secrets
+from effcorr.files.remote.link import Network
 from effcorr.files.text import UNDECODED, read_text
-
-if TYPE_CHECKING:
-    from effcorr.files.remote.link import Network
 
 KeyPath = tuple[str | int, ...]
 
@@ -68,7 +64,7 @@ def parse_yaml(text: str, name: str) -> Document:
     text = UNDECODED.sub("\ufffd", text).replace("\xa0", " ")
     text = _tabs_to_spaces(text, name)
     try:
-        return _Builder(name).build(text)
+        return _Builder(text, name).build()
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         detail = " ".join(part for part in (error.problem, error.context) if part)
@@ -129,14 +125,13 @@ def _start(event: Any) -> int:
 class _Builder:
     """Builds a Document from the events of PyYAML's parser."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, text: str, name: str) -> None:
         self.document = Document(None, name)
         self.anchors: dict[str, Any] = {}
         self.aliased_values = 0
-        self.events: Iterator[Any] = iter(())
+        self.events: Iterator[Any] = yaml.parse(text, Loader=_LOADER)
 
-    def build(self, text: str) -> Document:
-        self.events = yaml.parse(text, Loader=_LOADER)
+    def build(self) -> Document:
         for event in self.events:
             if isinstance(event, yaml.NodeEvent):
                 value = self._value(event, ())

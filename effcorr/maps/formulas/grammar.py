@@ -140,7 +140,7 @@ class _FormulaParser:
     def _unexpected(self) -> UnsupportedFormulaError:
         if self._tokens[-1] == _END:
             return UnsupportedFormulaError("a formula that ends too early")
-        return UnsupportedFormulaError(f'"{self._tokens[-1]}" at this place')
+        return UnsupportedFormulaError(f'"{self._tokens[-1]}" at this position')
 
     def conditional(self) -> Term:
         condition = self._binary(0)

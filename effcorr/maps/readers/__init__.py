@@ -1,6 +1,7 @@
 """Reads a map from any of the supported kinds of file."""
 
 import contextlib
+import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from effcorr.files.names import is_url, split_object, without_secrets
 from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
-from effcorr.files.text.yaml import Document, read_yaml
+from effcorr.files.text.yaml import read_yaml
 from effcorr.maps.map import Map
 from effcorr.maps.readers.correctionlib import corrections_in, read_correction
 from effcorr.maps.readers.root_map import RootObjects, read_root_map
@@ -39,12 +40,12 @@ class MapReader(contextlib.ExitStack):
 
     def __init__(self, folder: Path, network: Network | None = None) -> None:
         super().__init__()
-        self._network = network or Network()
+        self._network = network
         self._folder = folder
         self._maps: dict[tuple[str, str], Map] = {}
         self._root_files: dict[str, RootObjects] = {}
-        self._documents: dict[str, Document] = {}
-        self._texts: dict[str, str] = {}
+        self._document = functools.cache(functools.partial(read_yaml, network=network))
+        self._text = functools.cache(functools.partial(read_text, network=network))
         #: The local files that were read.
         self.paths: set[Path] = set()
         self.callback(self._close_root_files)
@@ -126,16 +127,6 @@ class MapReader(contextlib.ExitStack):
         path = self._folder / Path(location).expanduser()
         self.paths.add(path)
         return str(path), file_ending(location)
-
-    def _text(self, location: str) -> str:
-        if location not in self._texts:
-            self._texts[location] = read_text(location, self._network)
-        return self._texts[location]
-
-    def _document(self, location: str) -> Document:
-        if location not in self._documents:
-            self._documents[location] = read_yaml(location, self._network)
-        return self._documents[location]
 
     def _root_objects(self, location: str) -> RootObjects:
         if location not in self._root_files:

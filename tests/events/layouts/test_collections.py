@@ -172,7 +172,7 @@ def test_an_event_cut_on_the_one_row(events):
 def test_one_per_event_names_a_collection(cli, events, name):
     save_config("config.yaml", counting(events, "Track.pt > 0", one_per_event=[name]))
     error = cli("run", "config.yaml", status=ConfigError.exit_status).err
-    assert f'"{name}" is no collection' in error
+    assert f'"{name}" is not a collection' in error
     assert "Event, Track, Vertex" in error
 
 
