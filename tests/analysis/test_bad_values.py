@@ -75,3 +75,12 @@ def test_counts_must_be_whole(count):
     )
     with pytest.raises(effcorr.DataError, match=r"entry 1: .*whole number"):
         effcorr.run(config)
+
+
+def test_the_cut_flow_shows_the_tracks_left_after_a_drop():
+    config = config_with({"m2": 0.0}, efficiency={"value": "m2"}, efficiency_policy={"too_low": "drop"})
+    steps = effcorr.run(config).cutflow[0]["tracks"]
+    assert [(step["step"], step["count"]) for step in steps if step["step"].startswith("plus")] == [
+        ("plus", 4),
+        ("plus, after dropping those with too low an efficiency", 3),
+    ]
