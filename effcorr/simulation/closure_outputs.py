@@ -72,7 +72,7 @@ def _figure(closure: Closure, metadata: Metadata) -> Any:
                 np.array([getattr(row, key) for row in cumulants], float)
                 for key in ("true", "uncorrected", "corrected", "error")
             )
-            style = figures.point_style(number) | {"markersize": 6}
+            style: dict[str, Any] = figures.point_style(number) | {"markersize": 6}
             line = value_panel.hlines(true, x - width / 2, x + width / 2, "black", linewidth=1.5, zorder=4)
             (hollow,) = value_panel.plot(x, raw, **style, markerfacecolor="white")
             legend.setdefault("true", line)

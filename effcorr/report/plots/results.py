@@ -31,7 +31,7 @@ from effcorr.report.symbols import short_scan_name
 
 _BOX_ALPHA = 0.3
 _GREY = "0.35"
-_POINT_SIZES = {"markersize": 6.5, "elinewidth": 1.4}
+_POINT_SIZES: dict[str, Any] = {"markersize": 6.5, "elinewidth": 1.4}
 
 
 def values_figure(
