@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from effcorr.counts import correct_counts, observed_cumulants, true_cumulants
     from effcorr.report.result import Result, Row
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConfigError",
     "DataError",
