@@ -17,6 +17,9 @@ from effcorr.maps.map import Curve, Grid, Location, Map, outside_of
 from effcorr.maps.map_set import MapSet, MapValues, pick_text
 from effcorr.selection.tracks import Tracks
 
+#: limits the memory for finding the cells of all rows
+_ROWS_PER_BATCH = 1 << 16
+
 
 @dataclass(frozen=True, eq=False)
 class ValueFactor(Part):
@@ -147,12 +150,12 @@ def _shared_cells(factor: MapFactor, grid: Grid, tracks: Tracks) -> Array | None
         values = [per_row(scope, axis, collection) for axis in factor.axes]
         coordinates = [value.data for value in values]
         is_doubtful = any(value.non_finite is not None or value.faults for value in values)
-        if is_doubtful or misread_maps(factor.map_set, coordinates, None):  # it then matters which rows are selected
-            record.cells = np.full(rows, -1)
-        else:
-            record.cells = grid.locate(coordinates, ()).cells
-            outside = outside_of(grid, coordinates)
-            if outside is not None:
-                np.putmask(record.cells, outside, -1)
+        record.cells = np.full(rows, -1, np.min_scalar_type(-grid.values.size))  # a small type stays in the cache
+        if not (is_doubtful or misread_maps(factor.map_set, coordinates, None)):  # or the selected rows must decide
+            for start in range(0, rows, _ROWS_PER_BATCH):
+                batch = slice(start, start + _ROWS_PER_BATCH)
+                points = [coordinate[batch] for coordinate in coordinates]
+                cells, outside = grid.locate(points, ()).cells, outside_of(grid, points)
+                record.cells[batch] = cells if outside is None else np.where(outside, -1, cells)
     cells = record.cells.take(tracks.index, mode="wrap")
-    return cells if cells.min() >= 0 else None
+    return cells.astype(np.intp) if cells.min() >= 0 else None

@@ -5,6 +5,8 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.jit import kernel
 
+_BITS_IN_BYTE = np.bitwise_count(np.arange(256))
+
 
 def rows_of_events(event_mask: Array, offsets: Array) -> Array:
     """Return a bool for each row, which is that of its event. Event e has the rows offsets[e]:offsets[e + 1].
@@ -31,18 +33,22 @@ def true_rows(mask: Array, offsets: Array) -> tuple[Array, Array]:
     >>> true_rows(np.array([True, False, True, True]), np.array([0, 2, 2, 4]))
     (array([0, 2, 3]), array([0, 1, 1, 3]))
     """
-    rows = np.empty(np.count_nonzero(mask) + 1, np.int64)
-    true_before = np.empty(len(mask) + 1, np.int32 if len(mask) < 2**31 else np.int64)
-    _find_true_rows(np.ascontiguousarray(mask), rows, true_before)
-    return rows[:-1], true_before.take(offsets).astype(np.int64)
+    packed = np.append(np.packbits(mask, bitorder="little"), np.uint8(0))  # the last offset needs a byte too
+    rows, starts = np.empty(np.count_nonzero(mask) + 1, np.int64), np.empty(len(offsets), np.int64)
+    _find_true_rows(packed, np.ascontiguousarray(offsets), np.empty(len(packed), np.int64), rows, starts)
+    return rows[:-1], starts
 
 
 @kernel()
-def _find_true_rows(mask: Array, rows: Array, true_before: Array) -> None:
+def _find_true_rows(packed: Array, offsets: Array, true_before: Array, rows: Array, starts: Array) -> None:
+    """Fill `rows` and `starts`. Row 8 i + k is bit k of packed[i], and true_before[i] counts the earlier bytes' bits."""
     found = np.uint64(0)
-    for row in range(len(mask)):
-        true_before[row] = found
-        # Every row is written, and the next one overwrites it if it is false. An `if` would often be mispredicted.
-        rows[found] = row
-        found += np.uint64(mask[row] != 0)
-    true_before[len(mask)] = found
+    for i in range(len(packed)):
+        byte, true_before[i] = packed[i], found
+        for k in range(8):
+            # Every row is written, and the next one overwrites it if it is false. An `if` would often be mispredicted.
+            rows[found] = 8 * i + k
+            found += np.uint64((byte >> k) & 1)
+    for event in range(len(offsets)):
+        i, k = offsets[event] >> 3, offsets[event] & 7
+        starts[event] = true_before[i] + _BITS_IN_BYTE[packed[i] & ((1 << k) - 1)]

@@ -64,8 +64,7 @@ class Axis:
         low, high = self.edges[0], self.edges[-1]
         if not len(values) or (low <= float(values.min()) and float(values.max()) <= high):
             return None
-        exact = values.astype(float)
-        return (exact < low) | (exact > high)
+        return (values < np.float64(low)) | (values > np.float64(high))  # numpy then compares in float64
 
 
 class Bins:

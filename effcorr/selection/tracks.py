@@ -120,15 +120,14 @@ class PassedTracks:
 @once_per_chunk
 def cut_tracks(scope: ChunkScope, events: PassedEvents, choice: TrackChoice) -> PassedTracks:
     """Apply the cuts that the species of a collection share, and count the tracks that each cut leaves."""
-    collection, cuts = choice.collection, list(choice.cuts.values())
-    mask = _rows_in_events(scope, events, collection)
+    collection, cuts = choice.collection, tuple(choice.cuts.values())
+    mask, in_events = _rows_left(scope, events, collection, ())
     unassigned = 0 if collection.joined else scope.chunk.unassigned
-    counts = TrackCounts(unassigned, read=len(mask), in_events=int(np.count_nonzero(mask)))
+    counts = TrackCounts(unassigned, read=len(mask), in_events=in_events)
     values = [per_row(scope, cut, collection) for cut in cuts]
     require_faultless_cuts(scope.chunk, cuts, values, mask)
-    for index, value in zip(choice.cuts, values, strict=True):
-        mask = mask & truth(value.data)
-        counts.after_cut[index] = int(np.count_nonzero(mask))
+    for applied, index in enumerate(choice.cuts, 1):
+        mask, counts.after_cut[index] = _rows_left(scope, events, collection, cuts[:applied])
     # A NaN in one cut is harmless only if some cut rejects the track.
     for cut, value in zip(cuts, values, strict=True):
         require_finite(scope.chunk, cut, value, lambda: mask)
@@ -175,5 +174,13 @@ def counted_tracks(scope: ChunkScope, events: PassedEvents, count: Expression) -
 
 
 @once_per_chunk
-def _rows_in_events(scope: ChunkScope, events: PassedEvents, collection: Collection) -> Array:
-    return rows_of_events(events.mask, collection.offsets(scope.chunk))
+def _rows_left(
+    scope: ChunkScope, events: PassedEvents, collection: Collection, cuts: tuple[Expression, ...]
+) -> tuple[Array, int]:
+    """Return the mask and the number of the events' rows that pass the cuts. Variations share their first cuts."""
+    if cuts:
+        before, _ = _rows_left(scope, events, collection, cuts[:-1])
+        mask = before & truth(per_row(scope, cuts[-1], collection).data)
+    else:
+        mask = rows_of_events(events.mask, collection.offsets(scope.chunk))
+    return mask, int(np.count_nonzero(mask))

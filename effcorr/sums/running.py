@@ -139,16 +139,18 @@ class Sums:
         """Prepare for more events in these sorted `bins`, and return the bins' rows.
 
         The new events have the sums squared_weight[bin] of g^2, and the means mean[bin, variable] of w_1.
-        A shift moves only if they pull the bin's mean away from it by more than the spread, which soon stops happening.
+        A shift moves only if they far outweigh the earlier events, and pull the bin's mean away from it by more than
+        the spread. Otherwise it stays within a few standard deviations of the mean of all, which is near enough.
         """
         rows = np.searchsorted(self.bins, bins)
-        if len(bins) and (rows[-1] == len(self.bins) or (self.bins[rows] != bins).any()):
-            self._widen(np.union1d(self.bins, bins))
+        is_new = rows == np.searchsorted(self.bins, bins, side="right")
+        if is_new.any():
+            self._widen(np.insert(self.bins, rows[is_new], bins[is_new]))
             rows = np.searchsorted(self.bins, bins)
         so_far = self.squared_weight[rows]
         share = np.divide(squared_weight, so_far + squared_weight, out=np.ones_like(so_far), where=so_far > 0)
         step = (mean - self.shift[rows]) * share[:, None]
-        moves = (abs(step) > self.spread()[rows]).any(axis=1)
+        moves = (share > 0.75) & (abs(step) > self.spread()[rows]).any(axis=1)
         if moves.any():
             self._move_shift(rows[moves], self.shift[rows[moves]] + step[moves])
         return rows
