@@ -41,7 +41,7 @@ def true_rows(mask: Array, offsets: Array) -> tuple[Array, Array]:
 
 @kernel()
 def _find_true_rows(packed: Array, offsets: Array, true_before: Array, rows: Array, starts: Array) -> None:
-    """Fill `rows` and `starts`. Row 8 i + k is bit k of packed[i], and true_before[i] counts the earlier bytes' bits."""
+    """Fill `rows` and `starts`. Row 8 i + k is bit k of packed[i], and true_before[i] counts the bits before it."""
     found = np.uint64(0)
     for i in range(len(packed)):
         byte, true_before[i] = packed[i], found

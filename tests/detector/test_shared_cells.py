@@ -31,6 +31,7 @@ def config_with(last_variation, minus=MAP, **keys):
 )
 def test_the_same_result(minus, monkeypatch):
     config = config_with(1.9, minus, efficiency_policy={"outside": "drop"})
+    monkeypatch.setattr(factors, "_ROWS_PER_BATCH", 1000)
     answers, shared_cells = [], factors._shared_cells
     monkeypatch.setattr(factors, "_shared_cells", lambda *given: answers.append(shared_cells(*given)) or answers[-1])
     shared = effcorr.run(config)

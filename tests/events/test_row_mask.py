@@ -5,7 +5,7 @@ from effcorr.events.row_mask import rows_of_events, true_rows
 
 
 @pytest.mark.parametrize("share", [0, 0.6, 1])
-@pytest.mark.parametrize("sizes", [[], [0, 0], [1], [2, 0, 68, 1, 0]])
+@pytest.mark.parametrize("sizes", [[], [0, 0], [1], [2, 0, 68, 1, 0], [8, 7, 1, 0], [3] * 9])
 def test_the_true_rows_are_those_that_numpy_finds(sizes, share):
     offsets = np.cumsum([0, *sizes])
     mask = np.random.default_rng(1).random(offsets[-1]) < share

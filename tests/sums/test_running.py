@@ -36,10 +36,12 @@ def test_sums_with_other_bins_and_shifts_merge():
     assert_holds(other, 0, [50, 54])
 
 
-def test_a_shift_follows_the_mean_only_when_that_moves_by_more_than_the_spread():
-    sums = filled([8, 12, 8, 12], [0, 0, 1, 1])
-    filled([13, 13, 15, 15], [0, 0, 1, 1], sums)  # the means move by 1.5 and 2.5, and the spread is 2
-    assert sums.shift[:, 0].tolist() == [10, 12.5]
+def test_a_shift_follows_the_mean_only_when_many_events_move_that_by_more_than_the_spread():
+    sums = filled([8, 12] * 3, [0, 0, 1, 1, 2, 2])  # the spread is 2
+    filled([12] * 14 + [14] * 14 + [20] * 2, [0] * 14 + [1] * 14 + [2] * 2, sums)  # the means move by 1.75, 3.5 and 5
+    assert sums.shift[:, 0].tolist() == [10, 13.5, 10]
+    assert_holds(sums, 1, [8, 12] + [14] * 14)
+    assert_holds(sums, 2, [8, 12, 20, 20])
 
 
 def test_pooled_bins_have_the_mean_of_all_events_as_their_shift():
