@@ -21,7 +21,7 @@ class Limits:
 
     events: int = 1 << 17
     #: the size of all columns together, counting 8 for each value as arithmetic will widen it
-    bytes: int = 64 << 20
+    bytes: int = 60 << 20
     #: the number of further columns that expressions will compute
     computed: int = 0
 

@@ -149,10 +149,9 @@ def prepare_job(
 
 
 def _limits(analysis: Analysis, chunk_size: int | None) -> Limits:
-    """Return the limits of a chunk. Many variants get larger chunks, since each has a cost for every chunk."""
-    factor = 1.5 if analysis.has_many_variants else 1
+    """Return the limits of a chunk. They leave room for the columns that the expressions compute."""
     computed = max(variant.computed_columns() for variant in analysis.variants)
-    return Limits(chunk_size or int(factor * Limits.events), int(factor * Limits.bytes), computed)
+    return Limits(chunk_size or Limits.events, computed=computed)
 
 
 def _first_with_entries(files: Iterable[InputFile], config: Config, skip_bad_files: bool) -> EventSource:

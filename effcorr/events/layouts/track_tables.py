@@ -17,7 +17,7 @@ from effcorr.events.table import Field, Table
 
 _MAX_EVENTS_PER_BATCH = 1 << 20
 # Tracks with unsorted indices cost one pass over the table for each batch, so batches are larger than chunks.
-_CHUNKS_PER_BATCH = 4
+_CHUNKS_PER_BATCH = 3
 
 
 class IndexedTracks(Layout):
@@ -81,6 +81,7 @@ class IndexedTracks(Layout):
             for first, last in ranges_within_limits(offsets, low, high, limits.events, values):
                 columns = {name: column.part(first - low, last - low) for name, column in batch.items()}
                 yield self._chunk(columns, np.arange(first, last), last)
+                del columns  # or they would keep this batch in memory while the next is read
 
     def unassigned(self) -> int:
         if self._unassigned is None:
