@@ -31,8 +31,12 @@ TESTS += ["test_mixed_corrections.py", "test_released.py", "test_api.py"]
 #: Cosmic Ray also turns + into << or == into `is`, which nobody would write, and which nearly always crashes.
 UNLIKELY = ("Bit", "Shift", "_Mod", "_Pow", "_FloorDiv", "_Is", "Invert", "UAdd", "Decorator", "Exception", "NoOp")
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", "-p", "no:cacheprovider"]
+#: These arguments only add a check or say where a warning points.
+KEYWORDS_WITHOUT_NUMBERS = {"strict", "stacklevel"}
 #: the most seconds of tests that one mutant meets
 BUDGET = 15
+#: a line that fewer tests reach may be hidden from coverage
+FEW_TESTS = 3
 
 
 @dataclass
@@ -43,22 +47,26 @@ class Mutant:
     occurrence: int
 
 
-def lines_without_numbers(tree):
-    """Return the lines that raise an error or only declare types."""
-    skipped = set()
+def spans_without_numbers(tree):
+    """Return the first and last (line, column) of the code that only raises an error, checks or declares types."""
+    spans, nodes = [], []
     for node in ast.walk(tree):
-        if isinstance(node, ast.Raise):
-            skipped |= set(range(node.lineno, node.end_lineno + 1))
-        if isinstance(node, ast.ClassDef | ast.FunctionDef):
-            skipped |= {decorator.lineno for decorator in node.decorator_list}
-            skipped |= set(range(node.lineno, node.body[0].lineno))
-    return skipped
+        if isinstance(node, ast.Raise | ast.Assert):
+            nodes.append(node)
+        elif isinstance(node, ast.AnnAssign):
+            nodes.append(node.annotation)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("zip", "warnings.warn"):
+            nodes += [keyword for keyword in node.keywords if keyword.arg in KEYWORDS_WITHOUT_NUMBERS]
+        elif isinstance(node, ast.ClassDef | ast.FunctionDef):
+            nodes += node.decorator_list
+            spans.append(((node.lineno, 0), (node.body[0].lineno, 0)))
+    return spans + [((node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)) for node in nodes]
 
 
 def mutants_by_position(path):
     """Return a list of the possible mutants for each position in a file."""
     source = path.read_text()
-    skipped = lines_without_numbers(ast.parse(source))
+    skipped = spans_without_numbers(ast.parse(source))
     nodes = list(ast_nodes(get_ast(source)))
     found = defaultdict(list)
     for name in sorted(operator_names()):
@@ -67,7 +75,7 @@ def mutants_by_position(path):
         operator = get_operator(name)()
         starts = [start for node in nodes for start, _ in operator.mutation_positions(node)]
         for occurrence, start in enumerate(starts):
-            if start[0] not in skipped:
+            if not any(first <= start < last for first, last in skipped):
                 found[start].append(Mutant(path, start[0], name, occurrence))
     return [found[start] for start in sorted(found)]
 
@@ -95,16 +103,50 @@ def trace_tests():
     return {test: seconds.get((test.split("::")[0], test.split("::")[-1]), 1) for test in tests}, traced
 
 
-def tests_for(mutant, seconds, traced):
-    """Return the quickest tests that reach the mutant's line, or those of its package if none is seen to.
+def uses_of_definition(path, line):
+    """Return each (path, line) that names the function or constant of a module in which this line stands."""
+    statement = next(node for node in ast.parse(path.read_text()).body if node.end_lineno >= line)
+    if isinstance(statement, ast.FunctionDef):
+        names = {statement.name}
+    elif isinstance(statement, ast.Assign | ast.AnnAssign):
+        targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+        names = {node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)}
+    else:
+        return []
+    uses = []
+    for user in [path] if all(name.startswith("_") for name in names) else Path("effcorr").rglob("*.py"):
+        if any(name in user.read_text() for name in names):
+            nodes = ast.walk(ast.parse(user.read_text()))
+            uses += [(user, node.lineno) for node in nodes if isinstance(node, ast.Name) and node.id in names]
+    return uses
 
-    Coverage sees neither into compiled kernels, nor which tests use a constant or a cached result.
+
+def tests_reaching(path, line, traced):
+    """Return the tests that reach a line.
+
+    Coverage sees neither into compiled kernels, nor which tests use a constant or a cached result. So where it sees
+    hardly a test, those that reach the uses of the function or constant count too.
     """
-    contexts = traced.contexts_by_lineno(str(mutant.path.resolve())).get(mutant.line, [])
-    reaching = {context.removesuffix("|run") for context in contexts} & set(seconds)
+    reaching, waiting, visited = set(), [(path, line)], set()
+    while waiting:
+        if (position := waiting.pop()) in visited:
+            continue
+        visited.add(position)
+        path, line = position
+        contexts = traced.contexts_by_lineno(str(path.resolve())).get(line, [])
+        seen = {context.removesuffix("|run") for context in contexts if context.endswith("|run")}
+        reaching |= seen
+        if len(seen) < FEW_TESTS:
+            waiting += uses_of_definition(path, line)
+    return reaching
+
+
+def tests_for(mutant, seconds, traced):
+    """Return the quickest tests that reach the mutant's line, and those of its package if hardly any is seen to."""
+    reaching = tests_reaching(mutant.path, mutant.line, traced)
     package = {test for test in seconds if test.startswith(f"tests/{mutant.path.parts[1]}/")}
     tests = sorted(reaching, key=lambda test: (test not in package, seconds[test], test))
-    if len(reaching) < 3:
+    if len(reaching) < FEW_TESTS:
         tests += sorted(package - reaching, key=lambda test: (seconds[test], test))
     spent = 0
     return [test for test in tests if (spent := spent + seconds[test]) - seconds[test] < BUDGET]

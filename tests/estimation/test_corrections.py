@@ -294,6 +294,15 @@ def test_a_needed_bin_without_events_does_not_pass():
         effcorr.run(config(pileup=PILE_UPS[1], centrality={"classes": {"large": [2, 4]}}))
 
 
+@pytest.mark.parametrize("pileup", PILE_UPS)
+def test_pile_up_in_a_class_of_multiplicity_zero_alone(pileup):
+    """One bin at m = 0 gives the common shift no slope."""
+    write_weighted(piled_up(seen(true_events()), 0.25))
+    result = effcorr.run(config(pileup=pileup, centrality={"classes": {"zero": [0, 1]}}))
+    true = true_events()
+    assert found(result, "zero") == exact(truths(true[true[:, 0] == 0]))
+
+
 def test_pile_up_needs_the_efficiencies_below_its_classes():
     write_weighted(piled_up(seen(true_events()), 0.25))
     asked = config(centrality={"classes": {"large": [2, 4]}})

@@ -99,6 +99,8 @@ def test_a_derived_divisor_that_is_only_round_off_gives_no_value(errors):
     [
         ({"quantities": "C9 / C1"}, "no observable has the parts"),
         ({"quantities": "C1 < 2"}, "only numbers, quantities"),
+        ({"derived": {"d": "sqrt(net.C1, net.C2)"}}, "only numbers, quantities"),
+        ({"derived": {"d": "sin(net.C1)"}}, "only numbers, quantities"),
         ({"quantities": "2 * 3"}, "names no quantity"),
         ({"derived": {"d": "C1"}}, "needs its observable"),
         ({"derived": {"d": "nett.C1"}}, 'Did you mean "net"'),

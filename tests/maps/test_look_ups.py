@@ -12,6 +12,7 @@ import effcorr
 from effcorr.config import load_config
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.maps.map_set import pick_text
 from effcorr.maps.readers import MapReader
 
 NAN = np.nan
@@ -149,3 +150,10 @@ def test_a_look_up_in_a_cut_and_in_check(cli):
     assert "shift shifts.yaml:run_3 and 1 more x x 0 to 2 2" in " ".join(shown.split())
     with pytest.raises(DataError, match='"shift" has no map for run = 5'):
         effcorr.run(settings | {"select": {"events": "shift > 0"}})
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(3.0, "3"), (-2.5, "-2.5"), (1 / 3, "0.333333333"), (12_345_678_901.0, "12345678901")]
+)
+def test_a_pick_in_a_message_keeps_its_fraction_and_all_digits_of_a_run(value, text):
+    assert pick_text(value) == text

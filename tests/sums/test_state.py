@@ -1,12 +1,14 @@
 """Which events a state holds, and how it stores its counts."""
 
+import hashlib
+
 import numpy as np
 import pytest
 
 from effcorr.errors import DataError
 from effcorr.selection.cutflow import CutFlow, Treatment
 from effcorr.sums.coverage import Coverage, FileCoverage
-from effcorr.sums.duplicates import SAMPLE_SIZE, StretchSample
+from effcorr.sums.duplicates import SAMPLE_SIZE, StretchSample, file_number
 from effcorr.sums.statefile import cutflow_from, tallies_of
 
 
@@ -47,6 +49,12 @@ def test_a_sample_keeps_the_smallest_hashes_and_finds_those_of_two_files():
     assert len(sample.entries) == SAMPLE_SIZE
     assert sample.entries[:7, 0].tolist() == [2, 3, 4, 4, 6, 6, 6]
     assert sample.files_with_same_events() == {(1, 2)}
+
+
+def test_the_stored_number_of_a_file():
+    """It is the first 8 bytes of the BLAKE2 hash of the quoted identity, which is preceded by its length."""
+    hashed = hashlib.blake2b((8).to_bytes(8, "little") + b"'a.root'", digest_size=12).digest()
+    assert file_number("a.root") == int.from_bytes(hashed[:8], "big")
 
 
 def test_the_stored_names_of_a_cut_flow():

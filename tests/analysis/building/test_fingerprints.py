@@ -88,3 +88,28 @@ def test_which_sums_a_setting_changes(common, change, differ):
 def test_spelling_and_paths_change_nothing():
     before, after = described({}), described({"species.p.select": "(pid==1)", "species.p.efficiency": "copy.yaml"})
     assert (before.measurements, before.signature) == (after.measurements, after.signature)
+
+
+@pytest.mark.parametrize(
+    ("change", "keys"),
+    [
+        ({"order": 3}, {"order"}),
+        ({"mixed.both.order": 3}, {"mixed.both.order"}),
+        ({"observables.p.weights.p": 2}, {"observables.p", "mixed.both"}),
+        ({"select.events": "vz > 0"}, {"select.events"}),
+        ({"select.tracks": "pt > 1"}, {"select.tracks"}),
+        ({"weight": "w"}, {"weight"}),
+        ({"centrality.by": "other"}, {"centrality.by"}),
+        ({"centrality.bin_width": 2}, {"centrality.bin_width"}),
+        ({"seed": 7}, {"errors, blocks or seed"}),
+        ({"efficiency_policy.outside": "clamp"}, {"efficiency_policy"}),
+        ({"correlated_losses.fluctuation": 0.1}, {"correlated_losses"}),
+        ({"species.k.select": "pid == 3"}, {"species.k"}),
+        ({"species.k.efficiency": 0.6}, {"species.k.efficiency (or its map's contents)"}),
+    ],
+)
+def test_a_signature_differs_under_the_name_of_the_changed_setting(change, keys):
+    """Stored states hold these names, and `merge` shows them."""
+    common = {"mixed.both": {"of": ["p", "k"], "order": 2}}
+    before, after = described(common).signature, described(common | change).signature
+    assert {key for key in before | after if before.get(key) != after.get(key)} == keys
