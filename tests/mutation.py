@@ -103,9 +103,8 @@ def trace_tests():
     return {test: seconds.get((test.split("::")[0], test.split("::")[-1]), 1) for test in tests}, traced
 
 
-def uses_of_definition(path, line):
-    """Return each (path, line) that names the function or constant of a module in which this line stands."""
-    statement = next(node for node in ast.parse(path.read_text()).body if node.end_lineno >= line)
+def uses_of_definition(path, statement):
+    """Return each (path, line) that names the function or constant that this statement of a module defines."""
     if isinstance(statement, ast.FunctionDef):
         names = {statement.name}
     elif isinstance(statement, ast.Assign | ast.AnnAssign):
@@ -124,8 +123,8 @@ def uses_of_definition(path, line):
 def tests_reaching(path, line, traced):
     """Return the tests that reach a line.
 
-    Coverage sees neither into compiled kernels, nor which tests use a constant or a cached result. So where it sees
-    hardly a test, those that reach the uses of the function or constant count too.
+    Coverage sees neither into compiled kernels, nor which tests use a constant or a cached result. So for a decorated
+    function, and where it sees hardly a test, those that reach the uses of the function or constant count too.
     """
     reaching, waiting, visited = set(), [(path, line)], set()
     while waiting:
@@ -136,8 +135,9 @@ def tests_reaching(path, line, traced):
         contexts = traced.contexts_by_lineno(str(path.resolve())).get(line, [])
         seen = {context.removesuffix("|run") for context in contexts if context.endswith("|run")}
         reaching |= seen
-        if len(seen) < FEW_TESTS:
-            waiting += uses_of_definition(path, line)
+        statement = next(node for node in ast.parse(path.read_text()).body if node.end_lineno >= line)
+        if len(seen) < FEW_TESTS or getattr(statement, "decorator_list", None):
+            waiting += uses_of_definition(path, statement)
     return reaching
 
 
@@ -145,7 +145,8 @@ def tests_for(mutant, seconds, traced):
     """Return the quickest tests that reach the mutant's line, and those of its package if hardly any is seen to."""
     reaching = tests_reaching(mutant.path, mutant.line, traced)
     package = {test for test in seconds if test.startswith(f"tests/{mutant.path.parts[1]}/")}
-    tests = sorted(reaching, key=lambda test: (test not in package, seconds[test], test))
+    # The package's tests are the likeliest to notice, but a slow one must not use up the budget.
+    tests = sorted(reaching, key=lambda test: (seconds[test] / (4 if test in package else 1), test))
     if len(reaching) < FEW_TESTS:
         tests += sorted(package - reaching, key=lambda test: (seconds[test], test))
     spent = 0

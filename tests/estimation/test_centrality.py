@@ -72,6 +72,15 @@ def test_sparse_bins_are_warned_of_with_the_remedy():
     assert effcorr.run(config, overrides={"centrality.bin_width": 100}).warnings == []
 
 
+def test_the_bias_warning_gives_the_largest_gap_between_the_two_estimators():
+    n = np.random.default_rng(1).poisson(13, 3000)
+    config = counts_config(np.arange(3000) // 10, n, classes={"central": [0, 300]})
+    sample, unbiased = effcorr.run(config), effcorr.run(config | {"estimator": "unbiased", "errors": "jackknife"})
+    pairs = zip(sample.rows, unbiased.rows, strict=True)
+    size, quantity = max((abs(row.value - other.value) / row.stat, row.quantity) for row, other in pairs)
+    assert f"{quantity} of p differs from the unbiased estimate by {size:.1f} times" in sample.warnings[0]
+
+
 def test_a_map_need_not_cover_events_outside_the_classes(tmp_path):
     (tmp_path / "map.yaml").write_text("axes: [{name: refmult, edges: [3, 4, 5]}]\nvalues: [0.5, 0.25]")
     config = net_config(

@@ -326,3 +326,10 @@ class TestPolicy:
         with pytest.raises(effcorr.DataError, match="look like percent"):
             self.run([0.5], "[50, 60, 70, 80, 80, 100]", above_one=above_one)
         assert self.run([5.5], "[50, 60, 70, 80, 80, 100]", ["map.yaml", 0.01]).get("C1").value == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("values", "typical"), [([0, 0, 0, -0.5, np.nan, 0.25, 60, 90], 60), ([0.25, 0.75], 0.5), ([0, np.nan], 0)]
+)
+def test_the_typical_value_is_the_median_of_the_positive_cells(values, typical):
+    assert Grid("", [Axis(np.arange(len(values) + 1.0))], np.array(values, float)).typical == typical
