@@ -84,3 +84,14 @@ def test_a_purity_may_be_zero_and_a_mean_above_one(species, c1):
 def test_faults(xs, efficiency, policy, message):
     with pytest.raises(DataError, match=message):
         run(xs, efficiency, policy)
+
+
+def test_a_constant_purity_may_be_zero():
+    assert run([0.5], 0.5, {}, purity=0)[0] == 0
+
+
+@pytest.mark.parametrize(("role", "factor"), [("efficiency", 0), ("efficiency", -0.5), ("purity", -0.5)])
+def test_a_constant_factor_that_is_wrong_for_every_track_is_refused_at_once(role, factor):
+    factors = {"efficiency": 0.5} | {role: [X, {"value": factor}]}
+    with pytest.raises(effcorr.ConfigError, match=f"a factor of {factor} is no {role}"):
+        run([0.5], policy={}, **factors)
