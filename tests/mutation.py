@@ -147,6 +147,13 @@ def tests_for(mutant, seconds, traced):
     package = {test for test in seconds if test.startswith(f"tests/{mutant.path.parts[1]}/")}
     # The package's tests are the likeliest to notice, but a slow one must not use up the budget.
     tests = sorted(reaching, key=lambda test: (seconds[test] / (4 if test in package else 1), test))
+    # A condition that nearly all tests pass one way needs those that go the other, to the lines just below it.
+    contexts = traced.contexts_by_lineno(str(mutant.path.resolve()))
+    first = []
+    for line in range(mutant.line + 1, mutant.line + 6):
+        below = set(contexts.get(line, []))
+        first += [test for test in tests if f"{test}|run" in below][:1]
+    tests = list(dict.fromkeys(first + tests))
     if len(reaching) < FEW_TESTS:
         tests += sorted(package - reaching, key=lambda test: (seconds[test], test))
     spent = 0
