@@ -101,6 +101,7 @@ _DOUBLES = ir.VectorType(ir.DoubleType(), VECTOR_SIZE)
 _INDICES = ir.VectorType(ir.IntType(64), VECTOR_SIZE)(list(range(VECTOR_SIZE)))
 _ZEROS = _DOUBLES(None)
 _VECTOR_BYTES = 8 * VECTOR_SIZE
+_ALIGNMENT = ir.IntType(32)(8)
 _ROW = numba.types.Array(float64, 1, "C", readonly=True)
 
 
@@ -139,11 +140,44 @@ def _call_llvm(builder: Any, name: str, result: Any, *values: Any, **options: An
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}"), values, **options)
 
 
+def _field(builder: Any, array: Any, name: str) -> Any:
+    """Return a member of numba's description of an array, such as the address of its data."""
+    return builder.extract_value(array, numba.core.datamodel.default_manager[_ROW].get_field_position(name))
+
+
 def _vector_at(builder: Any, array: Any, start: Any, stop: Any) -> Any:
-    data = builder.extract_value(array, numba.core.datamodel.default_manager[_ROW].get_field_position("data"))
-    address, alignment = builder.gep(data, [start]), ir.IntType(32)(8)
+    address = builder.gep(_field(builder, array, "data"), [start])
     mask = _first(builder, builder.sub(stop, start))
-    return _call_llvm(builder, f"masked.load.v{VECTOR_SIZE}f64.p0", _DOUBLES, address, alignment, mask, _ZEROS)
+    return _call_llvm(builder, f"masked.load.v{VECTOR_SIZE}f64.p0", _DOUBLES, address, _ALIGNMENT, mask, _ZEROS)
+
+
+def _store_vector(builder: Any, array: Any, start: Any, stop: Any, vector: Any) -> None:
+    address = builder.gep(_field(builder, array, "data"), [start])
+    mask = _first(builder, builder.sub(stop, start))
+    _call_llvm(builder, f"masked.store.v{VECTOR_SIZE}f64.p0", ir.VoidType(), vector, address, _ALIGNMENT, mask)
+
+
+def _vector_take(builder: Any, values: Any, indices: Any, start: Any, stop: Any, offset: Any) -> Any:
+    """Eight plain loads, which are quicker than the processor's instruction for a gather."""
+
+    def element(array: Any, index: Any, length: Any) -> Any:
+        clipped = _call_llvm(builder, "smin.i64", index.type, index, builder.sub(length, index.type(1)))
+        return builder.load(builder.gep(_field(builder, array, "data"), [clipped]))
+
+    vector = _ZEROS
+    for lane in range(VECTOR_SIZE):
+        index = builder.add(element(indices, builder.add(start, start.type(lane)), stop), offset)
+        value = element(values, index, _field(builder, values, "nitems"))
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return vector
+
+
+def _keep_positive(builder: Any, test: Any, vector: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", test, _ZEROS), vector, _ZEROS)
+
+
+def _vector_max(builder: Any, vector: Any) -> Any:
+    return _call_llvm(builder, f"vector.reduce.fmax.v{VECTOR_SIZE}f64", ir.DoubleType(), vector)
 
 
 def _keep_first(builder: Any, count: Any, value: Any) -> Any:
@@ -188,6 +222,10 @@ class _ZeroVectors(AbstractTemplate):  # type: ignore[misc]
 
 lower_builtin(vectors.zero_vectors, numba.types.VarArg(numba.types.IntegerLiteral))(_zero_vectors)
 _teach(vectors.vector_at, _VECTOR(_ROW, int64, int64), _vector_at)
+_teach(vectors.store_vector, numba.void(_ROW, int64, int64, _VECTOR), _store_vector)
+_teach(vectors.vector_take, _VECTOR(_ROW, _ROW.copy(dtype=int64), int64, int64, int64), _vector_take)
+_teach(vectors.keep_positive, _VECTOR(_VECTOR, _VECTOR), _keep_positive)
+_teach(vectors.vector_max, float64(_VECTOR), _vector_max)
 _teach(vectors.vector_sum, float64(_VECTOR), _vector_sum)
 for _value in (_VECTOR, float64):
     _teach(vectors.keep_first, _VECTOR(int64, _value), _keep_first)

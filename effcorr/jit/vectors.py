@@ -18,6 +18,22 @@ def vector_at(values: Array, start: int, stop: int) -> Vector:
     return np.pad(part, (0, VECTOR_SIZE - len(part)))
 
 
+def vector_take(values: Array, indices: Array, start: int, stop: int, offset: int) -> Vector:
+    """Return values[indices[start:stop] + offset]. The last index and the last value repeat beyond their ends."""
+    chosen = indices[:stop].take(start + np.arange(VECTOR_SIZE), mode="clip")
+    return values.take(chosen + offset, mode="clip")
+
+
+def store_vector(values: Array, start: int, stop: int, vector: Vector) -> None:
+    """Write the first elements of the vector to values[start:stop]."""
+    values[start:stop] = vector[: stop - start]
+
+
+def keep_positive(test: Vector, vector: Vector) -> Vector:
+    """Return the vector with zeros where `test` is not above 0."""
+    return np.where(test > 0, vector, 0.0)
+
+
 def keep_first(count: int, vector: Vector | float) -> Vector:
     """Return the vector with zeros after its first `count` elements. A number stands for a vector full of it."""
     return np.where(np.arange(VECTOR_SIZE) < count, vector, 0.0)
@@ -26,6 +42,11 @@ def keep_first(count: int, vector: Vector | float) -> Vector:
 def vector_sum(vector: Vector) -> float:
     """Return the sum of the vector's elements."""
     return float(vector.sum())
+
+
+def vector_max(vector: Vector) -> float:
+    """Return the largest of the vector's elements."""
+    return float(vector.max())
 
 
 def zero_vectors(*shape: int) -> Array:

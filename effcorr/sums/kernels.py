@@ -2,7 +2,7 @@
 
 A series in t is an array of its coefficients, one for each term of a Basis. With one observable, term r is t^r.
 
-The loops take eight tracks or eight events at a time. Read a vector as one number: the arithmetic is the same for
+The loops take eight events at a time. Read a vector as one number: the arithmetic is the same for
 each of its elements, and `vector_sum` adds them up at the end. A loop is compiled for one order, so that the compiler
 can write out the short loops over terms.
 """
@@ -15,7 +15,17 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.jit import kernel
-from effcorr.jit.vectors import VECTOR_SIZE, keep_first, vector_at, vector_sum, zero_vectors
+from effcorr.jit.vectors import (
+    VECTOR_SIZE,
+    keep_first,
+    keep_positive,
+    store_vector,
+    vector_at,
+    vector_max,
+    vector_sum,
+    vector_take,
+    zero_vectors,
+)
 from effcorr.maths.response import xi_polynomials
 from effcorr.selection.events import Grouping
 from effcorr.sums.running import EVENTS, FIRST_POWER, TOTAL, WEIGHT, SumColumns, Sums
@@ -52,41 +62,45 @@ def xi_sums(efficiency: Array, scale: float, starts: Array, grouping: Grouping, 
     """
     if len(starts) != grouping.size + 1 or starts[-1] != len(efficiency):
         raise ValueError("the tracks are not those of these events")
-    sums = np.empty((order, len(grouping.events)))
-    _sum_over_tracks(order)(np.ascontiguousarray(efficiency, float), float(scale), starts, grouping.slots, sums)
+    if not len(efficiency):
+        return np.zeros((order, len(grouping.events)))
+    first_tracks = starts.take(grouping.events).astype(np.int64, copy=False)
+    counts, sums = np.empty(len(first_tracks)), np.empty((order, len(first_tracks)))
+    count_tracks(starts, grouping.events, counts)
+    _sum_over_tracks(order)(np.ascontiguousarray(efficiency, float), float(scale), first_tracks, counts, sums)
     return sums
 
 
 @functools.cache
 def _sum_over_tracks(order: int) -> Callable[..., None]:
-    """Return the loop of `xi_sums` for one order. It writes the result of event e to sums[:, columns[e]]."""
+    """Return the loop of `xi_sums` for one order. Neighbouring events are in one bin, so have about as many tracks."""
     coefficients = xi_polynomials(order).astype(float)
     size = order + 1
 
     @kernel(reorder_sums=True, unroll=True)
-    def sum_over_tracks(efficiency: Array, scale: float, starts: Array, columns: Array, sums: Array) -> None:
-        for event in range(len(columns)):
-            start, stop, column = starts[event], starts[event + 1], columns[event]
-            if column == sums.shape[1]:  # the event is not selected
-                continue
+    def sum_over_tracks(efficiency: Array, scale: float, first_tracks: Array, counts: Array, sums: Array) -> None:
+        for first in range(0, len(counts), VECTOR_SIZE):
+            stop = min(first + VECTOR_SIZE, len(counts))
+            count = vector_at(counts, first, stop)
 
-            # The sums over tracks of v^k, where v = 1 / eps - 1 is the number of particles lost for each one seen.
+            # The sums over tracks of u^k, where u = 1 / eps - 1 is the number of particles lost for each one seen.
             power_sums = zero_vectors(size)
-            for first in range(start, stop, VECTOR_SIZE):
-                eps = scale * vector_at(efficiency, first, stop)
-                v = keep_first(stop - first, 1.0 / eps - 1.0)
-                power = v
+            power_sums[0] = count
+            for track in range(int(vector_max(count))):
+                eps = scale * vector_take(efficiency, first_tracks, first, stop, track)
+                u = keep_positive(count - float(track), 1.0 / eps - 1.0)  # 0 in the events that have no further track
+                power = u
                 for k in range(1, size):
                     power_sums[k] += power
-                    power = power * v
+                    power = power * u
 
-            # xi_r(1 / eps) = sum_k coefficients[r, k] v^k
+            # xi_r(1 / eps) = sum_k coefficients[r, k] u^k
             for r in range(1, size):
-                xi = coefficients[r, 0] * (stop - start)
+                xi = coefficients[r, 0] * power_sums[0]
                 for k in range(1, size):
                     if k <= r:
-                        xi += coefficients[r, k] * vector_sum(power_sums[k])
-                sums[r - 1, column] = xi
+                        xi += coefficients[r, k] * power_sums[k]
+                store_vector(sums[r - 1], first, stop, xi)
 
     return sum_over_tracks
 

@@ -9,7 +9,17 @@ import numpy as np
 import pytest
 
 from effcorr.jit import cache, compiler, kernel, machine
-from effcorr.jit.vectors import VECTOR_SIZE, keep_first, vector_at, vector_sum, zero_vectors
+from effcorr.jit.vectors import (
+    VECTOR_SIZE,
+    keep_first,
+    keep_positive,
+    store_vector,
+    vector_at,
+    vector_max,
+    vector_sum,
+    vector_take,
+    zero_vectors,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -180,3 +190,16 @@ def test_vectors_compute_as_numpy_does_and_read_nothing_beyond_their_stop():
         for function in (compiled, sum_of_ratios):
             function(values, 1, stop, result)
             assert result == pytest.approx([np.sum((1 - x**2) / (x + 2)), np.sum(1 - 3 * x), 0], rel=1e-14)
+
+
+def take_and_store(values, indices, stop, offset, result) -> None:
+    taken = vector_take(values, indices, 1, stop, offset)
+    store_vector(result, 1, stop, keep_positive(taken - 3.0, taken))
+    result[0] = vector_max(taken)
+
+
+def test_vectors_are_taken_and_stored_within_their_arrays():
+    for function in (kernel()(take_and_store), take_and_store):
+        result = np.full(6, -1.0)
+        function(np.arange(6.0), np.array([0, 3, 1, 5, 1 << 60]), 4, 1, result)
+        assert result.tolist() == [5, 4, 0, 5, -1, -1]
