@@ -27,7 +27,8 @@ from cosmic_ray.plugins import get_operator, operator_names
 PROJECT = Path(__file__).resolve().parent.parent
 PHYSICS = ["maths", "sums", "detector", "selection", "analysis", "estimation", "maps/*.py"]
 TESTS = ["maths", "sums", "detector", "selection", "analysis", "estimation", "maps", "simulation", "jobs"]
-TESTS += ["expressions/evaluation/test_collections.py", "test_mixed_corrections.py", "test_released.py", "test_api.py"]
+TESTS += ["expressions/evaluation/test_collections.py", "report/test_publishing.py"]
+TESTS += ["test_mixed_corrections.py", "test_released.py", "test_api.py"]
 #: Cosmic Ray also turns + into << or == into `is`, which nobody would write, and which nearly always crashes.
 UNLIKELY = ("Bit", "Shift", "_Mod", "_Pow", "_FloorDiv", "_Is", "Invert", "UAdd", "Decorator", "Exception", "NoOp")
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", "-p", "no:cacheprovider"]

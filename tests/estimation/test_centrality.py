@@ -4,6 +4,7 @@ import uproot
 from helpers import net_config, save_config, write_columns, write_random
 
 import effcorr
+from effcorr.estimation.checks import events_needed
 
 
 def counts_config(by, n=None, **centrality):
@@ -121,3 +122,7 @@ def test_a_bin_that_overflows_is_not_left_out_of_its_class():
     assert result.get("C1").value in (None, pytest.approx(3e35 / 40))
     assert result.get("C10").value is None
     assert any("overflowed" in text for text in result.warnings)
+
+
+def test_the_events_that_a_bin_needs_are_those_of_the_manual():
+    assert [events_needed(order) for order in range(1, 7)] == [30, 30, 100, 100, 1000, 1000]

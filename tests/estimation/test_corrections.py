@@ -405,6 +405,7 @@ def test_a_wide_cell_of_sources_serves_each_of_its_bins():
     for name in CLASSES:
         assert found(wide, name) == exact(found(fine, name))
     assert any("wider than the fine bins" in text for text in wide.warnings)
+    assert not any("wider than the fine bins" in text for text in fine.warnings)
 
 
 def test_the_mean_of_the_sources_weighs_single_collisions():

@@ -259,3 +259,14 @@ def test_thin_cells_warn_only_where_tracks_use_them():
     assert "4.0%" in thin_warnings(dropping)[0]
     assert thin_warnings(config_with({"map": name, "errors": "none"}, toys=0)) == []
     assert thin_warnings(config_with({"map": f"{STORED}:late_sumw2", "axes": ["x"]}, toys=0)) == []
+
+
+def test_the_toys_of_a_clipped_efficiency_scatter_about_one():
+    """0.8 * 1.375 is clipped to 1, and must keep the relative error of the map, as 0.8 * 1.25 does."""
+    map_ = {"map": even_map(0.8, 0.02)}
+    clipped, at_one = (
+        spread(config_with([map_, {"value": factor}], efficiency_policy={"above_one": "clip"}))
+        for factor in (1.375, 1.25)
+    )
+    assert at_one > 0
+    assert clipped == pytest.approx(at_one, rel=1e-9)
