@@ -1,7 +1,7 @@
 """A warning about a result, and how those of one kind are gathered, so that each kind is told once."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from effcorr.errors import listing
@@ -36,6 +36,10 @@ class AnalysisWarning:
         names = [self.scan] if self.variation == _NOMINAL else [self.scan, self.variation]
         label = ", ".join(filter(None, names))
         return f"{label}: {self.message}" if label else self.message
+
+
+#: what a check yields
+Warnings = Iterator[AnalysisWarning]
 
 
 def notes_as_warnings(notes: Iterable[str]) -> list[AnalysisWarning]:

@@ -157,7 +157,7 @@ def _parse_outputs(names: Sequence[str], form: str | None, force: bool) -> Outpu
 
 def _show(outcome: Outcome, outputs: Outputs, quiet: bool, per_event: Path | None = None) -> None:
     """Print the result unless a file goes to stdout, and then the warnings and the names of the files written."""
-    from effcorr.estimation.checks import input_warnings
+    from effcorr.estimation.checks.sample import input_warnings
     from effcorr.report.outputs import result_text
     from effcorr.report.terminal.tables import format_result
     from effcorr.warning import grouped_warnings, told_once

@@ -9,7 +9,8 @@ from effcorr.config.loading.named_files import files_of_command
 from effcorr.config.variants import variants_of
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import DataError, EffcorrError
-from effcorr.estimation.checks import missing_covariances, track_warnings
+from effcorr.estimation.checks.errors import missing_covariances
+from effcorr.estimation.checks.sample import track_warnings
 from effcorr.estimation.variant import estimates_of
 from effcorr.expressions.parsing.look_ups import look_ups_in
 from effcorr.files.output.guard import guard_outputs

@@ -17,7 +17,8 @@ from effcorr.detector.build import plain_losses
 from effcorr.detector.factors import ValueFactor
 from effcorr.detector.products import Product
 from effcorr.errors import ConfigError, DataError
-from effcorr.estimation.checks import bias_warnings, track_warnings
+from effcorr.estimation.checks.errors import bias_warnings
+from effcorr.estimation.checks.sample import track_warnings
 from effcorr.estimation.errors.statistical import Estimate, difference_error
 from effcorr.estimation.variant import VariantEstimates
 from effcorr.expressions.parsing.resolver import constant_expression

@@ -4,7 +4,7 @@ import uproot
 from helpers import net_config, save_config, write_columns, write_random
 
 import effcorr
-from effcorr.estimation.checks import events_needed
+from effcorr.estimation.checks.errors import events_needed
 
 
 def counts_config(by, n=None, **centrality):
