@@ -5,23 +5,12 @@ It may use only what a state holds, so that it also runs after `merge`. Warnings
 must hold all that tells two messages apart but their class and numbers.
 """
 
-import itertools
-import sys
-from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from effcorr.config.schema.settings import DERIVED
-from effcorr.errors import listing
 from effcorr.estimation.checks import assumptions, centrality, errors, sample
-from effcorr.estimation.classes import CentralityClass
-from effcorr.estimation.variant import DROP_REASONS, ScanPoint, VariantEstimates, species_counts
-from effcorr.maps.noise import PARTS_PER_MILLION
-from effcorr.selection.cutflow import Treatment
-from effcorr.sums.duplicates import file_number
+from effcorr.estimation.variant import ScanPoint, VariantEstimates
 from effcorr.sums.state import State
-from effcorr.warning import SKIPPED_FILE, AnalysisWarning, Warnings, notes_as_warnings
+from effcorr.warning import AnalysisWarning, Warnings
 
 
 def result_warnings(state: State, points: list[ScanPoint]) -> list[AnalysisWarning]:
