@@ -31,6 +31,8 @@ from effcorr.files.text.yaml import Document, KeyPath, format_path, read_yaml
 
 # Steps that a short form leaves out: the index in a list of one, and the "weights" of an observable.
 _IMPLIED_STEPS = (0, "weights")
+#: `effcorr init` leaves a value that starts like this wherever the user has to choose.
+FILL_IN = "<fill in "
 
 
 @dataclass
@@ -153,8 +155,20 @@ def load_config(
     changes = _as_yaml_values(overrides or {})
     config = _with_includes(config, {key: value for key, value in changes.items() if is_include(key)})
     config = config.overridden({key: value for key, value in changes.items() if not is_include(key)})
+    if unfilled := _unfilled_values(config, config.data, ()):
+        raise ConfigError("\n".join(["the config is not finished. Its first comments list the candidates.", *unfilled]))
     _ = config.settings  # validate now
     return config
+
+
+def _unfilled_values(config: Config, value: Any, path: KeyPath) -> list[str]:
+    """Return a line of a message for each value, at or below this key path, that the user has yet to fill in."""
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        return [line for key, item in items for line in _unfilled_values(config, item, (*path, key))]
+    if isinstance(value, str) and value.startswith(FILL_IN):
+        return [f"  {config.locate(*path)}: {value.strip('<>')}."]
+    return []
 
 
 def _with_includes(config: Config, overrides: Mapping[str, Any]) -> Config:
