@@ -1,7 +1,8 @@
 """Corrections in random combinations, on samples that hold every outcome with its probability as the event weight.
 
 A collision is a number of independent sources. Two collisions may pile up, only a fraction of the particles may be
-visible, and the detector then responds to what is left. The truth follows from the sources alone.
+visible, and the detector then responds to what is left. The truth follows from the sources alone. A trigger may
+lose events, which `centrality.weight` makes up for.
 """
 
 import math
@@ -62,7 +63,7 @@ class Experiment:
         self.fraction = rng.uniform(0.01, 0.05) if self.pile_up else 0
         self.corrects_volume, self.has_track_weights = (rng.random() < 0.5 for _ in range(2))
         self.visible = 1 if self.response == "within" else rng.choice([1, 0.5])
-        self.bin_slope = 0 if self.pile_up else rng.choice([0, 0.5])
+        self.bin_slope = rng.choice([0, 0.5])
         self.chunk_size = rng.choice([None, 100])
         soft, hard = rng.uniform(0.3, 0.5), rng.uniform(0.5, 0.8)
         plus, other, minus = (
@@ -116,7 +117,11 @@ class Experiment:
                 events[multiplicity, particles] += p * q
         events = transformed(transformed(events, self.hide), self.detect)
         return [
-            {"m": multiplicity, "w": p, "tracks": [track._asdict() for track in tracks]}
+            {
+                "m": multiplicity,
+                "w": p / (1 + self.bin_slope * multiplicity),
+                "tracks": [track._asdict() for track in tracks],
+            }
             for (multiplicity, tracks), p in events.items()
             if p > 0
         ]
@@ -141,7 +146,7 @@ class Experiment:
         return self.cumulants_of(mixture)
 
     def truth(self, low, high):
-        shares = {m: sum(self.sources_in_bin(m).values()) * (1 + self.bin_slope * m) for m in range(low, high)}
+        shares = {m: sum(self.sources_in_bin(m).values()) for m in range(low, high)}
         return sum(share * self.true_cumulants(m) for m, share in normalised(shares).items())
 
     def write_model(self):

@@ -47,7 +47,7 @@ class CentralityClass:
     def sums_of(self, all_bins: Sums) -> Sums:
         """Return the sums of the used bins, as one bin if the class is pooled."""
         chosen = all_bins.take(self.used)
-        return chosen.pooled() if self.pooled else chosen
+        return chosen.scaled(self.bin_weights[self.used]).pooled() if self.pooled else chosen
 
     @property
     def bin_factors(self) -> Array | float:
@@ -71,7 +71,10 @@ def classes_of(sums: Sums, config: Config) -> list[CentralityClass]:
     if settings is None:
         return [class_of_all(sums)]
     events = sums.events
-    ranges = settings.bin_ranges() or _percentile_ranges(sums.bins, sums.weight, settings)
+    counted = sums.weight
+    if bin_weight and settings.percentiles and settings.weighted_percentiles:
+        counted = counted * weights_at(bin_weight, settings.edge(sums.bins))
+    ranges = settings.bin_ranges() or percentile_ranges(sums.bins, counted, settings)
     pooled = not settings.bin_width_correction
     classes = []
     for name, (low, high) in ranges.items():
@@ -91,7 +94,7 @@ def classes_of(sums: Sums, config: Config) -> list[CentralityClass]:
     return classes
 
 
-def _percentile_ranges(bins: Array, weight: Array, settings: CentralitySettings) -> dict[str, tuple[float, float]]:
+def percentile_ranges(bins: Array, weight: Array, settings: CentralitySettings) -> dict[str, tuple[float, float]]:
     """Return each class's range of fine bins. A bin is never split, but goes to the class of its middle event."""
     assert settings.percentiles is not None
     weight_above_middle = np.cumsum(weight[::-1]) - weight[::-1] / 2  # from the highest bin down

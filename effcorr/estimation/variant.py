@@ -17,6 +17,7 @@ from effcorr.estimation.errors.systematic import SourceError, source_errors
 from effcorr.estimation.quantities import Derived, Quantities
 from effcorr.maths.resampling import Resampling
 from effcorr.selection.cutflow import SpeciesCounts, Treatment
+from effcorr.sums.running import Sums
 from effcorr.sums.state import InvalidBins, State
 
 #: why `efficiency_policy` drops tracks, in the order of the cut flow
@@ -59,7 +60,7 @@ class VariantEstimates:
             self._require_positive_weights(class_)
         if not with_corrections:
             settings = settings.model_copy(update={"pileup": None, "volume": None})
-        self.corrections = Corrections(state, self._keys, settings, classes, resampling)
+        self.corrections = Corrections(state, number, settings, classes, resampling, bin_weight_of(variant.config))
         self.classes = self.corrections.classes
         for class_ in self.classes:
             self._require_valid_bins(class_, state.invalid_bins.get(number))
@@ -81,6 +82,10 @@ class VariantEstimates:
         sample, volume = self.corrections.sample(observable, class_), self.corrections.volume(class_)
         method = replace(self.method, unbiased=True, with_errors=False)
         return estimate(sample, self.quantities.needed(observable), method, volume)
+
+    def corrected_sums(self) -> list[Sums]:
+        """Return the sums of each observable in all fine bins, corrected for efficiency."""
+        return [self._sums[keys.corrected] for keys in self._keys.values()]
 
     def overflowed(self, class_: CentralityClass) -> list[str]:
         """Return the observables whose sums in the class went beyond the largest float64."""

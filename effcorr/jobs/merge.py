@@ -39,6 +39,7 @@ CHANGEABLE = (
     "centrality.ratios",
     "centrality.share_errors",
     "centrality.weight",
+    "centrality.weighted_percentiles",
 )
 
 

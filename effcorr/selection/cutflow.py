@@ -55,11 +55,16 @@ class SpeciesCounts:
     treated: Counter[Treatment] = field(default_factory=Counter)
     #: the relative bias of 1/efficiency from the errors of the maps, summed over the tracks, in parts per million
     map_bias: int = 0
+    #: the tracks that the policy kept and dropped in each fine bin. They are counted only if it can drop any.
+    kept_by_bin: Counter[int] = field(default_factory=Counter)
+    dropped_by_bin: Counter[int] = field(default_factory=Counter)
 
     def add(self, other: SpeciesCounts) -> None:
         self.map_bias += other.map_bias
         self.selected += other.selected
         self.treated.update(other.treated)
+        self.kept_by_bin.update(other.kept_by_bin)
+        self.dropped_by_bin.update(other.dropped_by_bin)
 
 
 @dataclass
@@ -71,9 +76,12 @@ class CutFlow:
     #: replaces `tracks` if the species come from several collections. Each counts only the cuts that apply to it.
     collections: defaultdict[str, TrackCounts] = field(default_factory=lambda: defaultdict(TrackCounts))
     species: defaultdict[str, SpeciesCounts] = field(default_factory=lambda: defaultdict(SpeciesCounts))
+    #: with fine bins of width 1, the number of selected events whose centrality is no whole number
+    fractional: int = 0
 
     def add(self, other: CutFlow) -> None:
         self.events.add(other.events)
+        self.fractional += other.fractional
         self.tracks.add(other.tracks)
         for name, rows in other.collections.items():
             self.collections[name].add(rows)

@@ -1,5 +1,6 @@
 """Selects the events of a chunk, and sorts them by fine centrality bin and by block for the sums."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +16,6 @@ from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Expression, Part
 from effcorr.selection.cutflow import EventCounts
 
-_NO_COUNT = (
-    "is not always a whole number, so the fine bins of two collisions do not add up as pileup assumes. "
-    "Use a raw count as centrality.by."
-)
-
 
 @dataclass(frozen=True, eq=False)
 class EventChoice(Part):
@@ -34,8 +30,6 @@ class EventChoice(Part):
     #: the number of blocks of events for resampled errors, and the seed that deals the events out to them
     blocks: int
     seed: int
-    #: whether the pile-up correction takes the centrality for a count
-    has_pile_up: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +76,11 @@ class Grouping:
         slots[self.events] = np.arange(len(self.events))
         return slots
 
+    def count_by_bin(self, counts: Array) -> Counter[int]:
+        """Return the sum of `counts` [event of the chunk] in each fine bin where it is not 0."""
+        totals = np.add.reduceat(counts[self.events], self.bin_starts).astype(np.int64)
+        return +Counter(dict(zip(self.bins.tolist(), totals.tolist(), strict=True)))
+
 
 @dataclass(frozen=True, eq=False)
 class SelectedEvents:
@@ -89,6 +88,8 @@ class SelectedEvents:
     #: [event of the chunk]: its fine centrality bin, or 0 if it is not selected
     bins: Array
     grouping: Grouping
+    #: with fine bins of width 1, the number of selected events whose centrality is no whole number
+    fractional: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +105,15 @@ def select_events(scope: ChunkScope, choice: EventChoice) -> SelectedEvents:
     passed = _cut_events(scope, choice.cuts, choice.weight)
     events = np.flatnonzero(passed.mask)
     bins = np.zeros(chunk.size, np.int64)
+    fractional = 0
     if choice.centrality:
         values = finite_per_event(scope, choice.centrality, passed.mask)[events].astype(float)
         bins[events] = _fine_bins(chunk, events, values, choice.width_ratio)
-        if choice.has_pile_up and (values != bins[events]).any():
-            scope.remarks.doubts.add(f'"{choice.centrality.text}" {_NO_COUNT}')
+        if choice.bin_width == 1:
+            fractional = int(np.count_nonzero(values != bins[events]))
     weights = None if passed.weights is None else passed.weights[events]
     grouping = Grouping(chunk.size, events, bins[events], _blocks(chunk, events, choice), weights)
-    return SelectedEvents(passed, bins, grouping)
+    return SelectedEvents(passed, bins, grouping, fractional)
 
 
 def finite_per_event(scope: ChunkScope, expression: Expression, selected: Array) -> Array:

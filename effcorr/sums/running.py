@@ -128,6 +128,14 @@ class Sums:
         """Return a copy that shares no array."""
         return self.take(np.arange(len(self.bins)))
 
+    def scaled(self, factors: Array) -> Sums:
+        """Return the sums with the weight of each event multiplied by factors[bin]."""
+        if (factors == 1).all():
+            return self
+        block_sums = self.block_sums * factors[:, None, None]
+        block_sums[..., EVENTS] = self.block_sums[..., EVENTS]
+        return replace(self, weighted=True, block_sums=block_sums, bin_sums=self.bin_sums * factors[:, None] ** 2)
+
     def spread(self) -> Array:
         """Return [bin, variable]: the root mean square of w_1 about the shift."""
         i, j = self.columns.product_terms

@@ -146,11 +146,14 @@ def tallies_of(flow: CutFlow) -> dict[str, int]:
     """
     tallies = {"events/read": flow.events.read, "events/weight": flow.events.with_weight}
     tallies |= {f"events/cut/{index}": count for index, count in flow.events.after_cut.items()}
+    tallies["events/fractional"] = flow.fractional
     tallies |= _track_tallies(flow.tracks, "tracks/")
     for name, counts in flow.species.items():
         tallies[f"species/{name}/selected"] = counts.selected
         tallies[f"species/{name}/map_bias"] = counts.map_bias
         tallies |= {f"species/{name}/{treatment.value}": count for treatment, count in counts.treated.items()}
+        for what, by_bin in (("kept", counts.kept_by_bin), ("dropped", counts.dropped_by_bin)):
+            tallies |= {f"bins/{name}/{what}/{fine_bin}": count for fine_bin, count in by_bin.items()}
     tallies = {name: count for name, count in tallies.items() if count}
     for name, rows in flow.collections.items():
         tallies |= _track_tallies(rows, f"collections/{name}/")
@@ -166,7 +169,7 @@ def _track_tallies(counts: TrackCounts, prefix: str) -> dict[str, int]:
 def cutflow_from(tallies: dict[str, int]) -> CutFlow:
     """Return the cut flow with these named counts: the inverse of `tallies_of`."""
     events = _under(tallies, "events/")
-    flow = CutFlow(EventCounts(events["read"], _after_cuts(events), events["weight"]))
+    flow = CutFlow(EventCounts(events["read"], _after_cuts(events), events["weight"]), fractional=events["fractional"])
     flow.tracks = _track_counts(_under(tallies, "tracks/"))
     for key in _under(tallies, "collections/"):
         name, _, what = key.rpartition("/")
@@ -180,6 +183,10 @@ def cutflow_from(tallies: dict[str, int]) -> CutFlow:
             flow.species[name].map_bias = count
         else:
             flow.species[name].treated[Treatment(what)] = count
+    for key, count in _under(tallies, "bins/").items():
+        name, what, fine_bin = key.rsplit("/", 2)
+        counts = flow.species[name]
+        (counts.kept_by_bin if what == "kept" else counts.dropped_by_bin)[int(fine_bin)] = count
     return flow
 
 

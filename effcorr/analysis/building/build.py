@@ -124,7 +124,6 @@ def _event_choice(resolver: Resolver) -> EventChoice:
         width_ratio=centrality.width_ratio if centrality else (1.0, 1.0),
         blocks=settings.blocks if resampled else 1,
         seed=settings.seed if resampled else 0,
-        has_pile_up=settings.pileup is not None,
     )
 
 

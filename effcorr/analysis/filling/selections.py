@@ -53,15 +53,21 @@ class Selection:
 
     def cutflow(self, detected: Mapping[str, DetectedTracks]) -> CutFlow:
         """Return the cut flow of this chunk. Variants share its parts, so it must not be changed."""
-        flow = CutFlow(self.events.passed.counts)
+        flow = CutFlow(self.events.passed.counts, fractional=self.events.fractional)
         for choice in self.variant.track_choices.values():
             counts = cut_tracks(self.scope, self.events.passed, choice).counts
             if len(self.variant.collections) == 1:
                 flow.tracks = counts
             else:
                 flow.collections[choice.collection.name] = counts
+        policy, grouping = self.variant.policy, self.events.grouping
         for name, tracks in self.tracks.items():
-            flow.species[name] = SpeciesCounts(tracks.count(), detected[name].treated, detected[name].map_bias)
+            found = detected[name]
+            species = flow.species[name] = SpeciesCounts(tracks.count(), found.treated, found.map_bias)
+            if self.variant.centrality and "drop" in (policy.outside, policy.too_low):  # merge may yet add pile-up
+                kept = found.tracks.per_event()
+                species.kept_by_bin = grouping.count_by_bin(kept)
+                species.dropped_by_bin = grouping.count_by_bin(tracks.per_event() - kept)
         return flow
 
     def unclassified_events(self) -> UnclassifiedEvents | None:

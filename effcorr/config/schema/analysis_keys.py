@@ -92,17 +92,16 @@ class CentralitySettings(Section):
         description="Multiplies a fine bin's share in its class: an expression of `bin`, its lower edge. By default "
         "it is 1.",
     )
+    weighted_percentiles: bool | None = Field(
+        default=None,
+        description="Whether `percentiles` count each fine bin with `weight`. By default they do not, with a warning "
+        "if that changes a class.",
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.classes and self.percentiles:
             raise invalid('give "classes" or "percentiles", not both.')
-        if self.weight is not None and not self.bin_width_correction:
-            raise invalid(
-                "without bin_width_correction a class is one bin, so there is no average over fine bins to weight. "
-                'Remove this key, or weight the events with the top-level key "weight".',
-                "weight",
-            )
         if self.percentiles:
             rising = all(low < high for low, high in itertools.pairwise(self.percentiles))
             if not (rising and self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):

@@ -199,6 +199,13 @@ class Settings(Section):
         if self.pileup and not (self.centrality and self.centrality.bin_width == 1):
             message = "this needs centrality.by, a multiplicity that adds up when collisions do, with bin_width: 1."
             raise invalid(message, "pileup")
+        centrality = self.centrality
+        if centrality and centrality.weight is not None and not centrality.bin_width_correction and not self.pileup:
+            message = (
+                "without bin_width_correction a class is one bin, so there is no average over fine bins to weight. "
+                'Remove this key, or weight the events with the top-level key "weight".'
+            )
+            raise invalid(message, "centrality", "weight")
         if self.volume and self.volume.sources is not None and not self.centrality:
             raise invalid("this needs centrality.by, which is the first axis of its map.", "volume", "sources")
         if self.volume_reference and self.highest_order > self.order:

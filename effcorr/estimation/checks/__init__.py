@@ -42,7 +42,12 @@ def _run_checks(estimates: VariantEstimates) -> Warnings:
 _VARIANT_CHECKS = [
     sample.track_warnings,
     errors.missing_covariances,
+    centrality.no_count,
+    centrality.reversed_centrality,
+    centrality.unweighted_percentiles,
     centrality.no_small_events,
+    centrality.unfit_single,
+    centrality.unlocated_drops,
     assumptions.unfit_source_model,
 ]
 #: These run for each of their classes.

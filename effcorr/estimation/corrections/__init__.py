@@ -1,6 +1,5 @@
 """Sets up the pile-up and volume steps of one variant, and finds the fine bins that they cannot correct."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,12 @@ from effcorr.config.schema.settings import Settings
 from effcorr.errors import DataError
 from effcorr.estimation.classes import CentralityClass
 from effcorr.estimation.corrections.distributions import SINGLE, SOURCES, stored_distribution
-from effcorr.estimation.corrections.pile_up import PileUp, SingleCollisions, SingleCollisionSample
+from effcorr.estimation.corrections.pile_up import PileUp, SingleCollisions, SingleCollisionSample, require_even_drops
 from effcorr.estimation.corrections.volume import SourceModel, Volume, inverse_from_sources, volume_from_reference
 from effcorr.estimation.cumulants import ClassSample, bin_cumulants, sample_moments
+from effcorr.expressions.tree import Expression
 from effcorr.maths.resampling import Resampling
-from effcorr.sums.state import State, SumsKeys
+from effcorr.sums.state import State
 
 
 class Exclusion(NamedTuple):
@@ -32,11 +32,14 @@ class Corrections:
     def __init__(
         self,
         state: State,
-        keys: Mapping[str, SumsKeys],
+        number: int,
         settings: Settings,
         classes: list[CentralityClass],
         resampling: Resampling | None,
+        bin_weight: Expression | None,
     ) -> None:
+        """`number` is that of the variant in the state, and `bin_weight` its `centrality.weight`."""
+        keys = state.description.measurements[number]
         self.classes = classes
         self.exclusions: list[Exclusion] = []
         self.collisions: SingleCollisions | None = None
@@ -49,9 +52,13 @@ class Corrections:
             return
         if settings.pileup:
             single = stored_distribution(state.description, settings, SINGLE)
-            self.collisions = SingleCollisions(self._fine_bins, self.used, settings.pileup.fraction, single)
+            self.collisions = SingleCollisions(self._fine_bins, self.used, settings.pileup.fraction, single, bin_weight)
             for why, bins in self.collisions.uncorrectable().items():
                 self._exclude("pile-up", bins, why)
+            if settings.pileup.fraction and self.used.any():
+                bins = self._fine_bins.bins
+                for name, counts in state.cutflows[number].species.items():
+                    require_even_drops(name, counts, bins[bins <= bins[self.used].max()].tolist())
         sources = stored_distribution(state.description, settings, SOURCES)
         if sources and settings.volume and settings.centrality:
             self.source_model = SourceModel(sources, settings.centrality)
@@ -107,8 +114,8 @@ class Corrections:
         means = self.source_model.cumulants(bins, class_.pooled)[0]
         if class_.pooled:
             return float(means[0])
-        shares = self.collisions.shares[bins] if self.collisions else self._fine_bins.weight[class_.used]
-        weights = shares * class_.bin_factors * np.isfinite(means)
+        shares = self._fine_bins.weight[class_.used] * class_.bin_factors
+        weights = (self.collisions.shares[bins] if self.collisions else shares) * np.isfinite(means)
         return float(np.nan_to_num(means) @ weights / weights.sum()) if weights.any() else np.nan
 
     def _exclude(self, correction: str, bins: Array, why: str) -> None:

@@ -7,6 +7,8 @@ measured H_m. With its pair sum P_m and its divisor D, that is a linear map of t
 
 So each event's Y is replaced by (scale_m Y + offset_m) / X_m(0), and both estimators go on as without pile-up. The bin
 counts in its class with the share X_m(0). Series are in the basis `with_total`, whose last term carries Ntot along.
+
+`centrality.weight` multiplies H_m, as an event weight would. It is then part of X_m(0), and is not applied again.
 """
 
 from collections.abc import Iterator
@@ -17,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import DataError
-from effcorr.estimation.classes import CentralityClass
+from effcorr.errors import ConfigError, DataError
+from effcorr.estimation.classes import CentralityClass, weights_at
 from effcorr.estimation.corrections.distributions import MAX_MULTIPLICITY
 from effcorr.estimation.cumulants import (
     NUMBERS_IN_BATCH,
@@ -29,21 +31,67 @@ from effcorr.estimation.cumulants import (
     summed_covariance,
     times_bin_matrices,
 )
+from effcorr.expressions.tree import Expression
 from effcorr.maths.estimators import powers_of_sum
 from effcorr.maths.pile_up import divisor, response, unfolded, with_total
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.series import basis_of
+from effcorr.selection.cutflow import SpeciesCounts
 from effcorr.sums.running import FIRST_POWER, TOTAL, WEIGHT, Sums
 from effcorr.sums.state import Distribution
 
 #: A bin that is mostly pile-up is kept if its single collisions are so many standard deviations above none.
 _SIGNIFICANCE = 2
+#: Shares of dropped tracks are uneven if they differ by this much, and by this chi-square. The margin allows for a
+#: spectrum that changes with the centrality.
+_UNEVEN_SHARE, _UNEVEN_CHI_SQUARE = 0.15, 30
+
+
+@np.errstate(all="ignore")
+def require_even_drops(species: str, counts: SpeciesCounts, bins: list[int]) -> None:
+    """Raise DataError if the policy drops another share of the tracks in the lower of these bins than in the upper.
+
+    A pair of small collisions then keeps tracks that each of them would have lost alone, or the other way round.
+    """
+    if not counts.dropped_by_bin or len(bins) < 2:
+        return
+    by_bin = np.array([(counts.dropped_by_bin[m], counts.kept_by_bin[m]) for m in bins], float)
+    total, below = by_bin.sum(axis=0), by_bin.cumsum(axis=0)[:-1]
+    tables = np.stack([below, total - below], axis=1)  # [cut between two bins, below or above it, dropped or kept]
+    tracks = tables.sum(axis=2, keepdims=True)
+    expected = tracks * total / total.sum()
+    chi_square = 2 * np.nansum(tables * np.log(tables / expected), axis=(1, 2))  # of the likelihood ratio
+    share_below, share_above = (tables / tracks)[..., 0].T
+    chi_square[~(abs(share_below - share_above) > _UNEVEN_SHARE)] = 0
+    cut = chi_square.argmax()
+    if chi_square[cut] > _UNEVEN_CHI_SQUARE:
+        raise DataError(
+            f"pileup needs the same tracks at every multiplicity, also below the classes, but efficiency_policy drops "
+            f"{share_below[cut]:.0%} of the {species} tracks below centrality.by = {bins[cut + 1]} and "
+            f"{share_above[cut]:.0%} from there on. Run again with efficiencies for all these events, or with "
+            "efficiency_policy.outside: clamp, or cut such tracks from all events in select.tracks."
+        )
+
+
+def _trigger_weights(bin_weight: Expression | None, bins: Array) -> Array:
+    """Return `centrality.weight` in each of these bins. Raises ConfigError unless it tells what each one has lost."""
+    weights = weights_at(bin_weight, bins) if bin_weight else np.ones(len(bins))
+    if bin_weight is None or weights.all():
+        return weights
+    if np.ptp(weights[weights > 0]) == 0:  # it only chooses the bins of the classes
+        return np.ones(len(bins))
+    raise ConfigError(
+        f'{bin_weight.location}: "{bin_weight.text}" is 0 at bin = {bins[weights == 0][0]}, but pileup needs the true '
+        "share of every fine bin. Give that bin a weight, or give pileup.single."
+    )
 
 
 class SingleCollisions:
     """The distribution of the multiplicity m. Its arrays run from m = 0 to the highest bin in the mask `used`."""
 
-    def __init__(self, sums: Sums, used: Array, fraction: float, distribution: Distribution | None) -> None:
+    def __init__(
+        self, sums: Sums, used: Array, fraction: float, distribution: Distribution | None, bin_weight: Expression | None
+    ) -> None:
         self.fraction = fraction
         self.count = int(sums.bins[used].max()) + 1
         #: whether the shares are those of `pileup.single`, and not solved from the sample
@@ -54,20 +102,22 @@ class SingleCollisions:
             raise DataError(
                 f"pileup works up to a multiplicity of {MAX_MULTIPLICITY:,}, but a class reaches {self.count - 1:,}."
             )
-        self._sums = sums
+        self._sums, self._distribution = sums, distribution or {}
         self._in_range = sums.bins < self.count
+        #: [bin with events]: the factor on its measured share. Given shares are complete, and need none.
+        self.bin_weights = _trigger_weights(None if self.is_given else bin_weight, sums.bins)
+        of_bins = sums.weight * self.bin_weights
         weight = np.zeros(self.count)
-        weight[sums.bins[self._in_range]] = sums.weight[self._in_range]
+        weight[sums.bins[self._in_range]] = of_bins[self._in_range]
         # `shares` is X_m(0), `measured` is H_m(0), and `occurs` is a mask of the m that a single collision can have.
         if distribution is None:
             self.occurs = np.ones(self.count, bool)
-            self.measured = weight / sums.weight.sum()
+            self.measured = weight / of_bins.sum()
             self.shares = self._solved_shares()
         else:
-            self.shares = self._given_shares(distribution)
+            self.shares = self._given_shares(self.count)
             self.occurs = self.shares > 0
-            pairs = np.convolve(self.shares, self.shares)[: self.count]
-            self.measured = (1 - fraction) * self.shares + fraction * pairs
+            self.measured = self.expected_shares(self.count)
         gaps = np.flatnonzero(self.occurs & (weight <= 0) & self.is_given)
         self._first_gap = int(gaps[0]) if len(gaps) else self.count
         self._gap_reason = (
@@ -90,15 +140,26 @@ class SingleCollisions:
         above_gap = self._sums.bins >= self._first_gap
         return {self._gap_reason: above_gap, "too few single collisions are left in them": too_few}
 
-    def _given_shares(self, distribution: Distribution) -> Array:
-        first = distribution["first"]
+    @property
+    def known_range(self) -> int:
+        """The m up to which the given shares hold. A histogram's overflow leaves those beyond its range unknown."""
+        first, shares = self._distribution["first"], self._distribution["shares"]
+        return MAX_MULTIPLICITY if sum(shares) > 1 - 1e-9 else min(first + len(shares), MAX_MULTIPLICITY)
+
+    def expected_shares(self, count: int) -> Array:
+        """Return the shares of all events, single or not, that `pileup.single` gives at m = 0 to `count` - 1."""
+        single = self._given_shares(count)
+        return (1 - self.fraction) * single + self.fraction * np.convolve(single, single)[:count]
+
+    def _given_shares(self, count: int) -> Array:
+        first = self._distribution["first"]
         if self._sums.bins[0] < first:
             raise DataError(
                 f"pileup.single begins at {first}, but events have centrality.by = {self._sums.bins[0]}. "
                 "It must cover all collisions, down to the smallest."
             )
-        shares = np.zeros(self.count)
-        listed = distribution["shares"][: max(0, self.count - first)]
+        shares = np.zeros(count)
+        listed = self._distribution["shares"][: max(0, count - first)]
         shares[first : first + len(listed)] = listed
         return shares
 
@@ -130,10 +191,11 @@ class PileUp:
 
     def __init__(self, all_bins: Sums, collisions: SingleCollisions, unbiased: bool) -> None:
         self.all_bins = all_bins
+        self._weighted_bins = all_bins.scaled(collisions.bin_weights)
         self.basis = with_total(all_bins.basis)
         self._collisions = collisions
         self._unbiased = unbiased
-        self._sums = all_bins.take(all_bins.bins < collisions.count)
+        self._sums = self._weighted_bins.take(all_bins.bins < collisions.count)
         bins, shift, events = self._sums.bins.astype(float), self._sums.shift, self._sums.events
         slope = (bins * events) @ shift / max((bins * events) @ bins, 1)  # by least squares
         excess = self._at_every_m((shift - np.outer(bins, slope)).T)
@@ -190,7 +252,7 @@ class PileUp:
         blocks = self._sums.block_sums[..., columns]
         sums = np.tensordot(uses, blocks, (1, 1)).transpose(2, 0, 1)
         if not self._collisions.is_given:
-            weight_of_all = uses @ self.all_bins.block_sums[..., WEIGHT].sum(axis=0)
+            weight_of_all = uses @ self._weighted_bins.block_sums[..., WEIGHT].sum(axis=0)
             return self._at_every_m(sums / weight_of_all[:, None])
         # A replica can leave out all events of a thin bin. The bins above still need it, and get the whole sample's.
         sums = np.where(sums[0] > 0, sums, blocks.sum(axis=1).T[:, None])
@@ -230,11 +292,11 @@ class PileUp:
             by_sums = by_measured * (measured[0] / sums.weight)[:, None]
             by_sums[..., 0] -= by_log_measured / sums.weight
             return summed_covariance(by_sums, products)
-        weight_of_all = self.all_bins.weight.sum()
+        weight_of_all = self._weighted_bins.weight.sum()
         by_weight = -by_log_measured.sum(axis=1) / weight_of_all
         by_sums = by_measured / weight_of_all
         by_sums[..., 0] += by_weight[:, None]
-        variance_above = self.all_bins.squared_weight[len(sums.bins) :].sum()  # higher bins enter only through this
+        variance_above = self._weighted_bins.squared_weight[len(sums.bins) :].sum()  # higher bins enter only here
         return summed_covariance(by_sums, products) + variance_above * np.outer(by_weight, by_weight)
 
     @cached_property
@@ -249,6 +311,7 @@ class SingleCollisionSample(ClassSample):
 
     def __init__(self, pile_up: PileUp, class_: CentralityClass) -> None:
         super().__init__(pile_up.all_bins, class_)
+        self.bin_factors = 1.0  # the shares of single collisions are complete
         self._pile_up = pile_up
         self._fine = pile_up.all_bins.take(class_.used)
         self._pooled = class_.pooled
