@@ -36,7 +36,10 @@ def test_public_layouts(cli, name):
 
     with open("guess.yaml", "w") as file:
         file.write(cli("init", result.inputs["files"][0]["path"]).out)
-    assert effcorr.run("guess.yaml").get("Ntot").value > 0
+    if name in ("alice_o2", "rntuple"):  # the others have several collections, or spectators
+        assert effcorr.run("guess.yaml").get("Ntot").value > 0
+    else:
+        assert "fill in" in cli("run", "guess.yaml", status=2).err
 
 
 def test_values_and_errors_of_stars_code():

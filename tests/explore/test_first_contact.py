@@ -20,7 +20,7 @@ def run_as_printed(cli, file):
     [
         "vectors_zlib.root",
         "rntuple.root",
-        *(f"layouts.root:{tree}" for tree in ("arrays", "rvec", "objects", "clones", "split")),
+        *(f"layouts.root:{tree}" for tree in ("rvec", "objects", "clones", "split")),
     ],
 )
 def test_init_finds_the_charge(cli, file):

@@ -1,15 +1,14 @@
-"""Guesses a starting config from a file's branch names and first values. This is `effcorr init`."""
+"""Writes a starting config, and leaves open what the file does not settle. This is `effcorr init`."""
 
 import json
-import re
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from effcorr.errors import ConfigError, DataError, EffcorrError, suggest
 from effcorr.explore.init.draft import Draft
-from effcorr.explore.init.plain_trees import event_table_lines, plain_draft
-from effcorr.explore.init.tree_sample import TreeSample, track_roles
+from effcorr.explore.init.plain_trees import plain_draft
+from effcorr.explore.init.tree_sample import TreeSample
 from effcorr.explore.inspect import tree_patterns
 from effcorr.files.names import split_object
 from effcorr.files.root import RootFile
@@ -18,13 +17,13 @@ _AO2D_TABLES = ["O2trackextra_00?", "O2collision_00?", "O2bc_00?", "O2ft0"]
 
 
 def starting_config(name: str) -> str:
-    """Return the YAML text of a config that is guessed from FILE.root or FILE.root:TREE."""
+    """Return the YAML text of a starting config for FILE.root or FILE.root:TREE."""
     location, wanted = split_object(name)
     with RootFile(location) as file:
         trees, unreadable = _sample_trees(file, wanted)
         candidates = [trees[wanted]] if wanted else list(trees.values())
-        tree, draft = _best_draft(candidates, list(trees.values()))
-    draft.notes += tree.notes.values()
+        draft = _draft(candidates, list(trees.values()))
+    draft.notes += [note for tree in candidates for note in tree.notes.values()]
     draft.notes += [f"Passed over: {error}" for error in unreadable]
     return draft.text(location)
 
@@ -50,22 +49,24 @@ def _sample_trees(file: RootFile, wanted: str | None) -> tuple[dict[str, TreeSam
     return trees, unreadable
 
 
-def _best_draft(candidates: list[TreeSample], trees: list[TreeSample]) -> tuple[TreeSample, Draft]:
-    """Return the first candidate that suits a preset, or else the one that looks most like tracks, with its config."""
+def _draft(candidates: list[TreeSample], trees: list[TreeSample]) -> Draft:
+    """Return the config of a preset, or of the only tree that may hold the particles, or one that asks for the tree."""
     for tree in candidates:
         draft = _picodst_draft(tree) or _ao2d_draft(tree, trees) or _analysis_tree_draft(tree)
         if draft:
             draft.count_charges()
-            return tree, draft
-    event_tables = {tree.pattern: event_table_lines(tree, trees) for tree in candidates}
-
-    def rank(tree: TreeSample) -> tuple[object, ...]:
-        has_tracks = bool(event_tables[tree.pattern] or tree.track_branches())
-        is_generator_level = re.search("gen|mc|true", tree.pattern, re.IGNORECASE) is not None
-        return bool(track_roles(tree)), has_tracks, not is_generator_level, tree.table.entries
-
-    best = max(candidates, key=rank)
-    return best, plain_draft(best, event_tables[best.pattern])
+            return draft
+    joined = [events for tree in candidates for _, events in tree.event_tables(trees)]
+    candidates = [tree for tree in candidates if tree not in joined] or candidates
+    with_tracks = [tree for tree in candidates if tree.track_branches() or tree.particle_candidates]
+    candidates = with_tracks or candidates
+    if len(candidates) == 1:
+        return plain_draft(candidates[0], trees)
+    draft = Draft("")
+    names = [tree.pattern for tree in candidates]
+    draft.tree = draft.ask("the tree of the particles, or run effcorr init FILE.root:TREE for its whole config", names)
+    draft.ask_for_species("select", [])
+    return draft
 
 
 def _has_branches(tree: TreeSample, *branches: str) -> bool:

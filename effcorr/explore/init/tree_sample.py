@@ -1,9 +1,10 @@
 """Reads the first entries of a tree, and finds the branches that hold momenta, charges and PDG codes."""
 
 import functools
+import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,10 @@ from effcorr.events.trees import open_table
 from effcorr.files.root import RootFile
 
 _SAMPLE_ENTRIES = 200
+#: A tree without arrays may have one row per particle, so more of its entries are read.
+_SAMPLE_ROWS = 20_000
+EVENT_INDEX = re.compile(r"fIndex\w*(Coll|Event)\w*")
+_EVENT_TABLE = re.compile(r"coll|event", re.IGNORECASE)
 _COMMON_PDG_CODES = [11, 13, 22, 111, 211, 321, 2112, 2212]
 
 
@@ -40,6 +45,7 @@ class TreeSample:
             raise DataError(f"{self.table.origin} has no branch of numbers.")
         #: Sentences for the user on what was passed over and why, by the name of the branch or table.
         self.notes: dict[str, str] = {}
+        self.sampled = min(self.table.entries, _SAMPLE_ENTRIES if self.track_branches() else _SAMPLE_ROWS)
         self.first_values = functools.cache(self._first_values)
 
     def track_branches(self) -> list[str]:
@@ -47,8 +53,51 @@ class TreeSample:
         return [name for name, kind in self.types.items() if kind.per_track]
 
     def scalar_branches(self, pattern: re.Pattern[str]) -> list[str]:
-        """Return the branches that have one value in an entry, and whose whole name matches."""
-        return [name for name, kind in self.types.items() if not kind.per_track and pattern.fullmatch(name)]
+        """Return the branches that have one value in an entry, and whose name matches after its last dot."""
+        scalars = [name for name, kind in self.types.items() if not kind.per_track]
+        return [name for name in scalars if pattern.fullmatch(name.rpartition(".")[2])]
+
+    def values(self, name: str) -> Array:
+        """Return the first values of a branch, which are none if it cannot be read."""
+        values = self.first_values(name)
+        return np.zeros(0) if values is None else values
+
+    def whole_number_branches(self, names: Iterable[str]) -> list[str]:
+        """Return those of the branches that hold whole numbers. A TNtuple stores even these as floats."""
+        filled = [name for name in names if len(self.values(name)) or "float" not in self.types[name].dtype]
+        return [name for name in filled if (self.values(name) == np.round(self.values(name))).all()]
+
+    @functools.cached_property
+    def particle_candidates(self) -> list[dict[str, str]]:
+        """The branch of each role, for each group of branches that may describe the particles."""
+        groups = [roles for roles in _groups_of_branches(self) if set(roles) & (_ROLES_WITH_SIGN | _ROLES_WITH_PT)]
+        signed = [roles for roles in groups if set(roles) & _ROLES_WITH_SIGN]
+        # A momentum alone that has as many values as a charge, such as pt_err, belongs to the same tracks.
+        sizes = [self.size_of(roles) for roles in signed]
+        return [roles for roles in groups if roles in signed or self.size_of(roles) not in sizes]
+
+    def size_of(self, roles: dict[str, str]) -> int:
+        """Return the number of particles in the first entries."""
+        return len(self.values(next(iter(roles.values()))))
+
+    def event_tables(self, trees: list["TreeSample"]) -> list[tuple[str, "TreeSample"]]:
+        """Return each index of this table of O2 tracks with each table of events that it can point into."""
+        if _EVENT_TABLE.search(self.name) and not re.search("tra?c?k|part", self.name, re.IGNORECASE):
+            return []  # These are collisions, which may point to other collisions.
+        tables = [other for other in trees if other.folder == self.folder and _EVENT_TABLE.search(other.name)]
+        return [
+            (index, events)
+            for index in self.scalar_branches(EVENT_INDEX)
+            for events in tables
+            if events is not self and self.values(index).max(initial=0) < events.rows_beside(self.table.path)
+        ]
+
+    def rows_beside(self, path: str) -> int:
+        """Return the length of this table in the folder of `path`, or -1 if it cannot be read there."""
+        try:
+            return open_table(self.file, posixpath.join(posixpath.dirname(path), self.name)).entries
+        except EffcorrError:
+            return -1
 
     def _first_values(self, name: str) -> Array | None:
         """Return a flat float array of the first entries' values, or None if the branch is missing or unreadable."""
@@ -56,7 +105,7 @@ class TreeSample:
             field = self.table.field(name)
             if not field:
                 return None
-            pieces = field.pieces(0, min(self.table.entries, _SAMPLE_ENTRIES))
+            pieces = field.pieces(0, self.sampled)
             return np.concatenate([np.zeros(0), *(piece.values for piece in pieces)])
         except (EffcorrError, MemberError) as error:
             self.notes[name] = f"Passed over {name}: {error}"
@@ -99,7 +148,8 @@ class Role(NamedTuple):
 
 
 def _momentum_component(axis: str) -> Role:
-    ending = rf"f?p{axis}|(?:p4|p3|p|mom|momentum)?\.(?:fp\.|fcoordinates\.)?f{axis}"
+    vector = "p4|p3|p|mom|momentum"  # Without such a name, a member fX is more likely a position.
+    ending = rf"f?p{axis}|(?:{vector})\.f{axis}|(?:{vector})?\.(?:fp|fcoordinates)\.f{axis}"
     return Role(ending, _like_momenta, "momenta")
 
 
@@ -122,34 +172,22 @@ class _Group(NamedTuple):
     digit: str
 
 
-def track_roles(tree: TreeSample) -> dict[str, str]:
-    """Return the branch of each role, from the group of branches that most likely describes the tracks."""
-    groups = _groups_of_branches(tree)
+def _groups_of_branches(tree: TreeSample) -> list[dict[str, str]]:
+    """Return for each group the branch of each role, if both the name and the values suit that role.
 
-    def rank(group: _Group) -> tuple[object, ...]:
-        roles = groups[group]
-        has_sign = bool(_ROLES_WITH_SIGN & set(roles))
-        has_pt = bool(_ROLES_WITH_PT & set(roles))
-        called_tracks = re.fullmatch("f?(tracks?|trks?|)", group.prefix) is not None
-        called_particles = re.fullmatch("f?particles?", group.prefix) is not None
-        values = tree.first_values(next(iter(roles.values())))
-        assert values is not None
-        return has_sign and has_pt, "charge" in roles, called_tracks, called_particles, has_pt, len(values)
-
-    candidates = [group for group, roles in groups.items() if set(roles) & (_ROLES_WITH_SIGN | _ROLES_WITH_PT)]
-    return groups[max(candidates, key=rank)] if candidates else {}
-
-
-def _groups_of_branches(tree: TreeSample) -> dict[_Group, dict[str, str]]:
-    """Return for each group the branch of each role, if both the name and the values suit that role."""
+    A group is listed once more for each further branch that has one of its roles, and other values.
+    """
     groups: dict[_Group, dict[str, str]] = defaultdict(dict)
     implausible = []
+    rivals = []
     for name, group, role in _roles_by_name(tree):
         values = tree.first_values(name)
         if values is None:
             continue
         if len(values) == 0 or ROLES[role].is_plausible(values):
-            groups[group].setdefault(role, name)
+            first = tree.values(groups[group].setdefault(role, name))
+            if len(first) != len(values) or not np.allclose(first, values, rtol=1e-5, equal_nan=True):
+                rivals.append((name, group, role))
         else:
             implausible.append((name, group, role))
     for name, group, role in implausible:
@@ -157,7 +195,7 @@ def _groups_of_branches(tree: TreeSample) -> dict[_Group, dict[str, str]]:
         is_replaced = role in found or (role == "pdg" and "charge" in found)
         if found and not is_replaced:  # A large file has hundreds of ids that nobody would miss.
             tree.notes[name] = f"Not used: {name}, whose first values do not look like {ROLES[role].description}."
-    return groups
+    return [*groups.values(), *(groups[group] | {role: name} for name, group, role in rivals)]
 
 
 def _roles_by_name(tree: TreeSample) -> Iterator[tuple[str, _Group, str]]:
