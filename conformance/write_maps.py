@@ -97,6 +97,16 @@ def histograms(compact: bool) -> Iterator[Case]:
         yield "Profiles", filled(book(kind[1], "plain", own), own)
 
 
+def rebinned() -> Iterator[Case]:
+    """TAxis::Set leaves the array of contents as long as it was."""
+    for kind, dimensions in {"TH1D": 1, "TH2F": 2, "TH3D": 3, "TProfile": 1, "TProfile2D": 2}.items():
+        histogram = book(kind, "rebinned", [(7, 0.0, 1.0)] * dimensions)
+        axes = [histogram.GetXaxis(), histogram.GetYaxis(), histogram.GetZaxis()]
+        for axis, edges in zip(axes, UNEVEN[:dimensions], strict=False):
+            axis.Set(len(edges) - 1, edges)
+        yield "Histograms after `TAxis::Set`", filled(histogram, UNEVEN[:dimensions])
+
+
 def buffered(compact: bool) -> Iterator[Case]:
     group = "Histograms and profiles with a fill buffer"
     kinds = {f"TH{count}{storage}": count for count in (1, 2, 3) for storage in ("FI" if compact else "CSILFD")}
@@ -297,6 +307,9 @@ def main(folder: Path, compact: bool) -> None:
             groups[each.GetName()] = group
             file.WriteTObject(each)
         groups |= write_holders(file)
+        for group, each in rebinned():
+            groups[each.GetName()] = group
+            file.WriteTObject(each)
     with ROOT.TFile(path) as file:
         cases = [{"name": name, "group": group} | looked_up(found_at(file, name)) for name, group in groups.items()]
     (folder / "maps.json.gz").write_bytes(gzip.compress(json.dumps(cases).encode(), mtime=0))

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -29,6 +30,10 @@ class DataError(EffcorrError):
 
 class BadFileError(DataError):
     """One event file is unusable as a whole. This is all that --skip-bad-files skips."""
+
+
+class DamageError(ValueError):
+    """Evidence that stored bytes have changed, such as a checksum. `reading` makes it a BadFileError."""
 
 
 class OutputError(EffcorrError):
@@ -62,6 +67,8 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 def reason(error: BaseException) -> str:
     """Return another library's exception as one short line, without secrets."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+    # uproot surrounds the cause with a dump of its objects.
+    text = re.split(r"\n\s*(?:in file |Available keys)", str(getattr(error, "message", text)))[0]
     return " ".join(without_secrets(text).split())[:200] or type(error).__name__
 
 

@@ -14,7 +14,7 @@ import awkward as ak
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import listing, suggest
+from effcorr.errors import DataError, listing, suggest
 from effcorr.events.chunk import Column, ColumnType, offsets_of
 
 #: a member's name, an index, or ALL
@@ -23,7 +23,7 @@ Step = str | int | slice
 ALL = slice(None)
 
 
-class MemberError(Exception):
+class MemberError(DataError):
     """The name cannot be read, though the file may be sound. Such a file is never skipped."""
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from effcorr.arrays import Array
-from effcorr.errors import BadFileError, listing
+from effcorr.errors import BadFileError, DataError, listing
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import (
     ALL,
@@ -168,7 +168,8 @@ class Table(ABC):
             paths = exact_paths or paths
             if len(paths) > 1:
                 raise MemberError(f"several branches have that name: {listing(map(dotted, paths))}.")
-            field = self._field(name, self._branches[paths[0]], split_steps(rest))
+            with reading(f'{self.origin}, branch "{name}",'):
+                field = self._field(name, self._branches[paths[0]], split_steps(rest))
             return _with_full_name(field, dotted(paths[0]) + rest)
         return None
 
@@ -189,8 +190,11 @@ class Table(ABC):
             if containing not in dotted(path):
                 continue
             try:
-                yield from self._describe(name, self._branches[path])
-            except MemberError as error:
+                with reading(f'{self.origin}, branch "{name}",'):
+                    yield from self._describe(name, self._branches[path])
+            except BadFileError:
+                raise
+            except DataError as error:
                 yield name, str(error)
 
     def offers(self) -> Iterator[Description]:

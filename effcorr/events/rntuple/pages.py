@@ -15,6 +15,7 @@ import numpy as np
 import xxhash
 
 from effcorr.arrays import Array
+from effcorr.errors import DamageError
 from effcorr.files.root import RootFile
 from effcorr.files.root.compression import inflate
 from effcorr.jit import kernel
@@ -97,7 +98,7 @@ class PageReader:
             zeros = count - sum(sizes)
         is_late = any(column.first_element_index for column in columns)
         if zeros < 0 or (zeros > 0 and not is_late):
-            raise ValueError(f"a cluster has {sum(sizes)} values instead of {count}")
+            raise DamageError(f"a cluster has {sum(sizes)} values instead of {count}")
         self._edges = list(itertools.accumulate(sizes, initial=zeros))
         self._decoded: dict[int, Array] = {}
 
@@ -105,7 +106,7 @@ class PageReader:
         """Return the elements [start, stop), counted from the start of the cluster."""
         edges = self._edges
         if not 0 <= start <= stop <= edges[-1]:
-            raise ValueError("the offsets of a collection do not fit its values")
+            raise DamageError("the offsets of a collection do not fit its values")
         self._decoded = {number: page for number, page in self._decoded.items() if edges[number + 1] > start}
         parts = []
         if start < edges[0] or start == stop:
@@ -123,7 +124,7 @@ class PageReader:
         """Return where the lists [start, stop) of a collection begin among its items, and then where the last ends."""
         offsets = self._unchecked_offsets(start, stop)
         if offsets[0] < 0 or (offsets[1:] < offsets[:-1]).any():
-            raise ValueError("the offsets of a collection decrease")
+            raise DamageError("the offsets of a collection decrease")
         return offsets
 
     def within_page(self, start: int, count: int) -> int:
@@ -161,7 +162,7 @@ def _stored_bytes(file: RootFile, page: Any) -> memoryview:
     stored = record[: page.locator.num_bytes]
     checksum = record[page.locator.num_bytes :]
     if page.has_checksum and xxhash.xxh3_64_intdigest(stored) != int.from_bytes(checksum, "little"):
-        raise ValueError("the checksum of a page is wrong")
+        raise DamageError("the checksum of a page is wrong")
     return stored
 
 

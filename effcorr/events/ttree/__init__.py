@@ -32,7 +32,7 @@ from effcorr.events.members import (
 from effcorr.events.table import ColumnPiece, Description, Field, Table, dotted, join_pieces, member_names
 from effcorr.events.ttree.baskets import Basket, read_basket
 from effcorr.events.ttree.coding import coding_of
-from effcorr.events.ttree.leaves import Leaf, has_offset_map, in_collection, leaves_of
+from effcorr.events.ttree.leaves import Leaf, has_offset_map, in_collection, is_in_other_file, leaves_of
 from effcorr.events.ttree.numbers import read_leaf
 from effcorr.events.ttree.objects import check_indices, empty_objects, read_objects
 from effcorr.files.remote.connection import Range
@@ -83,6 +83,7 @@ class TTreeTable(Table):
         """Return the values in the entries [start, stop) of uproot's leaf `counter`, which counts another's items."""
         for branch in self._tree.itervalues(recursive=True):
             if any(leaf is counter for leaf in branch.member("fLeaves")):
+                self._check_filled(branch)
                 name = counter.member("fName")
                 # The branch of a split collection holds only its size.
                 leaves = [Leaf(name, coding_of("int32"))] if branch.branches else leaves_of(branch)
@@ -130,9 +131,14 @@ class TTreeTable(Table):
                 yield member, field.type
 
     def _check_filled(self, branch: Any) -> None:
-        """Refuse a branch that lacks some of the tree's entries, or whose last entries cannot be read."""
+        """Refuse a branch that lacks some of the tree's entries, or whose baskets cannot all be read."""
         if branch.num_entries < self.entries:
             raise NoNumbersError(f"it was filled for only {branch.num_entries} of the {self.entries} entries.")
+        if is_in_other_file(branch):
+            raise MemberError(
+                "a branch whose baskets are in another file (TBranch::SetFile) is not supported. "
+                "Copy the tree to one file with RDataFrame's Snapshot."
+            )
         flushed = branch.member("fBasketEntry")[: branch.member("fWriteBasket") + 1]
         is_flushed = np.max(flushed, initial=0) >= self.entries
         if not is_flushed and (has_offset_map(branch) or branch.classname == "TBranchObject"):

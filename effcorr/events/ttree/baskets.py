@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.errors import DamageError
 from effcorr.events.chunk import Column, joined_offsets
 from effcorr.files.root import RootFile
 from effcorr.files.root.compression import inflate
@@ -28,6 +29,8 @@ _MISFIT = "the entry offsets of a basket do not fit its data"
 #: Entries are copied in blocks of this many bytes, and the next entry overwrites the excess. Most entries are then one
 #: block, which is four times as fast as a loop whose length the processor cannot predict.
 _BLOCK = 128
+#: marks the first word of an object as the number of bytes that follow
+BYTE_COUNT = 0x40000000
 
 
 class Basket(NamedTuple):
@@ -50,19 +53,21 @@ class Basket(NamedTuple):
 
 def read_basket(file: RootFile, branch: Any, number: int, entries: int) -> Basket:
     """Return one basket of uproot's `branch`. Raises ValueError unless it holds that many entries."""
-    basket = _read_from_file(file, branch, number) or _read_with_uproot(branch, number)
+    basket = _read_from_file(file, branch, number)
+    fault = DamageError if basket else ValueError  # uproot may have misunderstood an unusual basket
+    basket = basket or _read_with_uproot(branch, number)
     if basket.entries != entries:
-        raise ValueError(f"found {basket.entries} entries instead of {entries}")
+        raise fault(f"found {basket.entries} entries instead of {entries}")
     if basket.starts is None:
         return basket
     if len(basket.starts) <= entries:
-        raise ValueError(_MISFIT)
+        raise fault(_MISFIT)
     starts = basket.starts[: entries + 1]
     if starts[0] == -basket.key_bytes:  # with kGenerateOffsetMap, ROOT stores the entries' sizes
         starts = np.cumsum(starts + basket.key_bytes)
     starts[-1] = basket.size  # ROOT leaves the last one unset
     if starts[0] != 0 or (starts[1:] < starts[:-1]).any():
-        raise ValueError(_MISFIT)
+        raise fault(_MISFIT)
     return basket._replace(starts=starts)
 
 
@@ -71,21 +76,27 @@ def _read_from_file(file: RootFile, branch: Any, number: int) -> Basket | None:
     if number >= branch.member("fWriteBasket"):
         return None
     record_bytes = int(branch.member("fBasketBytes")[number])
-    if not 0 < record_bytes <= file.size:
+    if not record_bytes:
         return None
-    record = memoryview(file.read(int(branch.member("fBasketSeek")[number]), record_bytes))
+    seek = int(branch.member("fBasketSeek")[number])
+    if seek < 0 or not _KEY.size <= record_bytes <= file.size - seek:
+        raise DamageError("a basket lies outside the file")
+    record = memoryview(file.read(seek, record_bytes))
     on_disk, _, inflated_bytes, _, key_bytes = _KEY.unpack_from(record)
-    if not on_disk == record_bytes == len(record):
-        return None
-    raw = inflate(record[key_bytes:], inflated_bytes)
+    if not _KEY.size <= key_bytes <= on_disk <= len(record):
+        raise DamageError("the key of a basket and the tree disagree on its size")
+    raw = inflate(record[key_bytes:on_disk], inflated_bytes)
     entries, end, _ = _KEY_END.unpack_from(record, key_bytes - _KEY_END.size)
     size = end - key_bytes
     if size == len(raw):
         return Basket(raw, size, entries, None, key_bytes)
-    # The entries are followed by the number of starts, and by entries + 1 starts.
-    if entries < 0 or size < 0 or len(raw) != size + 4 * (entries + 2):
+    # The entries are followed by the number of starts, and by entries + 1 starts. A circular tree adds more.
+    end_of_starts = size + 4 * (entries + 2)
+    if entries < 0 or not 0 <= size < len(raw):
+        raise DamageError(_MISFIT)
+    if len(raw) < end_of_starts:
         return None
-    starts = raw[size + 4 :].view(">i4").astype(np.int64)
+    starts = raw[size + 4 : end_of_starts].view(">i4").astype(np.int64)
     starts -= key_bytes
     return Basket(raw, size, entries, starts, key_bytes)
 
@@ -121,7 +132,7 @@ class BasketLists:
         starts = _checked_starts(basket)
         offsets = np.empty(len(starts), np.int64)
         if _count_items(starts, header_bytes, stored.itemsize.bit_length() - 1, offsets):
-            raise ValueError(_MISFIT)
+            raise DamageError(_MISFIT)
         raw = basket.raw
         if len(raw) < basket.size + _BLOCK:
             raw = np.concatenate([raw, np.zeros(_BLOCK, np.uint8)])
@@ -163,7 +174,7 @@ def read_lists(basket: Basket, header_bytes: int, stored: np.dtype[Any]) -> tupl
     if has_usual_size:
         return values, lists.offsets
     if (lists.offsets % stored.itemsize).any():
-        raise ValueError(_MISFIT)
+        raise DamageError(_MISFIT)
     return values.view(stored), lists.offsets // stored.itemsize
 
 
@@ -176,9 +187,22 @@ def read_nested_lists(basket: Basket, header_bytes: int, stored: np.dtype[Any]) 
     outer = np.zeros(len(starts), np.int64)
     inner = np.zeros(basket.size // 4 + 1, np.int64)  # each length takes 4 bytes
     if not _close_gaps(basket.data, starts, header_bytes, stored.itemsize, outer, inner):
-        raise ValueError(_MISFIT)
+        raise DamageError(_MISFIT)
     inner = inner[: outer[-1] + 1].copy()
     return basket.raw[: inner[-1] * stored.itemsize].view(stored), (outer, inner)
+
+
+def check_containers(basket: Basket, item_bytes: int = 0) -> None:
+    """Raise DamageError unless the container in each entry states the size that the offsets give it.
+
+    zstd has no checksum, so nothing else notices a shifted offset. With `item_bytes`, the number of items must fit too.
+    """
+    starts = _checked_starts(basket)
+    if not _count_wrong_headers(basket.raw, starts, item_bytes):
+        return
+    if not (basket.data[starts[:-1][np.diff(starts) > 0]] & (BYTE_COUNT >> 24)).any():
+        raise NotImplementedError("containers that do not state their size")
+    raise DamageError("the size that an entry states disagrees with the entry offsets of its basket")
 
 
 def _checked_starts(basket: Basket) -> Array:
@@ -204,6 +228,27 @@ def _count_items(starts: Array, header_bytes: int, log2_item_bytes: int, offsets
         total += items
         offsets[entry + 1] = total
     return misfits
+
+
+@kernel()
+def _count_wrong_headers(raw: Array, starts: Array, item_bytes: int) -> int:
+    """Return how many entries have a wrong byte count in their bytes 0 to 3, or a wrong number of items in 6 to 9."""
+    wrong = 0
+    for entry in range(len(starts) - 1):
+        size = starts[entry + 1] - starts[entry]
+        if size < (10 if item_bytes else 4):
+            wrong += size != 0  # an empty collection can lack even the header
+            continue
+        first = np.uint64(starts[entry])
+        stated_bytes, items = np.int64(0), np.int64(0)
+        for byte in range(4):
+            stated_bytes = stated_bytes << 8 | np.int64(raw[first + np.uint64(byte)])
+        wrong += stated_bytes != BYTE_COUNT | (size - 4)
+        if item_bytes:
+            for byte in range(6, 10):
+                items = items << 8 | np.int64(raw[first + np.uint64(byte)])
+            wrong += items * item_bytes != size - 10
+    return wrong
 
 
 @kernel()

@@ -116,6 +116,17 @@ def has_offset_map(branch: Any) -> bool:
     return features is not None and bool(features.member("fIOBits"))
 
 
+def is_in_other_file(branch: Any) -> bool:
+    """Return whether TBranch::SetFile sent the branch's baskets to another file.
+
+    uproot passes over the name of that file. It comes last in a TBranch, and an empty name is a byte of zero.
+    """
+    base = branch
+    while base.classname != "TBranch":
+        base = base.bases[0]
+    return bool(branch.tree.chunk.raw_data[base.cursor.index + base.num_bytes - 1])
+
+
 def streamer_element(branch: Any) -> Any:
     """Return the description of the member that a branch holds. None for a whole object, or if the file has none."""
     if branch.member("fID") < 0:

@@ -10,7 +10,7 @@ from effcorr.arrays import Array
 from effcorr.events.chunk import Column, gather, offsets_of
 from effcorr.events.members import ALL, Step, picks_by_axis
 from effcorr.events.table import ColumnPiece
-from effcorr.events.ttree.baskets import Basket, BasketLists, read_lists, read_nested_lists
+from effcorr.events.ttree.baskets import Basket, BasketLists, check_containers, read_lists, read_nested_lists
 from effcorr.events.ttree.leaves import Leaf
 
 #: gives the values of uproot's counter leaf for the entries of the basket at hand
@@ -92,10 +92,13 @@ def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, steps: Sequenc
     elif leaf.is_object_bits:
         items, offsets = _object_bits(basket, leaf, counts)
     elif leaf.depth == 2:
+        check_containers(basket)
         items, offsets = read_nested_lists(basket, leaf.header_bytes, stored)
     elif leaf.depth == 1:
         if basket.starts is None:  # with kGenerateOffsetMap, ROOT leaves them to be worked out
             basket = basket._replace(starts=_computed_starts(basket, leaf, counts))
+        if leaf.header_bytes > 1:  # a container, as opposed to a C array
+            check_containers(basket, leaf.item_bytes)
         if is_usual:
             return BasketLists.of(basket, leaf.header_bytes, stored)
         items, item_offsets = read_lists(basket, leaf.header_bytes, stored)

@@ -9,9 +9,9 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from effcorr.errors import reason
+from effcorr.errors import DamageError, reason
 from effcorr.events.members import ALL, MemberError, Step, dimensions, follow
-from effcorr.events.ttree.baskets import Basket
+from effcorr.events.ttree.baskets import BYTE_COUNT, Basket, check_containers
 from effcorr.events.ttree.coding import PACKED_KINDS, Scaled, Truncated, coding_of
 from effcorr.events.ttree.leaves import in_collection, member_kind, number_kind, streamer_element, unwrap
 
@@ -23,8 +23,6 @@ _BUILT_IN = ("TObject", "TString", "string", "TRef", "TRefArray", *(f"TArray{cod
 _TRIAL_ENTRIES = 20
 _DOUBLE32 = 9
 _MEMBER_WISE = 0x40
-#: marks the first word of an object as the number of bytes that follow
-_BYTE_COUNT = 0x40000000
 _HEADER = np.dtype([("bytes", ">u4"), ("version", ">u2")])
 
 
@@ -37,7 +35,7 @@ def empty_objects(branch: Any, steps: Sequence[Step], first_basket: Basket | Non
         if first_basket is not None:
             _interpret(branch, {0: _first_entries(first_basket)})
         return ak.Array(branch.interpretation.awkward_form(branch.file).length_zero_array())
-    except MemoryError:
+    except (DamageError, MemoryError):
         raise
     except Exception as error:
         raise MemberError(
@@ -74,13 +72,17 @@ def read_objects(branch: Any, baskets: dict[int, Basket]) -> Any:
     """
     try:
         return _interpret(branch, baskets)
-    except MemoryError:
+    except (DamageError, MemoryError):
         raise
     except Exception as error:
         raise NotImplementedError(f"its objects cannot be taken apart ({reason(error):.80})") from error
 
 
 def _interpret(branch: Any, baskets: dict[int, Basket]) -> Any:
+    if branch.classname == "TBranchElement" and branch.member("fID") < 0 and unwrap(branch.member("fClassName"))[0]:
+        for basket in baskets.values():
+            if basket.starts is not None:
+                check_containers(basket)
     interpretation = branch.interpretation
     if any(stride_misleads(branch, basket) for basket in baskets.values()):
         if isinstance(interpretation, uproot.AsJagged):
@@ -123,7 +125,7 @@ def _with_headers(basket: Basket, version: int) -> Basket:
     """Return the basket with a header before each entry, or uproot would guess from a value whether there is one."""
     assert basket.starts is not None
     headers = np.empty(basket.entries, _HEADER)
-    headers["bytes"] = _BYTE_COUNT | (np.diff(basket.starts) + 2)
+    headers["bytes"] = BYTE_COUNT | (np.diff(basket.starts) + 2)
     headers["version"] = version
     raw = np.insert(basket.data, np.repeat(basket.starts[:-1], _HEADER.itemsize), headers.view(np.uint8))
     starts = basket.starts + _HEADER.itemsize * np.arange(basket.entries + 1)
@@ -156,7 +158,7 @@ def stride_misleads(branch: Any, basket: Basket) -> bool:
     # An object begins with the number of its further bytes.
     first = basket.starts[sizes.argmax()] + interpretation.header_bytes
     stated = basket.data[first : first + 4].view(">u4")[0]
-    return bool(stated != _BYTE_COUNT | (stride - 4))
+    return bool(stated != BYTE_COUNT | (stride - 4))
 
 
 def _unsupported_parts(branch: Any, steps: Sequence[Step], first_basket: Basket | None) -> Iterator[str]:

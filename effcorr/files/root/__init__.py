@@ -5,13 +5,14 @@ import functools
 import os
 import re
 import struct
+import traceback
 from collections.abc import Iterable, Iterator
 from typing import Any, cast
 
 import uproot
 
 from effcorr.arrays import digest
-from effcorr.errors import BadFileError, DataError, EffcorrError, reason
+from effcorr.errors import BadFileError, DamageError, DataError, EffcorrError, listing, reason
 from effcorr.files.names import is_url, without_secrets
 from effcorr.files.remote import RemoteFile
 from effcorr.files.remote.connection import Range
@@ -23,24 +24,54 @@ _SAMPLE_BYTES = 4096
 #: ROOT writes the last tree, the list of keys and the class descriptions at the end
 _TAIL_BYTES = 64 << 10
 
+_REMEDY = "Copy the numbers to plain branches with a recent ROOT, as with RDataFrame's Snapshot."
+#: uproot's words for a well-formed name of an algorithm that it lacks, such as the "CS" of the oldest files
+_OTHER_COMPRESSION = re.compile(r"compression algorithm: b'[A-Z][A-Z0-9]'")
+
 
 @contextlib.contextmanager
-def reading(what: str) -> Iterator[None]:
-    """Turn whatever uproot raises on damaged bytes, which can be any exception, into a BadFileError.
+def reading(what: str, remedy: str = _REMEDY) -> Iterator[None]:
+    """Turn a failure to read into a BadFileError if it is evidence of damage, and else into "not supported".
 
-    A lack of memory, of a library or of support says nothing against the file, so these must not get it skipped.
+    uproot can raise any exception on a sound file too, and --skip-bad-files must not drop such a file.
     """
     try:
         yield
     except (EffcorrError, MemoryError):
         raise
-    except (NotImplementedError, ImportError) as error:
-        raise DataError(
-            f"{what} is stored in a way that is not supported: {reason(error).rstrip('.')}. "
-            "Copy the numbers to plain branches with a recent ROOT, as with RDataFrame's Snapshot."
-        ) from error
     except Exception as error:
-        raise BadFileError(f"{what} is damaged or unreadable: {reason(error).rstrip('.')}.") from error
+        cause = reason(error).rstrip(".")
+        if shows_damage(error):
+            cause = "a checksum is wrong" if isinstance(error, AssertionError) else cause
+            raise BadFileError(f"{what} is damaged or unreadable: {cause}.") from error
+        if _OTHER_COMPRESSION.search(cause):
+            cause, remedy = "its compression", "Rewrite the file with hadd -f101."
+        elif not isinstance(error, NotImplementedError | ImportError):
+            remedy += " If ROOT cannot read it either, replace the file."
+        raise DataError(f"{what} is stored in a way that is not supported: {cause}. {remedy}") from error
+
+
+def shows_damage(error: Exception) -> bool:
+    """Return whether an exception comes from a checksum, a short read, or sizes that disagree."""
+    if isinstance(error, DamageError | OSError):
+        return True
+    if isinstance(error, ImportError) or _OTHER_COMPRESSION.search(reason(error)):
+        return False
+    # uproot has no class of exception for damage, so only the step that failed tells.
+    frames = traceback.extract_tb(error.__traceback__)
+    if isinstance(error, AssertionError) and "checksum" in f"{frames[-1].line} {error}":
+        return True
+    return any(frame.name == "decompress" for frame in frames)
+
+
+@contextlib.contextmanager
+def _reading_keys(location: str) -> Iterator[None]:
+    """Do as `reading`, for folders and their keys. These have one form in all files, so an overrun is damage."""
+    with reading(location):
+        try:
+            yield
+        except uproot.DeserializationError as error:
+            raise DamageError("a list of keys does not fit its record") from error
 
 
 class RootFile:
@@ -65,7 +96,7 @@ class RootFile:
         except (OSError, ValueError) as error:
             raise BadFileError(f"cannot open {self.location}: {reason(error)}.") from error
         try:
-            with reading(self.location):
+            with _reading_keys(self.location):
                 self.size: int = self._file.seek(0, os.SEEK_END)
                 if self.remote:
                     self._file.expect([self._ranges_to_open()])
@@ -87,14 +118,19 @@ class RootFile:
 
     def classnames(self) -> dict[str, str]:
         """Return the class of every object by its path. An object with several key cycles appears once."""
-        with reading(self.location):
+        with _reading_keys(self.location):
             if self.remote:
                 expect_folders(cast(RemoteFile, self._file), self.directory)
             return self.directory.classnames(cycle=False)
 
-    def get(self, path: str) -> Any:
+    def get(self, path: str, remedy: str = _REMEDY) -> Any:
         """Return uproot's object at this path: its newest cycle, unless the path names another."""
-        with reading(f"{self.location}:{path}"):
+        with reading(f"{self.location}:{path}", remedy):
+            name, _, cycle = path.strip("/").partition(";")
+            if cycle:
+                cycles = [key for key in self.directory.keys() if key.partition(";")[0] == name]  # noqa: SIM118
+                if f"{name};{cycle}" not in cycles:
+                    raise BadFileError(f'{self.location} has no key cycle "{path}". There are: {listing(cycles)}.')
             return self.directory[path]
 
     def fingerprint(self) -> str:
@@ -140,7 +176,9 @@ class RootFile:
         # After an AutoSave the header looks sound, but later baskets lie beyond the end that it states.
         beyond = self.read(end, 48)
         basket_follows = re.match(rb"[\x00-\x7f].{25,33}\x07TBasket", beyond, re.DOTALL)
-        if free_list == 0 or basket_follows:
+        # Only closing writes the list of free space. ROOT does not add it to a file that ends with a whole AutoSave.
+        is_unfinished = free_list == 0 and (end < self.size or not self.directory.fSeekKeys)
+        if is_unfinished or basket_follows:
             raise BadFileError(
                 f"{self.location} was never closed: the job that wrote it died or still runs. "
                 "Rewrite it with hadd to recover what it holds."

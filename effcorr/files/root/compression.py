@@ -14,6 +14,7 @@ import uproot
 import zstandard
 
 from effcorr.arrays import Array
+from effcorr.errors import DamageError
 
 #: A block begins with its algorithm, its compressed size and its inflated size, in three bytes each.
 _HEADER_BYTES = 9
@@ -31,14 +32,19 @@ def inflate(stored: memoryview, size: int) -> Array:
     while found < size and len(stored) > _HEADER_BYTES:
         end = _HEADER_BYTES + int.from_bytes(stored[3:6], "little")
         block_size = int.from_bytes(stored[6:9], "little")
-        block = _inflate_block(stored[:end], block_size)
+        if end > len(stored):
+            raise DamageError("a compressed block goes beyond the end of its record")
+        try:
+            block = _inflate_block(stored[:end], block_size)
+        except (deflate.DeflateError, zstandard.ZstdError) as error:
+            raise DamageError("a compressed block cannot be inflated, or its checksum is wrong") from error
         if len(block) != block_size:
-            raise ValueError(f"a compressed block does not hold the {block_size} bytes that it should")
+            raise DamageError(f"a compressed block does not hold the {block_size} bytes that it should")
         blocks.append(block)
         found += block_size
         stored = stored[end:]
     if found != size:
-        raise ValueError(f"a compressed record holds {found} bytes instead of {size}")
+        raise DamageError(f"a compressed record holds {found} bytes instead of {size}")
     if len(blocks) == 1 and blocks[0].flags.writeable:
         return blocks[0]
     return np.concatenate(blocks)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from effcorr.errors import BadFileError, ConfigError
+from effcorr.errors import ConfigError, DataError
 from effcorr.files.names import is_url, split_object, without_secrets
 from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
@@ -58,7 +58,7 @@ class MapReader(contextlib.ExitStack):
         if key not in self._maps:
             try:
                 self._maps[key] = self._read(reference, fixed, axis_count, estimate)
-            except BadFileError as error:
+            except DataError as error:
                 raise ConfigError(str(error)) from error
         return self._maps[key]
 
@@ -80,7 +80,7 @@ class MapReader(contextlib.ExitStack):
                 continue
             try:
                 in_file = self._find_in_file(filled(location, file_labels), name_template, keys)
-            except BadFileError as error:
+            except DataError as error:
                 raise ConfigError(str(error)) from error
             found += [file_labels | name_labels for name_labels in in_file]
         return found

@@ -77,8 +77,11 @@ def _read_axis(label: str, stored: Any) -> Axis:
 
 
 def _with_flow(by_global_bin: Array, axes: list[Axis]) -> Array:
-    """Return ROOT's flat array in the shape (x bins + 2, y bins + 2, ...)."""
-    return by_global_bin.reshape([len(axis.edges) + 1 for axis in axes], order="F")
+    """Return ROOT's flat array in the shape (x bins + 2, y bins + 2, ...). TAxis::Set may have left it longer."""
+    shape = [len(axis.edges) + 1 for axis in axes]
+    if len(by_global_bin) < math.prod(shape):
+        raise NotImplementedError("axes with more bins than the histogram holds, as after TAxis::Set without SetBins")
+    return by_global_bin[: math.prod(shape)].reshape(shape, order="F")
 
 
 def _without_flow(by_global_bin: Array, axes: list[Axis]) -> Array:
@@ -88,7 +91,7 @@ def _without_flow(by_global_bin: Array, axes: list[Axis]) -> Array:
 
 def _read_buffer(label: str, stored: Any, stored_axes: list[Any]) -> _Buffered:
     """Return the entries in fBuffer, which holds their number and then the weight, coordinates and value of each."""
-    buffer = np.asarray(stored.member("fBuffer"), float)
+    buffer = np.asarray(stored.member("fBuffer") if stored.has_member("fBuffer") else (), float)  # the oldest have none
     count = int(buffer[0]) if len(buffer) else 0
     if count <= 0:  # A negative count means that the bins hold the entries already.
         return _Buffered(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))

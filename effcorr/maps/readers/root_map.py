@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from effcorr.errors import ConfigError, EffcorrError, listing, reason
+from effcorr.errors import BadFileError, ConfigError, DataError, listing
 from effcorr.files.root import RootFile, reading
 from effcorr.maps.formulas.formula import unsupported_function
 from effcorr.maps.map import Map
@@ -19,6 +19,7 @@ from effcorr.maps.readers.histogram import read_graph, read_histogram, read_teff
 from effcorr.maps.templates import filled, matches
 
 _LISTS = ("TList", "THashList", "TObjArray")
+_REMEDY = "Copy its values to a new histogram with a recent ROOT."
 _FUNCTIONS = ("TF1", "TF2")
 _CAN_BE_FITTED = re.compile(r"TH[123][CSILFD]|TProfile([23]D)?|TEfficiency|TGraph(Errors|AsymmErrors)?")
 MAP_CLASSES = re.compile(rf"{_CAN_BE_FITTED.pattern}|THn(Sparse)?T<.+>|TF[12]")
@@ -48,14 +49,14 @@ class RootObjects:
             if len(members) > 1:
                 raise ConfigError(f'{self.file.location} has {len(members)} objects "{path}". Give each its own name.')
             return members[0]
-        if self.class_of(path) not in _FUNCTIONS:
-            return self.file.get(path)
         try:
-            return self.file.directory[path]
-        except (EffcorrError, MemoryError):
+            return self.file.get(path, _REMEDY)
+        except BadFileError:
             raise
-        except Exception as error:  # uproot cannot read some sound functions.
-            raise unsupported_function(label, f"the way this function is stored ({reason(error)})") from error
+        except DataError as error:
+            if self.class_of(path) in _FUNCTIONS:
+                raise unsupported_function(label, "the way this function is stored") from error
+            raise
 
     def classes_inside(self, path: str) -> dict[str, str]:
         """Return the class of every member of a list or histogram, at any depth, by the member's whole path."""
@@ -76,7 +77,7 @@ class RootObjects:
         classes = dict(self.keys)
         for key, kind in self.keys.items():
             if kind in _LISTS:
-                with contextlib.suppress(ConfigError):
+                with contextlib.suppress(DataError):
                     classes |= self.classes_inside(key)
         return classes
 
@@ -114,17 +115,12 @@ class RootObjects:
         if key not in self._members:
             members: dict[str, list[Any]] = {}
             kind = self.keys[_without_cycle(key)]
-            try:
-                if kind in _LISTS or _CAN_BE_FITTED.fullmatch(kind):
-                    for path, member in _descendants(key, self.file.directory[key]):
+            if kind in _LISTS or _CAN_BE_FITTED.fullmatch(kind):
+                # A list is read as a whole, and may hold objects of any class.
+                remedy = "In ROOT, write the map to a file under a name of its own."
+                with reading(f"{self.file.location}:{key}", remedy):
+                    for path, member in _descendants(key, self.file.get(key, remedy)):
                         members.setdefault(path, []).append(member)
-            except (EffcorrError, MemoryError):
-                raise
-            except Exception as error:  # A list is read as a whole, and may hold objects of any class.
-                raise ConfigError(
-                    f"{self.file.location}:{key} holds an object that is not supported, or is damaged "
-                    f"({reason(error)}). In ROOT, write the map to a file under a name of its own."
-                ) from error
             self._members[key] = members
         return self._members[key]
 
@@ -167,7 +163,7 @@ def read_root_map(objects: RootObjects, name: str | None, estimate: str | None =
     if estimate and kind != "TEfficiency":
         raise ConfigError(f'"estimate" is for a TEfficiency, and {label} is a {kind}.')
     stored = objects.get(name)
-    with reading(label):
+    with reading(label, _REMEDY):
         if kind in _FUNCTIONS:
             return read_function(label, stored)
         if kind.startswith("THn"):
