@@ -165,11 +165,14 @@ def closure(
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
+    from effcorr.files.output.guard import check_ending
     from effcorr.simulation.closure_outputs import write_closure
     from effcorr.simulation.losses import Losses
     from effcorr.warning import grouped_warnings, told_once
 
     paths = [path for path in outputs if str(path) != "-"]
+    for pipe in filter(is_stream, paths):
+        check_ending(pipe, [".json", ".png", ".pdf", ".svg"])
     loaded = options.read_config(config, assignments)
     names = options.with_stdin(files)
     losses = Losses(scale, fluctuation, slope)

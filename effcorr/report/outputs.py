@@ -1,15 +1,15 @@
 """Writes the files of a run or a merge, each in the format that its name asks for."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from effcorr.config.loading.named_files import files_named_in
+from effcorr.config.loading.named_files import files_of_stored
 from effcorr.errors import ConfigError
 from effcorr.files.output import is_stream, write_files
-from effcorr.files.output.guard import RootOutput, file_identity, guard_outputs
+from effcorr.files.output.guard import RootOutput, check_ending, file_identity, guard_outputs
 from effcorr.report.assemble import build_result
 from effcorr.report.export.root_graphs import graph_file_bytes
 from effcorr.report.result import Result
@@ -60,6 +60,7 @@ def check_endings(paths: Sequence[Path]) -> None:
             raise ConfigError(
                 f"cannot tell what to write to {path}: the name must end in .json, .csv, .root or .state."
             )
+        check_ending(path, _ENDINGS)
 
 
 def root_results(paths: Iterable[Path]) -> dict[Path, RootOutput]:
@@ -76,23 +77,11 @@ def guard_merge(
     """
     state_outputs = {file_identity(path) for path in paths if is_state(path)}
     replaceable = state_outputs & {file_identity(path) for path in states}
-    inputs = itertools.chain(states, named, _inputs_of_state(state, paths))
+    read = [[file.path, *(name for name, _ in file.friends)] for file in state.coverage.files.values()]
+    stored = files_of_stored(state.description.config, [read, list(state.coverage.still_skipped())], paths)
+    inputs = itertools.chain(states, named, stored)
     protected = (path for path in inputs if file_identity(path) not in replaceable)
     guard_outputs(paths, protected, force=force, root_outputs=root_results(paths))
-
-
-def _inputs_of_state(state: State, outputs: Sequence[Path]) -> Iterator[Path]:
-    """Yield the files that the state's run may have read.
-
-    A state does not say where its config was, so paths are tried from the working folder and those above each output.
-    """
-    config = state.description.config
-    files = state.coverage.files.values()
-    friends = [name for file in files for name, _ in file.friends]
-    yield from files_named_in([config, [file.path for file in files], friends], Path())
-    without_globs = {key: value for key, value in config.items() if key != "input"}
-    for folder in {folder for path in outputs for folder in path.absolute().parents}:
-        yield from files_named_in([without_globs], folder)
 
 
 def has_ending(path: Path) -> bool:

@@ -7,12 +7,13 @@ import io
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from effcorr.compat import warning_from_text
+from effcorr.config.loading.named_files import files_of_stored
 from effcorr.errors import ConfigError, DataError, listing, reason
 from effcorr.files.text import read_text
 from effcorr.files.text.tables import read_cells
@@ -108,6 +109,11 @@ class Result:
         warnings = [details.get(text) or warning_from_text(text, variants, classes) for text in self.warnings]
         return grouped_warnings(warnings, classes, [scan for scan, _ in variants])
 
+    def named_files(self, source: Path, outputs: Iterable[Path]) -> Iterator[Path]:
+        """Yield the result's own file `source` and the files that it names, which none of `outputs` may replace."""
+        yield source
+        yield from files_of_stored(self.config or {}, self.inputs, [source, *outputs])
+
     def to_json(self) -> str:
         """Return the text of the JSON file."""
         rest = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
@@ -121,18 +127,14 @@ class Result:
 
     def to_csv(self) -> str:
         """Return the text of the CSV file, which is safe to open in a spreadsheet."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(KEY_FIELDS + NUMBER_FIELDS)
-        for row in self.rows:
-            writer.writerow(map(_csv_cell, vars(row).values()))
-        return text.getvalue()
+        lines = [KEY_FIELDS + NUMBER_FIELDS, *(vars(row).values() for row in self.rows)]
+        return "".join(map(_csv_line, lines))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
         """Read a JSON or CSV result. The CSV may have been saved again by a spreadsheet."""
         try:
-            text = read_text(Path(path))
+            text = read_text(Path(path), keep_returns=True)
         except ConfigError as error:
             raise DataError(str(error)) from error
         try:
@@ -142,6 +144,12 @@ class Result:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError, csv.Error) as error:
             what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
             raise DataError(f"{path} is not an effcorr result, or is damaged: {what}.") from error
+
+
+def _csv_line(cells: Iterable[object]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(map(_csv_cell, cells))  # so it quotes a cell with either of them
+    return text.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _csv_cell(cell: object) -> object:

@@ -1,5 +1,6 @@
 """No output destroys a file of the user's."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -100,6 +101,51 @@ def test_results_and_states_as_inputs(cli):
     for command, name in (("plot", "result.svg"), ("export", "result.tex")):
         os.link("result.json", name)
         refused(cli, "result.json", command, "result.json", "-o", name)
+
+
+@pytest.mark.parametrize("folder", [".", "data", "lists"])
+def test_what_a_result_names_is_kept(cli, monkeypatch, tmp_path, folder):
+    cli("run", "c.yaml", "-o", "r.json")
+    monkeypatch.chdir(folder)
+    result = tmp_path / "r.json"
+    refused(cli, tmp_path / "data/a.root", "export", result, "-o", os.path.relpath(tmp_path / "data/a.root"), "--force")
+    for command, ending in (("export", ".tex"), ("plot", ".svg"), ("report", ".html")):
+        for number, name in enumerate(["data/a.root", "map.yaml", "varied.yaml", "runs.csv"]):
+            os.link(tmp_path / name, f"{number}{ending}")
+            refused(cli, tmp_path / name, command, result, "-o", f"{number}{ending}", "--force")
+
+
+def test_merge_spares_the_config_its_includes_and_the_files_above_it(cli):
+    Path("lists/common.json").write_text(json.dumps({"Define": {"runs": "@../runs.csv"}}))
+    Path("lists/a.json").write_text(json.dumps(net_config("../other.root", include="common.json")))
+    cli("run", "lists/a.json", "-o", "a.state")
+    for name in ("lists/a.json", "lists/common.json", "runs.csv", "other.root"):
+        refused(cli, name, "merge", "a.state", "-o", name, "--force")
+    for _ in range(2):
+        cli("merge", "a.state", "-o", "a.json", "-o", "a.csv", "-o", "a.root")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        [*MAKE_MAP, "-o", "x.root"],
+        [*MAKE_MAP, "-o", "x.txt"],
+        [*MAKE_MAP, "-o", "x.yaml.gz"],
+        ["run", "c.yaml", "--per-event", "x.CSV"],
+        ["run", "c.yaml", "--checkpoint", "x.root"],
+        ["export", "r.json", "-o", "x.csv"],
+        ["export", "r.json", "-o", "x.tar.gz"],
+        ["export", "r.json", "--format", "zip", "-o", "pipe.html"],
+        ["plot", "r.json", "--format", "png", "-o", "pipe.html"],
+        ["run", "c.yaml", "-o", "pipe.html"],
+        ["closure", "c.yaml", "-o", "pipe.html"],
+        ["simulate", "-o", "pipe.html"],
+    ],
+)
+def test_no_format_contradicts_its_ending(cli, command):
+    os.mkfifo("pipe.html")
+    assert "would not be a ." in cli(*command, "--force", status=2).err
+    assert not list(Path().glob("x.*"))
 
 
 def test_the_api():

@@ -188,7 +188,11 @@ def test_our_own_export_lands_on_its_classes(plot, cli):
         ("npart,value,stat +\n5,1,1", "", 'followed by "stat -"'),
         ("npart,C4/C2,stat_err\n5,1,1", "", 'call the errors in "stat_err"'),
         ("npart,low,high\n5,2,1", "", "either side"),
-        ("npart value\n5 1", "", "separated by commas"),
+        ("npart:value\n5:1", "", "separated by commas"),
+        ("npart,stat,C3/C2,stat,C4/C2\n5,1,2,3,4", "", "stat stand before any values"),
+        ("npart,stat,C4/C2,stat\n5,1,2,3", "", "two errors of one name"),
+        ("npart,low,high,low\n5,1,2,1", "", 'two columns "low"'),
+        ("C4/C2,npart\n1,5", "", 'Put them after "npart"'),
         ("npart,value\n5,1", ",lable=A", 'Did you mean "label"'),
     ],
 )
@@ -196,6 +200,27 @@ def test_tables_that_do_not_fit(plot, text, keys, message):
     Path("t.csv").write_text(text)
     result = save("a.json", npart={"0-5%": 340, "5-10%": 290})
     assert message in plot(result, "--against", "npart", "--data", f"t.csv{keys}", status=2)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("energy,stat,C4/C2\n10,0.5,2", 'stat stand before "C4/C2"'),
+        ("Stat,energy,C4/C2\n0.5,10,2", 'stat stand before "C4/C2"'),
+        ("ENERGY,c4/c2,STAT +,Stat -\n10,2,0.5,-0.5", None),
+        ("Au+Au, central\nRun; 2021\nenergy;C4/C2;stat\n10;2;0,5", None),
+        ('Net protons, STAR\n energy   C4/C2  "stat +" "stat -"\n 10  2  0.5 0.5 ', None),
+        (",energy,C4/C2,stat,\n,10,2,0.5,", None),
+        ("energy,C3/C2,stat,C4/C2,stat\n10,1,0.1,2,0.5", "not drawn: C3/C2."),
+        ("run,energy,stat,C4/C2,stat\n1,10,0.1,2,0.5", "not drawn: run, stat of energy."),
+        ("energy,C4/C2,stat,total\n10,2,0.1,0.5", "not drawn: stat of C4/C2."),
+    ],
+)
+def test_a_point_keeps_its_error_bar_and_no_column_is_ignored_silently(plot, text, warning):
+    Path("t.csv").write_text(text)
+    axes = plot(save("a.json", energy=7.7), "--against", "energy", "--data", "t.csv")
+    assert axes.containers[-1][2][0].get_segments()[0].tolist() == [[10, 1.5], [10, 2.5]]
+    assert (warning in axes.figure.told) if warning else ("warning" not in axes.figure.told)
 
 
 def test_columns_and_rows_are_chosen(plot):

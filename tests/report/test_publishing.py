@@ -260,3 +260,38 @@ def test_only_our_own_unchanged_graphs_are_replaced(cli):
         assert Path("r.root").read_bytes() == content
     cli("run", path, "--force")
     cli("run", path)
+
+
+def test_large_tables_are_split_and_lose_nothing(cli, monkeypatch):
+    def exported():
+        """The lines of all tables, each with its independent cells and its cells by header."""
+        told = cli("export", "r.json").err
+        lines = []
+        for entry in list(yaml.safe_load_all(Path("hepdata/submission.yaml").read_text()))[1:]:
+            table = yaml.safe_load(Path("hepdata", entry["data_file"]).read_text())
+            columns = table["independent_variables"] + table["dependent_variables"]
+            names = [column["header"]["name"] for column in columns]
+            lines += [
+                dict(zip(names, cells, strict=True)) for cells in zip(*(c["values"] for c in columns), strict=True)
+            ]
+        return lines, told, [path.stat().st_size for path in Path("hepdata").glob("table*")]
+
+    effcorr.run(config(centrality=CLASSES, errors="jackknife", quantities=["C4/C1"], **SCAN), output="r.json")
+    whole = exported()
+    with monkeypatch.context() as patch:
+        patch.setattr("effcorr.report.export.hepdata.LARGEST_FILE", 12_000)
+        lines, told, sizes = exported()
+        assert lines == whole[0]
+        assert max(sizes) <= 12_000 < max(whole[2])
+        assert "warning" not in told
+        assert Path("hepdata/table_1_part_2.yaml").exists()
+        patch.setattr("effcorr.report.export.hepdata.LARGEST_UPLOAD", 1000)
+        assert "even as a .zip" in cli("export", "r.json").err
+    assert exported() == whole  # the parts are removed
+
+
+@pytest.mark.parametrize("name", ["a\rb", "a\r\nb", "a\nb", "\ra", "a\r"])
+def test_a_line_break_in_a_name_survives_the_csv(name):
+    result = Result([Row("net", name, None, "nominal", "C1", 1.0, 0.1, None, 1.0, 0.1, 100)])
+    Path("r.csv").write_bytes(result.to_csv().encode())
+    assert Result.load("r.csv").rows == result.rows

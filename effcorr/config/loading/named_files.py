@@ -14,6 +14,7 @@ from typing import Any
 
 from effcorr.config.loading.includes import included_documents
 from effcorr.config.loading.load import Config
+from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
 from effcorr.files.names import is_url
 from effcorr.files.text import listed_lines, read_text
@@ -24,6 +25,7 @@ _FILE_LISTS = ("input.files", "input.friends.files", "input.events.friends.files
 #: the keys that name what is written
 _OUTPUTS = ("output",)
 _MOST_PICKED = 100_000
+_LARGEST_CONFIG_BYTES = 1 << 20
 
 
 def files_named_by(config: Config) -> Iterator[Path]:
@@ -56,6 +58,34 @@ def files_named_in(versions: Iterable[Any], folder: Path) -> Iterator[Path]:
                 for candidate in _possible_paths(name):
                     yield folder / candidate
                     yield from _numbered_files(candidate, folder)
+
+
+def files_of_stored(config: Mapping[str, Any], read: Any, nearby: Sequence[Path]) -> Iterator[Path]:
+    """Yield the files that a state or result may have come from, given its config and its record of what was `read`.
+
+    Neither says where its config was. So paths are tried from the working folder and from all folders above the
+    `nearby` files, which are the command's inputs and outputs. Any config among those files counts as well.
+    """
+    yield from filter(_is_config, nearby)
+    yield from files_named_in([config, read], Path())
+    without_globs = {**config, "input": None, "read": [config.get("input"), read]}
+    for folder in {folder for path in nearby for folder in Path(os.path.abspath(path)).parents}:
+        for path in files_named_in([without_globs], folder):
+            yield path
+            if ".." in path.parts:  # the config may have been in any folder below this one
+                yield Path(*(part for part in path.parts if part != ".."))
+
+
+def _is_config(path: Path) -> bool:
+    """Return whether the file holds a config, or a part of one for `include`."""
+    if not os.path.isfile(path) or os.path.getsize(path) > _LARGEST_CONFIG_BYTES:
+        return False
+    with contextlib.suppress(ConfigError):
+        if '"effcorr-result"' not in read_text(path)[:100]:  # a result would be slow to parse as YAML
+            data = read_yaml(path).data
+            keys = {str(key).strip().lower() for key in data} if isinstance(data, dict) else set()
+            return bool(keys) and keys <= {*Settings.model_fields, *Settings.keys_read_earlier}
+    return False
 
 
 def files_listed(names: Iterable[str], folder: Path) -> Iterator[Path]:

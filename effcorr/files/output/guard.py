@@ -8,7 +8,7 @@ import hashlib
 import os
 import re
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,8 @@ from effcorr.files.output import check_writable, is_stream
 MARK = "written_by"
 #: the device and the inode, which all symbolic and hard links to a file share
 FileIdentity = tuple[int, int | str]
+#: the endings from which a reader would expect one format
+_KNOWN_ENDING = re.compile(r"\.(root|state|json|[ct]sv|ya?ml|tex|html?|png|pdf|svg|eps|jpe?g|zip|tar|t?gz)")
 
 
 class RootOutput(enum.Enum):
@@ -58,15 +60,22 @@ def guard_outputs(
         identity = file_identity(path)
         if identity:
             existing[identity] = path
-    if not existing:
-        return
-    for input_path in inputs:
+    for input_path in inputs if existing else ():
         identity = file_identity(input_path)
         if identity in existing:
             raise ConfigError(_input_message(existing[identity], input_path))
+    for path in root_outputs or ():
+        check_ending(path, [".root"])
     if not force:
         for path in existing.values():
             _protect_root_file(path, (root_outputs or {}).get(path))
+
+
+def check_ending(path: Path, fitting: Sequence[str], misleading: Sequence[str] = ()) -> None:
+    """Raise ConfigError if the name's ending is not `fitting`, but that of a known format or one of `misleading`."""
+    ending = path.suffix.lower()
+    if ending not in fitting and (_KNOWN_ENDING.fullmatch(ending) or ending in misleading):
+        raise ConfigError(f"{path} would not be a {ending} file. Give it a name that ends in {' or '.join(fitting)}.")
 
 
 def file_identity(path: Path) -> FileIdentity | None:

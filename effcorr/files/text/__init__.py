@@ -26,7 +26,7 @@ _BYTE_ORDER_MARKS = (
 UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def read_text(source: Path | str, network: Network | None = None) -> str:
+def read_text(source: Path | str, network: Network | None = None, *, keep_returns: bool = False) -> str:
     """Return the text of a file or URL, which may be gzipped, as `decode` gives it."""
     name = without_secrets(str(source))
     try:
@@ -38,7 +38,7 @@ def read_text(source: Path | str, network: Network | None = None) -> str:
         raise ConfigError(f"cannot read {name}: {reason(error)}.") from error
     if len(data) > MAX_TEXT_BYTES:
         raise ConfigError(f"{name} is above the limit of {MAX_TEXT_BYTES >> 20} MB for a text file.")
-    return decode(data, name)
+    return decode(data, name, keep_returns)
 
 
 def _open(source: Path | str, network: Network | None) -> io.BufferedIOBase:
@@ -53,8 +53,11 @@ def _open(source: Path | str, network: Network | None) -> io.BufferedIOBase:
     return io.BytesIO(data)
 
 
-def decode(data: bytes, name: str) -> str:
-    """Return the text with plain newlines. The first bytes tell the encoding, and `name` is for messages."""
+def decode(data: bytes, name: str, keep_returns: bool = False) -> str:
+    """Return the text with plain newlines. The first bytes tell the encoding, and `name` is for messages.
+
+    With `keep_returns`, carriage returns stay if the first line ends without one, since a cell may hold them.
+    """
     encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) > 3:  # In UTF-16 without a mark, every second byte of ASCII text is 0.
         if data[1] == data[3] == 0 and data[0]:
@@ -69,6 +72,8 @@ def decode(data: bytes, name: str) -> str:
         kind = "a ROOT file" if data.startswith(b"root") else "a binary file"
         raise ConfigError(f"{name} is {kind}, where a text file is expected.")
     text = text.replace("\ufeff", "").rstrip("\x1a")  # These are the byte order mark and DOS's end of file.
+    if keep_returns and re.match(r"[^\r\n]*\n", text):
+        return text
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -158,7 +158,7 @@ def read_cells(text: str, text_columns: Sequence[str], number_columns: Sequence[
     It holds a str for each text column, and a float or None for each number column. A leading apostrophe, which keeps a
     spreadsheet from interpreting a cell, is removed.
     """
-    lines = numbered(io.StringIO(text))
+    lines = numbered(io.StringIO(text, newline=""))
     header, indices = _header_with([*text_columns, *number_columns], lines)
     # Spaces around a name are part of it, unless the header shows that they only align the columns.
     written = next(split_rows([lines[header.line - 1]], header.separator, keep_spaces=True))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from effcorr.errors import ConfigError, OutputError, reason
 from effcorr.files.output import is_stream, write_files
-from effcorr.files.output.guard import RootOutput, guard_outputs
-from effcorr.report.export.hepdata import COVARIANCE_FILE, LARGEST_FILE, submission_files, zipped
+from effcorr.files.output.guard import RootOutput, check_ending, guard_outputs
+from effcorr.report.export.hepdata import OPTIONAL_FILE, size_warnings, submission_files, zipped
 from effcorr.report.export.latex import latex_tables
 from effcorr.report.export.root_graphs import graph_file_bytes
 from effcorr.report.result import Result
@@ -21,6 +21,8 @@ def export_result(
         raise ConfigError(f"cannot tell what to write to {pipes[0]}. Give --format tex, zip or root.")
     if form and not pipes:
         raise ConfigError("--format is for a pipe. A file's kind is taken from its ending.")
+    for path in outputs:
+        check_ending(path, [f".{form}"] if path in pipes else [".tex", ".zip", ".root"])
     result = Result.load(source).nominal(quantities)
     endings = {path: f".{form}" if path in pipes else path.suffix.lower() for path in outputs}
     submission = submission_files(result) if set(endings.values()) - {".tex", ".root"} else {}
@@ -37,28 +39,21 @@ def export_result(
             outdated += _outdated_tables(path, submission)
             contents |= {path / name: content for name, content in submission.items()}
     root_outputs = {path: RootOutput.RESULT for path in outputs if endings[path] == ".root"}
-    guard_outputs([*contents, *outdated], [source], force=force, root_outputs=root_outputs)
+    guard_outputs([*contents, *outdated], result.named_files(source, contents), force=force, root_outputs=root_outputs)
     write_files(contents)
     _remove(outdated)
-    warnings = [
-        f"{name} is above HEPData's limit of {LARGEST_FILE >> 20} MB. Export fewer quantities, with --quantity."
-        for name, content in submission.items()
-        if len(content) > LARGEST_FILE
-    ]
-    for path in outputs:
-        if endings[path] in (".csv", ".json", ".yaml"):
-            warnings.append(f"{path} is a folder with a HEPData submission. A .csv or .json comes from run or merge.")
+    warnings = list(size_warnings(submission))
     if result.partial:
         warnings.append(f"{source} is a partial result.")
     return warnings
 
 
 def _outdated_tables(folder: Path, names: Collection[str]) -> list[Path]:
-    """Return the covariance tables that an earlier export left in the folder. Any other file there is a ConfigError."""
+    """Return the further tables that an earlier export left in the folder. Any other file there is a ConfigError."""
     others = []
     if folder.is_dir():
         others = [entry for entry in folder.iterdir() if entry.name not in names]
-    if folder.is_file() or not all(COVARIANCE_FILE.fullmatch(entry.name) for entry in others):
+    if folder.is_file() or not all(OPTIONAL_FILE.fullmatch(entry.name) for entry in others):
         raise ConfigError(f"{folder} exists and holds something else. A submission needs a folder of its own.")
     return others
 

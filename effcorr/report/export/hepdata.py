@@ -15,9 +15,11 @@ from effcorr.report.result import Result, Row
 from effcorr.report.symbols import NPART, quantity_text, short_scan_name
 
 #: An earlier export may have left such files in the folder, which the next one does not replace.
-COVARIANCE_FILE = re.compile(r"table_[0-9]+_(scan_)?covariance\.yaml")
-#: HEPData's limit, in bytes.
-LARGEST_FILE = 10 << 20
+OPTIONAL_FILE = re.compile(r"table_[0-9]+(_(scan_)?covariance|(_(scan_)?covariance)?_part_[0-9]+)\.yaml")
+#: HEPData's limits in bytes, for a table and for the archive.
+LARGEST_FILE, LARGEST_UPLOAD = 10 << 20, 52_000_000
+#: The most bytes that a covariance takes, a value with its errors, and the independent cells and headers for a line.
+_COVARIANCE_BYTES, _VALUE_BYTES, _LINE_BYTES = 36, 180, 500
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
@@ -45,11 +47,28 @@ def submission_files(result: Result) -> dict[str, bytes]:
             for column in table.dependent:
                 column["qualifiers"] = _qualifiers(observable, about.metadata)
             file = table.name.lower().replace(" ", "_") + ".yaml"
-            content = {"independent_variables": table.independent, "dependent_variables": table.dependent}
-            files[file] = yaml.dump(content, Dumper=_DUMPER, sort_keys=False).encode()
+            files[file] = _table_yaml(table)
             entry = {"name": table.name, "description": table.description}
             documents.append({**entry, "keywords": _keywords(about.metadata), "data_file": file})
     return {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False).encode(), **files}
+
+
+def _table_yaml(table: _Table) -> bytes:
+    """Return a table's file. It is dumped column by column, since PyYAML needs a kilobyte for each cell."""
+    pieces = []
+    for key, columns in (("independent_variables", table.independent), ("dependent_variables", table.dependent)):
+        pieces += [f"{key}:\n", *(yaml.dump([column], Dumper=_DUMPER, sort_keys=False) for column in columns)]
+    return "".join(pieces).encode()
+
+
+def size_warnings(files: dict[str, bytes]) -> Iterator[str]:
+    """Yield a warning for each of HEPData's limits that the submission exceeds."""
+    remedy = "Export fewer quantities, with --quantity."
+    for name, content in files.items():
+        if len(content) > LARGEST_FILE:
+            yield f"{name} is above HEPData's limit of {LARGEST_FILE >> 20} MB. {remedy}"
+    if sum(map(len, files.values())) > LARGEST_UPLOAD and len(zipped(files)) > LARGEST_UPLOAD:
+        yield f"even as a .zip, the submission is above HEPData's limit of {LARGEST_UPLOAD / 1e6:.0f} MB. {remedy}"
 
 
 def zipped(files: dict[str, bytes]) -> bytes:
@@ -68,13 +87,30 @@ def _tables(about: Description, observable: str, name: str) -> Iterator[_Table]:
     if about.is_derived(observable):
         caption = "Quantities derived from efficiency-corrected cumulants."
     caption += about.corrections_sentence() + about.data_sentence()
-    yield _Table(name, caption, *_value_columns(about, observable))
+    rows = about.result.select(observable=observable)
+    points = list(dict.fromkeys((row.centrality, row.scan) for row in rows))
+    for suffix, part in _parts(points, _VALUE_BYTES * len({row.quantity for row in rows})):
+        yield _Table(name + suffix, caption, *_value_columns(about, rows, part))
     matrices = [block for block in about.result.covariance if block["observable"] == observable]
     for between, title, entries in (("quantity", name, "quantities"), ("scan", f"{name} scan", "scan points")):
         blocks = [block for block in matrices if block["between"] == between and len(block["names"]) > 1]
-        if blocks:
-            caption = f"Statistical covariance between the {entries} of {name}."
-            yield _Table(f"{title} covariance", caption, *_covariance_columns(about, blocks, between))
+        lines = [(block, index) for block in blocks for index in range(len(block["names"]))]
+        width = len({name for block in blocks for name in block["names"]})
+        caption = f"Statistical covariance between the {entries} of {name}."
+        for suffix, part in _parts(lines, _COVARIANCE_BYTES * width, together=width):
+            yield _Table(f"{title} covariance{suffix}", caption, *_covariance_columns(about, part, between))
+
+
+def _parts(lines: list[Any], line_bytes: int, together: int = 1) -> Iterator[tuple[str, list[Any]]]:
+    """Yield the suffix of the name and the lines of each part of a table, so that all are within HEPData's limit.
+
+    A part holds a multiple of `together` lines if that many fit, so that a matrix stays whole.
+    """
+    count = max(1, LARGEST_FILE // (line_bytes + _LINE_BYTES))
+    if count > together > 0:
+        count -= count % together
+    for number, start in enumerate(range(0, len(lines), count), 1):
+        yield f" part {number}" if start else "", lines[start : start + count]
 
 
 def _keywords(metadata: Metadata) -> list[dict[str, Any]]:
@@ -94,10 +130,10 @@ def _qualifiers(observable: str, metadata: Metadata) -> list[dict[str, Any]]:
     return qualifiers
 
 
-def _value_columns(about: Description, observable: str) -> tuple[list[_Column], list[_Column]]:
-    """Return the independent and dependent columns of a table with a line for each class and scan point."""
-    rows = about.result.select(observable=observable)
-    points = list(dict.fromkeys((row.centrality, row.scan) for row in rows))
+def _value_columns(
+    about: Description, rows: list[Row], points: list[tuple[str, str | None]]
+) -> tuple[list[_Column], list[_Column]]:
+    """Return the independent and dependent columns of a table with a line for each of these (class, scan point)."""
     row_at = {(row.quantity, row.centrality, row.scan): row for row in rows}
     independent = _point_columns(about, points)
     if about.metadata.npart:
@@ -110,18 +146,15 @@ def _value_columns(about: Description, observable: str) -> tuple[list[_Column], 
 
 
 def _covariance_columns(
-    about: Description, blocks: list[dict[str, Any]], between: str
+    about: Description, part: list[tuple[dict[str, Any], int]], between: str
 ) -> tuple[list[_Column], list[_Column]]:
-    """Return the independent and dependent columns of a table that has the matrices one below the other."""
-    keys, lines = [], []
-    for block in blocks:
-        for name, numbers in zip(block["names"], block["matrix"], strict=True):
-            keys.append(block | {between: name})
-            lines.append(dict(zip(block["names"], numbers, strict=True)))
+    """Return the independent and dependent columns of a table with a line for each (matrix, index of its row)."""
+    keys = [block | {between: block["names"][index]} for block, index in part]
+    lines = [dict(zip(block["names"], block["matrix"][index], strict=True)) for block, index in part]
     independent = _point_columns(about, [(key["centrality"], key["scan"]) for key in keys])
     independent.append(_column("Quantity", [quantity_text(key["quantity"]) for key in keys]))
     dependent = []
-    for name in dict.fromkeys(key[between] for key in keys):
+    for name in dict.fromkeys(name for line in lines for name in line):
         shown = quantity_text(name) if between == "quantity" else short_scan_name(name)
         dependent.append(_column(f"Covariance with {shown}", [line.get(name) for line in lines]))
     return independent, dependent

@@ -1,6 +1,5 @@
 """Fills the template of the report with a saved result, and writes the HTML file."""
 
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,10 @@ import yaml
 from markupsafe import Markup
 
 from effcorr import __version__
-from effcorr.config.loading.named_files import files_named_in
 from effcorr.errors import ConfigError, DataError, reason
 from effcorr.files.names import values_without_secrets, without_secrets
 from effcorr.files.output import is_stream, write_files
-from effcorr.files.output.guard import guard_outputs
+from effcorr.files.output.guard import check_ending, guard_outputs
 from effcorr.files.text import printable
 from effcorr.report.description import Description, energy_text
 from effcorr.report.html import tables
@@ -26,9 +24,10 @@ def write_report(source: Path, output: Path, *, most_figures: int, force: bool) 
     """Write the report of the result in `source`, and return warnings about what the report lacks."""
     if output.suffix.lower() not in (".html", ".htm") and not is_stream(output):
         raise ConfigError(f"{output}: a report's name must end in .html.")
+    check_ending(output, [".html", ".htm"])
     result = Result.load(source)
     content = _content(result, source)
-    guard_outputs([output], _named_files(result, source), force=force)
+    guard_outputs([output], result.named_files(source, [output]), force=force)
     gallery = draw_gallery(result, most_figures)
     page = _template().render(content, gallery=gallery)
     write_files({output: page.encode()})
@@ -70,12 +69,6 @@ def _content(result: Result, source: Path) -> dict[str, Any]:
 
 def _has_rows_only(result: Result) -> bool:
     return not (result.config or result.cutflow or result.inputs)
-
-
-def _named_files(result: Result, source: Path) -> Iterator[Path]:
-    """Return the files that the result names. It does not say where its config was, so two folders are tried."""
-    named = [result.config, result.inputs]
-    return itertools.chain([source], files_named_in(named, Path()), files_named_in(named, source.parent))
 
 
 def _report_warnings(result: Result, source: Path, gallery: Gallery) -> Iterator[str]:

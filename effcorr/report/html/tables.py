@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from effcorr.config.schema.section import as_list
+from effcorr.config.variants import RESAMPLE_MAPS
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import class_title, joined
 from effcorr.report.terminal.tables import rounded, value_cells
@@ -95,7 +96,8 @@ def variation_table(result: Result) -> TextTable:
     for source, variations in (result.config.get("systematics") or {}).items():
         for number, overrides in enumerate(as_list(variations), 1):
             changes = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides.items())
-            rows.append([f"{source}:{number}", "; ".join(changes)])
+            toys = [f" to {count}" for key, count in overrides.items() if key.strip().lower() == RESAMPLE_MAPS]
+            rows.append([f"{source}:{number}{''.join(toys)}", "; ".join(changes)])
     return TextTable("", ["variation", "changes"], rows, left=2)
 
 

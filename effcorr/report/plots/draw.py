@@ -1,5 +1,6 @@
 """Does the work of `effcorr plot`: reads results or a config, and writes the files of their figure."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -55,9 +56,10 @@ def draw_files(
         guard_outputs(paths, files_of_command(config, None), force=force)
         figure = partial(maps_figure, config, title)
     else:
-        guard_outputs(paths, [*sources, *(request.path for request in requests)], force=force)
         stems_differ = len({source.stem for source in sources}) == len(sources)
         results = [(source.stem if stems_differ else str(source), Result.load(source)) for source in sources]
+        named = [result.named_files(source, paths) for source, (_, result) in zip(sources, results, strict=True)]
+        guard_outputs(paths, itertools.chain((request.path for request in requests), *named), force=force)
         view = choose_view(results, title=title, labels=labels, **view_choices)
         overlays = [load_overlay(request, view) for request in requests]
         for note in view.notes + [note for overlay in overlays for note in overlay.notes]:

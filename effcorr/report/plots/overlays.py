@@ -79,6 +79,8 @@ def load_overlay(request: OverlayRequest, view: View) -> Overlay:
     table = read_table(request.path)
     x_column = _find_x_column(table, request, view.axis)
     value_columns = [column for column in table.dependent if column is not x_column]
+    if not value_columns:
+        raise ConfigError(f'{request.path} has no column of values. Put them after "{x_column.name}".')
     columns = _find_panel_columns(value_columns, request, view.quantities)
     rows = _chosen_rows(table, x_column, request)
     try:
@@ -86,7 +88,9 @@ def load_overlay(request: OverlayRequest, view: View) -> Overlay:
         traces = {quantity: _trace(column, x_of_row) for quantity, column in columns.items()}
     except ValueError as error:
         raise ConfigError(f"{request.path}: {error}.") from error
-    notes = []
+    notes = [f"{request.path}: {note}" for note in table.notes]
+    if unused := _not_drawn(table, x_column, list(columns.values()), request):
+        notes.append(f"{request.path}: these columns are not drawn: {listing(unused, 30)}.")
     unmatched = [_cell_text(x_column.cells[row]) for row in rows if math.isnan(x_of_row[row])]
     if unmatched:
         notes.append(f"{request.path}: the rows for {listing(unmatched)} are left out, since the x axis lacks them.")
@@ -95,6 +99,17 @@ def load_overlay(request: OverlayRequest, view: View) -> Overlay:
         raise ConfigError(" ".join([*notes, f"{request.path} has no value to draw."]))
     label = typeset(request.label) if request.label else plain(request.path.stem)
     return Overlay(label, request.is_band, traces, notes)
+
+
+def _not_drawn(table: PublishedTable, x_column: Column, drawn: list[Column], request: OverlayRequest) -> list[str]:
+    """Return the names of the columns and errors that the figure lacks, unless the request itself chose others."""
+    others = [*([] if request.rows else table.independent), *([] if request.column else table.dependent)]
+    names = [column.name or "(no name)" for column in others if all(column is not used for used in (x_column, *drawn))]
+    for column in (x_column, *drawn):
+        for cell in column.cells:
+            shown = [] if column is x_column else [error for part in _bars_and_boxes(cell) for error in part]
+            names += [f"{error.label or 'error'} of {column.name}" for error in cell.errors if error not in shown]
+    return list(dict.fromkeys(names))
 
 
 def _chosen_rows(table: PublishedTable, x_column: Column, request: OverlayRequest) -> list[int]:
@@ -135,7 +150,9 @@ def _x_of(column: Column, row: int, axis: XAxis) -> float:
     """Return the x of a row in the figure, or NaN if the axis does not have its class or scan point."""
     cell = column.cells[row]
     if axis.categories:
-        return next((index for index, name in enumerate(axis.categories) if _is_called(cell, name)), math.nan)
+        matching = [index for index, name in enumerate(axis.categories) if _is_called(cell, name)]
+        in_any_case = [index for index, name in enumerate(axis.categories) if name.lower() == cell.value.lower()]
+        return (matching or in_any_case or [math.nan])[0]
     x = _middle(cell)
     if axis.against == "energy":
         if x <= 0:
@@ -175,6 +192,12 @@ def _errors(cell: Cell, value: float) -> tuple[float, ...]:
         if cell.errors or not low <= value <= high:
             raise ValueError("low and high must lie on either side of the value, and cannot be combined with errors")
         return value - low, high - value, 0.0, 0.0
+    bars, boxes = _bars_and_boxes(cell)
+    return *_in_quadrature(bars, value), *_in_quadrature(boxes, value)
+
+
+def _bars_and_boxes(cell: Cell) -> tuple[list[Uncertainty], list[Uncertainty]]:
+    """Return the errors that make the bar, and those that make the box."""
     bars: list[Uncertainty] = []
     boxes: list[Uncertainty] = []
     totals: list[Uncertainty] = []
@@ -189,7 +212,7 @@ def _errors(cell: Cell, value: float) -> tuple[float, ...]:
     if totals and not (bars and boxes):  # beside its parts, a total would count twice
         bars, boxes = totals, []
     total_systematic = [error for error in boxes if re.fullmatch(r"tot\w*\W+sys.*|sys\w*\W+tot.*", error.label.lower())]
-    return *_in_quadrature(bars, value), *_in_quadrature(total_systematic or boxes, value)
+    return bars, total_systematic or boxes
 
 
 def _in_quadrature(errors: list[Uncertainty], value: float) -> tuple[float, float]:
@@ -232,8 +255,8 @@ def _find_panel_columns(columns: list[Column], request: OverlayRequest, panels: 
     if request.quantity and request.quantity not in panels:
         raise ConfigError(f'{request.path}: the figure has no panel "{request.quantity}". It has: {listing(panels)}.')
     if request.column:
-        name = _without_markup(request.column)
-        columns = [column for n, column in numbered if request.column == str(n) or name == _without_markup(column.name)]
+        by_number = [column for number, column in numbered if request.column == str(number)]
+        columns = by_number or _columns_called(_spellings(request.column), columns)
         if not columns:
             raise ConfigError(f'{request.path} has no column "{request.column}". {choices}')
     if len(columns) == 1:
@@ -244,7 +267,8 @@ def _find_panel_columns(columns: list[Column], request: OverlayRequest, panels: 
     found = {}
     for quantity in [request.quantity] if request.quantity else panels:
         names = _spellings(quantity) | _spellings(symbol(quantity, with_alias=True) or quantity)
-        matching = [column for column in columns if _spellings(column.name) & names]
+        of_others = set(panels) - {quantity}  # two panels may differ in letter case alone
+        matching = _columns_called(names, [column for column in columns if column.name not in of_others])
         if len(matching) > 1:
             raise ConfigError(f"{request.path} has {quantity} more than once. Choose with ,column=NUMBER. {choices}")
         if matching:
@@ -255,6 +279,13 @@ def _find_panel_columns(columns: list[Column], request: OverlayRequest, panels: 
             f"Choose with ,column=NUMBER,quantity=NAME. {choices}"
         )
     return found
+
+
+def _columns_called(names: set[str], columns: list[Column]) -> list[Column]:
+    """Return the columns that have one of these names, or if there are none, those that do in another letter case."""
+    exact = [column for column in columns if _spellings(column.name) & names]
+    lower = {name.lower() for name in names}
+    return exact or [column for column in columns if _spellings(column.name.lower()) & lower]
 
 
 def _column_text(number: int, column: Column) -> str:

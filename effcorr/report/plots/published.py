@@ -11,11 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from effcorr.errors import ConfigError, reason
+from effcorr.errors import ConfigError, listing, reason
 from effcorr.files.text import read_text
 from effcorr.files.text.tables import (
+    MAX_TITLE_LINES,
     MINUS_SIGN,
     SEPARATORS,
+    SPACES,
     Line,
     Row,
     check_width,
@@ -32,7 +34,7 @@ from effcorr.files.text.yaml import read_yaml
 _MISSING = ("", "-", "nan")
 _SYMMETRIC_ERRORS = ("stat", "sys", "syst", "error", "total")
 _EDGES = ("low", "high")
-_LIKE_AN_ERROR = re.compile(r"(?i:err|^stat|^sys|uncert)|^(sigma|[de][xy])$")
+_LIKE_AN_ERROR = re.compile(r"err|^stat|^sys|uncert|^(sigma|[de][xy])$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,11 @@ class Column:
 
 @dataclass(frozen=True)
 class PublishedTable:
-    """The independent and the dependent variables of a table, in columns of equal length."""
+    """The independent and the dependent variables of a table, in columns of equal length. `notes` are warnings."""
 
     independent: list[Column]
     dependent: list[Column]
+    notes: list[str] = field(default_factory=list)
 
 
 def read_table(path: Path) -> PublishedTable:
@@ -83,9 +86,7 @@ def read_table(path: Path) -> PublishedTable:
         what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
         raise ConfigError(f"{path} cannot be read as a HEPData table or a CSV file of points: {what}.") from error
     if not table.independent or not table.dependent:
-        raise ConfigError(
-            f"{path} needs a column of x and a column of values, separated by commas, semicolons or tabs."
-        )
+        raise ConfigError(f"{path} needs a column of x and one of values, separated by commas, semicolons or spaces.")
     if len({len(column.cells) for column in table.independent + table.dependent}) > 1:
         raise ConfigError(f"{path}: its columns differ in length.")
     return table
@@ -186,6 +187,14 @@ def _from_plain_csv(text: str) -> PublishedTable:
     """Return the table in a CSV file that has x in its first column."""
     lines = [line for line in numbered(text.split("\n")) if not is_comment(line.text)]
     x, *dependent = _csv_columns(lines)
+    notes = []
+    if x.cells[0].errors:
+        early = listing(error.label for error in x.cells[0].errors)
+        if len(dependent) != 1:
+            raise ValueError(f"the errors {early} stand before any values. Put each right after its value")
+        notes.append(f'the errors {early} stand before "{dependent[0].name}", and are taken to belong to it.')
+        for x_cell, cell in zip(x.cells, dependent[0].cells, strict=True):
+            cell.errors, x_cell.errors = x_cell.errors + cell.errors, []
     for column in dependent:
         if _LIKE_AN_ERROR.search(column.name):  # Read as values, it would leave the points without this error.
             raise ValueError(f'call the errors in "{column.name}" stat, sys or error, or give "NAME +" and "NAME -"')
@@ -196,7 +205,7 @@ def _from_plain_csv(text: str) -> PublishedTable:
             raise ValueError(f'"error" beside other errors of "{column.name}" is unclear. Call it stat, sys or total')
         for cell in column.cells:
             cell.errors = [_with_lower_sign(error) for error in cell.errors]
-    return PublishedTable([x], dependent)
+    return PublishedTable([x], dependent, notes)
 
 
 def _with_lower_sign(error: Uncertainty) -> Uncertainty:
@@ -210,23 +219,46 @@ def _with_lower_sign(error: Uncertainty) -> Uncertainty:
 
 def _csv_cells(lines: list[Line]) -> tuple[list[str], list[Row]]:
     """Return the names in the header, and the rows below it, whose numbers all have decimal points."""
-    # Try the comma first, since it may be followed by a tab.
-    candidates = list(possible_headers(lines, (",", *SEPARATORS)))
-    if not candidates:
-        raise ValueError("it is empty")
-    # A title fills only its first cell. A row of numbers below it is not a header, though.
-    header = next((row for row in candidates if any(row.cells[1:])), candidates[0])
-    if header.line > candidates[0].line and any(map(is_number, header.cells)):
-        header = candidates[0]
+    header = _header(lines)
     rows = rows_below(header, lines)
-    follows_empty_row = any(line.text.strip() for line in lines if line.number < header.line)
-    if not rows or (follows_empty_row and all(map(is_number, header.cells))):
+    if not rows or all(map(is_number, header.cells)):
         raise ValueError("it needs a header, and rows below it")
     for row in rows:
         check_width(row, len(header.cells), len(header.cells))
     if header.separator != ",":
         _use_decimal_points(rows)
+    filled = [index for index, name in enumerate(header.cells) if name or any(row.cells[index] for row in rows)]
+    # x goes to the front, also where columns of errors stand before it.
+    x = next((index for index in filled if not _is_error(header.cells[index])), filled[0])
+    order = [x, *(index for index in filled if index != x)]
+    header, *rows = (row._replace(cells=[row.cells[index] for index in order]) for row in (header, *rows))
     return header.cells, rows
+
+
+def _header(lines: list[Line]) -> Row:
+    """Return the first row of names that has a row of numbers right below it. Lines above it are titles."""
+    first_lines = lines[: MAX_TITLE_LINES + 1]
+    # Try the comma first, since it may be followed by a tab. Spaces come last, since names and titles have them too.
+    marked = list(possible_headers(lines, (",", *SEPARATORS)))
+    for candidates in (marked, possible_headers(lines, [SPACES])):
+        for row in candidates:
+            if len(row.cells) > 1 and all(map(is_number, row.cells)):
+                break  # No row of the table may pass for a title.
+            if any(row.cells[1:]) and not _has_number(row):
+                below = rows_below(row, first_lines)
+                if below and _has_number(below[0]) and len(below[0].cells) > 1:
+                    return row
+    if not marked:
+        raise ValueError("it is empty")
+    return next((row for row in marked if any(row.cells[1:]) and not _has_number(row)), marked[0])
+
+
+def _has_number(row: Row) -> bool:
+    return any(is_number(cell) or cell == "-" for cell in row.cells)
+
+
+def _is_error(name: str) -> bool:
+    return name.lower() in _SYMMETRIC_ERRORS or name.endswith((" +", " -"))
 
 
 def _use_decimal_points(rows: list[Row]) -> None:
@@ -247,6 +279,7 @@ def _use_decimal_points(rows: list[Row]) -> None:
 def _csv_columns(lines: list[Line]) -> list[Column]:
     """Return a Column for each variable. The file's columns of errors and edges belong to the variable before them."""
     names, rows = _csv_cells(lines)
+    lower = [name.lower() for name in names]
     columns = [Column(names[0], [Cell(row.cells[0]) for row in rows])]
     for index, name in enumerate(names[1:], 1):
         if name.lower() in _EDGES and len(columns) == 1:  # This is a band without a central value.
@@ -254,18 +287,20 @@ def _csv_columns(lines: list[Line]) -> list[Column]:
         edge = name.lower().removeprefix(f"{columns[-1].name.lower()} ")
         cells_and_rows = zip(columns[-1].cells, rows, strict=True)
         if name.endswith(" +"):
-            if names[index + 1 : index + 2] != [f"{name[:-2]} -"]:
+            if lower[index + 1 : index + 2] != [f"{name[:-2]} -".lower()]:
                 raise ValueError(f'the column "{name}" must be followed by "{name[:-2]} -"')
             for cell, row in cells_and_rows:
                 cell.errors.append(Uncertainty(name[:-2], row.cells[index], row.cells[index + 1]))
         elif name.endswith(" -"):
-            if names[index - 1] != f"{name[:-2]} +":
+            if lower[index - 1] != f"{name[:-2]} +".lower():
                 raise ValueError(f'the column "{name}" must follow "{name[:-2]} +"')
         elif name.lower() in _SYMMETRIC_ERRORS:
             for cell, row in cells_and_rows:
                 cell.errors.append(_symmetric(name.lower(), row.cells[index]))
         elif edge in _EDGES:
             for cell, row in cells_and_rows:
+                if getattr(cell, edge):
+                    raise ValueError(f'"{columns[-1].name}" is followed by two columns "{name}". Keep one')
                 setattr(cell, edge, row.cells[index])
         else:
             columns.append(Column(name, [Cell(row.cells[index]) for row in rows]))
