@@ -45,7 +45,7 @@ nav:
       - publishing.md
       - editors.md
       - python.md
-  - Method: [method.md, errors.md, corrections.md, correlated-losses.md, citing.md]
+  - Method: [method.md, errors.md, corrections.md, correlated-losses.md, checks.md, citing.md]
   - Reference:
       - config.md
       - keys.md

@@ -70,9 +70,15 @@ class Variant(Part):
         return list(dict.fromkeys(choice.collection for choice in self.track_choices.values()))
 
     @property
-    def losses_follow_multiplicity(self) -> bool:
-        """Whether the efficiency has a slope in the number of true particles, which all species then make up."""
-        return self.correlated_losses is not None and self.correlated_losses.slope is not None
+    def with_correlated_losses(self) -> list[str]:
+        """The species that the correlated losses act on."""
+        losses = self.correlated_losses
+        return [name for name in self.species if losses and losses.acts_on(name)]
+
+    @property
+    def in_multiplicity(self) -> list[str]:
+        """The species whose true particles make up the N of a slope. Without a slope there are none."""
+        return self.with_correlated_losses if self.correlated_losses and self.correlated_losses.slope else []
 
     def expressions_of(self, name: str) -> list[Expression]:
         """Return the expressions that are evaluated on the tracks of a species, its weights among them."""

@@ -83,13 +83,13 @@ class VariantEstimates:
         method = replace(self.method, unbiased=True, with_errors=False)
         return estimate(sample, self.quantities.needed(observable), method, volume)
 
-    def corrected_sums(self) -> list[Sums]:
-        """Return the sums of each observable in all fine bins, corrected for efficiency."""
-        return [self._sums[keys.corrected] for keys in self._keys.values()]
+    def corrected_sums(self, observable: str) -> Sums:
+        """Return the sums of all fine bins, which are corrected for the losses, but not for pile-up or the volume."""
+        return self._sums[self._keys[observable].corrected]
 
     def overflowed(self, class_: CentralityClass) -> list[str]:
         """Return the observables whose sums in the class went beyond the largest float64."""
-        by_name = {name: self._sums[keys.corrected] for name, keys in self._keys.items()}
+        by_name = {name: self.corrected_sums(name) for name in self.observables}
         return [name for name, sums in by_name.items() if not np.isfinite(sums.bin_sums[class_.used]).all()]
 
     def _all_of(self, observable: str, class_: CentralityClass, corrected: bool) -> dict[str, Estimate]:
@@ -151,7 +151,9 @@ class ScanPoint:
         errors = {}
         for quantity, nominal in self.nominal.of(observable, class_).items():
             alternatives = [(variant, estimates.get(quantity, Estimate())) for variant, estimates in varied]
-            errors[quantity] = source_errors(self.nominal.settings, nominal, alternatives)
+            errors[quantity] = source_errors(
+                self.nominal.settings, nominal, alternatives, self.nominal.method.resampling
+            )
         return errors
 
 

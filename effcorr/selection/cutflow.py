@@ -58,10 +58,13 @@ class SpeciesCounts:
     #: the tracks that the policy kept and dropped in each fine bin. They are counted only if it can drop any.
     kept_by_bin: Counter[int] = field(default_factory=Counter)
     dropped_by_bin: Counter[int] = field(default_factory=Counter)
+    #: the selected tracks that centrality.by counts too
+    in_centrality: int = 0
 
     def add(self, other: SpeciesCounts) -> None:
         self.map_bias += other.map_bias
         self.selected += other.selected
+        self.in_centrality += other.in_centrality
         self.treated.update(other.treated)
         self.kept_by_bin.update(other.kept_by_bin)
         self.dropped_by_bin.update(other.dropped_by_bin)
@@ -78,11 +81,14 @@ class CutFlow:
     species: defaultdict[str, SpeciesCounts] = field(default_factory=lambda: defaultdict(SpeciesCounts))
     #: with fine bins of width 1, the number of selected events whose centrality is no whole number
     fractional: int = 0
+    #: with a slope of correlated losses: the sums over events of (N / at, in percent)^k, by fine bin and k = 0, 1, 2
+    occupancy: Counter[tuple[int, int]] = field(default_factory=Counter)
 
     def add(self, other: CutFlow) -> None:
         self.events.add(other.events)
         self.fractional += other.fractional
         self.tracks.add(other.tracks)
+        self.occupancy.update(other.occupancy)
         for name, rows in other.collections.items():
             self.collections[name].add(rows)
         for name, counts in other.species.items():

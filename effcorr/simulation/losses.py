@@ -44,7 +44,7 @@ def averages(selections: Iterable[Selection]) -> Averages:
     counts: Counter[str] = Counter()
     for selection in selections:
         truth = selection.detect()
-        multiplicity = _multiplicity(selection.variant, truth)
+        multiplicity = _multiplicity(selection, truth, truth)
         particles += float(multiplicity.sum())
         squares += float((multiplicity**2).sum())
         for name, detected in truth.items():
@@ -55,10 +55,10 @@ def averages(selections: Iterable[Selection]) -> Averages:
     return Averages(squares / particles if particles else 1.0, efficiency)
 
 
-def _multiplicity(variant: Variant, truth: Mapping[str, DetectedTracks]) -> Array:
-    """Return the number of true particles in each event. A species within another is not counted again."""
-    outermost = [name for name, species in variant.species.items() if not species.ancestors]
-    return np.sum([truth[name].tracks.per_event() for name in outermost], axis=0)
+def _multiplicity(selection: Selection, truth: Mapping[str, DetectedTracks], names: Iterable[str]) -> Array:
+    """Return each event's number of true particles of these species. One within another is not counted again."""
+    outermost = [name for name in names if not selection.variant.species[name].ancestors]
+    return sum((truth[name].tracks.per_event() for name in outermost), np.zeros(selection.chunk.size))
 
 
 def check_simulable(variant: Variant) -> None:
@@ -95,7 +95,7 @@ class Detector:
     def see(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> dict[str, Tracks]:
         """Draw the tracks that are selected as each species. They index the true particles, and an index can repeat."""
         scope, choices = selection.scope, selection.variant.track_choices
-        scale = self._event_factors(selection, _multiplicity(selection.variant, truth))
+        scales = self._event_factors(selection, truth)
         # A particle has one random number for all its species, so that one that is identified has also been found.
         uniform = {
             collection: self._rng.random(collection.offsets(scope.chunk)[-1])
@@ -105,7 +105,7 @@ class Detector:
         rows: dict[str, list[Array]] = defaultdict(list)
         for name, species in selection.variant.species.items():
             particles, parameters = truth[name].tracks, truth[name].parameters
-            probabilities = self._probabilities(species, truth[name], scale[particles.events])
+            probabilities = self._probabilities(species, truth[name], scales[name][particles.events])
             if particles.multiplicity is not None:
                 found = self._rng.binomial(particles.multiplicity, probabilities[:, 0])
                 seen[name] = Tracks.counted(scope, np.bincount(particles.index, found, scope.chunk.size))
@@ -120,14 +120,17 @@ class Detector:
             seen[name] = Tracks(scope, collection, index, np.searchsorted(index, collection.offsets(scope.chunk)))
         return seen
 
-    def _event_factors(self, selection: Selection, multiplicity: Array) -> Array:
-        """Draw the factor on all efficiencies of each event of the chunk. `multiplicity` has the shape (events,)."""
+    def _event_factors(self, selection: Selection, truth: Mapping[str, DetectedTracks]) -> dict[str, Array]:
+        """Draw the factor on each species' efficiencies, with one value for each event of the chunk."""
 
-        def draw(scale: float, fluctuation: float, slope: Array | float, at: Array | float) -> Array:
+        def draw(scale: float, fluctuation: float, slope: Array | float, at: Array | float, names: list[str]) -> Array:
+            multiplicity = _multiplicity(selection, truth, names)
             noise = self._rng.uniform(-(3**0.5), 3**0.5, len(multiplicity))  # its variance is 1
             return scale * (1 + fluctuation * noise) * (1 - slope * (multiplicity / at - 1))
 
-        factors = draw(self._losses.scale, self._losses.fluctuation, self._losses.slope, self._mean_multiplicity)
+        further = self._losses
+        of_all = draw(further.scale, further.fluctuation, further.slope, self._mean_multiplicity, list(truth))
+        factors = dict.fromkeys(truth, of_all)
         losses = selection.variant.correlated_losses  # those that the config describes, and corrects
         if losses is None:
             return factors
@@ -142,7 +145,8 @@ class Detector:
                 f"in this event, but {SLOPE_RULE}, and {AT_RULE}."
             )
         slope[unusable], at[unusable] = 0.0, 1.0  # a run refuses these events as soon as a class holds them
-        return factors * draw(1.0, losses.fluctuation, slope, at)
+        affected = selection.variant.with_correlated_losses
+        return factors | dict.fromkeys(affected, of_all * draw(1.0, losses.fluctuation, slope, at, affected))
 
     def _probabilities(self, species: Species, particles: DetectedTracks, scale: Array) -> Array:
         """Return the response's probabilities, of shape (particles, outcomes), times each particle's `scale`.

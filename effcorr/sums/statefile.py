@@ -151,9 +151,11 @@ def tallies_of(flow: CutFlow) -> dict[str, int]:
     for name, counts in flow.species.items():
         tallies[f"species/{name}/selected"] = counts.selected
         tallies[f"species/{name}/map_bias"] = counts.map_bias
+        tallies[f"species/{name}/in_centrality"] = counts.in_centrality
         tallies |= {f"species/{name}/{treatment.value}": count for treatment, count in counts.treated.items()}
         for what, by_bin in (("kept", counts.kept_by_bin), ("dropped", counts.dropped_by_bin)):
             tallies |= {f"bins/{name}/{what}/{fine_bin}": count for fine_bin, count in by_bin.items()}
+    tallies |= {f"occupancy/{fine_bin}/{power}": total for (fine_bin, power), total in flow.occupancy.items()}
     tallies = {name: count for name, count in tallies.items() if count}
     for name, rows in flow.collections.items():
         tallies |= _track_tallies(rows, f"collections/{name}/")
@@ -177,16 +179,17 @@ def cutflow_from(tallies: dict[str, int]) -> CutFlow:
             flow.collections[name] = _track_counts(_under(tallies, f"collections/{name}/"))
     for key, count in _under(tallies, "species/").items():
         name, _, what = key.rpartition("/")
-        if what == "selected":
-            flow.species[name].selected = count
-        elif what == "map_bias":
-            flow.species[name].map_bias = count
+        if what in ("selected", "map_bias", "in_centrality"):
+            setattr(flow.species[name], what, count)
         else:
             flow.species[name].treated[Treatment(what)] = count
     for key, count in _under(tallies, "bins/").items():
         name, what, fine_bin = key.rsplit("/", 2)
         counts = flow.species[name]
         (counts.kept_by_bin if what == "kept" else counts.dropped_by_bin)[int(fine_bin)] = count
+    for key, total in _under(tallies, "occupancy/").items():
+        fine_bin, power = map(int, key.split("/"))
+        flow.occupancy[fine_bin, power] = total
     return flow
 
 

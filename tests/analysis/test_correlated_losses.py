@@ -172,6 +172,59 @@ def test_contamination():
     assert cumulants(result, 6) == exact(exact_cumulants(totals(true=SMALL), 6))
 
 
+def with_another_detector(seen):
+    """Add particles of the charge 2, two to each event of size 2 and one to the others, each found half of the time."""
+    other = {"charge": 2, "eff": 0.5, "tag": 0}
+    return [
+        each | {"chance": each["chance"] / 2 ** len(found), "tracks": each["tracks"] + [other] * sum(found)}
+        for each in seen
+        for found in itertools.product((0, 1), repeat=1 + (each["size"] == 2))
+    ]
+
+
+@pytest.mark.parametrize("losses", [MOMENTS, BOTH])
+@pytest.mark.parametrize("relation", ["none", "within", "contamination"])
+def test_losses_of_some_species(losses, relation):
+    species = {
+        "plus": {"select": "charge == 1", "efficiency": EFFICIENCY},
+        "minus": {"select": "charge == -1", "efficiency": EFFICIENCY},
+    }
+    ways = plain
+    if relation == "within":
+        ways = lambda particle: [(0.25, particle), (0.5, particle | {"charge": 0})]  # noqa: E731
+        species = {name: keys | {"within": "all", "efficiency": 0.25} for name, keys in species.items()}
+        species["all"] = {"select": "tag > 0", "efficiency": 0.75}
+    elif relation == "contamination":
+        ways = lambda particle: [*plain(particle), (0.1, particle | {"charge": -particle["charge"]})]  # noqa: E731
+        species["plus"]["contamination"], species["minus"]["contamination"] = {"minus": 0.1}, {"plus": 0.1}
+    path = write_events("seen.root", with_another_detector(outcomes(SMALL, losses, ways)))
+    config = net_config(path, order=6, weight="chance", correlated_losses=losses | {"species": list(species)})
+    config["species"] = species | {"other": {"select": "charge == 2", "efficiency": 0.5}}
+    config["observables"] = {"net": {"plus": 1, "minus": -1, "other": 2}, "other": {"other": 1}}
+    result = effcorr.run(config | {"mixed": {"both": {"of": ["net", "other"], "order": 4}}})
+    others = [1 + (each["size"] == 2) for each in SMALL]
+    net = [total + 2 * count for total, count in zip(totals(true=SMALL), others, strict=True)]
+    assert cumulants(result, 6, observable="net") == exact(exact_cumulants(net, 6))
+    assert cumulants(result, 6, observable="other") == exact(exact_cumulants(others, 6))
+    assert result.get("Ntot", observable="net").value == exact((10 + 2 * 7) / 5)
+    assert_mixed(result, [net, others], 4)
+    if relation != "none":
+        with pytest.raises(ConfigError, match=r'must list both "(plus|minus)" and "(all|plus|minus)"'):
+            effcorr.run(config, overrides={"correlated_losses.species": ["plus"]})
+
+
+def test_variations_of_the_species_share_no_sums():
+    config = net_config(write_random("a.root", 1), correlated_losses=BOTH | {"at": 8})
+    varied = effcorr.run(config | {"systematics": {"which": [{"correlated_losses.species": ["plus"]}]}})
+    alone = effcorr.run(config, overrides={"correlated_losses.species": ["plus"]})
+    assert cumulants(varied, variation="which:1") == exact(cumulants(alone))
+    assert cumulants(varied) != exact(cumulants(alone))
+    with pytest.raises(ConfigError, match="changes nothing"):
+        effcorr.run(config | {"systematics": {"which": [{"correlated_losses.species": ["minus", "plus"]}]}})
+    with pytest.raises(ConfigError, match='no "pluss" under species'):
+        effcorr.run(config, overrides={"correlated_losses.species": ["pluss"]})
+
+
 def test_visible_fraction_and_purity_act_as_they_do_without_these_losses():
     def perfect(**keys):
         return cumulants(effcorr.run(net_config(write_events("true.root", TRUE), efficiency=1, order=6, **keys)), 6)
@@ -278,6 +331,8 @@ def test_closure_draws_and_corrects_the_configs_losses():
     closure = ["closure", str(save_config("c.yaml", config))]
     assert execute(closure) == 0
     assert execute([*closure, "--multiplicity-slope", "0.1"]) == 1
+    some = "correlated_losses={slope: 0.1, at: 3, fluctuation: 0.2, species: [plus]}"
+    assert execute([*closure, "--set", some]) == 0
 
 
 @pytest.mark.parametrize(

@@ -98,11 +98,11 @@ def test_bad_counts_are_refused(arguments):
     ],
 )
 def test_systematic_rules_by_hand(rule, expected):
-    assert source_error(rule, 10, 2, np.array([13, 6, 11]), np.array([3, 1, 4])) == pytest.approx(expected)
+    assert source_error(rule, np.array([3, -4, 1]), np.array([5, 3, 12])) == pytest.approx(expected)
 
 
 def test_barlow_is_zero_when_no_variation_is_significant():
-    assert source_error("barlow", 10, 2, np.array([11]), np.array([4])) == 0
+    assert source_error("barlow", np.array([1]), np.array([12])) == 0
 
 
 @pytest.mark.parametrize("degrees", [1, 2, 9, 30, 99])

@@ -95,10 +95,10 @@ def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool
         for name in measurement.species:
             used.update([name, *species[name].ancestors])
     if losses and losses.slope:  # the multiplicity must not change with the choice of observables
-        used.update(name for name in species if not species[name].ancestors)
+        used.update(name for name in species if losses.acts_on(name) and not species[name].ancestors)
     needed = [species[name] for name in species if name in used]
     if losses:
-        check_correctable(losses, needed)
+        check_correctable(losses, species, used)
     needed.sort(key=lambda one: len(one.ancestors))  # outer species come first
     by_name = {one.name: one for one in needed}
     policy = settings.efficiency_policy

@@ -27,8 +27,7 @@ def sums_keys(variant: Variant, measurement: Measurement) -> SumsKeys:
     corrected = _digest(events, _measurement(measurement, measurement.visible, order), detected)
     if variant.correlated_losses:
         # With a slope, a species that the measurement does not count still enters through the multiplicity.
-        in_multiplicity = sorted(variant.species) if variant.losses_follow_multiplicity else []
-        multiplicity = [_detected_tracks(variant, name) for name in in_multiplicity]
+        multiplicity = [_detected_tracks(variant, name) for name in sorted(variant.in_multiplicity)]
         corrected = _digest(corrected, _correlated_losses(variant.correlated_losses), multiplicity)
 
     if "drop" in (variant.policy.outside, variant.policy.too_low):  # the maps then decide which tracks count
@@ -175,9 +174,10 @@ def _policy(policy: Policy) -> dict[str, object]:
 
 
 def _correlated_losses(losses: CorrelatedLosses) -> _Text:
-    return _record(
-        "CorrelatedLosses", fluctuation=losses.fluctuation, moments=losses.moments, slope=losses.slope, at=losses.at
-    )
+    fields = {name: getattr(losses, name) for name in ("fluctuation", "moments", "slope", "at")}
+    if losses.species:
+        fields["species"] = losses.species
+    return _record("CorrelatedLosses", **fields)
 
 
 def _layout(settings: InputSettings) -> dict[str, object]:

@@ -4,7 +4,7 @@ s is a random factor of mean 1, and h = 1 - slope (N / at - 1) for the event's N
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,7 +34,13 @@ class CorrelatedLosses(Part):
     moments: tuple[float, ...]
     slope: Expression | None
     at: Expression | None
+    #: the species that they act on and that N counts, sorted. It is empty if these are all.
+    species: tuple[str, ...] = ()
     location: str = field(default="", repr=False)
+
+    def acts_on(self, name: str) -> bool:
+        """Return whether the efficiency of this species has the factor s h(N)."""
+        return not self.species or name in self.species
 
     def moments_up_to(self, highest: int) -> Array:
         """Return <s^0> to <s^highest>, with NaN for those that the config does not give."""
@@ -93,12 +99,25 @@ def build_correlated_losses(resolver: Resolver) -> CorrelatedLosses | None:
     if not (slope or settings.fluctuation or settings.moments):
         return None
     moments = tuple(settings.moments or ())
-    return CorrelatedLosses(settings.fluctuation or 0.0, moments, slope, at, config.locate("correlated_losses"))
+    listed = set(settings.species or ())
+    species = () if listed == set(config.settings.species) else tuple(sorted(listed))
+    location = config.locate("correlated_losses")
+    return CorrelatedLosses(settings.fluctuation or 0.0, moments, slope, at, species, location)
 
 
-def check_correctable(losses: CorrelatedLosses, all_species: Iterable[Species]) -> None:
-    """Raise ConfigError if these losses have no valid correction for one of the species."""
-    for species in all_species:
+def check_correctable(losses: CorrelatedLosses, all_species: Mapping[str, Species], used: Container[str]) -> None:
+    """Raise ConfigError if these losses have no valid correction for one of the `used` species."""
+    for name, species in all_species.items():
+        if name not in used and name not in losses.species:
+            continue
+        for relative in (*species.ancestors, *species.group):
+            if losses.acts_on(relative) != losses.acts_on(name):
+                raise ConfigError(
+                    f'{losses.location}: correlated_losses.species must list both "{name}" and "{relative}" or '
+                    'neither, since "within" or "contamination" makes them tracks of one detector.'
+                )
+        if not losses.acts_on(name):
+            continue
         if not (species.response.has_plain_losses or species.can_be_confused):
             raise ConfigError(
                 f"{losses.location}: this cannot be combined with species.{species.name}.response. The correction "

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +25,8 @@ from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 _BATCH_BY_SPECIES, _BATCH_BY_TRACK = 1 << 17, 1 << 14
 #: an event itself takes as much as so many tracks
 _TRACKS_FOR_AN_EVENT = 16
+#: N / at is cut off here, in percent, so that the sums of its squares stay exact
+_HIGHEST_OCCUPANCY = 10_000
 
 
 def correlated_terms(selection: Selection, detected: Mapping[str, DetectedTracks]) -> CorrelatedTerms:
@@ -34,7 +38,14 @@ def correlated_terms(selection: Selection, detected: Mapping[str, DetectedTracks
 def _correlated_terms(
     scope: ChunkScope, variant: Variant, by_species: tuple[tuple[str, DetectedTracks], ...]
 ) -> CorrelatedTerms:
-    return CorrelatedTerms(Selection(scope, variant), dict(by_species))
+    # The other species are lost independently of these, so their part of log Y is simply added later.
+    species = {name: variant.species[name] for name in variant.with_correlated_losses}
+    measurements = tuple(
+        replace(measurement, species=tuple(name for name in measurement.species if name in species))
+        for measurement in variant.measurements
+    )
+    affected = replace(variant, species=species, measurements=measurements)
+    return CorrelatedTerms(Selection(scope, affected), {name: tracks for name, tracks in by_species if name in species})
 
 
 def _particles_per_track(detected: DetectedTracks) -> Array:
@@ -76,9 +87,24 @@ class CorrelatedTerms:
         #: [row, selected event] by the name of the measurement, as `event_terms` describes it
         self.terms = {name: values.take(selection.events.grouping.events, axis=1) for name, values in terms.items()}
 
+    def occupancy(self) -> Counter[tuple[int, int]]:
+        """Return this chunk's part of `CutFlow.occupancy`. N is estimated by the sum of 1 / eps over the tracks."""
+        grouping = self._selection.events.grouping
+        if not self._losses.slope or not len(grouping.events):
+            return Counter()
+        usable = ~self._unusable[grouping.events]
+        ratio = self._totals[grouping.events] / np.where(usable, self._at[grouping.events], np.inf)
+        percent = np.rint(np.fmin(100 * ratio, _HIGHEST_OCCUPANCY)).astype(np.int64)
+        sums: Counter[tuple[int, int]] = Counter()
+        for power in range(3):
+            of_bins = np.add.reduceat(usable * percent**power, grouping.bin_starts)
+            sums.update({(int(b), power): int(total) for b, total in zip(grouping.bins, of_bins, strict=True) if total})
+        return sums
+
     def _terms_of_all_events(self) -> dict[str, Array]:
         """Return [row, event] by the name of the measurement, and note the events in which the correction fails."""
-        variant, measurements = self._selection.variant, self._selection.variant.measurements
+        variant = self._selection.variant
+        measurements = [measurement for measurement in variant.measurements if measurement.species]
         quick = tuple(measurement for measurement in measurements if goes_by_species(variant, measurement))
         slow = [measurement for measurement in measurements if not goes_by_species(variant, measurement)]
         by_species = SpeciesProduct(quick, self._detected, self._p) if quick else None

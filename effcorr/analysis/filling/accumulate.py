@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from effcorr.analysis.correlated.terms import correlated_terms
 from effcorr.analysis.filling.selections import Selection, selections
 from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Analysis, Variant
@@ -67,6 +68,8 @@ def add_variant(
     """
     events = selection.events
     state.cutflows[number].add(selection.cutflow(detected))
+    if selection.variant.correlated_losses:
+        state.cutflows[number].occupancy.update(correlated_terms(selection, detected).occupancy())
     for fault in deferred_faults(selection, detected):
         state.invalidate(number, np.unique(events.bins[fault.events]).tolist(), fault.message)
     for measurement in selection.variant.measurements:

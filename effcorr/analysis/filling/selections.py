@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from effcorr.analysis.filling.autocorrelation import tracks_in_centrality
 from effcorr.analysis.model import Variant
 from effcorr.arrays import Array
 from effcorr.detector.species import DetectedTracks, detect
@@ -64,6 +65,7 @@ class Selection:
         for name, tracks in self.tracks.items():
             found = detected[name]
             species = flow.species[name] = SpeciesCounts(tracks.count(), found.treated, found.map_bias)
+            species.in_centrality = tracks_in_centrality(self.scope, self.variant, name, tracks)
             if self.variant.centrality and "drop" in (policy.outside, policy.too_low):  # merge may yet add pile-up
                 kept = found.tracks.per_event()
                 species.kept_by_bin = grouping.count_by_bin(kept)
@@ -141,7 +143,7 @@ def _check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) 
                 f'falls in both "{first}" and "{second}", which "{using_both[0]}" uses together. Make their '
                 'selections exclusive or, if one is a subset of the other, say so with "within".',
             )
-        elif variant.losses_follow_multiplicity and not variant.species[second].ancestors:
+        elif {first, second} <= set(variant.in_multiplicity) and not variant.species[second].ancestors:
             require_none(
                 masks[first] & masks[second],
                 f'falls in both "{first}" and "{second}", so it would count twice in the multiplicity of '

@@ -35,13 +35,15 @@ def event_terms(
     The events are the selected ones, in the order of their Grouping.
     Without the correction log Y is Q t, so there are only the terms of first order.
     """
-    if corrected and selection.variant.correlated_losses:
-        return [Summand.of(correlated_terms(selection, detected).terms[measurement.name])]
     scope, grouping = selection.scope, selection.events.grouping
     basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
     highest_order = max(other.order for other in selection.variant.measurements)  # so that all share their sums of xi
     summands, general = [], []
-    for name in measurement.species:
+    correlated = selection.variant.with_correlated_losses if corrected else []
+    independent = [name for name in measurement.species if name not in correlated]
+    if len(independent) < len(measurement.species):
+        summands.append(Summand.of(correlated_terms(selection, detected).terms[measurement.name]))
+    for name in independent:
         species, tracks = selection.variant.species[name], detected[name].tracks
         weights = fixed_weights(measurement, species, tracks)
         fraction = _visible_fraction(measurement, species)

@@ -172,6 +172,9 @@ class CorrelatedLossSettings(Section):
         default=None,
         description="With `slope`, the N at which the species' efficiencies hold. It may depend on the event.",
     )
+    species: Annotated[OneOrMore[Text], Field(min_length=1)] | None = Field(
+        default=None, description="The species that these losses act on, and that N counts. By default all."
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

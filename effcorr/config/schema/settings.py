@@ -40,7 +40,7 @@ class Select(Section):
 
 
 Ratio = Annotated[str, AfterValidator(lambda text: "".join(text.upper().split()).replace("NTOT", "Ntot"))]
-Rule = Choice[Literal["barlow", "rms", "max"]]
+Rule = Choice[Literal["barlow", "paired", "rms", "max"]]
 Overrides = Annotated[dict[str, Any], Field(min_length=1), Form.KEY_PATHS]
 Rules = Annotated[dict[str, Rule], Form.ITEM_ALONE]
 
@@ -227,6 +227,8 @@ class Settings(Section):
         for name, observable in self.observables.items():
             for used in observable.weights:
                 require(used, "species", "observables", name, used)
+        for used in (self.correlated_losses and self.correlated_losses.species) or ():
+            require(used, "species", "correlated_losses", "species")
         if self.volume and self.volume.reference is not None:
             require(self.volume.reference, "observables", "volume", "reference")
         for name, species in self.species.items():
@@ -247,6 +249,13 @@ class Settings(Section):
             limit = MAX_MIXED_ORDER[len(mixed.of)]
             if self.mixed_order(name) > limit:
                 raise invalid(f"the limit for {len(mixed.of)} observables is order {limit}.", "mixed", name, "order")
+        return self
+
+    @model_validator(mode="after")
+    def _paired_rule_has_blocks(self) -> Self:
+        if self.errors == "delta" and "paired" in map(self.rule_of, self.systematics):
+            message = "the rule paired resamples blocks of events, and errors: delta has none."
+            raise invalid(f"{message} Run with errors: jackknife, or choose another rule.", "systematic_rule")
         return self
 
     @model_validator(mode="after")

@@ -49,8 +49,16 @@ _VARIANT_CHECKS = [
     centrality.unfit_single,
     centrality.unlocated_drops,
     assumptions.unfit_source_model,
+    assumptions.autocorrelation,
+    assumptions.multiplicity_far_from_at,
 ]
 #: These run for each of their classes.
-_CLASS_CHECKS = [sample.uncorrectable_bins, sample.overflow, sample.empty_class]
+_CLASS_CHECKS = [
+    sample.uncorrectable_bins,
+    sample.overflow,
+    sample.empty_class,
+    errors.null_errors,
+    assumptions.narrow_reference,
+]
 #: These run for each class of the nominal analysis that has values.
 _VALUE_CHECKS = [sample.many_left_out, errors.bias_warnings, errors.sparse_bins]

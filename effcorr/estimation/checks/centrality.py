@@ -43,7 +43,7 @@ def reversed_centrality(estimates: VariantEstimates) -> Warnings:
     centrality = estimates.settings.centrality
     if not centrality or not (centrality.percentiles or estimates.corrections.collisions):
         return
-    trends = [_trend(sums) for sums in estimates.corrected_sums()]
+    trends = [_trend(sums) for sums in map(estimates.corrected_sums, estimates.observables)]
     if min(trends) >= 0 or max(trends) > 0:
         return
     finding = "the number of particles falls as centrality.by rises, so its high values seem to be peripheral"

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 
 from effcorr.config.schema.settings import DERIVED
+from effcorr.errors import listing
 from effcorr.estimation.classes import CentralityClass
 from effcorr.estimation.variant import DROP_REASONS, ScanPoint, VariantEstimates, species_counts
 from effcorr.warning import AnalysisWarning, Warnings
@@ -31,6 +32,31 @@ def missing_covariances(estimates: VariantEstimates) -> Warnings:
             yield AnalysisWarning(f"no covariance: {DERIVED}.{name}", f"{message}, {remedy}")
 
 
+def null_errors(estimates: VariantEstimates, class_: CentralityClass) -> Warnings:
+    """Warn of the rows without a statistical error, unless another check tells why they have none."""
+    if not class_.used.any() or estimates.overflowed(class_):
+        return
+    without_value, without_error = [], []
+    for observable in estimates.reported:
+        for quantity, found in estimates.of(observable, class_).items():
+            if not np.isfinite(found.value):
+                without_value.append(f"{quantity} of {observable}")
+            elif not np.isfinite(found.error):
+                without_error.append(f"{quantity} of {observable}")
+    if without_value and all(counts.selected for counts in species_counts(estimates).values()):
+        message = (
+            f'in the class "{class_.name}" these values and their errors are null: {listing(without_value, 6)}. A '
+            "denominator is 0, a formula is undefined, or there are too few events. Use more events or wider bins."
+        )
+        yield AnalysisWarning("null values", message, len(without_value), class_.name)
+    if without_error and not any(missing_covariances(estimates)):
+        message = (
+            f'in the class "{class_.name}" these errors are null: {listing(without_error, 6)}. The value is undefined '
+            "in some resampled replicas, or has no derivative. Use more events, wider bins or another kind of errors."
+        )
+        yield AnalysisWarning("null errors", message, len(without_error), class_.name)
+
+
 def bias_warnings(estimates: VariantEstimates, class_: CentralityClass) -> Warnings:
     """Warn of the largest gap between the sample estimator and the unbiased one, where there is an unbiased one."""
     if estimates.method.unbiased or estimates.fine_bins.weighted or estimates.settings.why_no_unbiased:
@@ -52,8 +78,10 @@ def bias_warnings(estimates: VariantEstimates, class_: CentralityClass) -> Warni
         yield AnalysisWarning("biased estimator", message, severity, class_.name)
 
 
-def events_needed(order: int) -> int:
-    """Return the events in a bin below which errors from that bin alone are unreliable. See docs/errors.md."""
+def events_needed(order: int, jackknife: bool = False) -> int:
+    """Return the events in a bin below which its errors are unreliable. docs/errors.md has the measurements."""
+    if jackknife and order <= 6:
+        return 0 if order <= 4 else 250
     if order <= 2:
         return 30
     return 100 if order <= 4 else 1000
@@ -62,21 +90,27 @@ def events_needed(order: int) -> int:
 def sparse_bins(estimates: VariantEstimates, class_: CentralityClass) -> Warnings:
     """Warn if many of a class's events lie in bins that are too thin for the kind of errors."""
     settings, sums = estimates.settings, class_.sums_of(estimates.fine_bins)
+    order, jackknife = settings.highest_order, settings.errors == "jackknife"
+    effective_events = sums.weight**2 / sums.squared_weight + 1e-6  # round-off must not put a bin below the limit
+
+    def share_below(events: int) -> float:
+        return float(np.average(effective_events < events, weights=sums.weight))
+
+    needed, what = events_needed(order), "the estimator" if jackknife else f"the {settings.errors} method"
     if sums.weighted:
         remedy = "With weights the values are biased too, and only wider bins or more events help."
     elif settings.why_no_unbiased:
         remedy = f"As {settings.why_no_unbiased}, the values are biased too. Use wider bins or more events."
-    elif settings.errors == "jackknife":
-        return  # its errors hold, and bias_warnings judges the values
-    else:
-        remedy = "Set errors: jackknife."
-    needed = events_needed(settings.highest_order)
+    else:  # bias_warnings judges the values
+        for_jackknife, remedy = events_needed(order, jackknife=True), "Set errors: jackknife."
+        if share_below(for_jackknife) > _SPARSE_SHARE:
+            remedy = f"No method holds there at order {order}. Use wider bins, more events or a lower order."
+        if jackknife:
+            needed, what = for_jackknife, "the jackknife"
     if settings.errors == "subsample":  # each subsample is a small sample of its own
         needed *= sums.blocks
-    effective_events = sums.weight**2 / sums.squared_weight + 1e-6  # round-off must not put a bin below the limit
-    share = float(np.average(effective_events < needed, weights=sums.weight))
+    share = share_below(needed)
     if share > _SPARSE_SHARE:
-        what = "the estimator" if settings.errors == "jackknife" else f"the {settings.errors} method"
         message = (
             f'the class "{class_.name}" is too sparse for {what}: {share:.0%} of its events lie in bins with fewer '
             f"than {needed:,} events, so the errors of high orders are unreliable. {remedy}"
@@ -92,7 +126,8 @@ def unfit_for_barlow(point: ScanPoint) -> Warnings:
         if nominal.settings.rule_of(source) == "barlow":
             message = (
                 f'a variation of "{source}" keeps the same tracks, so Barlow\'s rule does not hold for it and can make '
-                f"its error 0. Set systematic_rule: {{default: barlow, {source}: rms}}."
+                f"its error 0. Set systematic_rule: {{default: barlow, {source}: rms}}, or paired with "
+                "errors: jackknife."
             )
             yield AnalysisWarning(f"same tracks: {source}", message)
 

@@ -2,7 +2,8 @@
 
 Each source gives one error, and the sources add in quadrature. With d the variations' values less the nominal one, the
 rule `max` gives max |d|, and `rms` gives sqrt(mean d^2). `barlow` first takes the statistical variance of a difference,
-|stat_varied^2 - stat_nominal^2|, off each d^2, and averages those that stay above zero.
+|stat_varied^2 - stat_nominal^2|, off each d^2, and averages those that stay above zero. `paired` does the same
+with the variance of the difference between the replicas, which the variations share with the nominal analysis.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,8 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.config.schema.settings import Settings
 from effcorr.config.variants import VariantConfig
-from effcorr.estimation.errors.statistical import Estimate
+from effcorr.estimation.errors.statistical import Estimate, difference_error
+from effcorr.maths.resampling import Resampling
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,10 @@ class SourceError:
 
 
 def source_errors(
-    settings: Settings, nominal: Estimate, alternatives: Sequence[tuple[VariantConfig, Estimate]]
+    settings: Settings,
+    nominal: Estimate,
+    alternatives: Sequence[tuple[VariantConfig, Estimate]],
+    resampling: Resampling | None,
 ) -> dict[str, SourceError]:
     """Return the error from each source by name. `alternatives` has the same quantity in each variation and toy."""
     errors = {}
@@ -41,19 +46,21 @@ def source_errors(
             errors[source] = SourceError("spread", spread, {}, toys=len(values))
         else:
             rule = settings.rule_of(source)
-            error = source_error(rule, nominal.value, nominal.error, values, stats)
+            noise = abs(stats**2 - nominal.error**2)
+            if rule == "paired":
+                noise = np.square([difference_error(resampling, varied, nominal) for _, varied in of_source])
+            error = source_error(rule, values - nominal.value, noise)
             errors[source] = SourceError(rule, error, {variant.variation: varied for variant, varied in of_source})
     return errors
 
 
-def source_error(rule: str, nominal: float, nominal_stat: float, varied: Array, varied_stat: Array) -> float:
-    """Return the error that `rule` makes of the values [variation]. It is NaN if a number that it needs is."""
-    differences = varied - nominal
+def source_error(rule: str, differences: Array, variances: Array) -> float:
+    """Return the error from the differences [variation] and their statistical variances, or NaN if one lacks."""
     if rule == "max":
         return float(np.max(abs(differences)))
     if rule == "rms":
         return float(np.sqrt(np.mean(differences**2)))
-    excess = differences**2 - abs(varied_stat**2 - nominal_stat**2)
+    excess = differences**2 - variances
     if np.isnan(excess).any():
         return np.nan
     significant = excess[excess > 0]

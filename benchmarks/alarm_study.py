@@ -1,0 +1,115 @@
+"""How often the checks warn of samples that keep every assumption: the table of docs/checks.md.
+
+It also runs them on samples that break one, and on the shipped configs. Give the number of replicas as an argument.
+"""
+
+import contextlib
+import sys
+import tempfile
+import uuid
+from collections import Counter
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+import uproot
+
+import effcorr
+
+SIZES = (40, 400, 4000)
+#: Warnings of these kinds say that a sample is small, which is then true.
+ABOUT_THE_SIZE = ("sparse bins", "biased estimator", "thin bins", "only thin bins", "empty class", "null ")
+
+
+def counts_config(*names, efficiency=0.8, **keys):
+    """Each name is a branch, a species and an observable."""
+    species = {name: {"count": name, "efficiency": efficiency} for name in names}
+    return {"species": species, "observables": {name: {name: 1} for name in names}, "order": 2, **keys}
+
+
+def sources(rng, events, spread=0.0, reference=30):
+    """Poisson sources whose number varies by `spread` within each of 4 fine bins."""
+    by = rng.integers(0, 4, events)
+    volume = (1 + by / 4) * rng.uniform(1 - spread, 1 + spread, events)
+    columns = {"by": by, "p": rng.poisson(5 * volume), "ref": rng.poisson(reference * volume)}
+    return columns | {"w": rng.exponential(1, events)}
+
+
+def sloped(rng, true, at):
+    return {"p": rng.binomial(true, 0.8 * (1 - 0.02 * (true / at - 1)))}
+
+
+def conserved_protons(rng, events):
+    """Binomial protons, far narrower than Poisson, among the pions that give the centrality."""
+    protons, pions = rng.binomial(6, 0.7, events), rng.poisson(2, events)
+    pid = np.repeat(np.tile([2212, 211], events), np.column_stack([protons, pions]).ravel())
+    return {"pid": ak.unflatten(pid, protons + pions)}
+
+
+def reference_in_centrality(rng, events):
+    columns = sources(rng, events)
+    return columns | {"by": (columns["ref"] + rng.poisson(30, events)) // 5}
+
+
+VOLUME = counts_config("p", "ref", centrality={"by": "by"}, volume={"reference": "ref"}, errors="jackknife")
+PROTONS = {"species": {"p": {"select": "pid == 2212", "efficiency": 0.8}}, "observables": {"p": {"p": 1}}, "order": 2}
+SLOPE = counts_config("p", correlated_losses={"slope": 0.02, "at": 20})
+
+#: by name: a config without its input, and a function of (rng, events) that returns the columns of a replica
+SOUND = {
+    "narrow protons, centrality from pions": (PROTONS | {"centrality": {"by": "count(pid == 211)"}}, conserved_protons),
+    "reference, fixed volume": (VOLUME, sources),
+    "reference, fluctuating volume": (VOLUME, lambda rng, events: sources(rng, events, spread=0.2)),
+    "reference of 2 particles, event weights": (
+        VOLUME | {"weight": "w"},
+        lambda rng, events: sources(rng, events, reference=2),
+    ),
+    "slope, Poisson N": (SLOPE, lambda rng, events: sloped(rng, rng.poisson(20, events), 20)),
+    "slope, exponential N with `at` = ⟨N²⟩ / ⟨N⟩": (
+        SLOPE,
+        lambda rng, events: sloped(rng, rng.poisson(rng.exponential(9.5, events)), 20),
+    ),
+}
+BROKEN = {
+    "centrality from all tracks": (PROTONS | {"centrality": {"by": "count(pid > 0)"}}, conserved_protons),
+    "reference within a stored centrality": (VOLUME, reference_in_centrality),
+    "mean N twice `at`": (SLOPE, lambda rng, events: sloped(rng, rng.poisson(40, events), 20)),
+}
+
+
+def alarms_of(result):
+    return {w.kind or w.message for w in result.warning_details if not (w.kind or "").startswith(ABOUT_THE_SIZE)}
+
+
+def alarms(config, draw, events, replicas):
+    """Return in how many replicas each kind of warning came, and under "any", in how many some did."""
+    rng, found = np.random.default_rng(events), Counter()
+    for _ in range(replicas):
+        columns = draw(rng, events)
+        identity = uuid.UUID(int=int(rng.integers(1 << 62)))  # it seeds the blocks
+        with uproot.recreate("replica.root", compression=None, uuid_function=lambda fixed=identity: fixed) as file:
+            types = {name: ak.Array(values).type.content for name, values in columns.items()}
+            file.mktree("events", types).extend(columns)
+        if kinds := alarms_of(effcorr.run(config | {"input": {"files": "replica.root"}})):
+            found.update([*kinds, "any"])
+    return found
+
+
+def table(samples, replicas):
+    print(f"\n| of {replicas} replicas | {' | '.join(f'{size:,} events' for size in SIZES)} |\n|---|---|---|---|")
+    kinds = set()
+    for name, (config, draw) in samples.items():
+        found = [alarms(config, draw, size, replicas) for size in SIZES]
+        print(f"| {name} | {' | '.join(str(counts['any']) for counts in found)} |", flush=True)
+        kinds.update(*found)
+    print("\nThe kinds of warning:", sorted(kinds - {"any"}))
+
+
+if __name__ == "__main__":
+    configs = sorted((Path(__file__).resolve().parents[1] / "configs").glob("*.yaml"))
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        table(SOUND, count)
+        table(BROKEN, max(count // 5, 1))
+        for path in configs:
+            print(path.name, effcorr.run(path, overrides={"output": []}).warnings)
