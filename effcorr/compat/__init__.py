@@ -10,7 +10,7 @@ This package builds on `events` and on the classes in `maps`. It is used by `map
 from effcorr.compat.branches import branch_fault, misread_branches
 from effcorr.compat.edges import edge_fault, misread_maps, rounded_edges
 from effcorr.compat.formulas import formula_fingerprint, misread_operation
-from effcorr.compat.states import old_file_list_digest, require_same_reading
+from effcorr.compat.states import old_file_list_digest, require_same_branches, require_same_reading
 from effcorr.compat.warning_texts import warning_from_text
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "misread_maps",
     "misread_operation",
     "old_file_list_digest",
+    "require_same_branches",
     "require_same_reading",
     "rounded_edges",
     "warning_from_text",

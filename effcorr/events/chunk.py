@@ -7,6 +7,7 @@ no and one track, the values [0.4, 1.1, 0.7] have the offsets [0, 2, 2, 3].
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -133,7 +134,7 @@ class TreeBoundary:
     event: int
     origin: str
     first_entry: int
-    unassigned: int
+    unassigned: Counter[str]
 
 
 @dataclass(frozen=True)
@@ -151,8 +152,8 @@ class Chunk:
     first_entry: int = 0
     #: whether values that belong to the event are repeated on each track
     rows_are_tracks: bool = False
-    #: the number of tracks that belong to no event, and are counted with this chunk
-    unassigned: int = 0
+    #: the rows of no event that are counted with this chunk, by their name in input.related, or "" for input.tree
+    unassigned: Counter[str] = field(default_factory=Counter)
     #: distinguishes this file's entry numbers from another's when they are hashed
     salt: int = 0
     boundaries: tuple[TreeBoundary, ...] = ()
@@ -190,7 +191,7 @@ class Chunk:
             columns=columns,
             entries=self.entries[:events],
             stop=int(self.entries[events]),
-            unassigned=self.unassigned - sum(boundary.unassigned for boundary in dropped),
+            unassigned=self.unassigned - sum((boundary.unassigned for boundary in dropped), Counter()),
             boundaries=tuple(boundary for boundary in self.boundaries if boundary.event < events),
         )
 
@@ -209,7 +210,7 @@ class Chunk:
             columns={name: Column.join([part.columns[name] for part in parts]) for name in parts[0].columns},
             entries=np.concatenate([part.entries for part in parts]),
             stop=parts[-1].stop,
-            unassigned=sum(part.unassigned for part in parts),
+            unassigned=sum((part.unassigned for part in parts), Counter()),
             boundaries=tuple(boundaries),
         )
 

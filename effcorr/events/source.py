@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import posixpath
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,10 +19,11 @@ from effcorr.events.filelist import InputFile
 from effcorr.events.layouts import BranchError, Layout, find_field
 from effcorr.events.layouts.entry_per_event import EntryPerEvent
 from effcorr.events.layouts.event_ids import RowPerTrack
-from effcorr.events.layouts.related import RelatedRow, RelatedRows
+from effcorr.events.layouts.pairing import require_entry_order, require_parallel
+from effcorr.events.layouts.related import IndexedRows, RelatedRow, RelatedRows
 from effcorr.events.layouts.track_tables import IndexedTracks, MatchedTracks
 from effcorr.events.table import Field, Table
-from effcorr.events.trees import Trees, open_table, path_matches
+from effcorr.events.trees import Trees, no_tree_message, path_matches
 from effcorr.files.remote.connection import Range
 from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile, reading
@@ -112,6 +114,12 @@ class EventSource:
                         f'{layout.main.origin}: the branch "{name}" has the type {found}, but {kind} in the first file.'
                     )
 
+    def repeated_names(self) -> set[str]:
+        """Return the `repeated_names` of all trees, as tree.name. They are complete after `check_types`."""
+        files = [self._trees, *(friend.trees for friend in self._friend_files)]
+        tables = [table for trees in files for table in trees.opened]
+        return {f"{table.name}.{name}" for table in tables for name in table.repeated_names}
+
     def cluster_edges(self) -> list[int]:
         """Return the file-wide entries at which the file is cheap to cut."""
         return [layout.first_entry + edge for layout in self.layouts for edge in layout.main.cluster_edges()]
@@ -122,17 +130,17 @@ class EventSource:
             for layout, low, high in _layouts_between(self.layouts, start, stop):
                 for chunk in layout.for_names(names).chunks(names, low, high, limits):
                     is_first = chunk.entries[0] == layout.first_entry
-                    yield replace(chunk, unassigned=self._unassigned(layout) if is_first else 0, salt=self.salt)
+                    yield replace(chunk, unassigned=self._unassigned(layout) if is_first else Counter(), salt=self.salt)
                     del chunk  # before the next is read
 
-    def _unassigned(self, layout: Layout) -> int:
+    def _unassigned(self, layout: Layout) -> Counter[str]:
         """Return the tracks of no event that are counted with the first event of this folder.
 
         Those of the folders without any event are counted with the first event of the file.
         """
         count = layout.unassigned()
         if layout.first_entry == 0:
-            count += sum(other.unassigned() for other in self.layouts if not other.main.entries)
+            count = sum((other.unassigned() for other in self.layouts if not other.main.entries), count)
         return count
 
     def _main_paths(self, pattern: str | None) -> list[str]:
@@ -142,7 +150,7 @@ class EventSource:
             if len(trees) > 1:
                 raise SeveralTreesError(f"{self.location} has several trees: {listing(trees)}. Set input.tree.")
             if not trees:
-                raise BadFileError(f"{self.location} has no tree.")
+                raise BadFileError(no_tree_message(self._trees.file))
             return trees
         paths = self._trees.matching(pattern)
         folders = {posixpath.dirname(path) for path in paths}
@@ -158,11 +166,15 @@ class EventSource:
     def _layout(self, path: str) -> Layout:
         """Return the layout of the tree at `path`, with the related tables of its folder."""
         folder = posixpath.dirname(path)
-        layout = self._layout_of_events(open_table(self._trees.file, path), folder)
+        layout = self._layout_of_events(self._trees.open(path), folder)
         for alias, related in self.settings.related.items():
             table = self._trees.open_in(folder, related.tree)
             if related.row is not None:
+                require_entry_order(table, f"the entry numbers in {related.row}")
                 layout = RelatedRow(layout, alias, table, related.row)
+            elif related.index is not None:
+                require_entry_order(layout.main, f"the entry numbers in {alias}.{related.index}")
+                layout = IndexedRows(layout, alias, table, related.index)
             elif related.match is not None:
                 layout = RelatedRows(layout, alias, table, related.match)
         return layout
@@ -171,14 +183,19 @@ class EventSource:
         """Return the layout that the input settings ask for, with `main` as the tree of the tracks."""
         settings = self.settings
         tables = [main, *self._friends(settings.friends, folder)]
+        require_parallel(tables)
         if settings.events:
             events = [self._trees.open_in(folder, settings.events.tree)]
             events += self._friends(settings.events.friends, folder)
+            require_parallel(events)
             if settings.events.index is not None:
+                require_entry_order(events[0], f"the entry numbers in {settings.events.index}")
                 return IndexedTracks(tables, self.entries, events, settings.events.index)
             return MatchedTracks(tables, self.entries, events, str(settings.events.match))
         entries = EntryPerEvent(tables, self.entries, settings.one_per_event)
         if settings.event_id:
+            if settings.repeated_ids == "separate":  # otherwise an event that was torn apart is noticed by its id
+                require_entry_order(main, '"repeated_ids: separate"')
             return RowPerTrack(entries, settings.event_id, settings.repeated_ids == "separate")
         return entries
 
@@ -277,7 +294,7 @@ def _rows_to_read(
             rows[name] = (field, first, last)
     tables = dict.fromkeys([*layout.tables, *(field.table for field, _, _ in rows.values())])
     # The branches that tie tables together are read whole.
-    key_names = [related.match for related in settings.related.values()]
+    key_names = [related.match or related.index for related in settings.related.values()]
     if settings.events:
         key_names += [settings.events.index, settings.events.match]
     keys = {}

@@ -6,6 +6,7 @@ import functools
 import itertools
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -103,9 +104,12 @@ class Field:
 
 
 class Table(ABC):
-    """A TTree or an RNTuple. `branches` maps the full path of each branch to uproot's description of it."""
+    """A TTree or an RNTuple. `branches` has the full path of each branch, with uproot's description of it."""
 
-    def __init__(self, file: RootFile, path: str, entries: int, branches: dict[str, Any]) -> None:
+    #: whether ROOT has marked the entries as being in another order than those that they were made from
+    is_reshuffled = False
+
+    def __init__(self, file: RootFile, path: str, entries: int, branches: Sequence[tuple[str, Any]]) -> None:
         self.file = file
         self.path = path
         self.origin = f"{file.location}:{path}"
@@ -113,9 +117,14 @@ class Table(ABC):
         self.entries = entries
         if not branches:
             raise BadFileError(f"{self.origin} has no branches.")
-        self._branches = branches
+        self._branches: dict[str, Any] = {}
+        for full_path, branch in branches:
+            self._branches.setdefault(full_path, branch)  # ROOT too takes the first of a name
+        self._branch_counts = Counter(full_path for full_path, _ in branches)
+        #: the names that were asked for and that several branches or leaves have
+        self.repeated_names: set[str] = set()
         self._paths_by_name: dict[str, list[str]] = {}
-        for full_path in branches:
+        for full_path in self._branches:
             for name in _names_of(full_path):
                 self._paths_by_name.setdefault(name, []).append(full_path)
 
@@ -138,6 +147,18 @@ class Table(ABC):
     @abstractmethod
     def _describe(self, name: str, branch: Any) -> Iterator[Description]:
         """Yield the descriptions of the names within one branch. May raise MemberError."""
+
+    def index_names(self) -> list[str]:
+        """Return the branches and aliases that the tree's stored index is computed from, if it has one."""
+        return []
+
+    def alias_hints(self) -> dict[str, str]:
+        """Return for the name of each alias that the tree stores what to write in a config instead."""
+        return {}
+
+    def friend_hints(self) -> dict[str, str]:
+        """Return for the name of each friend that the tree stores what to write in a config instead."""
+        return {}
 
     def field(self, name: str) -> Field | None:
         """Return the field of this name, or None if no branch has it. Raises MemberError if it gives no numbers."""
@@ -170,6 +191,8 @@ class Table(ABC):
                 raise MemberError(f"several branches have that name: {listing(map(dotted, paths))}.")
             with reading(f'{self.origin}, branch "{name}",'):
                 field = self._field(name, self._branches[paths[0]], split_steps(rest))
+            if self._branch_counts[paths[0]] > 1:
+                self.repeated_names.add(dotted(paths[0]))
             return _with_full_name(field, dotted(paths[0]) + rest)
         return None
 

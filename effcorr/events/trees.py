@@ -1,5 +1,6 @@
 """Finds the TTrees and RNTuples of an open file by name or by pattern, and opens them as Tables."""
 
+import json
 import posixpath
 from fnmatch import fnmatchcase
 
@@ -7,6 +8,7 @@ from effcorr.errors import BadFileError, ConfigError, listing, suggest
 from effcorr.events.rntuple import RNTupleTable
 from effcorr.events.table import Table
 from effcorr.events.ttree import TTreeTable
+from effcorr.events.ttree.links import chained_trees
 from effcorr.files.names import split_object
 from effcorr.files.root import RootFile, reading
 
@@ -22,12 +24,37 @@ def open_table(file: RootFile, path: str) -> Table:
         return TTreeTable(file, path, stored)
 
 
+def chain_hints(file: RootFile) -> dict[str, str]:
+    """Return for the path of each TChain in the file what to write in a config instead."""
+    hints = {}
+    for path, kind in file.classnames().items():
+        if kind == "TChain":
+            with reading(f"{file.location}:{path}"):
+                parts = listing(map(json.dumps, chained_trees(file.directory, path)))
+            hints[path] = (
+                f'"{path}" is a TChain, which only lists other files. Write those instead: input: {{files: [{parts}]}}.'
+            )
+    return hints
+
+
+def no_tree_message(file: RootFile, name: str = "") -> str:
+    """Return the words that a file has no tree, or none of this name, with any TChain that it has instead."""
+    missing = f'{file.location} has no tree "{name}".' if name else f"{file.location} has no tree."
+    return " ".join([missing, *chain_hints(file).values()])
+
+
 class Trees:
     """The TTrees and RNTuples of one file."""
 
     def __init__(self, file: RootFile) -> None:
         self.file = file
         self.paths = [path for path, kind in file.classnames().items() if kind in TABLE_CLASSES]
+        self.opened: list[Table] = []
+
+    def open(self, path: str) -> Table:
+        """Return the tree at `path`, and add it to `opened`."""
+        self.opened.append(open_table(self.file, path))
+        return self.opened[-1]
 
     def matching(self, pattern: str) -> list[str]:
         """Return the paths that a name or a pattern stands for. Raises BadFileError if there is none."""
@@ -36,7 +63,7 @@ class Trees:
             return [pattern.strip("/")]
         paths = [path for path in self.paths if path_matches(path, name)]
         if not paths:
-            raise BadFileError(f'{self.file.location} has no tree "{pattern}".{suggest(name, self.paths)}')
+            raise BadFileError(no_tree_message(self.file, pattern) + suggest(name, self.paths))
         return paths
 
     def open_in(self, folder: str, name: str) -> Table:
@@ -49,7 +76,7 @@ class Trees:
         matches = self.matching(posixpath.join(folder, name))
         if len(matches) > 1:
             raise ConfigError(f'"{name}" matches several trees in {self.file.location}: {listing(matches)}.')
-        return open_table(self.file, matches[0])
+        return self.open(matches[0])
 
 
 def path_matches(path: str, pattern: str) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, EffcorrError
 from effcorr.events.chunk import ColumnType
-from effcorr.events.trees import TABLE_CLASSES, open_table
+from effcorr.events.trees import TABLE_CLASSES, chain_hints, open_table
+from effcorr.expressions.syntax import RESERVED_NAMES
 from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
@@ -33,6 +34,7 @@ def inspect_file(name: str) -> str:
     with RootFile(location) as file:
         classes = {path: kind for path, kind in file.classnames().items() if only in (None, path)}
         blocks = [_describe_tree(file, pattern, paths) for pattern, paths in tree_patterns(classes).items()]
+        blocks += [printable(hint) for path, hint in chain_hints(file).items() if path in classes]
         maps = list(_root_map_rows(RootObjects(file), only))
     if maps:
         blocks.append(format_table(_MAP_HEADER, maps, 4))
@@ -53,13 +55,15 @@ def _describe_tree(file: RootFile, pattern: str, paths: list[str]) -> str:
     """Return the number of entries and the branches, grouped by what they hold one value for."""
     try:
         tables = [open_table(file, path) for path in paths]
+        hints = [*tables[0].alias_hints().values(), *tables[0].friend_hints().values()]
     except EffcorrError as error:
         return printable(f"tree {pattern}: {error}")
     groups: dict[str, list[str]] = {"one value per entry": []}
     unusable = []
     for name, kind in tables[0].offers():
         if isinstance(kind, ColumnType):
-            groups.setdefault(_group_title(kind), []).append(f"{name}:{kind}")
+            written = f"`{name}`" if name in RESERVED_NAMES else name
+            groups.setdefault(_group_title(kind), []).append(f"{written}:{kind}")
         else:
             unusable.append(name)
     groups["not usable"] = unusable
@@ -69,6 +73,7 @@ def _describe_tree(file: RootFile, pattern: str, paths: list[str]) -> str:
         if names:
             wrapped = textwrap.wrap("  ".join(names), 96, break_long_words=False, break_on_hyphens=False)
             lines += [f"  {title}:", *(f"    {line}" for line in wrapped)]
+    lines += [f"  {hint}" for hint in hints]
     return printable("\n".join(lines))
 
 

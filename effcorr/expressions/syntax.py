@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -11,6 +12,9 @@ from effcorr.arrays import digest
 MAX_DEPTH = 150
 MAX_TERMS = 50_000
 REDUCTIONS = ("count", "any", "all", "sum", "mean", "largest", "smallest")
+CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
+#: A branch with one of these names is written in backticks.
+RESERVED_NAMES = (*CONSTANTS, "track_index")
 
 
 class ExpressionError(Exception):
@@ -21,8 +25,8 @@ class Syntax:
     """A node of an expression as it is written, before a file has given the types of its branches.
 
     `op` is an operator, a function, "index", "contains" or "look_up", applied to `args`. The leaves are "number",
-    "list", "column" and "track_index", and hold a `value`. The parser also makes "name", "call" and "items", which
-    the resolver replaces.
+    "list", "column" and "track_index", and hold a `value`. The parser also makes "name", "quoted" (a name in
+    backticks), "call" and "items", which the resolver replaces.
 
     Two nodes that compute the same thing have the same `key`. Saved states hold it, so the words in `op` must not
     change.
@@ -270,7 +274,7 @@ class _Parser:
             return Syntax("number", value=_number(text))
         if kind == "name" and self.accept("("):
             return Syntax("call", *self.items(")"), value=text)
-        return Syntax("name", value=text if kind == "quoted" else re.sub(r"\s", "", text))
+        return Syntax(kind, value=text if kind == "quoted" else re.sub(r"\s", "", text))
 
     def items(self, closing: str) -> list[Syntax]:
         """Parse expressions that are separated by commas, up to the closing bracket."""

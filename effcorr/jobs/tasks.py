@@ -89,6 +89,9 @@ def _add_piece(reader: Reader, piece: FilePiece, state: State, max_events: int |
         first, last = piece.span or (0, source.entries)
         reached, hasher = first, StretchHasher()
         state.findings.misread_before |= misread_branches(source, reader.analysis.types)
+        for name in source.repeated_names():
+            state.findings.doubts.add(f"Several branches are called {name}. The first of them is read, as in ROOT.")
+            state.findings.repeated_branches.add(name)
         chunks = reader.chunks(source, first, last)
         if len(source.layouts) > 1:
             chunks = joined_chunks(chunks, reader.limits)

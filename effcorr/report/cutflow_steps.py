@@ -67,7 +67,7 @@ def _track_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
         for step, left in _collection_steps(counts, collection_cuts, bool(counts.unassigned)):
             steps.append((f"{name}: {step}", left))
     if not steps and any(settings.species[name].count is None for name in species):
-        steps += _collection_steps(tracks, cuts, bool(settings.input.events))
+        steps += _collection_steps(tracks, cuts, bool(settings.input.events or tracks.unassigned))
     for name, of_species in species.items():
         left = of_species.selected
         steps.append((name, left))

@@ -88,7 +88,7 @@ def _without_brackets(syntax: Syntax) -> str:
     match syntax.op, syntax.args:
         case "number", ():
             return re.sub(r"(.+)e\+?(-?)0*(\d+)", r"(\1\\times10^{\2\3})", f"{syntax.value:.15g}")
-        case "name", ():
+        case "name" | "quoted", ():
             return _name_symbol(syntax.value)
         case "call", (inner,) if syntax.value in _FUNCTIONS:
             opening, closing = _FUNCTIONS[syntax.value]

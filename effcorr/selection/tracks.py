@@ -122,7 +122,7 @@ def cut_tracks(scope: ChunkScope, events: PassedEvents, choice: TrackChoice) -> 
     """Apply the cuts that the species of a collection share, and count the tracks that each cut leaves."""
     collection, cuts = choice.collection, tuple(choice.cuts.values())
     mask, in_events = _rows_left(scope, events, collection, ())
-    unassigned = 0 if collection.joined else scope.chunk.unassigned
+    unassigned = scope.chunk.unassigned[collection.name if collection.joined else ""]
     counts = TrackCounts(unassigned, read=len(mask), in_events=in_events)
     values = [per_row(scope, cut, collection) for cut in cuts]
     require_faultless_cuts(scope.chunk, cuts, values, mask)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from effcorr.compat import require_same_reading
+from effcorr.compat import require_same_branches, require_same_reading
 from effcorr.errors import listing
 from effcorr.selection.cutflow import CutFlow
 from effcorr.sums.coverage import Coverage
@@ -44,11 +44,17 @@ class Findings:
     misread_before: set[str] = field(default_factory=set)
     #: whether that version read some of the events
     from_first_release: bool = False
+    #: the names in use that several branches have
+    repeated_branches: set[str] = field(default_factory=set)
+    #: whether some of the events were read by a version that took the last of such branches
+    took_last_branch: bool = False
 
     def require_same_reading(self, other: Findings) -> None:
-        """Raise DataError if effcorr 0.1.0 read some of the events, and the analysis uses what it got wrong."""
+        """Raise DataError if an earlier release read some of the events, and the analysis uses what it got wrong."""
         misread = self.misread_before | other.misread_before
         require_same_reading(misread, self.from_first_release or other.from_first_release)
+        repeated = self.repeated_branches | other.repeated_branches
+        require_same_branches(repeated, self.took_last_branch or other.took_last_branch)
 
     def add(self, other: Findings) -> None:
         """Add the findings about other events."""
@@ -56,6 +62,8 @@ class Findings:
         self.doubts |= other.doubts
         self.misread_before |= other.misread_before
         self.from_first_release |= other.from_first_release
+        self.repeated_branches |= other.repeated_branches
+        self.took_last_branch |= other.took_last_branch
 
 
 @dataclass(frozen=True)

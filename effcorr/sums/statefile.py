@@ -53,6 +53,8 @@ def state_bytes(state: State) -> bytes:
             "doubts": sorted(state.findings.doubts),
             "misread_before": sorted(state.findings.misread_before),
             "from_first_release": state.findings.from_first_release,
+            "repeated_branches": sorted(state.findings.repeated_branches),
+            "took_last_branch": state.findings.took_last_branch,
         },
         "stretches": base64.b64encode(state.stretches.entries.astype("<u8").tobytes()).decode(),
         "sums": sums,
@@ -134,9 +136,15 @@ def _coverage(stored: dict[str, Any]) -> Coverage:
 
 def _findings(header: dict[str, Any]) -> Findings:
     if "findings" not in header:
-        return Findings(from_first_release=True)
+        return Findings(from_first_release=True, took_last_branch=True)
     stored = header["findings"]
-    return Findings(set(stored["doubts"]), set(stored["misread_before"]), stored["from_first_release"])
+    return Findings(
+        set(stored["doubts"]),
+        set(stored["misread_before"]),
+        stored["from_first_release"],
+        set(stored.get("repeated_branches", ())),
+        stored.get("took_last_branch", True),
+    )
 
 
 def tallies_of(flow: CutFlow) -> dict[str, int]:

@@ -186,6 +186,8 @@ def _layout(settings: InputSettings) -> dict[str, object]:
     if settings.related:
         related = settings.related.items()
         layout["related"] = sorted((alias, table.tree, table.row, table.match) for alias, table in related)
+        if indices := sorted((alias, table.index) for alias, table in related if table.index is not None):
+            layout["related indices"] = indices
     if settings.one_per_event:
         layout["one_per_event"] = sorted(settings.one_per_event)
     return layout

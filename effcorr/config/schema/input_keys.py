@@ -79,12 +79,24 @@ class RelatedTable(Section):
         default=None,
         description="In place of `row`: a branch of both trees. All rows that equal the event in it form a collection.",
     )
+    index: str | None = Field(
+        default=None,
+        description="In place of `row`: this tree's branch of the events' entry numbers. The rows that point to an "
+        "event form a collection, and those with a negative number are left out.",
+    )
 
     @model_validator(mode="after")
     def _has_one_link(self) -> Self:
-        if (self.row is None) == (self.match is None):
-            raise invalid('give either "row", the events\' branch of row numbers, or "match", a key in both trees.')
+        if [self.row, self.match, self.index].count(None) != 2:
+            raise invalid(
+                'give either "row", the events\' branch of row numbers, or "match", a key in both trees, '
+                "or \"index\", this tree's branch of the events' entry numbers."
+            )
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        return _without_empty(serialize(self), "index")
 
 
 class InputSettings(Section):
@@ -148,6 +160,8 @@ class InputSettings(Section):
             raise invalid('"events" and "event_id" describe different layouts. Give one of them.')
         if self.events and self.one_per_event:
             raise invalid('"one_per_event" is for a tree of collections. With "events", each table has plain rows.')
+        if self.event_id and any(table.index is not None for table in self.related.values()):
+            raise invalid('"index" needs a tree with one entry for each event, and not "event_id".', "related")
         if self.events and not self.tree:
             raise invalid('with "events", "tree" must name the table of tracks.')
         return self

@@ -4,18 +4,21 @@
 - `event_ids`: an event is a run of entries with one id.
 - `track_tables`: events and tracks are in separate trees, linked by an index or a key.
 - `related` adds further trees to any of these.
+
+`pairing` checks that trees may be paired by their entry numbers.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from effcorr.arrays import Array
 from effcorr.errors import BadFileError, DataError, listing, suggest
 from effcorr.events.chunk import Chunk, Column, ColumnType
 from effcorr.events.chunking import Limits
-from effcorr.events.members import MemberError, NoNumbersError
+from effcorr.events.members import MemberError, NoNumbersError, without_indices
 from effcorr.events.table import Field, Table
 
 
@@ -45,7 +48,6 @@ class Layout(ABC):
         self.tables = list(tables)
         self.first_entry = first_entry
         self._fields: dict[str, Field] = {}
-        require_parallel(tables)
         #: the table whose entries count as the layout's entries
         self.main = tables[0]
 
@@ -82,25 +84,14 @@ class Layout(ABC):
     def chunks(self, names: Sequence[str], start: int, stop: int, limits: Limits) -> Iterator[Chunk]:
         """Yield the named columns of the events that begin in the entries [start, stop) of this folder."""
 
-    def unassigned(self) -> int:
-        """Return the number of tracks that belong to no event."""
-        return 0
+    def unassigned(self) -> Counter[str]:
+        """Return the numbers of rows that belong to no event, as `Chunk.unassigned` has them."""
+        return Counter()
 
     def _chunk(self, columns: dict[str, Column], entries: Array, stop: int) -> Chunk:
         """Return a chunk, from `entries` and `stop` that are counted within this folder."""
         first = self.first_entry
         return Chunk(columns, first + entries, first + stop, self.main.origin, first)
-
-
-def require_parallel(tables: Sequence[Table]) -> None:
-    """Raise unless the friends have as many entries as the first table."""
-    for friend in tables[1:]:
-        if friend.entries != tables[0].entries:
-            first = tables[0].path if friend.file is tables[0].file else tables[0].origin
-            raise BadFileError(
-                f"{friend.origin} has {friend.entries} entries, but {first}, "
-                f"which it should run parallel to, has {tables[0].entries}."
-            )
 
 
 def find_field(name: str, tables: Sequence[Table]) -> Field:
@@ -125,11 +116,23 @@ def find_field(name: str, tables: Sequence[Table]) -> Field:
         choices = listing(f"{field.table.name}.{name}" for field in fields)
         raise BranchError(name, f'"{name}" is in several trees of {tables[0].origin}. Write one of: {choices}.')
     if not fields:
-        known = [branch for table in tables for branch in table.names()]
-        members = [member for member in known if member.startswith(f"{name}.")]
-        hint = f" It has the members {listing(members)}." if members else suggest(name, known)
-        raise MissingBranchError(name, f'no branch "{name}" in {tables[0].origin}.{hint}')
+        raise MissingBranchError(name, f'no branch "{name}" in {tables[0].origin}.{_hint(name, tables)}')
     return fields[0]
+
+
+def _hint(name: str, tables: Sequence[Table]) -> str:
+    """Return sentences to append to a message, on what may be meant by a name that none of the tables has."""
+    aliases = {alias: hint for table in tables for alias, hint in table.alias_hints().items()}
+    for alias in (without_indices(name), name.partition(".")[0]):
+        if alias in aliases:
+            return f" {aliases[alias]}"
+    known = [branch for table in tables for branch in table.names()]
+    members = [member for member in known if member.startswith(f"{name}.")]
+    if members:
+        return f" It has the members {listing(members)}."
+    in_use = {table.name for table in tables}
+    friends = [hint for table in tables for friend, hint in table.friend_hints().items() if friend not in in_use]
+    return " ".join([suggest(name, known), *friends])
 
 
 def _fields_named(name: str, tables: Sequence[Table]) -> list[Field]:

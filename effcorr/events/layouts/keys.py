@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.errors import DataError
+from effcorr.errors import BadFileError, DataError
 from effcorr.events.chunk import Column
 from effcorr.events.layouts import MissingBranchError, find_field
 from effcorr.events.table import Field, Table
@@ -42,6 +42,20 @@ def read_keys(field: Field) -> Array:
     """Return a whole branch of keys, as integers."""
     keys = field.whole(0, field.table.entries).values
     return integer_keys(keys, field.name, field.table.origin, range(len(keys)))
+
+
+def read_index(field: Field, events: Table) -> Array:
+    """Return a whole branch of entry numbers in the tree `events`, in a signed type. They may be negative."""
+    index = read_keys(field)
+    if len(index) and int(index.max()) >= events.entries:
+        row = (index >= events.entries).argmax()
+        raise BadFileError(
+            f"{field.table.origin}, entry {row}: the index {field.name} is {index[row]}, "
+            f"but {events.path} has only {events.entries} entries."
+        )
+    if index.dtype.kind == "i":
+        return index
+    return index.astype(np.int64)
 
 
 def tells_integers_apart(floats: Array) -> Array:

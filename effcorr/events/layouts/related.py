@@ -1,10 +1,11 @@
-"""A further table as seen from each event: one row of it, or all the rows that share a key with the event."""
+"""A further table as seen from each event: one row of it, or all rows that have its key or its entry number."""
 
 from __future__ import annotations
 
 import copy
 import functools
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -16,14 +17,14 @@ from effcorr.events.chunk import Chunk, Column, ColumnType, gather, offsets_of
 from effcorr.events.chunking import Limits, ranges_within_limits
 from effcorr.events.layouts import BranchError, Layout, MissingBranchError, find_field
 from effcorr.events.layouts.event_ids import first_of_each_event
-from effcorr.events.layouts.keys import KeyIndex, integer_keys, key_field, read_chosen_rows, read_keys
+from effcorr.events.layouts.keys import KeyIndex, integer_keys, key_field, read_chosen_rows, read_index, read_keys
 from effcorr.events.table import Field, Table
 
 _EXACT_IN_FLOAT = 1 << 53
 
 
 class Related(Layout):
-    """Adds the names `alias.branch` to another layout. `link` is the events' branch that leads into the table."""
+    """Adds the names `alias.branch` to another layout. `link` is the branch that ties events and table together."""
 
     def __init__(self, inner: Layout, alias: str, table: Table, link: str) -> None:
         super().__init__([inner.main], inner.first_entry)
@@ -54,7 +55,7 @@ class Related(Layout):
     def name_in_events(self, name: str) -> str:
         return self._inner.name_in_events(name)
 
-    def unassigned(self) -> int:
+    def unassigned(self) -> Counter[str]:
         return self._inner.unassigned()
 
     def _has_alias(self, name: str) -> bool:
@@ -83,6 +84,9 @@ class Related(Layout):
 
     def check(self) -> None:
         self._inner.check()
+        self._check_link()
+
+    def _check_link(self) -> None:
         kind = self._inner.column_type(self.name_in_events(self._link))
         if kind.per_track and not self.rows_are_tracks:
             raise MissingBranchError(
@@ -102,16 +106,19 @@ class Related(Layout):
         if not fields:
             yield from self._inner.chunks(others, start, stop, limits)
             return
-        link = self.name_in_events(self._link)
-        for chunk in self._inner.chunks(list(dict.fromkeys([*others, link])), start, stop, limits):
-            links = self._links(chunk, link)
+        for chunk in self._inner.chunks(list(dict.fromkeys([*others, *self._link_names()])), start, stop, limits):
+            links = self._links(chunk)
             chunk = replace(chunk, columns={name: chunk.columns[name] for name in others})
             yield from self._joined(chunk, links, fields, limits)
             del chunk  # before the next is read
 
-    def _links(self, chunk: Chunk, name: str) -> Array:
+    def _link_names(self) -> list[str]:
+        """Return the events' branches that `_links` needs."""
+        return [self.name_in_events(self._link)]
+
+    def _links(self, chunk: Chunk) -> Array:
         """Return the link of each of the chunk's events, as integers."""
-        column = chunk.columns[name]
+        column = chunk.columns[self.name_in_events(self._link)]
         entries = chunk.entries - self.first_entry
         values = column.values
         if column.offsets is not None:
@@ -164,9 +171,8 @@ class RelatedRow(Related):
 
         The whole folder is searched, so that a column's type does not depend on how the work is divided.
         """
-        link = self.name_in_events(self._link)
-        for chunk in self._inner.chunks([link], 0, self.main.entries, Limits()):
-            missing = self._links(chunk, link) < 0
+        for chunk in self._inner.chunks(self._link_names(), 0, self.main.entries, Limits()):
+            missing = self._links(chunk) < 0
             if missing.any():
                 return int(chunk.entries[missing.argmax()]) - self.first_entry
         return None
@@ -203,7 +209,10 @@ class RelatedRows(Related):
 
     @functools.cached_property
     def _index(self) -> KeyIndex:
-        return KeyIndex(read_keys(key_field(self._link, [self._table])))
+        return KeyIndex(self._keys())
+
+    def _keys(self) -> Array:
+        return read_keys(key_field(self._link, [self._table]))
 
     def _joined_type(self, name: str, kind: ColumnType) -> ColumnType:
         return ColumnType(kind.dtype, per_track=True, nested=kind.per_track, collection=self._alias)
@@ -226,3 +235,22 @@ class RelatedRows(Related):
             if high < chunk.size:
                 stop = int(chunk.entries[high])
             yield replace(chunk, columns=columns, entries=chunk.entries[low:high], stop=stop)
+
+
+class IndexedRows(RelatedRows):
+    """The link is the table's branch of the events' entry numbers. A row with a negative one belongs to no event."""
+
+    def _check_link(self) -> None:
+        """The events need no branch for it."""
+
+    def _link_names(self) -> list[str]:
+        return []
+
+    def _links(self, chunk: Chunk) -> Array:
+        return chunk.entries - self.first_entry
+
+    def _keys(self) -> Array:
+        return read_index(key_field(self._link, [self._table]), self.main)
+
+    def unassigned(self) -> Counter[str]:
+        return super().unassigned() + Counter({self._alias: int(np.count_nonzero(self._keys() < 0))})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,8 +12,8 @@ from effcorr.arrays import Array
 from effcorr.errors import BadFileError
 from effcorr.events.chunk import Chunk, Column, ColumnType
 from effcorr.events.chunking import Limits, ranges_within_limits
-from effcorr.events.layouts import Layout, MissingBranchError, require_parallel
-from effcorr.events.layouts.keys import KeyIndex, key_field, read_keys, read_rising_rows
+from effcorr.events.layouts import Layout, MissingBranchError
+from effcorr.events.layouts.keys import KeyIndex, key_field, read_index, read_keys, read_rising_rows
 from effcorr.events.table import Field, Table
 
 _MAX_EVENTS_PER_BATCH = 1 << 20
@@ -26,7 +27,6 @@ class IndexedTracks(Layout):
     def __init__(self, tracks: Sequence[Table], first_entry: int, events: Sequence[Table], link: str) -> None:
         """`tracks` and `events` are each a table and then its friends."""
         super().__init__(tracks, first_entry)
-        require_parallel(events)
         self.main = events[0]
         self.tables += events
         self._track_tables = tracks
@@ -83,24 +83,14 @@ class IndexedTracks(Layout):
                 yield self._chunk(columns, np.arange(first, last), last)
                 del columns  # or they would keep this batch in memory while the next is read
 
-    def unassigned(self) -> int:
+    def unassigned(self) -> Counter[str]:
         if self._unassigned is None:
             self._unassigned = int(np.count_nonzero(self._read_index() < 0))
-        return self._unassigned
+        return Counter({"": self._unassigned})
 
     def _read_index(self) -> Array:
         """Return the entry number of each track's event, in a signed type, of shape (tracks,)."""
-        field = self._index_field()
-        index = field.whole(0, field.table.entries).values
-        if len(index) and int(index.max()) >= self.main.entries:
-            beyond = index >= self.main.entries
-            raise BadFileError(
-                f"{field.table.origin}, entry {beyond.argmax()}: the index {self._link} is "
-                f"{index[beyond.argmax()]}, but {self.main.path} has only {self.main.entries} entries."
-            )
-        if index.dtype.kind == "i":
-            return index
-        return index.astype(np.int64)
+        return read_index(self._index_field(), self.main)
 
 
 class MatchedTracks(IndexedTracks):

@@ -28,7 +28,7 @@ class RNTupleTable(Table):
             _fetch_page_lists(file, ntuple)
         self._ntuple = ntuple
         self._tree = FieldTree(ntuple)
-        super().__init__(file, path, int(ntuple.num_entries), dict(ntuple.iteritems(recursive=True)))
+        super().__init__(file, path, int(ntuple.num_entries), list(ntuple.iteritems(recursive=True)))
 
     def cluster_edges(self) -> list[int]:
         with reading(self.origin):

@@ -2,11 +2,14 @@
 
 `leaves` works out what an entry of a branch holds. `baskets` reads the bytes, and `numbers` turns them into columns,
 with `coding` for Double32_t and Float16_t. A branch of whole objects goes to uproot instead, through `objects`.
+`links` reads what a tree stores about other trees.
 """
 
 import bisect
 import functools
+import json
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -33,6 +36,7 @@ from effcorr.events.table import ColumnPiece, Description, Field, Table, dotted,
 from effcorr.events.ttree.baskets import Basket, read_basket
 from effcorr.events.ttree.coding import coding_of
 from effcorr.events.ttree.leaves import Leaf, has_offset_map, in_collection, is_in_other_file, leaves_of
+from effcorr.events.ttree.links import index_formulas, stored_friends
 from effcorr.events.ttree.numbers import read_leaf
 from effcorr.events.ttree.objects import check_indices, empty_objects, read_objects
 from effcorr.files.remote.connection import Range
@@ -40,6 +44,8 @@ from effcorr.files.root import RootFile, reading
 
 #: uproot has a high cost for each call, so it gets baskets of objects in groups of about this size
 _GROUP_BYTES = 2 << 20
+#: TTree::kEntriesReshuffled, among the bits of a TObject
+_RESHUFFLED = 1 << 19
 
 
 class TTreeTable(Table):
@@ -47,8 +53,35 @@ class TTreeTable(Table):
 
     def __init__(self, file: RootFile, path: str, tree: Any) -> None:
         self._tree = tree
-        branches = {name: branch for name, branch in tree.iteritems(recursive=True) if not branch.branches}
+        branches = [(name, branch) for name, branch in tree.iteritems(recursive=True) if not branch.branches]
         super().__init__(file, path, int(tree.num_entries), branches)
+        self.is_reshuffled = bool(tree.member("@fBits") & _RESHUFFLED)
+
+    def index_names(self) -> list[str]:
+        with reading(self.origin):
+            formulas = " ".join(index_formulas(self._tree))
+        words = re.findall(r"(?<![\w.])[^\W\d][\w.]*(?:\[\d+\])*(?![\w.]*[(:])", formulas)  # without the functions
+        return list(dict.fromkeys(words))
+
+    def alias_hints(self) -> dict[str, str]:
+        return {
+            name: f'The tree stores "{name}" as an alias, which effcorr does not follow. '
+            f"Write define: {{{name}: {json.dumps(formula)}}}."
+            for name, formula in self._tree.aliases.items()
+        }
+
+    def friend_hints(self) -> dict[str, str]:
+        hints = {}
+        with reading(self.origin):
+            for name, file in stored_friends(self._tree):
+                friend = f"/{name}" if "/" in self.path else name  # ROOT starts from the top of the file
+                if file:
+                    friend = f"{{tree: {friend}, files: [{json.dumps(file)}]}}"
+                hints[name.rpartition("/")[2]] = (
+                    f'The tree stores "{name}" as a friend, which effcorr does not follow. '
+                    f"For its branches, write friends: [{friend}] beside the name of the tree."
+                )
+        return hints
 
     def cluster_edges(self) -> list[int]:
         with reading(self.origin):
@@ -109,6 +142,8 @@ class TTreeTable(Table):
         self._check_filled(branch)
         leaves = addressed_leaves(branch, steps)
         if leaves:
+            if sum(leaf.name in steps for leaf in leaves) > 1:
+                self.repeated_names.add(name)
             return Field(self, name, branch, steps, _type_of_leaf(branch, leaves, steps))
         array = empty_objects(branch, steps, first_basket_of(self, branch))
         check_indices(array, steps)
@@ -184,11 +219,11 @@ def _empty_leaves(leaves: list[Leaf]) -> Any:
     """Return an awkward array of the branch's type, with no entries."""
     if len(leaves) == 1:
         return leaves[0].empty_array()
-    return ak.zip({leaf.name: leaf.empty_array() for leaf in leaves}, depth_limit=1)
+    return ak.zip({leaf.name: _chosen_leaf(leaves, [leaf.name]).empty_array() for leaf in leaves}, depth_limit=1)
 
 
 def _chosen_leaf(leaves: list[Leaf], steps: Sequence[Step]) -> Leaf:
-    """Return the leaf that the steps lead to."""
+    """Return the leaf that the steps lead to. Of several with one name it is the first, as in ROOT."""
     if len(leaves) == 1:
         return leaves[0]
     (name,) = members_among(steps)

@@ -140,7 +140,7 @@ def _from_leaf_list(
     positions = starts[:-1]
     ends = starts[1:]
     spans: dict[str, tuple[Array, Array]] = {}  # for each leaf so far: its position and its length in each entry
-    by_name = {leaf.name: leaf for leaf in leaves}
+    by_name = {leaf.name: leaf for leaf in reversed(leaves)}  # the first of a name counts, as in ROOT
 
     def items_of(leaf: Leaf) -> Array:
         assert leaf.coding is not None
@@ -159,7 +159,7 @@ def _from_leaf_list(
             lengths = items_of(by_name[counter]).astype(np.int64)
         else:
             lengths = counts(leaf.counter).astype(np.int64)
-        spans[leaf.name] = positions, lengths
+        spans.setdefault(leaf.name, (positions, lengths))
         positions = positions + lengths * leaf.item_bytes
         if ((lengths < 0) | (lengths > basket.size) | (positions > ends)).any():
             raise ValueError("a leaf goes beyond the end of its entry")

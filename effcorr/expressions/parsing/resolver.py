@@ -14,7 +14,16 @@ from effcorr.config.schema.species_keys import LookUpSettings, MapSettings
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.expressions.parsing.constants import applied, builtin_name, check_argument_count, list_of, read_number_list
 from effcorr.expressions.parsing.look_ups import LookUpTable, axis_names, check_interpolation
-from effcorr.expressions.syntax import MAX_DEPTH, MAX_TERMS, ExpressionError, Syntax, parse, too_large
+from effcorr.expressions.syntax import (
+    CONSTANTS,
+    MAX_DEPTH,
+    MAX_TERMS,
+    RESERVED_NAMES,
+    ExpressionError,
+    Syntax,
+    parse,
+    too_large,
+)
 from effcorr.expressions.tree import Expression
 from effcorr.files.text.yaml import KeyPath
 from effcorr.maps.map_set import MapSet
@@ -59,12 +68,12 @@ def split_definitions(config: Config) -> tuple[dict[str, Any], dict[str, Defined
 def _names_in(value: Any) -> list[str]:
     """Return the names that a definition uses. A syntax error is left to be reported when it is resolved."""
     try:
-        return [name for text in as_list(value) if isinstance(text, str) for name in parse(text).values_of("name")]
+        parsed = [parse(text) for text in as_list(value) if isinstance(text, str)]
     except (ExpressionError, RecursionError):
         return []
+    return [name for syntax in parsed for op in ("name", "quoted") for name in syntax.values_of(op)]
 
 
-_CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False, "True": True, "False": False}
 _NO_NAMES: Mapping[str, Syntax] = {}
 
 
@@ -199,7 +208,9 @@ class Resolver:
             raise too_large()
         if syntax.op == "number":
             return syntax
-        if syntax.op == "name":
+        if syntax.op == "name" and syntax.value in RESERVED_NAMES:
+            return self._reserved_name(syntax.value, given)
+        if syntax.op in ("name", "quoted"):
             return self._name(syntax.value, given)
         args = [self._resolve(arg, given) for arg in syntax.args]
         if syntax.op != "call":
@@ -221,16 +232,24 @@ class Resolver:
                 self._calls[call] = self._parsed(function.body, self.config.locate("define", function.key), given)
         return self._calls[call]
 
+    def _reserved_name(self, name: str, given: Mapping[str, Syntax]) -> Syntax:
+        """Return a constant or track_index, unless the config gives its name another meaning."""
+        if name in given or self._is_defined(name) or (name in CONSTANTS and name in self._definitions):
+            return self._name(name, given)
+        if name in self._branches():
+            meaning = "the constant" if name in CONSTANTS else "a track's index in its event"
+            self.warnings.append(
+                f"{name} is taken for {meaning}, but the input has a branch of that name. "
+                f"For the branch, write it in backticks: `{name}`."
+            )
+        return Syntax("number", value=CONSTANTS[name]) if name in CONSTANTS else Syntax("track_index")
+
     def _name(self, name: str, given: Mapping[str, Syntax]) -> Syntax:
-        """Return what a name stands for: a given value, a definition, a constant, an element of one, or a branch."""
+        """Return what a name stands for: a given value, a definition, an element of one, or a branch."""
         if name in given:
             return given[name]
         if self._is_defined(name):
             return self._definition(name)
-        if name in _CONSTANTS and name not in self._definitions:
-            return Syntax("number", value=_CONSTANTS[name])
-        if name == "track_index":
-            return Syntax("track_index")
         element = re.fullmatch(r"(.+)\[(\d+)\]", name)
         if element:
             array, index = element[1], Syntax("number", value=int(element[2]))

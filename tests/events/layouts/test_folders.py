@@ -58,7 +58,7 @@ def test_every_range_of_events_gets_its_tracks(index):
         for start, stop in itertools.combinations(range(EVENTS + 1), 2):
             chunks = list(source.chunks(["row"], start, stop, Limits()))
             assert rows_in(chunks) == expected_rows(index)[start:stop]
-            assert sum(chunk.unassigned for chunk in chunks) == sum(own < 0 for own in index if start == 0)
+            assert sum(chunk.unassigned[""] for chunk in chunks) == sum(own < 0 for own in index if start == 0)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_a_joined_chunk_knows_each_folder():
         assert chunk.salt == source.salt
     places = [f"tables.root:DF_{folder}/events, entry {entry}" for folder in range(3) for entry in range(EVENTS)]
     assert [chunk.locate(event) for event in range(15)] == places
-    assert [chunk.head(events).unassigned for events in (1, 5, 6, 10, 11, 15)] == [1, 1, 3, 3, 7, 7]
+    assert [chunk.head(events).unassigned[""] for events in (1, 5, 6, 10, 11, 15)] == [1, 1, 3, 3, 7, 7]
 
 
 def test_the_events_before_a_bad_folder_come_before_its_error():
