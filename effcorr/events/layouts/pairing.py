@@ -19,7 +19,8 @@ def require_entry_order(table: Table, needed_for: str) -> None:
     if table.is_reshuffled:
         raise DataError(
             f"{table.origin} is marked kEntriesReshuffled: several threads wrote its entries in no fixed order, so it "
-            f'cannot be used with {needed_for}. Write it again with one thread, or join by an event number with "match".'
+            f"cannot be used with {needed_for}. Write it again with one thread, or join the trees by an event number "
+            'with "match".'
         )
 
 
