@@ -18,7 +18,7 @@ _TREND = 0.05
 #: the factor by which a fit of the multiplicity may miss a tenth of the sample
 _TOLERATED_MISFIT = 1.3
 #: The lowest bins look like a trigger's turn-on if they hold less than this share of the events of the next ones.
-_TURN_ON = 0.6
+_TURN_ON = 0.7
 
 
 def no_count(estimates: VariantEstimates) -> Warnings:
@@ -94,7 +94,11 @@ def no_small_events(estimates: VariantEstimates) -> Warnings:
     collisions = estimates.corrections.collisions
     if not collisions or not collisions.fraction or collisions.is_given:
         return
-    if lowest := estimates.fine_bins.bins[0]:
+    bins, events = estimates.fine_bins.bins, estimates.fine_bins.events
+    lowest = bins[0]
+    # Among the lowest events of a wide distribution, fewer than 30 can miss the first fifth of their range by chance.
+    is_chance = bins[-1] >= 10 * lowest and events[bins < 5 * lowest].sum() < 30
+    if lowest and not is_chance:
         message = (
             f"the sample has no events below centrality.by = {lowest}, so pileup takes it that no collision is that "
             "small. If a trigger or a cut removed them, give pileup.single, or remove the cut."
