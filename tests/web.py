@@ -6,6 +6,7 @@ import os
 import re
 import ssl
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pytest
@@ -43,6 +44,8 @@ class Habits:
     seen: list = field(default_factory=list)
     #: the answer to several ranges: "parts", "reversed", "first", "span", "whole", "refusal" or "hang-up"
     vectors: str = "parts"
+    #: gives the ETag of the next reply
+    etag: Callable = lambda: None
     #: collects the length of the data in each reply
     sent: list = field(default_factory=list)
 
@@ -57,6 +60,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.server.finished.wait(20)
         elif mood == "busy":
             self.reply(503, {"Retry-After": habits.retry_after})
+        elif mood == "gone":
+            self.reply(410)
         elif mood == "expired":
             self.reply(403)
         elif habits.redirect:
@@ -118,7 +123,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
     def reply(self, status, headers=None, body=b"", mood="fine"):
         self.server.habits.sent.append(len(body))
         self.send_response(status)
-        for name, value in {"Content-Length": len(body), **(headers or {})}.items():
+        for name, value in {"Content-Length": len(body), "ETag": self.server.habits.etag(), **(headers or {})}.items():
             if value is not None:
                 self.send_header(name, str(value))
         self.end_headers()

@@ -140,7 +140,7 @@ def merge(
 
     wanted = _parse_outputs(outputs, form, force)
     names = options.with_stdin(states) or []
-    paths = [Path(location) for location, _ in expand_names(names, Path())]
+    paths = [Path(file.location) for file in expand_names(names, Path())]
     overrides = parse_assignments(assignments)
     protected = files_of_command(None, names)
     outcome = merge_and_write(paths, overrides, wanted, allow_partial=allow_partial, protected=protected)

@@ -1,6 +1,7 @@
-"""From paths, globs, URLs and @lists to the input files, each with the files of its friends. No file is opened here."""
+"""From paths, globs, URLs and @lists to the input files, each with the files of its friends. No ROOT file is opened."""
 
 import contextlib
+import fnmatch
 import glob
 import os
 import re
@@ -12,7 +13,16 @@ from pathlib import Path
 from effcorr.config import Config
 from effcorr.config.schema.input_keys import Friend
 from effcorr.errors import ConfigError, DataError
-from effcorr.files.names import BLANK, is_url, split_object, without_query_digests, without_secrets
+from effcorr.files.archive import members_of
+from effcorr.files.names import (
+    BLANK,
+    is_url,
+    split_entries,
+    split_member,
+    split_object,
+    without_query_digests,
+    without_secrets,
+)
 from effcorr.files.text import listed_lines, read_text
 
 MAX_LIST_DEPTH = 10
@@ -26,12 +36,14 @@ class InputFile:
     location: str
     #: replaces input.tree
     tree: str | None = None
-    #: None for a URL, or a file that is not there
+    #: None for a URL, or a file that is not there. A member of an archive has the size of the archive.
     size: int | None = None
     #: numbers the files of a list whose URLs differ in nothing but a user or password, from 1
     namesake: int = 1
     #: a file for each of `InputSettings.friends_in_other_files`
     friends: tuple["InputFile", ...] = ()
+    #: the number of entries that its list states, if any
+    entries: int | None = None
 
     def __str__(self) -> str:
         """Return the name for messages, states and results, which has no secrets and is unique within a list."""
@@ -61,8 +73,8 @@ def lasting_name(name: str) -> str:
     return re.sub(r" \(\d+\)$", "", without_query_digests(name))
 
 
-def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator[tuple[str, str | None]]:
-    """Yield (location, object) for each file that the names stand for, in order. Matches of a glob are sorted."""
+def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator[InputFile]:
+    """Yield each file that the names stand for, in order. Matches of a glob are sorted."""
     for name in names:
         if name.startswith("@") and not os.path.exists(folder / name):
             listed = folder / os.path.expanduser(name[1:])
@@ -74,21 +86,39 @@ def expand_names(names: Iterable[str], folder: Path, depth: int = 0) -> Iterator
             yield from expand_names(lines, listed.parent, depth + 1)
             continue
         name = name.removeprefix("file://")
-        if is_url(name):
-            yield split_object(name)
-        else:
-            yield from _local_files(os.path.expanduser(name), folder)
+        entries = None
+        if not os.path.isfile(folder / os.path.expanduser(name)):
+            name, entries = split_entries(name)
+        found = [split_object(name)] if is_url(name) else _local_files(os.path.expanduser(name), folder)
+        yield from (InputFile(location, tree, entries=entries) for location, tree in found)
 
 
 def _local_files(name: str, folder: Path) -> list[tuple[str, str | None]]:
     """Return (path, object) for each match. In the name of a file that exists, a colon or a * has no meaning."""
     path, tree = (name, None) if os.path.exists(folder / name) else split_object(name)
     matches = [path]
-    if not os.path.exists(folder / path) and any(character in path for character in "*?["):
-        matches = sorted(glob.glob(path, root_dir=folder, recursive=True))
+    if not os.path.exists(folder / path) and _is_glob(path):
+        matches = sorted(glob.glob(path, root_dir=folder, recursive=True) or _matching_members(path, folder))
         if not matches:
             raise ConfigError(f'no file matches "{folder / path}".')
     return [(_absolute(folder / match), tree) for match in matches]
+
+
+def _is_glob(name: str) -> bool:
+    return any(character in name for character in "*?[")
+
+
+def _matching_members(pattern: str, folder: Path) -> Iterator[str]:
+    """Yield the matches of `archive.zip#member.root`, either part of which may be a glob."""
+    archive, member = split_member(pattern)
+    if member is None:
+        return
+    is_one_archive = os.path.exists(folder / archive)
+    for path in [archive] if is_one_archive else glob.glob(archive, root_dir=folder, recursive=True):
+        names = [member]
+        if _is_glob(member):
+            names = fnmatch.filter((found.filename for found in members_of(folder / path, path)), member)
+        yield from (f"{path}#{name}" for name in names)
 
 
 def _absolute(path: Path) -> str:
@@ -102,15 +132,14 @@ def input_files(names: Iterable[str], folder: Path, tree: str | None) -> list[In
     """Return the files that the names stand for, and refuse a repeated one. Copies are found later, by content."""
     files: dict[tuple[object, str | None], InputFile] = {}
     namesakes: Counter[str] = Counter()
-    for location, listed_tree in expand_names(names, folder):
-        identity: object = location
-        size = None
-        if not is_url(location) and os.path.isfile(location):
-            status = os.stat(location)
-            identity = (status.st_dev, status.st_ino or location)
-            size = status.st_size
-        file = InputFile(location, listed_tree, size)
-        key = (identity, listed_tree or tree)
+    for file in expand_names(names, folder):
+        identity: object = file.location
+        path, member = split_member(file.location)
+        if not is_url(path) and os.path.isfile(path):
+            status = os.stat(path)
+            identity = (status.st_dev, status.st_ino or path, member)
+            file = replace(file, size=status.st_size)
+        key = (identity, file.tree or tree)
         if key in files:
             raise DataError(same_file_message(str(files[key]), str(file)))
         namesakes[str(file)] += 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from effcorr.arrays import digest
 from effcorr.config.schema.input_keys import Friend, InputSettings
-from effcorr.errors import BadFileError, ConfigError, listing
+from effcorr.errors import BadFileError, ConfigError, DataError, listing
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.events.chunking import Limits
 from effcorr.events.filelist import InputFile
@@ -58,6 +58,9 @@ class EventSource:
             for path in paths:
                 self.layouts.append(self._layout(path))
                 self.entries += self.layouts[-1].main.entries
+            self._check_listed_entries(file, root)
+            for friend_file in self._friend_files:
+                self._check_listed_entries(friend_file.listed, friend_file.trees.file)
             files = [root, *(friend.trees.file for friend in self._friend_files)]
             self._fingerprints = {opened: opened.fingerprint() for opened in files}
             paths_without_cycles = [path.partition(";")[0] for path in paths]
@@ -92,6 +95,14 @@ class EventSource:
                     return False
             self._open_files = stack.pop_all()
         return True
+
+    def versions(self) -> dict[str, str]:
+        """Return the fingerprints and ETags of the file and its friends. One changes if a file is replaced."""
+        versions = {}
+        for number, (file, fingerprint) in enumerate(self._fingerprints.items()):
+            versions[str(number)] = fingerprint
+            versions |= {f"{number} at {host}": etag for host, etag in file.etags.items()}
+        return versions
 
     def discard(self) -> None:
         """Close the files, and free the descriptions of their trees."""
@@ -142,6 +153,18 @@ class EventSource:
         if layout.first_entry == 0:
             count = sum((other.unassigned() for other in self.layouts if not other.main.entries), count)
         return count
+
+    def _check_listed_entries(self, listed: InputFile, root: RootFile) -> None:
+        """Raise if the file's list states a number of entries that none of the trees that are read from it has."""
+        if listed.entries is None:
+            return
+        through_folders = zip(*(layout.tables for layout in self.layouts), strict=True)
+        counts = [sum(table.entries for table in tables) for tables in through_folders if tables[0].file is root]
+        if listed.entries not in counts:
+            raise DataError(
+                f"{listed} is listed with {listed.entries:,} entries, but has {listing(f'{n:,}' for n in counts)}. "
+                "If it is the right file and is complete, correct the number or leave it out."
+            )
 
     def _main_paths(self, pattern: str | None) -> list[str]:
         """Return the paths of the trees that input.tree stands for."""

@@ -22,7 +22,10 @@ _USER_GUESSES = (
 )
 _QUERY = re.compile(
     r"""
-    (?P<path> [^\s?\#]* (?=\?) | [^?\n]*? (?=[?\#][\w.%-]+=) )  # with a space in it, only before ?name=
+    (?P<path>
+        [^\s?\#]* (?: (?<=\.zip) \# [^\s?=]* )? (?=\?)
+        | [^?\n]*? (?=[?\#][\w.%-]+=)  # with a space in it, only before ?name=
+    )
     (?P<mark> [?\#] )
     (?P<query> (?: \S | (?<=Bearer)[ ] | [ ](?=[\w .-]*&[\w.-]+=) )+ )
     """,
@@ -55,6 +58,25 @@ def split_object(name: str, endings: str = r"root(?:\.\d+)?") -> tuple[str, str 
     if match and not re.search(rf"\.(?:{endings})$", match[2], re.IGNORECASE) and not os.path.exists(name):
         return match[1], match[2]
     return name, None
+
+
+def split_member(location: str) -> tuple[str, str | None]:
+    """Return the archive and the member of `archive.zip#member.root`. The member is None for any other file.
+
+    >>> split_member("https://host/a.zip#b.root?key=abc"), split_member("https://host/a.zip?key=abc#b.root")
+    (('https://host/a.zip?key=abc', 'b.root'), ('https://host/a.zip?key=abc', 'b.root'))
+    """
+    pattern = r"(.*\.zip(?:\?[^#]*)?)#([^?]+)(.*)" if is_url(location) else r"(.*\.zip)#(.+)()"
+    match = re.fullmatch(pattern, location, re.IGNORECASE)
+    if match and not os.path.exists(location):
+        return match[1] + match[3], match[2]
+    return location, None
+
+
+def split_entries(line: str) -> tuple[str, int | None]:
+    """Return the name and the number of a line `file entries`. The number is None if the line gives none."""
+    match = re.fullmatch(r"(.*\S)\s+([0-9]+)", line)
+    return (match[1], int(match[2])) if match else (line, None)
 
 
 def without_secrets(text: str) -> str:

@@ -105,12 +105,9 @@ class LocalWorkers(Executor):
     moment, which is routine on a batch system.
     """
 
-    def __init__(self, reader: Reader, workers: int, remote_files: bool) -> None:
+    def __init__(self, reader: Reader, workers: int) -> None:
         self.workers = workers
         self._reader = reader
-        # Forking saves each worker a second of imports, but is unsafe beside threads such as XRootD's.
-        can_fork = sys.platform == "linux" and threading.active_count() == 1 and not remote_files
-        self._context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
         self._running: list[_Worker] = []
         self._queue: collections.deque[_Future] = collections.deque()
 
@@ -151,8 +148,12 @@ class LocalWorkers(Executor):
                 worker.pipe.send(worker.future.task)
 
     def _start(self) -> _Worker:
-        parent_end, worker_end = self._context.Pipe()
-        process = self._context.Process(target=_serve, args=(self._reader, worker_end, os.getpid()), daemon=True)
+        # Forking saves each worker a second of imports, but is unsafe beside threads. Python does not count XRootD's,
+        # which stay once anything has been read by root://.
+        can_fork = sys.platform == "linux" and threading.active_count() == 1 and "XRootD.client" not in sys.modules
+        context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
+        parent_end, worker_end = context.Pipe()
+        process = context.Process(target=_serve, args=(self._reader, worker_end, os.getpid()), daemon=True)
         process.start()
         worker_end.close()
         self._running.append(_Worker(process, parent_end))

@@ -68,6 +68,7 @@ class Planner:
             with self._job.reader.open(file, keep=True) as source:
                 entries = source.entries
                 edges = source.cluster_edges()
+                versions = source.versions()
                 held = self._done.get(source.identity)
         except BadFileError:
             entries = 0  # the task meets the same fault, and deals with it
@@ -83,13 +84,13 @@ class Planner:
         for low, end in spans:
             while low < end:
                 high = _cut(low, end, self._wanted_share() / per_entry, edges)
-                pieces.append(FilePiece(file, per_entry * (high - low), (low, high)))
+                pieces.append(FilePiece(file, per_entry * (high - low), (low, high), versions=versions))
                 self._left -= pieces[-1].share
                 low = high
         if self._job.reader.skip_bad_files and pieces:
             # Every shard that shares a file must come to the same verdict on it.
             others = [(low, high) for low, high in ((0, start), (stop, entries)) if low < high]
-            pieces = [FilePiece(file, 0.0, span, counted=False) for span in others] + pieces
+            pieces = [FilePiece(file, 0.0, span, counted=False, versions=versions) for span in others] + pieces
         return pieces
 
 

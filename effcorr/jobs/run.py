@@ -15,7 +15,6 @@ from pathlib import Path
 
 from effcorr.config import Config
 from effcorr.errors import BadFileError, ConfigError, DataError, EffcorrError, InterruptedRunError
-from effcorr.files.names import is_url
 from effcorr.files.output.guard import RootOutput, guard_outputs
 from effcorr.jobs.checkpoint import Checkpoint
 from effcorr.jobs.executors import DaskWorkers, Executor, LocalWorkers
@@ -178,8 +177,7 @@ class _Run:
             return None
         if options.scheduler:
             return DaskWorkers(self.job.reader, options.scheduler)
-        remote = any(is_url(location) for file in self.job.files for location in file.locations())
-        return LocalWorkers(self.job.reader, options.workers, remote)
+        return LocalWorkers(self.job.reader, options.workers)
 
     def _report_and_save(self, running: State | None = None, share: float = 0.0) -> None:
         """Show the progress, save a checkpoint if one is due, and stop if a signal has come.

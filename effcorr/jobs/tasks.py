@@ -1,7 +1,7 @@
 """A unit of work, and doing it. The same function runs in this process, in local workers and on Dask."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from effcorr.analysis.filling.accumulate import add_chunk
 from effcorr.compat import misread_branches
@@ -25,6 +25,8 @@ class FilePiece:
     span: Span | None = None
     #: False for entries that are read but not analysed, to learn whether the file is sound
     counted: bool = True
+    #: the `EventSource.versions` that the file had when it was cut into pieces
+    versions: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,8 @@ def _add_piece(reader: Reader, piece: FilePiece, state: State, max_events: int |
         state.coverage.stopped_early = True
         return
     with reader.open(piece.file, keep=piece.span is not None) as source:
+        if any(piece.versions.get(key, version) != version for key, version in source.versions().items()):
+            raise BadFileError(f"{piece.file} or a friend of it changed while it was being read.")
 
         def cover(start: int, stop: int) -> None:
             spans = ((start, stop),) if start < stop else ()
@@ -87,7 +91,7 @@ def _add_piece(reader: Reader, piece: FilePiece, state: State, max_events: int |
             state.coverage.add(Coverage({source.identity: file}))
 
         first, last = piece.span or (0, source.entries)
-        reached, hasher = first, StretchHasher()
+        reached, hasher = first, StretchHasher(file_number(source.identity))
         state.findings.misread_before |= misread_branches(source, reader.analysis.types)
         for name in source.repeated_names():
             state.findings.doubts.add(f"Several branches are called {name}. The first of them is read, as in ROOT.")
@@ -100,7 +104,7 @@ def _add_piece(reader: Reader, piece: FilePiece, state: State, max_events: int |
                 if max_events is not None:
                     chunk = chunk.head(max_events - state.events_read)
                 cover(reached, chunk.stop)
-                state.stretches.add_hashes(hasher.hashes(chunk), file_number(source.identity))
+                hasher.add(chunk, state.stretches)
                 add_chunk(reader.analysis, state, chunk)
                 reached = chunk.stop
             yield (chunk.stop - first) / max(last - first, 1)

@@ -28,6 +28,8 @@ class Axis:
     points: Array | None = None
     #: the edges as effcorr 0.1.0 rounded them. They stand for the axis in fingerprints, so that its states still merge.
     rounded_edges: Array | None = None
+    #: whether it repeats beyond its edges, as an angle does. Its upper edge then belongs to the first bin.
+    periodic: bool = False
 
     @cached_property
     def bins(self) -> Bins:
@@ -55,14 +57,22 @@ class Axis:
         """The edges that stand for the axis in saved states."""
         return self.edges if self.rounded_edges is None else self.rounded_edges
 
+    def wrapped(self, values: Array) -> Array:
+        """Return the values, moved by whole periods to within the edges if the axis is periodic."""
+        if not self.periodic:
+            return values
+        low, high = self.edges[0], self.edges[-1]
+        values = values.astype(float)
+        return values - np.floor((values - low) / (high - low)) * (high - low)
+
     def bin_of(self, values: Array) -> Array:
         """Return the bin of each value, in a new array. A value beyond the edges gets the nearest bin."""
-        return self.bins.find(values)
+        return self.bins.find(self.wrapped(values))
 
     def outside(self, values: Array) -> Array | None:
         """Return the mask of the values beyond the outer edges, or None if there are none."""
         low, high = self.edges[0], self.edges[-1]
-        if not len(values) or (low <= float(values.min()) and float(values.max()) <= high):
+        if self.periodic or not len(values) or (low <= float(values.min()) and float(values.max()) <= high):
             return None
         return (values < np.float64(low)) | (values > np.float64(high))  # numpy then compares in float64
 

@@ -64,7 +64,8 @@ class Grid:
         """The digest that stands for the map in saved states, so it must not change between releases."""
         values = np.nan_to_num(self.values, nan=-np.inf, neginf=-np.inf)  # NaN has many bit patterns
         axes = [array for axis in self.axes for array in (axis.fingerprinted_edges, axis.points)]
-        return digest(values, *axes)
+        periodic = [dimension for dimension, axis in enumerate(self.axes) if axis.periodic]
+        return digest(values, *axes, *periodic)
 
     @cached_property
     def errors(self) -> CellErrors:
@@ -106,6 +107,7 @@ class Grid:
         neighbours = []
         for dimension, (axis, values) in enumerate(zip(self.axes, coordinates, strict=True)):
             if interpolated and interpolated[dimension] and len(axis.centres) > 1:
+                values = axis.wrapped(values)
                 lower = axis.between_centres.find(values)
                 weight = (values - axis.centres.take(lower)) / np.diff(axis.centres).take(lower)
                 stride = math.prod(self.values.shape[dimension + 1 :])

@@ -222,7 +222,8 @@ class _Layers(Axis):
 def _stacking_key(map_: Map) -> object:
     """Return something that is equal for maps that can be stacked."""
     arrays = [array for axis in map_.axes for array in (axis.edges, axis.points, axis.fingerprinted_edges)]
-    axes = tuple(None if array is None else array.tobytes() for array in arrays)
+    bins = tuple(None if array is None else array.tobytes() for array in arrays)
+    axes = bins, tuple(axis.periodic for axis in map_.axes)
     if isinstance(map_, Grid):
         return axes
     if isinstance(map_.function, Formula):

@@ -127,6 +127,27 @@ def test_the_policy_decides_in_place_of_flow_at_any_depth(nesting, inner):
         assert (reader.read("m.json", {}, None).misread_before is None) == (inner["flow"] == "error")
 
 
+@pytest.mark.parametrize("nesting", [None, "above", "category", "two deep", "transform", "rule"])
+def test_a_binning_that_wraps_has_no_outside(nesting):
+    pytest.importorskip("correctionlib")
+    periodic = binning(flow="wrap", edges=[1.0, 1.5, 2.0])
+    nestings = NESTINGS | {
+        None: lambda inner: inner,
+        "above": lambda inner: inner | {"content": [category("q", {1: 0.5}), 0.6]},
+    }
+    Path("m.json").write_text(correction(nestings[nesting](periodic), **({"q": "int"} if nesting else {})))
+    for pt, expected in [(0.25, 0.5), (0.75, 0.6), (1.5, 0.6), (2.0, 0.5), (4.75, 0.6)]:
+        assert used(effcorr.run(config("m.json", pt=pt))) == expected
+
+
+def test_a_map_that_wraps_shares_no_cells_with_one_that_does_not():
+    for flow in ("wrap", "error"):
+        Path(f"{flow}.json").write_text(correction(binning(flow=flow, edges=[1.0, 1.5, 2.0])))
+    both = config(["wrap.json", "error.json"], pt=2.25, efficiency_policy={"outside": "clamp"})
+    assert used(effcorr.run(both)) == 0.5 * 0.6
+    assert used(effcorr.run(config({"map": "wrap.json", "interpolate": "pt"}, pt=2.5))) == 0.55
+
+
 def test_each_option_of_a_category_has_its_own_range():
     pytest.importorskip("correctionlib")
     Path("m.json").write_text(correction(category("q", {1: binning(), -1: binning(edges=[1.0, 2.0, 3.0])}), q="int"))

@@ -16,7 +16,7 @@ from effcorr.config.loading.includes import included_documents
 from effcorr.config.loading.load import Config
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
-from effcorr.files.names import is_url
+from effcorr.files.names import is_url, split_entries
 from effcorr.files.text import listed_lines, read_text
 from effcorr.files.text.yaml import Document, read_yaml
 
@@ -160,12 +160,12 @@ def _numbered_files(path: str, folder: Path) -> Iterator[Path]:
 
 
 def _possible_paths(name: str) -> set[str]:
-    """Return the paths that a text may mean: itself, and itself without a leading @ or a trailing :object."""
+    """Return the paths that a text may mean: itself, and itself without an @, :object, #member or count."""
     name = name.removeprefix("file://")
     if is_url(name) or "\0" in name:
         return set()
-    names = {name, name.removeprefix("@")}
-    paths = names | {text[: colon.start()] for text in names for colon in re.finditer(":", text)}
+    names = {name, name.removeprefix("@"), split_entries(name)[0]}
+    paths = names | {text[: mark.start()] for text in names for mark in re.finditer("[:#]", text)}
     return paths | {os.path.expanduser(path) for path in paths}
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import uproot
 
 from effcorr.errors import ConfigError, reason
+from effcorr.files.names import split_member
 from effcorr.files.output import check_writable, is_stream
 
 #: the name of the text object that marks a file of graphs, which has no tree to bear a title
@@ -61,7 +62,7 @@ def guard_outputs(
         if identity:
             existing[identity] = path
     for input_path in inputs if existing else ():
-        identity = file_identity(input_path)
+        identity = file_identity(Path(split_member(str(input_path))[0]))
         if identity in existing:
             raise ConfigError(_input_message(existing[identity], input_path))
     for path in root_outputs or ():

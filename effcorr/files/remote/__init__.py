@@ -29,10 +29,13 @@ def download(url: str, network: Network | None = None, limit: int = 256 << 20) -
 
 
 class RemoteFile(io.RawIOBase):
-    """A seekable binary file, which reads ahead where it is told what to expect."""
+    """A seekable binary file, which reads ahead where it is told what to expect.
 
-    def __init__(self, url: str, network: Network) -> None:
-        notes = ServerNotes()
+    `etags` has the ETag that each host gave when the file was open before, and receives those of further hosts.
+    """
+
+    def __init__(self, url: str, network: Network, etags: dict[str, str] | None = None) -> None:
+        notes = ServerNotes(etags={} if etags is None else etags)
         new_link = functools.partial(Link, url, network, notes)
         self._link = new_link()
         self._fetcher = Fetcher(new_link, notes)

@@ -1,6 +1,8 @@
 """What each protocol provides for reading one remote file, and how XRootD provides it. `http` is the other one."""
 
-from collections.abc import Sequence
+import contextlib
+import threading
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -26,6 +28,8 @@ class ServerNotes:
     """What the connections to one file have learnt about its server. They all share one."""
 
     size: int | None = None
+    #: the ETag that each host has given
+    etags: dict[str, str] = field(default_factory=dict)
     #: whether the server takes a vector, which is several ranges in one request. This is assumed until it fails.
     serves_vectors: bool = True
     has_served_vector: bool = False
@@ -69,6 +73,36 @@ def read_exactly(connection: Connection, start: int, count: int) -> bytes:
     return data
 
 
+class _XRootDLimits:
+    """Keeps the XRootD client from trying for minutes by itself. A variable such as XRD_CONNECTIONRETRY still wins.
+
+    Its settings are those of the whole process, so the caller's are put back when our last connection closes.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._connections = 0
+        self._of_caller: dict[str, int] = {}
+
+    @contextlib.contextmanager
+    def applied(self, client: Any, timeout: int) -> Iterator[None]:
+        limits = {"ConnectionRetry": 1, "ConnectionWindow": timeout, "StreamErrorWindow": 0, "TimeoutResolution": 1}
+        with self._lock:
+            if not self._connections:
+                self._of_caller = {name: client.EnvGetInt(name) for name in limits}
+            self._connections += 1
+            for name, value in limits.items():
+                client.EnvPutInt(name, value)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._connections -= 1
+                if not self._connections:
+                    for name, value in self._of_caller.items():
+                        client.EnvPutInt(name, value)
+
+
 class XRootDConnection:
     """A Connection for root://. The XRootD client finds the user's credentials by itself."""
 
@@ -79,21 +113,16 @@ class XRootDConnection:
     #: servers take 2 MB by default, less a header, and proxies less
     _LONGEST_ELEMENT = (1 << 18) - 16
     _MAX_ELEMENTS = 1024
+    _LIMITS = _XRootDLimits()
 
     def __init__(self, url: str, timeout: float) -> None:
         client = import_extra("XRootD.client", "xrootd")
         self._timeout = max(1, round(timeout))
-        # Left alone, the client tries for minutes by itself. A variable such as XRD_CONNECTIONRETRY still wins.
-        limits = {
-            "ConnectionRetry": 1,
-            "ConnectionWindow": self._timeout,
-            "StreamErrorWindow": 0,
-            "TimeoutResolution": 1,
-        }
-        for name, value in limits.items():
-            client.EnvPutInt(name, value)
-        self._file = client.File()
-        self._checked(self._file.open(url, timeout=self._timeout))
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(self._LIMITS.applied(client, self._timeout))
+            self._file = client.File()
+            self._checked(self._file.open(url, timeout=self._timeout))
+            self._limits = stack.pop_all()
 
     def _checked(self, answer: tuple[Any, T]) -> T:
         status, response = answer
@@ -130,4 +159,5 @@ class XRootDConnection:
         return read_exactly(self, 0, count) if count else b""
 
     def close(self) -> None:
-        self._file.close(timeout=self._timeout)
+        with self._limits:
+            self._file.close(timeout=self._timeout)

@@ -103,7 +103,7 @@ def _connect(url: str, timeout: float, notes: ServerNotes) -> Connection:
     scheme = url.partition(":")[0].lower()
     if scheme in ("http", "https"):
         return HttpConnection(url, timeout, notes)
-    if scheme in ("root", "roots", "xroot"):
+    if scheme in ("root", "roots", "xroot", "xroots"):
         return XRootDConnection(url, timeout)
     raise ConfigError(f"{url}: URLs must start with root://, https:// or http://.")
 

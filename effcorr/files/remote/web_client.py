@@ -47,6 +47,7 @@ class WebClient:
         unrelated = sys.exception()
         try:
             with self._send(method, {**headers, "Accept-Encoding": "identity"}) as reply:
+                self._note_etag(reply)
                 try:
                     yield reply
                 except OSError:
@@ -61,6 +62,13 @@ class WebClient:
             raise PermissionError("not a valid URL. In a password, write / ? # and @ as %2F %3F %23 and %40") from None
         except self._requests.RequestException as error:
             raise OSError(str(_first_cause(error, unrelated))) from None
+
+    def _note_etag(self, reply: Any) -> None:
+        """Refuse a part of another version of the file. Mirrors have different ETags, so each host has its own."""
+        etag = reply.headers.get("ETag", "").removeprefix("W/")
+        host = urlsplit(reply.url).netloc.rpartition("@")[2]
+        if etag and reply.status_code == 206 and self._notes.etags.setdefault(host, etag) != etag:
+            raise PermissionError("the file changed on the server while it was being read (it has another ETag)")
 
     def _send(self, method: str, headers: dict[str, str]) -> Any:
         options = {"headers": headers, "timeout": self._timeout, "stream": True}
@@ -185,7 +193,7 @@ class WebClient:
         if reply.status_code in (401, 403):
             remarks = self._remarks or ["if it needs credentials, set BEARER_TOKEN or X509_USER_PROXY"]
             return PermissionError("; ".join([message, *remarks]))
-        if reply.status_code == 404:
+        if reply.status_code in (404, 410):
             return FileNotFoundError(message)
         return BusyServerError(message, _seconds_to_wait(reply.headers))
 

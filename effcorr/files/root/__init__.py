@@ -13,7 +13,8 @@ import uproot
 
 from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DamageError, DataError, EffcorrError, listing, reason
-from effcorr.files.names import is_url, without_secrets
+from effcorr.files.archive import Member
+from effcorr.files.names import is_url, split_member, without_secrets
 from effcorr.files.remote import RemoteFile
 from effcorr.files.remote.connection import Range
 from effcorr.files.remote.link import Network, joined
@@ -81,7 +82,9 @@ class RootFile:
         #: for messages, so without secrets
         self.location = without_secrets(location)
         self.remote = is_url(location)
-        self._file = _Stream(location, network or Network())
+        #: the ETag that each web server has given for it, which must stay the same when it is opened again
+        self.etags: dict[str, str] = {}
+        self._file = _Stream(location, network or Network(), self.etags)
         self.open()
 
     @functools.cached_property
@@ -191,16 +194,20 @@ class _Stream:
     With a file object, uproot neither takes a colon in a path for the start of an object's name, nor maps the file.
     """
 
-    def __init__(self, location: str, network: Network) -> None:
+    def __init__(self, location: str, network: Network, etags: dict[str, str]) -> None:
         self._location = location
         self._network = network
+        self._etags = etags
         self._file: Any = None
 
     def open(self) -> None:
-        if is_url(self._location):
-            self._file = RemoteFile(self._location, self._network)
-        else:
-            self._file = open(self._location, "rb")  # noqa: SIM115
+        path, member = split_member(self._location)
+        with contextlib.ExitStack() as stack:
+            file = stack.enter_context(
+                RemoteFile(path, self._network, self._etags) if is_url(path) else open(path, "rb")
+            )
+            self._file = Member(file, member, self._location) if member else file
+            stack.pop_all()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._file, name)

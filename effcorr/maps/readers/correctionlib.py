@@ -2,10 +2,12 @@
 
 A correction is a tree of nodes. Each binning in it has a `flow`, which says what a point outside its edges gets. Here
 `efficiency_policy` must decide that, so the tree is rewritten: one copy clamps every binning and gives the values,
-and further copies tell whether a point was outside a binning on its way.
+and further copies tell whether a point was outside a binning on its way. The flow "wrap" stays, since a periodic
+binning has no outside.
 """
 
 import functools
+import itertools
 import json
 import math
 import sys
@@ -58,13 +60,15 @@ def _as_map(label: str, correction: dict[str, Any], fixed: Mapping[str, Any]) ->
     while _is_fixed_category(tree, fixed):
         tree = _chosen_option(tree, fixed)
     edges = _outermost_edges(label, tree)
-    axes = [Axis(edges.get(name, np.array([-np.inf, np.inf])), name) for name in free]
-    if not axes:
+    if not free:
         raise ConfigError(f'{label}: "fixed" sets every input, so the map is one number. Give that as the factor.')
     if sorted(edges) == sorted(free) and not any(isinstance(item, dict) for item in tree["content"]):
         values = np.array(tree["content"], float).reshape([len(axis_edges) - 1 for axis_edges in edges.values()])
         axis_order = [list(edges).index(name) for name in free]
+        axes = [Axis(edges[name], name, periodic=_wraps(tree)) for name in free]
         return Grid(label, axes, values.transpose(axis_order), warnings=warnings)
+    limits = {} if _wraps(tree) else edges
+    axes = [Axis(limits.get(name, np.array([-np.inf, np.inf])), name) for name in free]
 
     def evaluator(*trees: _Node) -> _Evaluator:
         texts = [_as_json(correction | {"data": data}) for data in trees]
@@ -119,7 +123,7 @@ def _inner_flows(tree: _Node, axes: list[Axis], fixed: Mapping[str, Any]) -> lis
     nodes = list(_reachable(tree, fixed))
     transformed = {node["input"] for node in nodes if _is_type(node, "transform")}
     flows = []
-    for node in nodes:
+    for node in itertools.filterfalse(_wraps, nodes):
         for name, bins in _binnings(node).items():
             low, high = _outer_edges(bins)
             if name in fixed:
@@ -170,6 +174,10 @@ def _is_type(node: _Node, *node_types: str) -> bool:
     return isinstance(node, dict) and node["nodetype"] in node_types
 
 
+def _wraps(node: _Node) -> bool:
+    return isinstance(node, dict) and node.get("flow") == "wrap"
+
+
 def _is_fixed_category(node: _Node, fixed: Mapping[str, Any]) -> bool:
     return _is_type(node, "category") and node["input"] in fixed
 
@@ -218,7 +226,7 @@ def _reachable(node: _Node, fixed: Mapping[str, Any]) -> Iterator[_Node]:
 
 
 def _clamped(node: _Node) -> _Node:
-    """Return a copy of the tree in which every binning gives its nearest bin."""
+    """Return a copy of the tree in which every binning that does not wrap gives its nearest bin."""
     if _is_type(node, "transform"):
         return node | {"rule": _clamped(node["rule"]), "content": _clamped(node["content"])}
     return _rewrite_children(node, _clamped)
@@ -245,6 +253,8 @@ def _outside_tree(node: _Node, transform: _Node) -> _Node:
     if not _is_type(node, "binning", "multibinning", "category"):
         return 0.0
     tree = _rewrite_children(node, lambda child: _outside_tree(child, transform))
+    if _wraps(node):
+        return tree
     for name, bins in _binnings(node).items():
         low, high = _outer_edges(bins)
         # The last bin includes its upper edge, as in every map. JSON has no infinity.
@@ -254,9 +264,10 @@ def _outside_tree(node: _Node, transform: _Node) -> _Node:
 
 
 def _rewrite_children(node: _Node, rewrite: Callable[[_Node], _Node]) -> _Node:
-    """Return a copy of a binning or category with each child rewritten. The copy of a binning clamps."""
+    """Return a copy of a binning or category with each child rewritten. A binning clamps, unless it wraps."""
     if _binnings(node):
-        return node | {"content": [rewrite(child) for child in node["content"]], "flow": "clamp"}
+        flow = "wrap" if _wraps(node) else "clamp"
+        return node | {"content": [rewrite(child) for child in node["content"]], "flow": flow}
     if not _is_type(node, "category"):
         return node
     copy = node | {"content": [item | {"value": rewrite(item["value"])} for item in node["content"]]}

@@ -2,22 +2,31 @@
 
 import email.utils
 import gzip
+import io
+import itertools
+import multiprocessing
 import os
+import pickle
 import shutil
 import socket
 import subprocess
 import tempfile
+import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import assert_same, net_config
+from helpers import assert_same, net_config, save_config
 from web import FILE, NOON, no_credentials, web_server  # noqa: F401
 
 import effcorr
+from effcorr.config.loading.load import load_config
 from effcorr.files.remote import RemoteFile, download
 from effcorr.files.remote.link import Network
 from effcorr.files.text import read_text
 from effcorr.files.text.yaml import read_yaml
+from effcorr.jobs.job import prepare_job
+from effcorr.jobs.plan import Planner
+from effcorr.jobs.tasks import do_task
 
 
 @pytest.fixture
@@ -46,6 +55,7 @@ def test_http_failures_are_retried():
         (["no ranges"], "events", "byte ranges"),
         (["fine", "shifted", "shifted"], "events", "bytes from 1 on, not from 0"),
         (["fine", "grown"], "events", "changed on the server"),
+        (["gone"], "events", r"HTTP 410 Gone\.$"),
         ([], "other", r"HTTP 404 Not Found\.$"),
     ],
 )
@@ -86,6 +96,52 @@ def test_text_by_url():
             read_text(f"{url}/c.txt")
 
 
+def test_an_etag_that_changes_while_the_file_is_open():
+    etags = itertools.chain(['"a"', 'W/"a"'], itertools.repeat('"b"'))
+    with web_server(etag=etags.__next__) as url, RemoteFile(f"{url}/events.root", Network()) as file:
+        assert file.read(4) == b"root"
+        with pytest.raises(effcorr.DataError, match=r"changed on the server.*ETag\)\.$"):
+            file.read(4)
+
+
+@pytest.mark.parametrize("change", ["ETag", "content"])
+def test_a_file_that_changes_between_tasks(change):
+    files, etag = {"/events.root": FILE.read_bytes()}, ["a"]
+    with web_server(files=files, etag=lambda: etag[0]) as url:
+        job = prepare_job(load_config(save_config("c.yaml", net_config(f"{url}/events.root"))))
+        first, second, *_ = Planner(job, 2, {}).tasks()
+        in_worker = pickle.loads(pickle.dumps(job.reader))
+        assert do_task(in_worker, first).events_read
+        if change == "ETag":
+            etag[0] = "b"
+        else:
+            files["/events.root"] += b"\0"
+        for reader in (in_worker, pickle.loads(pickle.dumps(job.reader))):
+            with pytest.raises(effcorr.DataError, match=r"changed .*while it was being read"):
+                do_task(reader, second)
+
+
+def test_a_mirror_may_have_another_etag():
+    etags = {}
+    for etag in "ab":
+        with web_server(etag=etag.upper) as url, RemoteFile(f"{url}/events.root", Network(), etags) as file:
+            assert file.read(4) == b"root"
+    assert sorted(etags.values()) == ["A", "B"]
+
+
+@pytest.mark.parametrize("name", ["a.zip#e.root", "a.zip?SECRET#e.root:events", "a.zip#e.root?SECRET"])
+def test_a_member_of_a_remote_archive(name):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("log", "x" * 999)
+        archive.write(FILE, "e.root")
+    with web_server(files={"/a.zip": packed.getvalue()}) as url:
+        assert_same(read(f"{url}/{name}"), read(FILE))
+        with pytest.raises(effcorr.DataError, match="no member") as caught:
+            read(f"{url}/{name.replace('e.root', 'f.root')}")
+    assert "SECRET" not in str(caught.value)
+
+
 @pytest.fixture
 def xrootd():
     """xrootd cannot be told an address to bind to, so it is handed a socket that is already bound to loopback."""
@@ -115,6 +171,37 @@ def test_xrootd(xrootd):
     with pytest.raises(effcorr.DataError, match=r"[Nn]o such file") as caught:
         read(f"{xrootd}/other.root?authz=SECRET")
     assert "SECRET" not in str(caught.value)
+
+
+def test_the_callers_xrootd_settings_stay(xrootd):
+    client = pytest.importorskip("XRootD.client")
+    names = ["ConnectionRetry", "ConnectionWindow", "StreamErrorWindow", "TimeoutResolution"]
+    before = list(map(client.EnvGetInt, names))
+    with RemoteFile(f"{xrootd}/events.root", Network(17)):
+        with pytest.raises(effcorr.DataError):
+            read(f"{xrootd}/other.root", timeout=17)
+        assert client.EnvGetInt("ConnectionWindow") == 17
+    assert list(map(client.EnvGetInt, names)) == before
+
+
+def test_workers_are_not_forked_after_a_map_came_by_xrootd(xrootd, monkeypatch):
+    Path("/", xrootd.split("//")[2], "m.yaml").write_text("a: {axes: [{name: pt, edges: [0, 99]}], values: [0.5]}")
+
+    def get_context(method):
+        raise LookupError(method)
+
+    monkeypatch.setattr(multiprocessing, "get_context", get_context)
+    with pytest.raises(LookupError, match="spawn"):
+        effcorr.run(net_config(FILE, efficiency=f"{xrootd}/m.yaml"), workers=2)
+
+
+def test_xroots_goes_to_the_xrootd_client(monkeypatch):
+    def refuse(url, timeout):
+        raise FileNotFoundError("asked by XRootD")
+
+    monkeypatch.setattr("effcorr.files.remote.link.XRootDConnection", refuse)
+    with pytest.raises(effcorr.DataError, match="asked by XRootD"):
+        read("xroots://127.0.0.1//events.root")
 
 
 def test_xrootd_reads_a_vector(xrootd, monkeypatch):
