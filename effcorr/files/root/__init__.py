@@ -203,9 +203,8 @@ class _Stream:
     def open(self) -> None:
         path, member = split_member(self._location)
         with contextlib.ExitStack() as stack:
-            file = stack.enter_context(
-                RemoteFile(path, self._network, self._etags) if is_url(path) else open(path, "rb")
-            )
+            file = RemoteFile(path, self._network, self._etags) if is_url(path) else open(path, "rb")  # noqa: SIM115
+            stack.enter_context(file)
             self._file = Member(file, member, self._location) if member else file
             stack.pop_all()
 
