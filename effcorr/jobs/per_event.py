@@ -12,7 +12,7 @@ from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import Array, segment_sums
 from effcorr.detector.species import DetectedTracks
-from effcorr.errors import ConfigError
+from effcorr.errors import ConfigError, DataError
 from effcorr.events.filelist import lasting_name
 from effcorr.files.output import writing
 from effcorr.files.output.guard import RootOutput
@@ -53,6 +53,8 @@ def _chunk_branches(job: Job, coverage: Coverage) -> Iterator[dict[str, Array]]:
             continue
         with job.reader.open(listed) as source:
             covered = coverage.files.get(source.identity)
+            if not covered and any(file.path == str(listed) for file in coverage.files.values()):
+                raise DataError(f"--per-event: {listed} has changed since its events were counted. Run again.")
             for span in covered.spans if covered else ():
                 for selection in selections(job.reader.chunks(source, *span), [variant]):
                     yield _branches(selection, number)

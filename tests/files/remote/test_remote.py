@@ -25,7 +25,9 @@ from effcorr.files.remote.link import Network
 from effcorr.files.text import read_text
 from effcorr.files.text.yaml import read_yaml
 from effcorr.jobs.job import prepare_job
+from effcorr.jobs.per_event import write_per_event
 from effcorr.jobs.plan import Planner
+from effcorr.jobs.run import Options, run_job
 from effcorr.jobs.tasks import do_task
 
 
@@ -119,6 +121,16 @@ def test_a_file_that_changes_between_tasks(change):
         for reader in (in_worker, pickle.loads(pickle.dumps(job.reader))):
             with pytest.raises(effcorr.DataError, match=r"changed .*while it was being read"):
                 do_task(reader, second)
+
+
+def test_a_file_that_changes_before_its_events_are_written():
+    files = {"/events.root": FILE.read_bytes()}
+    with web_server(files=files) as url:
+        job = prepare_job(load_config(net_config(f"{url}/events.root")))
+        coverage = run_job(job, Options()).coverage
+        files["/events.root"] += b"\0"
+        with pytest.raises(effcorr.DataError, match="changed since its events were counted"):
+            write_per_event(job, coverage, Path("out.root"))
 
 
 def test_a_mirror_may_have_another_etag():
