@@ -72,9 +72,11 @@ class TTreeTable(Table):
 
     def friend_hints(self) -> dict[str, str]:
         hints = {}
+        folder = self.path.rpartition("/")[0]
         with reading(self.origin):
             for name, file in stored_friends(self._tree):
-                friend = f"/{name}" if "/" in self.path else name  # ROOT starts from the top of the file
+                is_beside = not file and f"{folder}/{name}" in self.file.classnames()
+                friend = f"/{name}" if folder and not is_beside else name
                 if file:
                     friend = f"{{tree: {friend}, files: [{json.dumps(file)}]}}"
                 hints[name.rpartition("/")[2]] = (
