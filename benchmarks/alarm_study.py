@@ -4,6 +4,7 @@ It also runs them on samples that break one, and on the shipped configs. Give th
 """
 
 import contextlib
+import json
 import sys
 import tempfile
 import uuid
@@ -19,6 +20,9 @@ import effcorr
 SIZES = (40, 400, 4000)
 #: Warnings of these kinds say that a sample is small, which is then true.
 ABOUT_THE_SIZE = ("sparse bins", "biased estimator", "thin bins", "only thin bins", "empty class", "null ")
+ABOUT_THE_SIZE += ("uncorrectable bins",)
+#: proportional to the single collisions at each multiplicity
+SINGLE = 1 / (np.arange(40) + 10)
 
 
 def counts_config(*names, efficiency=0.8, **keys):
@@ -51,12 +55,40 @@ def reference_in_centrality(rng, events):
     return columns | {"by": (columns["ref"] + rng.poisson(30, events)) // 5}
 
 
+def collisions(rng, events, turn_on=0, model=SINGLE):
+    """A falling multiplicity with 2% of pile-up. It also writes `model` as the map of single collisions."""
+    axis = {"name": "m", "edges": list(range(len(model) + 1))}
+    Path("single.yaml").write_text(json.dumps({"axes": [axis], "values": model.tolist()}))
+    first, second = rng.choice(len(SINGLE), (2, 10 * events), p=SINGLE / SINGLE.sum())
+    m = first + second * (rng.random(len(first)) < 0.02)
+    recorded = rng.random(len(m)) < ((m + 1) / 10) ** turn_on
+    m = m[recorded][:events]
+    return {"m": m, "p": rng.poisson(0.2 * m), "flat": rng.poisson(2, events), "w": rng.exponential(1, events)}
+
+
+def triggered(rng, events):
+    return collisions(rng, events, turn_on=1)
+
+
+def pile_up_config(pileup, species="p", **centrality):
+    return counts_config(species, pileup=pileup, centrality={"by": "m", "min_events": 1, **centrality})
+
+
+ALONE, GIVEN = {"fraction": 0.02}, {"fraction": 0.02, "single": "single.yaml"}
 VOLUME = counts_config("p", "ref", centrality={"by": "by"}, volume={"reference": "ref"}, errors="jackknife")
 PROTONS = {"species": {"p": {"select": "pid == 2212", "efficiency": 0.8}}, "observables": {"p": {"p": 1}}, "order": 2}
 SLOPE = counts_config("p", correlated_losses={"slope": 0.02, "at": 20})
 
 #: by name: a config without its input, and a function of (rng, events) that returns the columns of a replica
 SOUND = {
+    "pile-up, `fraction`": (pile_up_config(ALONE), collisions),
+    "pile-up, `single`, event weights": (pile_up_config(GIVEN) | {"weight": "w"}, collisions),
+    "pile-up, `single`, a trigger": (pile_up_config(GIVEN), triggered),
+    "pile-up, a trigger and its `centrality.weight`": (
+        pile_up_config(ALONE, weight="max(1, 10 / (bin + 1))"),
+        triggered,
+    ),
+    "percentiles, a yield that is constant": (pile_up_config(None, "flat", percentiles=[0, 50, 100]), collisions),
     "narrow protons, centrality from pions": (PROTONS | {"centrality": {"by": "count(pid == 211)"}}, conserved_protons),
     "reference, fixed volume": (VOLUME, sources),
     "reference, fluctuating volume": (VOLUME, lambda rng, events: sources(rng, events, spread=0.2)),
@@ -71,6 +103,10 @@ SOUND = {
     ),
 }
 BROKEN = {
+    "pile-up, `fraction`, a quadratic turn-on": (pile_up_config(ALONE), lambda rng, events: collisions(rng, events, 2)),
+    "pile-up along `2 * m`": (pile_up_config(ALONE, by="2 * m"), collisions),
+    "a flat `single`": (pile_up_config(GIVEN), lambda rng, events: collisions(rng, events, model=np.ones(40))),
+    "percentiles of `-m`": (pile_up_config(None, by="-m", percentiles=[0, 50, 100]), collisions),
     "centrality from all tracks": (PROTONS | {"centrality": {"by": "count(pid > 0)"}}, conserved_protons),
     "reference within a stored centrality": (VOLUME, reference_in_centrality),
     "mean N twice `at`": (SLOPE, lambda rng, events: sloped(rng, rng.poisson(40, events), 20)),
@@ -90,7 +126,13 @@ def alarms(config, draw, events, replicas):
         with uproot.recreate("replica.root", compression=None, uuid_function=lambda fixed=identity: fixed) as file:
             types = {name: ak.Array(values).type.content for name, values in columns.items()}
             file.mktree("events", types).extend(columns)
-        if kinds := alarms_of(effcorr.run(config | {"input": {"files": "replica.root"}})):
+        try:
+            result = effcorr.run(config | {"input": {"files": "replica.root"}})
+        except effcorr.DataError as error:
+            if "no class can be corrected" in str(error):  # too few events to fill the bins that pileup.single needs
+                continue
+            raise
+        if kinds := alarms_of(result):
             found.update([*kinds, "any"])
     return found
 

@@ -94,7 +94,9 @@ def no_small_events(estimates: VariantEstimates) -> Warnings:
     collisions = estimates.corrections.collisions
     if not collisions or not collisions.fraction or collisions.is_given:
         return
-    bins, events = estimates.fine_bins.bins, estimates.fine_bins.events
+    bins = estimates.fine_bins.bins
+    # These are the events that a trigger would record if it were as efficient as in the lowest bin.
+    events = estimates.fine_bins.events * collisions.bin_weights / collisions.bin_weights[0]
     lowest = bins[0]
     # Among the lowest events of a wide distribution, fewer than 30 can miss the first fifth of their range by chance.
     is_chance = bins[-1] >= 10 * lowest and events[bins < 5 * lowest].sum() < 30
