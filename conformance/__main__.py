@@ -16,7 +16,7 @@ PROJECT = Path(__file__).resolve().parent.parent
 PAGE = PROJECT / "docs" / "conformance.md"
 FIXTURES = PROJECT / "tests" / "fixtures" / "conformance"
 #: the heading of each suite's table on the page
-HEADINGS = {"ttrees": "TTree", "rntuples": "RNTuple", "maps": "Maps", "formulas": "Formulas"}
+HEADINGS = {"ttrees": "TTree", "rntuples": "RNTuple", "maps": "Maps", "formulas": "Formulas", "files": "Files"}
 
 
 def table(outcomes: list[Outcome]) -> str:

@@ -24,6 +24,20 @@ _TRIAL_ENTRIES = 20
 _DOUBLE32 = 9
 _MEMBER_WISE = 0x40
 _HEADER = np.dtype([("bytes", ">u4"), ("version", ">u2")])
+_uproot_read_items = uproot.containers._read_nested
+
+
+def _read_items(model: Any, length: int, chunk: Any, *arguments: Any, **options: Any) -> Any:
+    """Read a container's items as uproot does, unless the entry is too short for them.
+
+    uproot makes room for the items first. Where it takes a byte count for their number, that is 8 GiB.
+    """
+    if length > len(chunk.raw_data):
+        raise ValueError("a container is longer than its entry")
+    return _uproot_read_items(model, length, chunk, *arguments, **options)
+
+
+uproot.containers._read_nested = _read_items
 
 
 def empty_objects(branch: Any, steps: Sequence[Step], first_basket: Basket | None) -> Any:

@@ -28,6 +28,10 @@ _TAIL_BYTES = 64 << 10
 _REMEDY = "Copy the numbers to plain branches with a recent ROOT, as with RDataFrame's Snapshot."
 #: uproot's words for a well-formed name of an algorithm that it lacks, such as the "CS" of the oldest files
 _OTHER_COMPRESSION = re.compile(r"compression algorithm: b'[A-Z][A-Z0-9]'")
+#: for each class that uproot has its own code for: the model of each version
+_UPROOT_MODELS = {
+    model: dict(model.known_versions) for model in uproot.classes.values() if "known_versions" in vars(model)
+}
 
 
 @contextlib.contextmanager
@@ -134,7 +138,12 @@ class RootFile:
                 cycles = [key for key in self.directory.keys() if key.partition(";")[0] == name]  # noqa: SIM118
                 if f"{name};{cycle}" not in cycles:
                     raise BadFileError(f'{self.location} has no key cycle "{path}". There are: {listing(cycles)}.')
-            return self.directory[path]
+            try:
+                return self.directory[path]
+            finally:
+                # At an unknown version, uproot may replace one of its own models, and then fail on every later file.
+                for model, versions in _UPROOT_MODELS.items():
+                    model.known_versions.update(versions)
 
     def fingerprint(self) -> str:
         """Return a digest that is the same for every copy of the file. The UUID alone is not unique enough."""

@@ -1,5 +1,6 @@
 """Entries are unpacked a block of bytes at a time. These are far longer than those of the fixtures."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import awkward as ak
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 import uproot
 import zstandard
-from helpers import write_columns
+from helpers import ROOT_FILES, write_columns
 
 from effcorr.errors import BadFileError
 from effcorr.events.chunk import Column, ColumnType, gather
@@ -138,3 +139,21 @@ def test_a_damaged_zstd_basket_is_named():
 def test_slices_beyond_the_values_reach_no_kernel(start, count):
     with pytest.raises(ValueError, match="do not fit"):
         gather(np.arange(10), np.array([start]), np.array([count]))
+
+
+@pytest.mark.parametrize("part", ["byte count", "number of items", "offset"])
+def test_a_vector_whose_size_disagrees_with_the_offsets_is_damage(part):
+    with RootFile(str(ROOT_FILES / "vectors_none.root")) as file:
+        branch = file.get("events")["pt"]
+        basket = read_basket(file, branch, 0, branch.entry_offsets[1])
+    start = int(branch.member("fBasketSeek")[0]) + basket.key_bytes
+    last_byte = {
+        "byte count": basket.starts[3] + 3,
+        "number of items": basket.starts[3] + 9,
+        "offset": basket.size + 4 + 4 * 3 + 3,  # which moves one float from an entry to the one before
+    }
+    data = bytearray((ROOT_FILES / "vectors_none.root").read_bytes())
+    data[start + last_byte[part]] += 4
+    Path("shifted.root").write_bytes(data)
+    with RootFile("shifted.root") as file, pytest.raises(BadFileError, match=r"is damaged.*size that an entry states"):
+        open_table(file, "events").field("pt").whole(0, 60)
