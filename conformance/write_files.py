@@ -67,8 +67,8 @@ void befriended(const char *path, bool indexed) {
 }
 void labelled(const char *path) {
   TFile file(path, "recreate"); Labelled object; Pointing pointing; TTree t("t", "");
-  t.Branch("whole", &object, 32000, 0); t.Branch("split.", &object, 32000, 99); t.Branch("pointing", &pointing, 32000, 0);
-  t.Branch("weights", &object.weights, 32000, 0);
+  t.Branch("whole", &object, 32000, 0); t.Branch("split.", &object, 32000, 99);
+  t.Branch("pointing", &pointing, 32000, 0); t.Branch("weights", &object.weights, 32000, 0);
   for (int i = 0; i < 30; i++) {
     object.n = pointing.n = i; object.x = pointing.x = i / 4.;
     object.counts[Form("key %d", i % 3)] = i; object.weights[Form("name %d", i % 4)] = i / 2.;
