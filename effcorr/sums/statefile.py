@@ -192,9 +192,9 @@ def cutflow_from(tallies: dict[str, int]) -> CutFlow:
         else:
             flow.species[name].treated[Treatment(what)] = count
     for key, count in _under(tallies, "bins/").items():
-        name, what, fine_bin = key.rsplit("/", 2)
+        name, what, number = key.rsplit("/", 2)
         counts = flow.species[name]
-        (counts.kept_by_bin if what == "kept" else counts.dropped_by_bin)[int(fine_bin)] = count
+        (counts.kept_by_bin if what == "kept" else counts.dropped_by_bin)[int(number)] = count
     for key, total in _under(tallies, "occupancy/").items():
         fine_bin, power = map(int, key.split("/"))
         flow.occupancy[fine_bin, power] = total

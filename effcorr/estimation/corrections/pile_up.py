@@ -90,7 +90,12 @@ class SingleCollisions:
     """The distribution of the multiplicity m. Its arrays run from m = 0 to the highest bin in the mask `used`."""
 
     def __init__(
-        self, sums: Sums, used: Array, fraction: float, distribution: Distribution | None, bin_weight: Expression | None
+        self,
+        sums: Sums,
+        used: Array,
+        fraction: float,
+        distribution: Distribution | None,
+        bin_weight: Expression | None = None,
     ) -> None:
         self.fraction = fraction
         self.count = int(sums.bins[used].max()) + 1
