@@ -211,7 +211,7 @@ def test_tables_that_do_not_fit(plot, text, keys, message):
         ("Au+Au, central\nRun; 2021\nenergy;C4/C2;stat\n10;2;0,5", None),
         ('Net protons, STAR\n energy   C4/C2  "stat +" "stat -"\n 10  2  0.5 0.5 ', None),
         (",energy,C4/C2,stat,\n,10,2,0.5,", None),
-        ("energy,C3/C2,stat,C4/C2,stat\n10,1,0.1,2,0.5", "not drawn: C3/C2."),
+        ("energy,C3/C2,stat,C4/C2,stat\n10,1,0.1,2,0.5", "not drawn: C3/C2, stat of C3/C2."),
         ("run,energy,stat,C4/C2,stat\n1,10,0.1,2,0.5", "not drawn: run, stat of energy."),
         ("energy,C4/C2,stat,total\n10,2,0.1,0.5", "not drawn: stat of C4/C2."),
     ],

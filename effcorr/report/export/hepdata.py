@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -50,6 +51,7 @@ def submission_files(result: Result) -> dict[str, bytes]:
             files[file] = _table_yaml(table)
             entry = {"name": table.name, "description": table.description}
             documents.append({**entry, "keywords": _keywords(about.metadata), "data_file": file})
+            del table, column  # before the next is built
     return {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False).encode(), **files}
 
 
@@ -67,7 +69,7 @@ def size_warnings(files: dict[str, bytes]) -> Iterator[str]:
     for name, content in files.items():
         if len(content) > LARGEST_FILE:
             yield f"{name} is above HEPData's limit of {LARGEST_FILE >> 20} MB. {remedy}"
-    if sum(map(len, files.values())) > LARGEST_UPLOAD and len(zipped(files)) > LARGEST_UPLOAD:
+    if sum(len(zlib.compress(content)) for content in files.values()) > LARGEST_UPLOAD:
         yield f"even as a .zip, the submission is above HEPData's limit of {LARGEST_UPLOAD / 1e6:.0f} MB. {remedy}"
 
 

@@ -1,5 +1,6 @@
 """Turns a table of published points or of a model into numbers on the axes of a figure."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -104,10 +105,15 @@ def load_overlay(request: OverlayRequest, view: View) -> Overlay:
 def _not_drawn(table: PublishedTable, x_column: Column, drawn: list[Column], request: OverlayRequest) -> list[str]:
     """Return the names of the columns and errors that the figure lacks, unless the request itself chose others."""
     others = [*([] if request.rows else table.independent), *([] if request.column else table.dependent)]
-    names = [column.name or "(no name)" for column in others if all(column is not used for used in (x_column, *drawn))]
-    for column in (x_column, *drawn):
+    names = []
+    for column in table.independent + table.dependent:
+        is_drawn = any(column is other for other in drawn)
+        if not is_drawn and column is not x_column:
+            if column not in others:
+                continue
+            names.append(column.name or "(no name)")
         for cell in column.cells:
-            shown = [] if column is x_column else [error for part in _bars_and_boxes(cell) for error in part]
+            shown = list(itertools.chain(*_bars_and_boxes(cell))) if is_drawn else []
             names += [f"{error.label or 'error'} of {column.name}" for error in cell.errors if error not in shown]
     return list(dict.fromkeys(names))
 
