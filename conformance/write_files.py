@@ -52,7 +52,7 @@ void recovered(const char *path, const char *option, int later) {
   TFile file("running.root", "recreate"); Events events; events.fill(40); events.t->AutoSave(option);
   if (later) { events.fill(later); events.t->FlushBaskets(); }
   file.Flush(); gSystem->CopyFile("running.root", path, true); gSystem->Unlink("running.root");
-  TFile(path, "update").Close();
+  TFile again(path, "update"); if (later) again.Write();
 }
 void duplicates(const char *path) {
   TFile file(path, "recreate"); Events events; int second = -1; events.t->Branch("id", &second);
@@ -110,7 +110,7 @@ def cases() -> Iterator[dict[str, Any]]:
         yield case("circular trees", name)
     ROOT.elsewhere("elsewhere.root", "baskets.root")
     yield case("trees with some baskets in another file", "elsewhere.root")
-    for number, (option, later) in enumerate([("SaveSelf", 0), ("", 0), ("", 20), ("FlushBaskets", 20)]):
+    for number, (option, later) in enumerate([("SaveSelf", 0), ("", 0), ("", 20), ("SaveSelf", 20)]):
         ROOT.recovered(f"recovered_{number}.root", option, later)
         yield case("files that ROOT recovered", f"recovered_{number}.root")
     ROOT.labelled("string_keys.root")

@@ -182,9 +182,11 @@ class RootFile:
             raise BadFileError(f"{self.location} is truncated: it has only {self.size} bytes.")
         (version,) = struct.unpack_from(">i", header, 4)
         is_large = version >= 1_000_000
-        end, free_list = struct.unpack_from(">qq" if is_large else ">ii", header, 12)
+        end, free_list, free_segments = struct.unpack_from(">qq4xi" if is_large else ">ii4xi", header, 12)
         if end > self.size:
             raise BadFileError(f"{self.location} is truncated: it has {self.size:,} of {end:,} bytes.")
+        if free_list == free_segments == 0 and self.directory.fSeekKeys:
+            return  # ROOT has since opened it for update, and written it as it was at its last AutoSave
         # After an AutoSave the header looks sound, but later baskets lie beyond the end that it states.
         beyond = self.read(end, 48)
         basket_follows = re.match(rb"[\x00-\x7f].{25,33}\x07TBasket", beyond, re.DOTALL)
