@@ -52,7 +52,7 @@ def conserved_protons(rng, events):
 
 def reference_in_centrality(rng, events):
     columns = sources(rng, events)
-    return columns | {"by": (columns["ref"] + rng.poisson(30, events)) // 5}
+    return columns | {"by": (columns["ref"] + rng.poisson(30, events)) // 10}
 
 
 def collisions(rng, events, turn_on=0, model=SINGLE):
@@ -107,8 +107,14 @@ BROKEN = {
     "pile-up along `2 * m`": (pile_up_config(ALONE, by="2 * m"), collisions),
     "a flat `single`": (pile_up_config(GIVEN), lambda rng, events: collisions(rng, events, model=np.ones(40))),
     "percentiles of `-m`": (pile_up_config(None, by="-m", percentiles=[0, 50, 100]), collisions),
-    "centrality from all tracks": (PROTONS | {"centrality": {"by": "count(pid > 0)"}}, conserved_protons),
-    "reference within a stored centrality": (VOLUME, reference_in_centrality),
+    "centrality from all tracks": (
+        PROTONS | {"centrality": {"by": "count(pid > 0)", "min_events": 4}},
+        conserved_protons,
+    ),
+    "reference within a stored centrality": (
+        VOLUME | {"centrality": {"by": "by", "min_events": 4}},
+        reference_in_centrality,
+    ),
     "mean N twice `at`": (SLOPE, lambda rng, events: sloped(rng, rng.poisson(40, events), 20)),
 }
 
@@ -149,7 +155,7 @@ def table(samples, replicas):
 
 if __name__ == "__main__":
     configs = sorted((Path(__file__).resolve().parents[1] / "configs").glob("*.yaml"))
-    count = int(sys.argv[1]) if sys.argv[1:] else 100
+    count = int(sys.argv[1]) if sys.argv[1:] else 50
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         table(SOUND, count)
         table(BROKEN, max(count // 5, 1))

@@ -79,8 +79,10 @@ def multiplicity_far_from_at(estimates: VariantEstimates) -> Warnings:
     if events < _FEWEST_EVENTS or not total:
         return
     mean = total / events
-    margin = _SIGNIFICANT * np.sqrt(max(squares / events - mean**2, 0) / events)
-    if mean - margin > _FAR_FROM_AT or max(mean + margin, squares / total) < 1 / _FAR_FROM_AT:
+    lowest = mean - _SIGNIFICANT * np.sqrt(max(squares / events - mean**2, 0) / events)
+    # A small sample may lack its large events, so this takes the relative error for an exponential N, not its own.
+    highest = squares / total * (1 + _SIGNIFICANT * np.sqrt(2 / events))
+    if lowest > _FAR_FROM_AT or highest < 1 / _FAR_FROM_AT:
         losses = estimates.settings.correlated_losses
         counted = listing((losses and losses.species) or estimates.settings.species)
         message = (
