@@ -158,7 +158,7 @@ def _x_of(column: Column, row: int, axis: XAxis) -> float:
     if axis.categories:
         matching = [index for index, name in enumerate(axis.categories) if _is_called(cell, name)]
         in_any_case = [index for index, name in enumerate(axis.categories) if name.lower() == cell.value.lower()]
-        return (matching or in_any_case or [math.nan])[0]
+        return next(iter(matching + in_any_case), math.nan)
     x = _middle(cell)
     if axis.against == "energy":
         if x <= 0:
