@@ -87,7 +87,6 @@ def test_the_mean_multiplicity_is_that_of_the_classes_and_of_the_listed_species(
     ("order", "events", "errors", "remedy"),
     [
         (6, 30, "jackknife", "No method holds"),
-        (6, 30, "delta", "No method holds"),
         (6, 300, "delta", "Set errors: jackknife"),
         (6, 300, "jackknife", None),
         (4, 30, "jackknife", None),

@@ -91,25 +91,20 @@ def sparse_bins(estimates: VariantEstimates, class_: CentralityClass) -> Warning
     """Warn if many of a class's events lie in bins that are too thin for the kind of errors."""
     settings, sums = estimates.settings, class_.sums_of(estimates.fine_bins)
     order, jackknife = settings.highest_order, settings.errors == "jackknife"
-    effective_events = sums.weight**2 / sums.squared_weight + 1e-6  # round-off must not put a bin below the limit
-
-    def share_below(events: int) -> float:
-        return float(np.average(effective_events < events, weights=sums.weight))
-
     needed, what = events_needed(order), "the estimator" if jackknife else f"the {settings.errors} method"
     if sums.weighted:
         remedy = "With weights the values are biased too, and only wider bins or more events help."
     elif settings.why_no_unbiased:
         remedy = f"As {settings.why_no_unbiased}, the values are biased too. Use wider bins or more events."
-    else:  # bias_warnings judges the values
-        for_jackknife, remedy = events_needed(order, jackknife=True), "Set errors: jackknife."
-        if share_below(for_jackknife) > _SPARSE_SHARE:
-            remedy = f"No method holds there at order {order}. Use wider bins, more events or a lower order."
-        if jackknife:
-            needed, what = for_jackknife, "the jackknife"
+    elif jackknife:  # bias_warnings judges the values
+        needed, what = events_needed(order, jackknife=True), "the jackknife"
+        remedy = f"No method holds there at order {order}. Use wider bins, more events or a lower order."
+    else:
+        remedy = "Set errors: jackknife."
     if settings.errors == "subsample":  # each subsample is a small sample of its own
         needed *= sums.blocks
-    share = share_below(needed)
+    effective_events = sums.weight**2 / sums.squared_weight + 1e-6  # round-off must not put a bin below the limit
+    share = float(np.average(effective_events < needed, weights=sums.weight))
     if share > _SPARSE_SHARE:
         message = (
             f'the class "{class_.name}" is too sparse for {what}: {share:.0%} of its events lie in bins with fewer '
@@ -126,8 +121,7 @@ def unfit_for_barlow(point: ScanPoint) -> Warnings:
         if nominal.settings.rule_of(source) == "barlow":
             message = (
                 f'a variation of "{source}" keeps the same tracks, so Barlow\'s rule does not hold for it and can make '
-                f"its error 0. Set systematic_rule: {{default: barlow, {source}: rms}}, or paired with "
-                "errors: jackknife."
+                f"its error 0. Set systematic_rule: {{default: barlow, {source}: rms}}."
             )
             yield AnalysisWarning(f"same tracks: {source}", message)
 
