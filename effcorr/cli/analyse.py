@@ -86,12 +86,11 @@ def run(
         raise ConfigError(f"--checkpoint {checkpoint}: a checkpoint is read again, so it must be a file.")
 
     from effcorr.config.loading.named_files import files_of_command
-    from effcorr.files.output.guard import check_ending
+    from effcorr.files.output.guard import misleading_ending
     from effcorr.jobs.run import Options, run_and_write
     from effcorr.report.outputs import Outputs
 
-    if checkpoint and not checkpoint.exists():  # one that is there is resumed, whatever it is called
-        check_ending(checkpoint, [".state"])
+    warn(*misleading_ending(per_event, ".root"))
     if outputs:
         wanted = _parse_outputs(outputs, form, force)
     else:

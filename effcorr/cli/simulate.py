@@ -99,10 +99,12 @@ def simulate(
     _check_simulate_arguments(source, files, output)
 
     from effcorr.config.loading.overrides import parse_assignments
+    from effcorr.files.output.guard import misleading_ending
     from effcorr.simulation.losses import Losses
     from effcorr.simulation.simulate import default_config, write_events
     from effcorr.simulation.toys import Collisions, Source
 
+    warn(*misleading_ending(output, ".root"))
     if files:
         config = options.read_config(Path(files[0]), assignments)
     else:
@@ -165,14 +167,11 @@ def closure(
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
-    from effcorr.files.output.guard import check_ending
     from effcorr.simulation.closure_outputs import write_closure
     from effcorr.simulation.losses import Losses
     from effcorr.warning import grouped_warnings, told_once
 
     paths = [path for path in outputs if str(path) != "-"]
-    for pipe in filter(is_stream, paths):
-        check_ending(pipe, [".json", ".png", ".pdf", ".svg"])
     loaded = options.read_config(config, assignments)
     names = options.with_stdin(files)
     losses = Losses(scale, fluctuation, slope)

@@ -9,7 +9,7 @@ from pathlib import Path
 from effcorr.config.loading.named_files import files_of_stored
 from effcorr.errors import ConfigError
 from effcorr.files.output import is_stream, write_files
-from effcorr.files.output.guard import RootOutput, check_ending, file_identity, guard_outputs
+from effcorr.files.output.guard import RootOutput, file_identity, guard_outputs
 from effcorr.report.assemble import build_result
 from effcorr.report.export.root_graphs import graph_file_bytes
 from effcorr.report.result import Result
@@ -60,7 +60,6 @@ def check_endings(paths: Sequence[Path]) -> None:
             raise ConfigError(
                 f"cannot tell what to write to {path}: the name must end in .json, .csv, .root or .state."
             )
-        check_ending(path, _ENDINGS)
 
 
 def root_results(paths: Iterable[Path]) -> dict[Path, RootOutput]:

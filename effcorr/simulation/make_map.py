@@ -15,12 +15,12 @@ from effcorr.config import Config
 from effcorr.config.loading.named_files import files_named_by, files_of_command
 from effcorr.errors import ConfigError, DataError
 from effcorr.files.output import write_files
-from effcorr.files.output.guard import check_ending, guard_outputs
+from effcorr.files.output.guard import guard_outputs, misleading_ending
 from effcorr.files.text.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.map import check_size
-from effcorr.maps.readers import TEXT_ENDINGS, YAML_ENDINGS
+from effcorr.maps.readers import YAML_ENDINGS
 
 _HEADING = "# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."
 _UNUSED_KEYS = ["systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors"]
@@ -41,8 +41,8 @@ def write_map(
 
     The config selects the reconstructed tracks, and with the `overrides` it selects the generated particles.
     """
-    if output:
-        check_ending(output, YAML_ENDINGS, misleading=TEXT_ENDINGS)
+    if faults := misleading_ending(output, *YAML_ENDINGS):  # a map's reader is chosen by its ending
+        raise ConfigError(*faults)
     axes = [parse_axis(text) for text in axis_texts]
     check_size("the map", [len(axis.edges) - 1 for axis in axes])
     generated_config = config.overridden(overrides, "--generated")

@@ -125,27 +125,20 @@ def test_merge_spares_the_config_its_includes_and_the_files_above_it(cli):
         cli("merge", "a.state", "-o", "a.json", "-o", "a.csv", "-o", "a.root")
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        [*MAKE_MAP, "-o", "x.root"],
-        [*MAKE_MAP, "-o", "x.txt"],
-        [*MAKE_MAP, "-o", "x.yaml.gz"],
-        ["run", "c.yaml", "--per-event", "x.CSV"],
-        ["run", "c.yaml", "--checkpoint", "x.root"],
-        ["export", "r.json", "-o", "x.csv"],
-        ["export", "r.json", "-o", "x.tar.gz"],
-        ["export", "r.json", "--format", "zip", "-o", "pipe.html"],
-        ["plot", "r.json", "--format", "png", "-o", "pipe.html"],
-        ["run", "c.yaml", "-o", "pipe.html"],
-        ["closure", "c.yaml", "-o", "pipe.html"],
-        ["simulate", "-o", "pipe.html"],
-    ],
-)
-def test_no_format_contradicts_its_ending(cli, command):
-    os.mkfifo("pipe.html")
-    assert "would not be a ." in cli(*command, "--force", status=2).err
-    assert not list(Path().glob("x.*"))
+@pytest.mark.parametrize("name", ["x.root", "x.txt", "x.yaml.gz"])
+def test_a_map_is_not_written_under_the_ending_of_another_format(cli, name):
+    assert "would not be a ." in cli(*MAKE_MAP, "-o", name, "--force", status=2).err
+    assert not Path(name).exists()
+
+
+@pytest.mark.parametrize("command", [["run", "c.yaml", "--per-event"], ["simulate", "--events", "10", "-o"]])
+def test_a_tree_under_the_ending_of_another_format_is_warned_of(cli, command):
+    assert "warning: x.CSV would not be a .csv file" in cli(*command, "x.CSV").err
+
+
+def test_a_folder_for_hepdata_under_the_ending_of_a_file_is_warned_of(cli):
+    cli("run", "c.yaml", "-o", "result.json")
+    assert "x.csv is a folder with a HEPData submission" in cli("export", "result.json", "-o", "x.csv").err
 
 
 def test_the_api():

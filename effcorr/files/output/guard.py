@@ -8,7 +8,7 @@ import hashlib
 import os
 import re
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ MARK = "written_by"
 #: the device and the inode, which all symbolic and hard links to a file share
 FileIdentity = tuple[int, int | str]
 #: the endings from which a reader would expect one format
-_KNOWN_ENDING = re.compile(r"\.(root|state|json|[ct]sv|ya?ml|tex|html?|png|pdf|svg|eps|jpe?g|zip|tar|t?gz)")
+_KNOWN_ENDING = re.compile(r"\.(root|state|json|[ct]sv|txt|dat|ya?ml|tex|html?|png|pdf|svg|eps|jpe?g|zip|tar|t?gz)")
 
 
 class RootOutput(enum.Enum):
@@ -65,18 +65,17 @@ def guard_outputs(
         identity = file_identity(Path(split_member(str(input_path))[0]))
         if identity in existing:
             raise ConfigError(_input_message(existing[identity], input_path))
-    for path in root_outputs or ():
-        check_ending(path, [".root"])
     if not force:
         for path in existing.values():
             _protect_root_file(path, (root_outputs or {}).get(path))
 
 
-def check_ending(path: Path, fitting: Sequence[str], misleading: Sequence[str] = ()) -> None:
-    """Raise ConfigError if the name's ending is not `fitting`, but that of a known format or one of `misleading`."""
-    ending = path.suffix.lower()
-    if ending not in fitting and (_KNOWN_ENDING.fullmatch(ending) or ending in misleading):
-        raise ConfigError(f"{path} would not be a {ending} file. Give it a name that ends in {' or '.join(fitting)}.")
+def misleading_ending(path: Path | None, *fitting: str) -> list[str]:
+    """Return a message if the name's ending is not one of `fitting`, but that of another format. Else return none."""
+    ending = path.suffix.lower() if path else ""
+    if ending in fitting or not _KNOWN_ENDING.fullmatch(ending):
+        return []
+    return [f"{path} would not be a {ending} file. Give it a name that ends in {' or '.join(fitting)}."]
 
 
 def file_identity(path: Path) -> FileIdentity | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from effcorr.errors import ConfigError, OutputError, reason
 from effcorr.files.output import is_stream, write_files
-from effcorr.files.output.guard import RootOutput, check_ending, guard_outputs
+from effcorr.files.output.guard import RootOutput, guard_outputs, misleading_ending
 from effcorr.report.export.hepdata import OPTIONAL_FILE, size_warnings, submission_files, zipped
 from effcorr.report.export.latex import latex_tables
 from effcorr.report.export.root_graphs import graph_file_bytes
@@ -21,8 +21,6 @@ def export_result(
         raise ConfigError(f"cannot tell what to write to {pipes[0]}. Give --format tex, zip or root.")
     if form and not pipes:
         raise ConfigError("--format is for a pipe. A file's kind is taken from its ending.")
-    for path in outputs:
-        check_ending(path, [f".{form}"] if path in pipes else [".tex", ".zip", ".root"])
     result = Result.load(source).nominal(quantities)
     endings = {path: f".{form}" if path in pipes else path.suffix.lower() for path in outputs}
     submission = submission_files(result) if set(endings.values()) - {".tex", ".root"} else {}
@@ -43,6 +41,9 @@ def export_result(
     write_files(contents)
     _remove(outdated)
     warnings = list(size_warnings(submission))
+    for path in outputs:
+        if path not in pipes and misleading_ending(path, ".tex", ".zip", ".root"):
+            warnings.append(f"{path} is a folder with a HEPData submission. A .csv or .json comes from run or merge.")
     if result.partial:
         warnings.append(f"{source} is a partial result.")
     return warnings

@@ -12,7 +12,7 @@ from effcorr import __version__
 from effcorr.errors import ConfigError, DataError, reason
 from effcorr.files.names import values_without_secrets, without_secrets
 from effcorr.files.output import is_stream, write_files
-from effcorr.files.output.guard import check_ending, guard_outputs
+from effcorr.files.output.guard import guard_outputs
 from effcorr.files.text import printable
 from effcorr.report.description import Description, energy_text
 from effcorr.report.html import tables
@@ -24,7 +24,6 @@ def write_report(source: Path, output: Path, *, most_figures: int, force: bool) 
     """Write the report of the result in `source`, and return warnings about what the report lacks."""
     if output.suffix.lower() not in (".html", ".htm") and not is_stream(output):
         raise ConfigError(f"{output}: a report's name must end in .html.")
-    check_ending(output, [".html", ".htm"])
     result = Result.load(source)
     content = _content(result, source)
     guard_outputs([output], result.named_files(source, [output]), force=force)

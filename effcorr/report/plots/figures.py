@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 
 from effcorr.errors import ConfigError, reason
 from effcorr.files.output import is_stream
-from effcorr.files.output.guard import check_ending
 from effcorr.files.text import printable
 from effcorr.report.symbols import quantity_text, replace_mathematics
 
@@ -62,7 +61,6 @@ def check_figure_paths(paths: Sequence[Path], pipe_form: str | None = None) -> N
             raise ConfigError(f"{path}: a figure's name must end in .png, .pdf or .svg.")
         if not pipe_form:
             raise ConfigError(f"cannot tell what to write to {path}. Give --format png, pdf or svg.")
-        check_ending(path, [f".{pipe_form}"])
     if pipe_form and not without_ending:
         raise ConfigError("--format is for a pipe. A file's kind is taken from its ending.")
 
