@@ -23,7 +23,7 @@ from effcorr.events.layouts.pairing import require_entry_order, require_parallel
 from effcorr.events.layouts.related import IndexedRows, RelatedRow, RelatedRows
 from effcorr.events.layouts.track_tables import IndexedTracks, MatchedTracks
 from effcorr.events.table import Field, Table
-from effcorr.events.trees import Trees, no_tree_message, path_matches
+from effcorr.events.trees import Trees, no_tree_error, path_matches
 from effcorr.files.remote.connection import Range
 from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile, reading
@@ -173,7 +173,7 @@ class EventSource:
             if len(trees) > 1:
                 raise SeveralTreesError(f"{self.location} has several trees: {listing(trees)}. Set input.tree.")
             if not trees:
-                raise BadFileError(no_tree_message(self._trees.file))
+                raise no_tree_error(self._trees.file)
             return trees
         paths = self._trees.matching(pattern)
         folders = {posixpath.dirname(path) for path in paths}

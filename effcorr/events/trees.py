@@ -4,7 +4,7 @@ import json
 import posixpath
 from fnmatch import fnmatchcase
 
-from effcorr.errors import BadFileError, ConfigError, listing, suggest
+from effcorr.errors import BadFileError, ConfigError, DataError, listing, suggest
 from effcorr.events.rntuple import RNTupleTable
 from effcorr.events.table import Table
 from effcorr.events.ttree import TTreeTable
@@ -37,10 +37,16 @@ def chain_hints(file: RootFile) -> dict[str, str]:
     return hints
 
 
-def no_tree_message(file: RootFile, name: str = "") -> str:
-    """Return the words that a file has no tree, or none of this name, with any TChain that it has instead."""
+def no_tree_error(file: RootFile, name: str = "", suggestion: str = "") -> DataError:
+    """Return the error that a file has no tree, or none of this name.
+
+    If a TChain stands in its place, the file is sound and stands for events, so the error does not get it skipped.
+    """
     missing = f'{file.location} has no tree "{name}".' if name else f"{file.location} has no tree."
-    return " ".join([missing, *chain_hints(file).values()])
+    chains = chain_hints(file)
+    is_chain = any(not name or path_matches(path, name.strip("/").partition(";")[0]) for path in chains)
+    message = " ".join([missing, *chains.values()]) + suggestion
+    return DataError(message) if is_chain else BadFileError(message)
 
 
 class Trees:
@@ -57,13 +63,13 @@ class Trees:
         return self.opened[-1]
 
     def matching(self, pattern: str) -> list[str]:
-        """Return the paths that a name or a pattern stands for. Raises BadFileError if there is none."""
+        """Return the paths that a name or a pattern stands for. Raises DataError if there is none."""
         name = pattern.strip("/").partition(";")[0]
         if name in self.paths:
             return [pattern.strip("/")]
         paths = [path for path in self.paths if path_matches(path, name)]
         if not paths:
-            raise BadFileError(no_tree_message(self.file, pattern) + suggest(name, self.paths))
+            raise no_tree_error(self.file, pattern, suggest(name, self.paths))
         return paths
 
     def open_in(self, folder: str, name: str) -> Table:

@@ -127,3 +127,15 @@ def test_the_paired_rule_needs_blocks():
     effcorr.run(config, output="a.state")
     with pytest.raises(ConfigError, match="Run with errors: jackknife"):
         effcorr.merge("a.state", overrides={"systematic_rule": "paired"})
+
+
+@pytest.mark.parametrize(
+    ("count", "is_cut"), [("p * (m >= 12)", True), ("p", False), ("p * (m >= 12) * (w > 6)", False)]
+)
+def test_tracks_that_are_cut_in_small_events_spoil_pile_up(count, is_cut):
+    """The last species is too rare for its absence to be evidence."""
+    config = STUDY["pile_up_config"](None) | {"species": {"p": {"count": count, "efficiency": 0.8}}}
+    result = on_columns(STUDY["collisions"](np.random.default_rng(1), 2000), config, output="a.state")
+    assert not told(result, "no tracks in small events")
+    messages = told(effcorr.merge("a.state", overrides={"pileup.fraction": 0.02}), "no tracks in small events")
+    assert [message.partition(",")[0] for message in messages] == ["p has no tracks below centrality.by = 12"] * is_cut

@@ -95,3 +95,9 @@ def test_no_output_replaces_a_listed_file(files, line, output, replaced_by):
     Path("link.json").symlink_to(output)
     with pytest.raises(effcorr.ConfigError, match="same file as the input"):
         effcorr.run(save_config("c.yaml", net_config("@list")), replaced_by or None, output="link.json", force=True)
+
+
+def test_an_archive_without_a_member_is_not_skipped(files):
+    pack("x.zip", "a.root")
+    with pytest.raises(effcorr.DataError, match="is a zip archive"):
+        effcorr.run(net_config("run 7", "x.zip"), skip_bad_files=True)

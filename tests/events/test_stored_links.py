@@ -142,6 +142,18 @@ def test_the_hint_about_a_stored_chain_works(cli, keys):
     assert mean(counting("n") | addition) == pytest.approx(25)
 
 
+@pytest.mark.parametrize("keys", [{}, {"tree": "chain"}])
+def test_a_stored_chain_is_not_skipped_as_a_bad_file(keys):
+    with pytest.raises(DataError, match="TChain") as caught:
+        effcorr.run(counting("n", CHAIN, **keys))
+    assert not isinstance(caught.value, BadFileError)
+
+
+def test_a_file_that_lacks_the_tree_is_bad_even_if_it_has_another_chain():
+    with pytest.raises(BadFileError, match='has no tree "events"'):
+        effcorr.run(counting("n", CHAIN, tree="events"))
+
+
 class TestSecondTableOfTracks:
     #: for each folder: its events, and the event of each proton and of each lambda
     FOLDERS = ((4, [0, 0, 3], [3, -1, 0, 3, 1, -2]), (0, [], [-1]), (3, [1, -1], [0, 2, 2, 2]), (2, [1], []))

@@ -48,6 +48,7 @@ _VARIANT_CHECKS = [
     centrality.no_small_events,
     centrality.unfit_single,
     centrality.unlocated_drops,
+    centrality.no_tracks_in_small_events,
     assumptions.unfit_source_model,
     assumptions.autocorrelation,
     assumptions.multiplicity_far_from_at,

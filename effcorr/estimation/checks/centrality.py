@@ -19,6 +19,8 @@ _TREND = 0.05
 _TOLERATED_MISFIT = 1.3
 #: The lowest bins look like a trigger's turn-on if they hold less than this share of the events of the next ones.
 _TURN_ON = 0.7
+#: If this many events should have tracks and none has, that is no chance.
+_EXPECTED_WITH_TRACKS = 30
 
 
 def no_count(estimates: VariantEstimates) -> Warnings:
@@ -114,7 +116,8 @@ def no_small_events(estimates: VariantEstimates) -> Warnings:
             message = (
                 f"the events get rarer towards centrality.by = 0, below {width}, as at a trigger's turn-on. With "
                 "pileup.fraction alone, that is taken for the distribution of the collisions. If small events were "
-                "lost, give pileup.single, or make up for them with centrality.weight."
+                "lost, give pileup.single, or make up for them with centrality.weight. If the multiplicity truly "
+                "peaks above 0, nothing is wrong."
             )
             yield AnalysisWarning("trigger turn-on", message)
             return
@@ -162,6 +165,34 @@ def unlocated_drops(estimates: VariantEstimates) -> Warnings:
                 "States of an earlier release cannot show that. Run their jobs again."
             )
             yield AnalysisWarning(f"unlocated drops: {name}", message)
+
+
+def no_tracks_in_small_events(estimates: VariantEstimates) -> Warnings:
+    """Warn if pile-up is taken out of an observable whose tracks begin abruptly at some multiplicity."""
+    collisions = estimates.corrections.collisions
+    if not collisions or not collisions.fraction:
+        return
+    for name in estimates.observables:
+        sums = estimates.corrected_sums(name)
+        products = sums.columns.products(sums.bin_sums)
+        total, squares = products[:, 0, -1], products[:, -1, -1]  # of Ntot
+        if not squares.any():
+            continue
+        first = sums.bins[squares > 0][0]
+        # Within a quarter of the multiplicity on either side, the yields should be alike.
+        below = (0.75 * first <= sums.bins) & (sums.bins < first)
+        above = (first <= sums.bins) & (sums.bins <= 1.25 * first)
+        if not below.any():
+            continue
+        share_with_tracks = total[above].sum() ** 2 / squares[above].sum() / sums.squared_weight[above].sum()
+        fewer_events = min(sums.events[below].sum(), sums.events[above].sum())
+        if share_with_tracks * fewer_events > _EXPECTED_WITH_TRACKS:
+            message = (
+                f"{name} has no tracks below centrality.by = {first}, and many from there on. pileup needs the same "
+                "tracks at every multiplicity, also below the classes. Remove the cut on tracks that depends on the "
+                "centrality, or use files that keep the tracks of small events."
+            )
+            yield AnalysisWarning(f"no tracks in small events: {name}", message)
 
 
 def _weighted_bins(estimates: VariantEstimates) -> Sums:

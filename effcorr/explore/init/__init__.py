@@ -5,8 +5,8 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from effcorr.errors import ConfigError, DataError, EffcorrError, suggest
-from effcorr.events.trees import no_tree_message
+from effcorr.errors import ConfigError, EffcorrError, suggest
+from effcorr.events.trees import no_tree_error
 from effcorr.explore.init.draft import Draft
 from effcorr.explore.init.plain_trees import plain_draft
 from effcorr.explore.init.tree_sample import TreeSample
@@ -33,7 +33,7 @@ def _sample_trees(file: RootFile, wanted: str | None) -> tuple[dict[str, TreeSam
     """Return the trees that can be read, by their patterns, and the error of each of the others."""
     patterns = tree_patterns(file.classnames())
     if not patterns:
-        raise DataError(no_tree_message(file))
+        raise no_tree_error(file)
     if wanted and wanted not in patterns:
         raise ConfigError(f'{file.location} has no tree "{wanted}".{suggest(wanted, patterns)}')
     trees = {}

@@ -176,6 +176,8 @@ class RootFile:
         if self.size == 0:
             raise BadFileError(f"{self.location} is empty (zero bytes).")
         header = self.read(0, 64)
+        if header.startswith(b"PK\x03\x04"):
+            raise DataError(f"{self.location} is a zip archive. Name a file in it, as in archive.zip#member.root.")
         if not header.startswith(b"root"):
             raise BadFileError(f"{self.location} is not a ROOT file.")
         if len(header) < 64:
