@@ -99,12 +99,10 @@ def simulate(
     _check_simulate_arguments(source, files, output)
 
     from effcorr.config.loading.overrides import parse_assignments
-    from effcorr.files.output.guard import misleading_ending
     from effcorr.simulation.losses import Losses
     from effcorr.simulation.simulate import default_config, write_events
     from effcorr.simulation.toys import Collisions, Source
 
-    warn(*misleading_ending(output, ".root"))
     if files:
         config = options.read_config(Path(files[0]), assignments)
     else:

@@ -131,8 +131,8 @@ def test_a_map_is_not_written_under_the_ending_of_another_format(cli, name):
     assert not Path(name).exists()
 
 
-@pytest.mark.parametrize("command", [["run", "c.yaml", "--per-event"], ["simulate", "--events", "10", "-o"]])
-def test_a_tree_under_the_ending_of_another_format_is_warned_of(cli, command):
+def test_a_tree_under_the_ending_of_another_format_is_warned_of(cli):
+    command = ["run", "c.yaml", "--set", "scan=null", "--per-event"]
     assert "warning: x.CSV would not be a .csv file" in cli(*command, "x.CSV").err
 
 
