@@ -3,9 +3,11 @@
 import tracemalloc
 
 import pytest
-from helpers import PROJECT, save_config
+import uproot
+from helpers import PROJECT, ROOT_FILES, save_config
 
 from conformance.compare_files import outcomes
+from effcorr.events.members import MemberError
 from effcorr.events.trees import open_table
 from effcorr.events.ttree import first_basket_of
 from effcorr.events.ttree.objects import read_objects
@@ -50,3 +52,19 @@ def test_no_room_is_made_for_more_keys_than_an_entry_can_hold():
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     assert peak < 8 * 2**24
+
+
+@pytest.mark.parametrize("name", ["unsplit.n", "labels"])
+def test_a_map_whose_lengths_uproot_misreads_is_refused_without_changing_uproot(name):
+    with RootFile(str(ROOT_FILES / "object_wise_maps.root")) as file:
+        table = open_table(file, "events")
+        with pytest.raises(MemberError, match="longer than its entry"):
+            table.field(name)
+    functions = [value for value in vars(uproot.containers).values() if callable(value)]
+    assert not [function for function in functions if function.__module__.startswith("effcorr")]
+
+
+def test_each_file_is_read_with_its_own_description_of_a_class():
+    for order in ("ab", "ba"):
+        with RootFile(str(ROOT_FILES / f"namesake_{order}.root")) as file:
+            assert open_table(file, "events").field("counts.a").whole(0, 3).values.tolist() == [1, 1, 1]

@@ -24,20 +24,32 @@ _TRIAL_ENTRIES = 20
 _DOUBLE32 = 9
 _MEMBER_WISE = 0x40
 _HEADER = np.dtype([("bytes", ">u4"), ("version", ">u2")])
-_uproot_read_items = uproot.containers._read_nested
 
 
-def _read_items(model: Any, length: int, chunk: Any, *arguments: Any, **options: Any) -> Any:
-    """Read a container's items as uproot does, unless the entry is too short for them.
+class _CheckedCursor(uproot.source.cursor.Cursor):  # type: ignore[misc]
+    """Refuses a number of items that the entry is too short for.
 
-    uproot makes room for the items first. Where it takes a byte count for their number, that is 8 GiB.
+    uproot makes room for a container's items first. Where it takes other bytes for their number, that is gigabytes.
     """
-    if length > len(chunk.raw_data):
-        raise ValueError("a container is longer than its entry")
-    return _uproot_read_items(model, length, chunk, *arguments, **options)
+
+    def field(self, chunk: Any, format: Any, context: Any, move: bool = True) -> Any:
+        value = super().field(chunk, format, context, move)
+        if format is uproot.containers._stl_container_size and value > len(chunk.raw_data):
+            raise ValueError("a container is longer than its entry")
+        return value
 
 
-uproot.containers._read_nested = _read_items
+class _CheckedModel:
+    """Reads each entry as uproot's `model` of a class or container does, but with a _CheckedCursor."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def read(self, chunk: Any, cursor: Any, *arguments: Any) -> Any:
+        return self._model.read(chunk, _CheckedCursor(cursor.index, cursor.origin), *arguments)
 
 
 def empty_objects(branch: Any, steps: Sequence[Step], first_basket: Basket | None) -> Any:
@@ -109,8 +121,10 @@ def _interpret(branch: Any, baskets: dict[int, Basket]) -> Any:
 
 
 def apply_interpretation(interpretation: Any, branch: Any, baskets: dict[int, Basket]) -> Any:
-    """Return the awkward array that one of uproot's interpretations makes of consecutive baskets, with no checks."""
+    """Return the awkward array that one of uproot's interpretations makes of consecutive baskets, right or wrong."""
     library = uproot.interpretation.library.Awkward()
+    if isinstance(interpretation, uproot.AsObjects):
+        interpretation = uproot.AsObjects(_CheckedModel(interpretation.model), branch)
     options = {"ak_add_doc": False}
     arrays = {}
     context = {**branch.context, "forth": threading.local()}

@@ -12,7 +12,6 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import DataError, EffcorrError
 from effcorr.events.chunk import ColumnType
-from effcorr.events.members import MemberError
 from effcorr.events.trees import open_table
 from effcorr.files.root import RootFile
 
@@ -107,7 +106,7 @@ class TreeSample:
                 return None
             pieces = field.pieces(0, self.sampled)
             return np.concatenate([np.zeros(0), *(piece.values for piece in pieces)])
-        except (EffcorrError, MemberError) as error:
+        except EffcorrError as error:
             self.notes[name] = f"Passed over {name}: {error}"
             return None
 

@@ -28,9 +28,11 @@ _TAIL_BYTES = 64 << 10
 _REMEDY = "Copy the numbers to plain branches with a recent ROOT, as with RDataFrame's Snapshot."
 #: uproot's words for a well-formed name of an algorithm that it lacks, such as the "CS" of the oldest files
 _OTHER_COMPRESSION = re.compile(r"compression algorithm: b'[A-Z][A-Z0-9]'")
-#: for each class that uproot has its own code for: the model of each version
+#: by name: the classes that uproot has its own code for, as opposed to those that it has learnt from some file
+_UPROOT_CLASSES = {name: model for name, model in uproot.classes.items() if model.__module__ != "uproot.dynamic"}
+#: for each of these: the model of each version
 _UPROOT_MODELS = {
-    model: dict(model.known_versions) for model in uproot.classes.values() if "known_versions" in vars(model)
+    model: dict(model.known_versions) for model in _UPROOT_CLASSES.values() if "known_versions" in vars(model)
 }
 
 
@@ -94,7 +96,9 @@ class RootFile:
     @functools.cached_property
     def directory(self) -> Any:
         """uproot's top directory. It is read once, however often the file is opened."""
-        return uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None)
+        # Left alone, uproot reads a class as the first file described it, though another may have changed its members.
+        classes = dict(_UPROOT_CLASSES)
+        return uproot.open(self._file, use_threads=False, array_cache=None, object_cache=None, custom_classes=classes)
 
     def open(self) -> None:
         """Open the file, also after `close`. What uproot read before still holds if the fingerprint is the same."""
