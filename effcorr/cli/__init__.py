@@ -53,6 +53,7 @@ for command in (
     simulate.simulate,
     simulate.closure,
     simulate.make_map,
+    simulate.make_weights,
 ):
     cli.add_command(command)
 

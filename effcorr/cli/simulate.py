@@ -1,4 +1,4 @@
-"""The commands that work with simulated particles: simulate, closure and make-map."""
+"""The commands that work with simulated particles: simulate, closure, make-map and make-weights."""
 
 from pathlib import Path
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from effcorr.cli import options
-from effcorr.cli.terminal import emit, tell_written, warn
+from effcorr.cli.terminal import emit, tell, tell_written, warn
 from effcorr.errors import ConfigError
-from effcorr.files.output import is_stdout, is_stream
+from effcorr.files.output import is_stdout, is_stream, write_files
 
 _TOY_OPTIONS = ("positive", "negative", "trials", "shape", "acceptance", "refmult", "pt_range", "eta_max")
 _COLLISION_OPTIONS = ("pileup", "knee", "source_variance", "reference")
@@ -229,3 +229,59 @@ def make_map(
     if output is None:
         emit(text)
     warn(*warnings)
+
+
+@click.command("make-weights")
+@click.option(
+    "--shape", "shapes", multiple=True, metavar="NAME=MAP", help="A kind's yields, by signal and then cell. Repeatable."
+)
+@click.option("--response", metavar="MAP", help="The found particles, by reconstructed and then true value.")
+@click.option("--generated", metavar="MAP", help="All particles, by true value.")
+@click.option("--accept", metavar="LOW:HIGH", help="The true values to count. Both must be bin edges.")
+@click.option(
+    "--axis", "axes", multiple=True, metavar="NAME", help="Names the next axis of the weights.  [default: as the input]"
+)
+@click.option("-o", "--output", type=options.PATH, help="The YAML map file.  [default: stdout]")
+@options.force_option
+def make_weights(
+    shapes: tuple[str, ...],
+    response: str | None,
+    generated: str | None,
+    accept: str | None,
+    axes: tuple[str, ...],
+    output: Path | None,
+    force: bool,
+) -> None:
+    """Make maps for sweight, from line shapes or a response matrix.
+
+    Give a --shape for every kind of particle that occurs, or else --response, --generated and --accept.
+    """
+    from effcorr.simulation.make_weights import WeightMaker
+
+    if str(output) == "-":
+        output = None
+    maker = WeightMaker(output, axes, force, warn)
+    if shapes and not (response or generated or accept):
+        text, note = maker.from_shapes(_parse_shapes(shapes))
+    elif response and generated and accept and not shapes:
+        text, note = maker.from_response(response, generated, accept)
+    else:
+        raise ConfigError("give either a --shape for each kind, or all of --response, --generated and --accept.")
+    if output:
+        write_files({output: text.encode()})
+    else:
+        emit(text)
+    tell(None, note)
+
+
+def _parse_shapes(texts: tuple[str, ...]) -> dict[str, str]:
+    """Return the reference of each map by its name."""
+    references: dict[str, str] = {}
+    for text in texts:
+        name, _, reference = (part.strip() for part in text.partition("="))
+        if not name or not reference:
+            raise ConfigError(f"--shape {text}: expected NAME=MAP, such as proton=fits.root:p.")
+        if name in references:
+            raise ConfigError(f'--shape is given twice for "{name}". Give each kind its own name.')
+        references[name] = reference
+    return references

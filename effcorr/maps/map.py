@@ -55,6 +55,8 @@ class Grid:
     stored_errors: CellErrors = field(default_factory=CellErrors)
     #: of a ROOT histogram, the contents of the underflow and the overflow of its last axis
     beyond_last_axis: tuple[float, float] = (0, 0)
+    #: of a ROOT histogram, for each axis the sum of the absolute contents of its underflow and overflow
+    beyond_axes: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
         return self.fingerprint

@@ -1,7 +1,6 @@
 """An efficiency map from simulation: reconstructed tracks over generated particles, cell by cell."""
 
 import itertools
-import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -21,6 +20,7 @@ from effcorr.jobs.job import Job, prepare_job
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.map import check_size
 from effcorr.maps.readers import YAML_ENDINGS
+from effcorr.maps.readers.yaml_map import yaml_maps_text
 
 _HEADING = "# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."
 _UNUSED_KEYS = ["systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors"]
@@ -127,20 +127,14 @@ class _Counts:
 
 def _map_text(axes: Sequence[Axis], reconstructed: _Counts, generated: _Counts) -> str:
     """Return the YAML file, with a map for each species."""
-    lines = [_HEADING]
+    maps = {}
     for name, total in generated.cells.items():
         found = reconstructed.cells[name]
         values = _ratio(found, total)
         with np.errstate(all="ignore"):
             errors = np.sqrt(values * (1 - values) / total)
-        lines += [f"{json.dumps(name)}:", "  axes:"]
-        lines += [f"    - {{name: {json.dumps(axis.name)}, edges: {_yaml_list(axis.edges)}}}" for axis in axes]
-        for key, array in {"values": values, "errors": errors, "reconstructed": found, "generated": total}.items():
-            if array.ndim == 1:
-                lines.append(f"  {key}: {_yaml_list(array)}")
-            else:
-                lines += [f"  {key}:", *(f"    - {_yaml_list(row)}" for row in array)]
-    return "\n".join(lines) + "\n"
+        maps[name] = {"values": values, "errors": errors, "reconstructed": found, "generated": total}
+    return yaml_maps_text(_HEADING, axes, maps)
 
 
 def _count_warnings(reconstructed: _Counts, generated: _Counts, min_count: int) -> Iterator[str]:
@@ -187,7 +181,3 @@ def _ratio(found: Array, total: Array) -> Array:
 def _is_unedited(written: dict[str, Any]) -> bool:
     values, found, total = (np.array(written[key], float) for key in ("values", "reconstructed", "generated"))
     return np.array_equal(values, _ratio(found, total), equal_nan=True)
-
-
-def _yaml_list(array: Array) -> str:
-    return repr(array.tolist()).replace("nan", ".nan").replace("inf", ".inf")

@@ -62,10 +62,13 @@ def read_histogram(label: str, stored: Any) -> Grid:
     misread = "the entries in its fill buffer were left out" if len(buffered.weights) else edge_fault(axes)
     other_axes = (slice(1, -1),) * (dimensions - 1)
     underflow, overflow = (float(_with_flow(values, axes)[*other_axes, end].T.sum()) for end in (0, -1))
-    values = _without_flow(values, axes)
-    return Grid(
-        label, axes, values, misread_before=misread, stored_errors=errors, beyond_last_axis=(underflow, overflow)
-    )
+    grid = Grid(label, axes, _without_flow(values, axes), misread_before=misread, stored_errors=errors)
+    return replace(grid, beyond_last_axis=(underflow, overflow), beyond_axes=_beyond_axes(_with_flow(values, axes)))
+
+
+def _beyond_axes(with_flow: Array) -> tuple[float, ...]:
+    """Return for each axis the sum of the absolute contents of its underflow and overflow."""
+    return tuple(float(np.nansum(abs(with_flow.take([0, -1], axis)))) for axis in range(with_flow.ndim))
 
 
 def _read_axis(label: str, stored: Any) -> Axis:
@@ -181,26 +184,27 @@ def read_thn(label: str, stored: Any) -> Grid:
         read_cells, contents = _sparse_cells, "fContent"
     squares = None
     if stored.member("fTsumw2") >= 0:  # This is the test of GetCalculateErrors.
-        squares = read_cells(stored, shape, "fSumw2")
-    return Grid(label, axes, read_cells(stored, shape, contents), stored_errors=sumw2_errors(squares))
+        squares, _ = read_cells(stored, shape, "fSumw2")
+    values, beyond_axes = read_cells(stored, shape, contents)
+    return Grid(label, axes, values, stored_errors=sumw2_errors(squares), beyond_axes=beyond_axes)
 
 
-def _dense_cells(stored: Any, shape: list[int], member: str) -> Array:
-    """Return an array of a THn in this shape. Unlike in a TH2, the last axis runs fastest."""
+def _dense_cells(stored: Any, shape: list[int], member: str) -> tuple[Array, tuple[float, ...]]:
+    """Return an array of a THn in this shape, and what is beyond each axis. Its last axis runs fastest."""
     contents = np.asarray(stored.member(member).member("fData"))
     if not len(contents):  # ROOT allocates the array at the first entry.
-        return np.zeros(shape)
+        return np.zeros(shape), ()
     with_flow = contents.reshape([size + 2 for size in shape])
-    return with_flow[(slice(1, -1),) * len(shape)].astype(float)
+    return with_flow[(slice(1, -1),) * len(shape)].astype(float), _beyond_axes(with_flow)
 
 
-def _sparse_cells(stored: Any, shape: list[int], member: str) -> Array:
-    """Return an array of a THnSparse in this shape.
+def _sparse_cells(stored: Any, shape: list[int], member: str) -> tuple[Array, tuple[float, ...]]:
+    """Return an array of a THnSparse in this shape, and what is beyond each axis.
 
     The bin numbers of a filled cell are packed into bytes from the lowest bit on, with as few bits as each axis needs.
     """
     bit_counts = [(size + 2).bit_length() for size in shape]
-    values = np.zeros(shape)
+    values, beyond_axes = np.zeros(shape), np.zeros(len(shape))
     for chunk in stored.member("fBinContent"):
         bytes_per_cell = chunk.member("fSingleCoordinateSize")
         if bytes_per_cell != math.ceil(sum(bit_counts) / 8):
@@ -210,18 +214,20 @@ def _sparse_cells(stored: Any, shape: list[int], member: str) -> Array:
         bits_by_axis = np.split(all_bits, np.cumsum(bit_counts)[:-1], axis=1)
         root_bins = np.transpose([bits @ 2 ** np.arange(bits.shape[1]) for bits in bits_by_axis])
         bins = root_bins - 1  # The shape is (filled cells, axes). ROOT's bin 0 is the underflow.
-        inside = ((bins >= 0) & (bins < shape)).all(axis=1)
+        beyond = (bins < 0) | (bins >= shape)
+        inside = ~beyond.any(axis=1)
         if chunk.member(member) is not None:
             contents = np.asarray(chunk.member(member))[: len(bins)]
             values[tuple(bins[inside].T)] = contents[inside]
-    return values
+            beyond_axes += abs(contents.astype(float)) @ beyond
+    return values, tuple(beyond_axes.tolist())
 
 
 def read_tefficiency(label: str, stored: Any, estimate: str | None) -> Grid:
     """Return the map of a TEfficiency: passed over total, or the value of GetEfficiency if `estimate` is "root"."""
     passed = read_histogram(label, stored.member("fPassedHistogram"))
     total = read_histogram(label, stored.member("fTotalHistogram"))
-    ratio = replace(passed.divided_by(total, "binomial"), name=label, axes=total.axes)
+    ratio = replace(passed.divided_by(total, "binomial"), name=label, axes=total.axes, beyond_axes=passed.beyond_axes)
     if estimate == "ratio" or not stored.member("@fBits") & _IS_BAYESIAN:
         return ratio
     if estimate is None:

@@ -1,5 +1,7 @@
-"""Reads maps in effcorr's own YAML format."""
+"""Reads and writes maps in effcorr's own YAML format."""
 
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,3 +106,21 @@ def _is_number(value: Any) -> bool:
     except (TypeError, ValueError):
         return False
     return not isinstance(value, bool)
+
+
+def yaml_maps_text(heading: str, axes: Sequence[Axis], maps: Mapping[str, Mapping[str, Array]]) -> str:
+    """Return a file of maps with these axes. `maps` has for each name the arrays by their keys, such as "values"."""
+    lines = [heading]
+    for name, arrays in maps.items():
+        lines += [f"{json.dumps(name)}:", "  axes:"]
+        lines += [f"    - {{name: {json.dumps(axis.name)}, edges: {_yaml_list(axis.edges)}}}" for axis in axes]
+        for key, array in arrays.items():
+            if array.ndim == 1:
+                lines.append(f"  {key}: {_yaml_list(array)}")
+            else:
+                lines += [f"  {key}:", *(f"    - {_yaml_list(row)}" for row in array)]
+    return "\n".join(lines) + "\n"
+
+
+def _yaml_list(array: Array) -> str:
+    return repr(array.tolist()).replace("nan", ".nan").replace("inf", ".inf")
