@@ -16,6 +16,7 @@ from effcorr.detector.responses.interface import Response
 from effcorr.detector.responses.nested import Nested
 from effcorr.detector.responses.poisson import Poisson
 from effcorr.detector.responses.splitting import Splitting
+from effcorr.detector.responses.weighted import Weighted
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
 from effcorr.expressions.parsing.look_ups import look_ups_in
@@ -50,9 +51,11 @@ def _named_response(name: str, resolver: Resolver) -> Response[Any]:
 
 
 def _with_relatives(species: Species, built: dict[str, Species]) -> Species:
-    """Return the species with the response that its `within` or a `contamination` implies, if there is one."""
+    """Return the species with the response that its `within`, its `sweight` or a `contamination` implies, if there is one."""
     if species.ancestors:
         return replace(species, response=Nested(species.name, species.ancestors))
+    if species.sweight:
+        return replace(species, response=Weighted(species.name, species.group))
     if species.can_be_confused:
         probabilities = {name: {name: built[name].efficiency} | built[name].contamination for name in species.group}
         return replace(species, response=Confusion(species.name, probabilities))
@@ -69,7 +72,7 @@ def _species(name: str, resolver: Resolver, reader: MapReader) -> Species:
     def product(listed: list[FactorSettings], role: Role, *true_species: str) -> Product:
         key = (*path, role, *true_species)
         factors = tuple(_factor(factor, (*key, index), role, resolver, reader) for index, factor in enumerate(listed))
-        unbounded = role == "efficiency" and response.efficiency_is_mean
+        unbounded = role == "sweight" or (role == "efficiency" and response.efficiency_is_mean)
         built = Product(factors, role, unbounded, config.locate(*key))
         _check_constants(built, config)
         return built
@@ -81,6 +84,7 @@ def _species(name: str, resolver: Resolver, reader: MapReader) -> Species:
         count=resolver.expression(settings.count, *path, "count") if settings.count else None,
         efficiency=product(settings.efficiency or [], "efficiency"),
         purity=product(settings.purity, "purity") if settings.purity else None,
+        sweight=product(settings.sweight, "sweight") if settings.sweight else None,
         contamination={other: product(factors, "contamination", other) for other, factors in contamination},
         response=response,
         ancestors=_ancestors(name, config),
@@ -97,18 +101,20 @@ def _factor(settings: FactorSettings, path: KeyPath, role: Role, resolver: Resol
     if settings.value is not None:
         return ValueFactor(resolver.expression(settings.value, *path, "value"), condition)
     # A cell of 0 is a hole in an efficiency map, but an ordinary value of a purity or a contamination.
-    least = ABOVE_ZERO if role == "efficiency" else 0.0
+    least = {"efficiency": ABOVE_ZERO, "sweight": -math.inf}.get(role, 0.0)
     map_set, axes, pick_by = resolve_maps(settings, path, resolver, reader, least)
     if settings.errors == "none":
         return MapFactor(map_set, axes, pick_by, condition, is_exact=True)
-    return MapFactor(map_set, axes, pick_by, condition, errors=map_set.error_fingerprint)
+    errors = None if role == "sweight" else map_set.error_fingerprint  # no toy draws the weights
+    return MapFactor(map_set, axes, pick_by, condition, errors=errors)
 
 
 def _check_constants(product: Product, config: Config) -> None:
     """Raise ConfigError, before the event loop, for constant factors that are wrong for every track."""
     constants = [factor.constant for factor in product.factors if factor.constant is not None]
     for value in constants:
-        if not (0 <= value < math.inf) or (value == 0 and not product.may_be_zero):
+        is_too_low = (value < 0 and product.role != "sweight") or (value == 0 and not product.may_be_zero)
+        if is_too_low or not math.isfinite(value):
             raise ConfigError(f"{product.location}: a factor of {value:g} is no {product.role}.")
     if not constants or len(constants) < len(product.factors):
         return
@@ -152,6 +158,7 @@ def _check_combination(species: Species, config: Config) -> None:
         "within": bool(species.ancestors) or holds_another,
         "contamination": species.can_be_confused,
         "purity": species.purity is not None,
+        "sweight": species.sweight is not None,
         "a response other than binomial": not species.response.has_plain_losses,
     }
     used = [feature for feature, present in features.items() if present]
@@ -200,6 +207,11 @@ def require_map_errors(all_species: Iterable[Species], origin: str) -> list[str]
                     "If its errors matter, make it a factor with the key map."
                     for table in look_ups_in([factor.value.syntax])
                 ]
+            elif product.role == "sweight" and not factor.is_exact:
+                warnings.append(
+                    f"resample_maps does not draw the weights in {product.location}, as their cells are not "
+                    "independent. Make variations with weights from other shapes, and give the factor errors: none."
+                )
             elif not factor.is_exact:
                 _require_errors(factor, product.location)
     if not any(product.error_fingerprints for product in products):

@@ -1,4 +1,4 @@
-"""The factors of an efficiency, a purity or a contamination, and the values that tracks take from their maps."""
+"""The factors of an efficiency, a purity, a contamination or an sweight, and the values of their maps for tracks."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from effcorr.expressions.tree import Part
 from effcorr.selection.cutflow import Treatment
 from effcorr.selection.tracks import Tracks
 
-Role = Literal["efficiency", "purity", "contamination"]
+Role = Literal["efficiency", "purity", "contamination", "sweight"]
 
 #: a value up to this, such as 100 * 0.01, is taken for 1
 ROUNDED_ONE = 1 + 1e-12
@@ -27,11 +27,11 @@ PERCENT_LIKE = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Product(Part):
-    """An efficiency, a purity or a contamination: the product of its factors."""
+    """An efficiency, a purity, a contamination or an sweight: the product of its factors."""
 
     factors: tuple[Factor, ...]
     role: Role = "efficiency"
-    #: whether the value is a mean number of tracks and no probability, so that it may exceed 1
+    #: whether the value is no probability but a weight or a mean number of tracks, so that it may exceed 1
     unbounded: bool = False
     location: str = field(default="", repr=False)
     #: in a toy of `resample_maps`, the name that seeds its draws
@@ -100,7 +100,10 @@ def _factor_values(factor: Factor, product: Product, screening: Screening) -> Ar
         if found.outside is not None:
             _treat_outside(for_all_tracks(found.outside, False), factor, screening)
     # Each factor is checked as well as the product, since two cells of -999 would multiply to something positive.
-    if count and not values.min() > 0:
+    if product.role == "sweight":
+        if not np.isfinite(values).all():
+            _treat_too_low(~np.isfinite(values), values, product, screening, only=factor)
+    elif count and not values.min() > 0:
         usable = values >= 0 if product.may_be_zero else values > 0
         _treat_too_low(~usable, values, product, screening, only=factor)
     return values
@@ -155,6 +158,8 @@ def _treat_too_low(
         text = f"has the {product.role} {values[track]:.6g}, {_origin(product, screening.tracks, track, only)}."
         if not product.may_be_zero:
             text += f" It must be above efficiency_policy.minimum ({screening.policy.minimum:g})."
+        elif product.role == "sweight" and isinstance(only, MapFactor):
+            text += " A map of weights has no value in a bin where no shape has any yield, so a shape may be missing."
         return f"{text} Tighten select.tracks, or set efficiency_policy.too_low to drop."
 
     if screening.policy.too_low == "drop":

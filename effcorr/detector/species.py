@@ -29,6 +29,7 @@ class Species(Part):
     count: Expression | None
     efficiency: Product
     purity: Product | None
+    sweight: Product | None
     #: for each other species, the probability that a true particle of it is selected as this one
     contamination: dict[str, Product]
     response: Response[Any]
@@ -47,8 +48,8 @@ class Species(Part):
         return any(name in names for name in self.ancestors)
 
     def products(self) -> list[Product]:
-        """Return its efficiency, and its purity and contaminations if it has them."""
-        return [product for product in (self.efficiency, self.purity, *self.contamination.values()) if product]
+        """Return its efficiency, and its purity, sweight and contaminations if it has them."""
+        return list(filter(None, (self.efficiency, self.purity, self.sweight, *self.contamination.values())))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,8 @@ def detect(
     parameters = species.response.parameters(species.efficiency, screening, outer)
     if species.purity:
         parameters = replace(parameters, purity=product_values(species.purity, screening))
+    if species.sweight:
+        parameters = replace(parameters, sweight=product_values(species.sweight, screening))
     bias = summed_bias(species.efficiency, screening) if species.efficiency.toy is None else 0
     dropped = screening.dropped
     if dropped is not None:

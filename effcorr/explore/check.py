@@ -88,7 +88,7 @@ def _trial_summary(state: State) -> tuple[str, list[str]]:
     if not state.coverage.stopped_early:
         require_events(state, estimates)
     found = [*track_warnings(estimates[0]), *missing_covariances(estimates[0])]
-    warnings = [*state.description.notes, *(warning.text for warning in found)]
+    warnings = [*state.description.notes, *sorted(state.findings.doubts), *(warning.text for warning in found)]
     if not any(variant.fine_bins.events.sum() for variant in estimates):
         warnings.append(f"none of the first {state.events_read:,} events was selected.")
     title = f"Cut flow of the first {state.events_read:,} events"

@@ -69,6 +69,12 @@ def check_simulable(variant: Variant) -> None:
             "Use correlated_losses.fluctuation in their place."
         )
     for name, species in variant.species.items():
+        if species.sweight:
+            raise ConfigError(
+                f"species.{name}.sweight cannot be simulated: the config has the weights, but not the shapes to draw "
+                f"a signal from. To test the losses alone, select the true particles, and use "
+                f"--set species.{name}.sweight=null."
+            )
         if species.purity or not species.response.can_be_simulated:
             key, drawn = ("purity", "secondaries") if species.purity else ("response", "tracks")
             raise ConfigError(

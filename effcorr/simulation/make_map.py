@@ -96,7 +96,7 @@ def _counting_job(config: Config, files: list[str] | None, axes: Sequence[Axis])
     overrides: dict[str, Any] = dict.fromkeys(_UNUSED_KEYS)
     overrides["observables"] = {name: {name: 1} for name in config.settings.species}
     for name in config.settings.species:
-        overrides |= {f"species.{name}.{key}": None for key in ("purity", "contamination", "response")}
+        overrides |= {f"species.{name}.{key}": None for key in ("purity", "contamination", "sweight", "response")}
         overrides[f"species.{name}.efficiency"] = [{"value": axis.name} for axis in axes]
     return prepare_job(config.overridden(overrides, "--axis"), files)
 

@@ -34,7 +34,8 @@ def sums_keys(variant: Variant, measurement: Measurement) -> SumsKeys:
         uncorrected = _digest(corrected)
     else:
         tracks = [(_selected_tracks(variant, name), variant.species[name].ancestors) for name in measurement.species]
-        uncorrected = _digest(events, _measurement(measurement, (), order), tracks)
+        sweights = [(name, _product(used)) for name in measurement.species if (used := variant.species[name].sweight)]
+        uncorrected = _digest(events, _measurement(measurement, (), order), tracks, *sweights)
     return SumsKeys(corrected, uncorrected, measurement.factorial)
 
 
@@ -155,6 +156,7 @@ def _species(species: Species, efficiency: _Text) -> _Text:
         response=response,
         ancestors=species.ancestors,
         group=species.group,
+        **({"sweight": _product(species.sweight)} if species.sweight else {}),
     )
 
 

@@ -118,6 +118,11 @@ def check_correctable(losses: CorrelatedLosses, all_species: Mapping[str, Specie
                 )
         if not losses.acts_on(name):
             continue
+        if species.sweight:
+            raise ConfigError(
+                f"{losses.location}: this cannot be combined with species.{name}.sweight. The correction needs to "
+                "know which tracks belong to the species that it acts on."
+            )
         if not (species.response.has_plain_losses or species.can_be_confused):
             raise ConfigError(
                 f"{losses.location}: this cannot be combined with species.{species.name}.response. The correction "

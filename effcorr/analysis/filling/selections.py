@@ -113,13 +113,17 @@ def _select_tracks(scope: ChunkScope, variant: Variant) -> dict[str, Tracks]:
             passed = cut_tracks(scope, events, variant.track_choices[name])
             masks[name] = species_mask(scope, passed, species.select)
             tracks[name] = species_tracks(scope, passed, species.select)
-    _check_overlaps(scope.chunk, variant, masks)
+    _check_overlaps(scope, variant, masks)
     _check_nested_counts(scope.chunk, variant, tracks)
     return tracks
 
 
-def _check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) -> None:
-    """Raise DataError unless each species lies within its outer one, and apart from any that is counted with it."""
+def _check_overlaps(scope: ChunkScope, variant: Variant, masks: Mapping[str, Array]) -> None:
+    """Raise DataError unless each species lies within its outer one, and apart from any that is counted with it.
+
+    Two species with an sweight may overlap. If only one has it, that gives a warning.
+    """
+    chunk = scope.chunk
 
     def require_none(wrong: Array, message: str) -> None:
         if wrong.any():
@@ -131,7 +135,14 @@ def _check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) 
         if collection != variant.track_choices[second].collection:
             continue
         using_both = [used.name for used in variant.measurements if {first, second} <= set(used.species)]
-        if first in variant.species[second].ancestors:
+        weighted = [name for name in (first, second) if variant.species[name].sweight]
+        if weighted:
+            if len(weighted) == 1 and using_both and (masks[first] & masks[second]).any():
+                scope.remarks.doubts.add(
+                    f'"{using_both[0]}" counts tracks twice, as "{first}" and as "{second}", so its cumulants are '
+                    f'wrong. Only "{weighted[0]}" has an sweight. Give both one, or make their selections exclusive.'
+                )
+        elif first in variant.species[second].ancestors:
             require_none(
                 masks[second] & ~masks[first],
                 f'is a "{second}" but no "{first}", though the config says that {second} is within {first}. '

@@ -10,11 +10,13 @@ Any other species goes through `track_series.py`, and correlated losses through 
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from effcorr.analysis.correlated.terms import correlated_terms
 from effcorr.analysis.filling.selections import Selection
+from effcorr.analysis.filling.sharing import without_overlaps
 from effcorr.analysis.filling.track_series import TrackSeries, fixed_weights
 from effcorr.analysis.model import Measurement
 from effcorr.arrays import Array
@@ -33,33 +35,39 @@ def event_terms(
     """Return the summands of [row, event], which has the terms 1, 2, ... of log Y, and Ntot in the last row.
 
     The events are the selected ones, in the order of their Grouping.
-    Without the correction log Y is Q t, so there are only the terms of first order.
+    Without the correction log Y is Q t, so there are only the terms of first order, unless tracks have an sweight.
     """
     scope, grouping = selection.scope, selection.events.grouping
-    basis = measurement.basis if corrected else basis_of(len(measurement.weights), 1)
+    is_weighted = any(selection.variant.species[name].sweight for name in measurement.species)
+    basis = measurement.basis if corrected or is_weighted else basis_of(len(measurement.weights), 1)
+    if not corrected:
+        measurement = replace(measurement, visible=(1.0,) * len(measurement.visible))
     highest_order = max(other.order for other in selection.variant.measurements)  # so that all share their sums of xi
     summands, general = [], []
     correlated = selection.variant.with_correlated_losses if corrected else []
-    independent = [name for name in measurement.species if name not in correlated]
+    independent = [
+        (selection.variant.species[name], detected[name]) for name in measurement.species if name not in correlated
+    ]
     if len(independent) < len(measurement.species):
         summands.append(Summand.of(correlated_terms(selection, detected).terms[measurement.name]))
-    for name in independent:
-        species, tracks = selection.variant.species[name], detected[name].tracks
-        weights = fixed_weights(measurement, species, tracks)
+    for species, found in without_overlaps(scope, independent, corrected):
+        uses_response = corrected or species.sweight is not None
+        weights = fixed_weights(measurement, species, found.tracks)
         fraction = _visible_fraction(measurement, species)
-        if weights is not None and not corrected:
-            counts = _track_counts(scope, tracks, grouping)  # at eps = 1, the sum of xi_1
-            summands.append(Summand(counts[None], *_powers_of_weights(basis, weights)))
+        if weights is not None and not uses_response:
+            counts = _track_counts(scope, found.tracks, grouping)  # at eps = 1, the sum of xi_1; all other xi are 0
+            rows, factors = _powers_of_weights(basis, weights)
+            summands.append(Summand(counts[None], np.zeros_like(rows), np.where(rows == 0, factors, 0.0)))
         elif weights is not None and fraction is not None and species.response.has_plain_losses:
-            sums = _xi_sums(scope, detected[name], grouping, fraction, highest_order)
+            sums = _xi_sums(scope, found, grouping, fraction, highest_order)
             summands.append(Summand(sums, *_powers_of_weights(basis, weights)))
         else:
-            general.append(species)
+            general.append((species, found, uses_response))
     if general:
         terms = np.zeros((basis.size, len(grouping.events)))
-        for species in general:
-            if len(detected[species.name].tracks):
-                TrackSeries(measurement, species, detected[species.name], basis, corrected).add_to(terms, grouping)
+        for species, found, uses_response in general:
+            if len(found.tracks):
+                TrackSeries(measurement, species, found, basis, uses_response).add_to(terms, grouping)
         summands.append(Summand.of(terms))
     return summands
 

@@ -101,8 +101,7 @@ class TrackSeries:
             return tracks.values(weight)[chosen] if weight.constant is None else weight.constant
 
         weights = [{name: values(weight) for name, weight in of_variable.items()} for of_variable in self._weights]
-        visible = measurement.visible if self._corrected else [1.0] * len(weights)
-        particles = Particles(self._basis, len(tracks.index[chosen]), weights, visible, measurement.species)
+        particles = Particles(self._basis, len(tracks.index[chosen]), weights, measurement.visible, measurement.species)
         if self._corrected:
             return response.series(self._detected.parameters.take(chosen), particles)
         return response.uncorrected_series(particles)

@@ -105,7 +105,7 @@ def _read(path: Path, location: str) -> Document:
 
 
 # These match dotted keys in lower case, without the indices of lists.
-_FACTOR = r"species\.(?!.+\.select\.).+\.(efficiency|purity|contamination\.[^.]+)"
+_FACTOR = r"species\.(?!.+\.select\.).+\.(efficiency|purity|sweight|contamination\.[^.]+)"
 _MAP = r"(pileup\.single|volume\.sources)"
 _EVENT_FILES = re.compile(r"input\.((events\.)?friends\.)?files")
 _ONE_FILE = re.compile(rf"output|{_MAP}|({_MAP}|{_FACTOR}|define\.[^.]+)\.(map|divide_by)|define\.[^.]+\.file")
@@ -140,7 +140,7 @@ def _dotted_key(keys: tuple[str, ...]) -> str:
     else:
         names = [name.replace(".", "_") for name in names]  # here a dot is part of a name
     dotted = re.sub(r"\[\d+\]", "", ".".join(names))
-    return re.sub(r"\.(efficiency|purity|contamination\.[^.]+)\.\d+(?=\.|$)", r".\1", dotted)
+    return re.sub(r"\.(efficiency|purity|sweight|contamination\.[^.]+)\.\d+(?=\.|$)", r".\1", dotted)
 
 
 def _moved_text(text: str, key: str, subfolder: Path, folder: Path) -> str:

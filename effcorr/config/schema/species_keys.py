@@ -219,6 +219,11 @@ class SpeciesSettings(Section):
         default_factory=dict,
         description="For each other species, the probability that a true particle of it is selected as this one.",
     )
+    sweight: Factors | None = Field(
+        default=None,
+        description="How many found particles of the species a selected track counts as, as factors that are "
+        "multiplied. It may be any finite number. Species that have one may share their tracks.",
+    )
     response: ResponseSettings | None = Field(
         default=None,
         description="How many tracks the detector makes of one particle. By default it is `binomial`: one or none.",
@@ -242,7 +247,8 @@ class Policy(Section):
     minimum: Real = Field(default=0.0, ge=0, lt=1, description="An efficiency at or below this is too low.")
     too_low: Choice[Literal["error", "drop"]] = Field(
         default="error",
-        description="For a track with a factor that is NaN, zero or negative, or a product at or below `minimum`.",
+        description="For a track with a factor that is NaN, zero or negative, or a product at or below `minimum`. "
+        "An `sweight` is unusable only if it is NaN or infinite.",
     )
     above_one: Choice[Literal["error", "clip", "keep"]] = Field(
         default="error", description="For a track whose product of factors is above 1."

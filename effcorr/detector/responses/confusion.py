@@ -76,8 +76,7 @@ class Confusion(Response[ConfusionParameters]):
         return ConfusionParameters(efficiency=efficiency_of_track, kind=kind_of_track, by_kind=by_kind)
 
     def series(self, parameters: ConfusionParameters, particles: Particles) -> Array:
-        shares = zip(self.group, parameters.unmixing.T, strict=True)
-        gains = np.sum([particles.gain([true]) * share for true, share in shares], axis=0)
+        gains = particles.mixed_gain(self.group, parameters.unmixing)
         if parameters.purity is not None:
             gains *= parameters.purity
         return particles.log(gains)

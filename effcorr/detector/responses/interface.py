@@ -29,6 +29,7 @@ class TrackParameters:
 
     efficiency: Array
     purity: Array | None = None
+    sweight: Array | None = None
 
     def take(self, chosen: Array | slice) -> Self:
         """Return the parameters of the chosen tracks."""
@@ -76,6 +77,10 @@ class Particles:
                 weights[variable] += by_species.get(name, 0.0)
         n_total = abs(weights[0]) / self.visible[0]
         return np.vstack([gain(self.basis, list(weights), self.visible), n_total])
+
+    def mixed_gain(self, species: Sequence[str], shares: Array) -> Array:
+        """Return the summed gains of tracks that each stand for shares[track, s] true particles of species[s]."""
+        return np.sum([self.gain([name]) * share for name, share in zip(species, shares.T, strict=True)], axis=0)
 
     def log(self, gains: Array) -> Array:
         """Return the series log(1 + gains). The row of Ntot is of first order, and so stays as it is."""
