@@ -5,6 +5,8 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
+
 CUT_VALUES = {"dca_max": 1.0, "nhits_min": 20, "vz_max": 50, "eta_max": 0.9}
 
 
@@ -104,6 +106,36 @@ def write_responses():
     )
 
 
+def write_sweights():
+    """The identity weights of two Gaussian peaks that approach each other with pT, in 100 x 40 cells.
+
+    The events have no dE/dx. Their DCA stands in for it, so that this run reads the same branches as the plain one.
+    """
+    signal, pt = np.linspace(0, 1, 101), np.linspace(0.4, 2, 41)
+    centres = (signal[1:] + signal[:-1]) / 2
+    cells = []
+    for distance in np.linspace(0.4, 0.2, 40):
+        shapes = np.exp(-0.5 * ((centres - np.array([[0.3], [0.3 + distance]])) / 0.1) ** 2)
+        shapes /= shapes.sum(axis=1, keepdims=True)
+        shares = shapes / shapes.sum(axis=0)
+        cells.append(np.linalg.solve(shares @ shapes.T, shares))
+    axes = [{"name": "dca", "edges": signal.round(9).tolist()}, {"name": "pt", "edges": pt.round(9).tolist()}]
+    maps = {
+        name: {"axes": axes, "values": values.tolist()}
+        for name, values in zip("ab", np.transpose(cells, (1, 2, 0)), strict=True)
+    }
+    Path("sweights.yaml").write_text(json.dumps(maps))
+    first = {"sweight": "sweights.yaml:a"}
+    species = species_with(first, first)
+    write_config("sweight", "net_proton", species=species)
+    write_config(
+        "shared_tracks",
+        "net_proton",
+        species=species | {"other": species["positive"] | {"sweight": "sweights.yaml:b"}},
+        observables={"net": {"positive": 1, "negative": -1}, "difference": {"positive": 1, "other": -1}},
+    )
+
+
 def write_variations():
     """16 other cuts on tracks, and 4 scalings of the efficiencies."""
     cuts = {"dca_max": (0.7, 0.8, 0.9, 1.1, 1.2, 1.3, 1.4, 1.5), "nhits_min": (16, 17, 18, 19, 21, 22, 23, 24)}
@@ -122,6 +154,7 @@ def write_configs():
     write_corrections()
     write_layouts()
     write_responses()
+    write_sweights()
     write_variations()
     for cells, bins in {2: (2, 1), 800: (40, 20), 100_000: (500, 200)}.items():
         write_maps(f"{cells}_cells.yaml", *bins)

@@ -63,7 +63,7 @@ def against_root():
 
 
 def responses():
-    names = ("contamination", "split", "track_weights", "within")
+    names = ("contamination", "split", "track_weights", "within", "sweight", "shared_tracks")
     warm_up(*names)
     _, *others = in_turn(run("net_proton"), *map(run, names))
     for name, other in zip(names, others, strict=True):

@@ -51,7 +51,7 @@ def _named_response(name: str, resolver: Resolver) -> Response[Any]:
 
 
 def _with_relatives(species: Species, built: dict[str, Species]) -> Species:
-    """Return the species with the response that its `within`, its `sweight` or a `contamination` implies, if there is one."""
+    """Return the species with the response that `within`, `sweight` or `contamination` implies, if any does."""
     if species.ancestors:
         return replace(species, response=Nested(species.name, species.ancestors))
     if species.sweight:

@@ -153,17 +153,18 @@ def _treat_too_low(
     mask: Array, values: Array, product: Product, screening: Screening, only: Factor | None = None
 ) -> None:
     """`values` are those of the product, or of the factor `only`."""
+    is_weight = product.role == "sweight"
 
     def describe(track: int) -> str:
         text = f"has the {product.role} {values[track]:.6g}, {_origin(product, screening.tracks, track, only)}."
         if not product.may_be_zero:
             text += f" It must be above efficiency_policy.minimum ({screening.policy.minimum:g})."
-        elif product.role == "sweight" and isinstance(only, MapFactor):
+        elif is_weight and isinstance(only, MapFactor):
             text += " A map of weights has no value in a bin where no shape has any yield, so a shape may be missing."
         return f"{text} Tighten select.tracks, or set efficiency_policy.too_low to drop."
 
     if screening.policy.too_low == "drop":
-        screening.drop(mask, Treatment.DROPPED_TOO_LOW)
+        screening.drop(mask, Treatment.DROPPED_WITHOUT_SWEIGHT if is_weight else Treatment.DROPPED_TOO_LOW)
     else:
         screening.fault(mask, describe)
 

@@ -24,6 +24,7 @@ from effcorr.sums.state import InvalidBins, State
 DROP_REASONS = {
     Treatment.DROPPED_OUTSIDE: "outside a map",
     Treatment.DROPPED_TOO_LOW: "with too low an efficiency",
+    Treatment.DROPPED_WITHOUT_SWEIGHT: "with no value of sweight",
     Treatment.DROPPED_WITH_OUTER: "along with the species they lie within",
 }
 

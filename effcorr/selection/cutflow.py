@@ -12,6 +12,7 @@ class Treatment(Enum):
 
     DROPPED_OUTSIDE = "outside"
     DROPPED_TOO_LOW = "too_low"
+    DROPPED_WITHOUT_SWEIGHT = "no_sweight"
     DROPPED_WITH_OUTER = "with_outer"
     CLAMPED = "clamped"
     CLIPPED = "clipped"

@@ -67,6 +67,8 @@ def write_map(
     warnings = list(_count_warnings(reconstructed, generated, min_count))
     if config.settings.weight not in ("1", "1.0"):
         warnings.insert(0, "the config's event weight is not used: the map holds plain counts.")
+    if any(species.sweight for species in config.settings.species.values()):
+        warnings.insert(0, "sweight is not used: each selected track counts once, so select by the true species.")
     return text, warnings
 
 
