@@ -69,12 +69,15 @@ def variants_of(config: Config) -> list[VariantConfig]:
         variants.append(VariantConfig(label, NOMINAL, None, point, config.locate("scan"), nominal))
         for source, variations in systematics.items():
             if source in toy_counts:
-                variants += _toys(source, toy_counts[source], label, nominal)
+                origin = nominal.locate("systematics", source)
+                for number in range(1, toy_counts[source] + 1):
+                    toy = f"{nominal.settings.seed}:{number}"
+                    variants.append(VariantConfig(label, f"{source}:{number}", source, {}, origin, nominal, toy))
                 continue
             for index, overrides in enumerate(variations):
                 origin = config.locate("systematics", source, index)
                 varied = _varied(nominal, overrides, origin)
-                if _class_names(varied) != _class_names(nominal):
+                if set(class_names(varied)) != set(class_names(nominal)):
                     raise ConfigError(f"{origin}: a variation must keep the names of the centrality classes.")
                 variants.append(VariantConfig(label, f"{source}:{index + 1}", source, overrides, origin, varied))
     return variants
@@ -102,15 +105,6 @@ def _toy_counts(config: Config) -> dict[str, int]:
     return counts
 
 
-def _toys(source: str, count: int, scan: str | None, nominal: Config) -> list[VariantConfig]:
-    origin = nominal.locate("systematics", source)
-    seed = nominal.settings.seed
-    return [
-        VariantConfig(scan, f"{source}:{number}", source, {}, origin, nominal, toy=f"{seed}:{number}")
-        for number in range(1, count + 1)
-    ]
-
-
 def _varied(config: Config, overrides: dict[str, Any], origin: str) -> Config:
     """Return the config with the overrides applied. Raise if they cannot share one reading of the data with it."""
     for key in overrides:
@@ -125,6 +119,7 @@ def _varied(config: Config, overrides: dict[str, Any], origin: str) -> Config:
     return varied
 
 
-def _class_names(config: Config) -> set[str]:
+def class_names(config: Config) -> list[str]:
+    """Return the names of the centrality classes, of which an analysis without centrality has one."""
     centrality = config.settings.centrality
-    return set(centrality.class_names() if centrality else ["all"])
+    return centrality.class_names() if centrality else ["all"]

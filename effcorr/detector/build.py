@@ -19,7 +19,7 @@ from effcorr.detector.responses.splitting import Splitting
 from effcorr.detector.responses.weighted import Weighted
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
-from effcorr.expressions.parsing.look_ups import look_ups_in
+from effcorr.expressions.look_ups import look_ups_in
 from effcorr.expressions.parsing.resolver import Resolver, resolve_maps
 from effcorr.files.text.yaml import KeyPath
 from effcorr.maps.map import ABOVE_ZERO, Grid

@@ -10,7 +10,7 @@ import numpy as np
 
 from effcorr.config import Config
 from effcorr.config.schema.settings import DERIVED
-from effcorr.config.variants import VariantConfig
+from effcorr.config.variants import VariantConfig, class_names
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.expressions.syntax import ExpressionError, Syntax, parse
 from effcorr.maths.quantities import RULES, AnyQuantity, Compound, Quantity, linear_forms, quantities_of
@@ -191,10 +191,7 @@ def _check_metadata(variants: Sequence[VariantConfig], observables: list[str]) -
         return
     if config.settings.derived:
         observables = [*observables, DERIVED]
-    classes = []
-    for variant in variants:  # a scan may change them
-        centrality = variant.config.settings.centrality
-        classes += centrality.class_names() if centrality else ["all"]
+    classes = [name for variant in variants for name in class_names(variant.config)]  # a scan may change them
     for key, kind, known in (("npart", "centrality class", classes), ("observables", "observable", observables)):
         for name in getattr(metadata, key):
             if name not in known:

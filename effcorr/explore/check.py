@@ -12,7 +12,7 @@ from effcorr.errors import DataError, EffcorrError
 from effcorr.estimation.checks.errors import missing_covariances
 from effcorr.estimation.checks.sample import track_warnings
 from effcorr.estimation.variant import estimates_of
-from effcorr.expressions.parsing.look_ups import look_ups_in
+from effcorr.expressions.look_ups import look_ups_in
 from effcorr.files.output.guard import guard_outputs
 from effcorr.files.remote.link import Network
 from effcorr.jobs.job import Job, prepare_job, require_new

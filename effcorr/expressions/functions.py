@@ -198,28 +198,11 @@ def _compare(op: str) -> Function:
         a, b = np.asarray(a), np.asarray(b)
         if a.ndim == 0 and b.ndim:
             return _compare(mirrored)(b, a)
-        if b.ndim == 0 and a.dtype == np.float32:
-            return _compare_float32(op, a, float(b))
         if b.ndim == 0 and a.dtype.kind in "iu" and float(b).is_integer():
             return function(a, int(b))  # with a Python int, numpy does not widen `a`
-        return function(a, b) if is_whole(a, b) else function(_real(a), _real(b))
+        return function(a, b if is_whole(a, b) else _real(b))  # numpy widens `a` to match, without a copy
 
     return apply
-
-
-def _compare_float32(op: str, values: Array, limit: float) -> Array:
-    """Return what the comparison gives in float64, without converting the array.
-
-    No float32 lies between `limit` and its nearest float32, so only values equal to that one need care.
-    """
-    rounded = np.float32(limit)
-    if float(rounded) == limit or np.isnan(limit):
-        return _COMPARISONS[op][0](values, rounded)
-    if op in ("==", "!="):
-        return np.full(values.shape, op == "!=")
-    if op in ("<", "<="):
-        return values < rounded if float(rounded) > limit else values <= rounded
-    return values >= rounded if float(rounded) > limit else values > rounded
 
 
 def _where(condition: Any, a: Any, b: Any) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from effcorr.arrays import digest
@@ -54,16 +54,20 @@ class Syntax:
         elif op == "contains":
             self.open_branches = args[0].open_branches
 
-    def values_of(self, op: str) -> Iterator[Any]:
-        """Yield the `value` of each node of this kind at any depth, such as each "name", from left to right."""
+    def nodes(self, stop_at: Container[str] = ()) -> Iterator[Syntax]:
+        """Yield this node and all below it, from left to right, without the arguments of the `op`s in `stop_at`."""
         waiting, seen = [self], set()
         while waiting:
             node = waiting.pop()
             if node not in seen:  # all uses of a definition share its nodes
                 seen.add(node)
-                waiting += reversed(node.args)
-                if node.op == op:
-                    yield node.value
+                yield node
+                if node.op not in stop_at:
+                    waiting += reversed(node.args)
+
+    def values_of(self, op: str) -> list[Any]:
+        """Return the `value` of each node of this kind at any depth, such as each "name"."""
+        return [node.value for node in self.nodes() if node.op == op]
 
 
 def too_large() -> ExpressionError:

@@ -6,16 +6,17 @@ each row of a collection.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.events.chunk import Chunk
+from effcorr.expressions.look_ups import LookUpTable
 from effcorr.expressions.syntax import Syntax
 
 
@@ -65,10 +66,8 @@ class Node:
     #: a digest of what is computed
     key: str
     level: Level
-
-    def children(self) -> tuple[Node, ...]:
-        """Return the nodes whose values this one is computed from."""
-        return ()
+    #: the nodes whose values this one is computed from
+    arguments: tuple[Node, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,65 +94,29 @@ class Operation(Node):
     """An operator or function of `functions.OPERATIONS`, applied value by value."""
 
     function: str
-    arguments: tuple[Node, ...]
-
-    def children(self) -> tuple[Node, ...]:
-        return self.arguments
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction(Node):
-    """One value for each event from the rows of a collection, such as count() or mean()."""
+    """One value for each event from the rows of a collection, such as mean(values) or mean(values, condition)."""
 
     function: str
-    #: the values, and perhaps a condition that chooses among them
-    arguments: tuple[Node, ...]
     over: Collection
-
-    def children(self) -> tuple[Node, ...]:
-        return self.arguments
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Indexed(Node):
-    """A row of a collection in the same event, or an element of a list. It has the level of its index."""
-
-    source: Node
-    index: Node
-
-    def children(self) -> tuple[Node, ...]:
-        return (self.source, self.index)
+    """source[index]: a row of a collection in the same event, or an element of a list. It has its index's level."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contains(Node):
-    """Whether an array of the same event holds a value."""
-
-    wanted: Node
-    array: Node
-    over: Collection
-
-    def children(self) -> tuple[Node, ...]:
-        return (self.wanted, self.array)
-
-
-class ValueSource(Protocol):
-    """The maps of a look-up."""
-
-    def values(self, arguments: Sequence[Array]) -> tuple[Array, Array | None]:
-        """Return the value at each point, and a mask of the points that have no map, or None."""
-
-    def describe_missing(self, arguments: Sequence[float], /) -> str:
-        """Return the message that there is no map for the arguments of one point."""
+    """wanted in array: whether an array of the same event holds a value."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LookUp(Node):
-    source: ValueSource
-    arguments: tuple[Node, ...]
-
-    def children(self) -> tuple[Node, ...]:
-        return self.arguments
+    table: LookUpTable
 
 
 def descendants(roots: list[Node], stop_at: type[Node] = Constant) -> list[Node]:
@@ -162,7 +125,7 @@ def descendants(roots: list[Node], stop_at: type[Node] = Constant) -> list[Node]
     known = set(found)
     for node in found:  # the list grows during the loop
         if not isinstance(node, stop_at):
-            unseen = dict.fromkeys(child for child in node.children() if child not in known)
+            unseen = dict.fromkeys(child for child in node.arguments if child not in known)
             found += unseen
             known.update(unseen)
     return found
@@ -222,14 +185,13 @@ class Part:
 
     def expressions(self) -> Iterator[Expression]:
         """Yield the expressions in its fields, in order, including those of the parts that it holds."""
-        for field in fields(self):
-            yield from _expressions_in(getattr(self, field.name))
+        for item in fields(self):
+            yield from _expressions_in(getattr(self, item.name))
 
     def with_expressions(self, change: Callable[[Expression], Expression]) -> Self:
         """Return a copy in which `change` has been applied to every expression."""
-        return replace(
-            self, **{field.name: _with_changed_expressions(getattr(self, field.name), change) for field in fields(self)}
-        )
+        changed = {item.name: _with_changed_expressions(getattr(self, item.name), change) for item in fields(self)}
+        return replace(self, **changed)
 
 
 def _expressions_in(value: object) -> Iterator[Expression]:

@@ -27,7 +27,6 @@ class BasisWithTotal(Basis):
         self.degrees.append(order)
         self.factorials = np.append(self.factorials, 1)
         self.pairs.append([(0, last), (last, 0)])
-        self._products = np.hstack([self._products, [[last, last], [0, last], [last, 0]]])
 
     def exp_linear(self, slopes: Sequence[Any] | Array) -> Array:
         series = super().exp_linear(slopes)

@@ -35,21 +35,20 @@ class Basis:
             if sum(a) + sum(b) <= order:
                 exponent = tuple(x + y for x, y in zip(a, b, strict=True))
                 self.pairs[self.index[exponent]].append((i, j))
-        self._products = np.array([(k, i, j) for k, pairs in enumerate(self.pairs) for i, j in pairs]).T
 
     def multiply(self, a: Array, b: Array, lowest: tuple[int, int] = (0, 0)) -> Array:
         """Return the product a b. To save work, `lowest` gives the degrees below which a and b are known to vanish."""
         shape = np.broadcast_shapes(a.shape[1:], b.shape[1:])
-        a = a.reshape(self.size, *[1] * (len(shape) + 1 - a.ndim), *a.shape[1:])  # broadcast behind the term axis
-        b = b.reshape(self.size, *[1] * (len(shape) + 1 - b.ndim), *b.shape[1:])
         product = np.zeros((self.size, *shape), np.result_type(a, b))
         self.add_product(product, a, b, lowest)
         return product
 
     def add_product(self, total: Array, a: Array, b: Array, lowest: tuple[int, int]) -> None:
-        """Add the product a b to `total` in place. All three have the same number of axes."""
-        for i, of_b, of_product in _product_slices(self, lowest):
-            total[of_product] += a[i : i + 1] * b[of_b]
+        """Add the product a b to `total` in place."""
+        for k, pairs in enumerate(self.pairs):
+            for i, j in pairs:
+                if self.degrees[i] >= lowest[0] and self.degrees[j] >= lowest[1]:
+                    total[k] += a[i] * b[j]
 
     def exp(self, series: Array) -> Array:
         """Return E = exp(S) for a series S without constant term.
@@ -91,27 +90,10 @@ class Basis:
 
     def multiplier(self, series: Array) -> Array:
         """Return the matrices M[..., k, j] for which M @ b is the product of `series` and a series b."""
-        k, i, j = self._products
+        k, i, j = np.array([(k, i, j) for k, pairs in enumerate(self.pairs) for i, j in pairs]).T
         matrix = np.zeros((*series.shape[1:], self.size, self.size))
         matrix[..., k, j] = np.moveaxis(series[i], 0, -1)
         return matrix
-
-
-@functools.cache
-def _product_slices(basis: Basis, lowest: tuple[int, int]) -> list[tuple[int, slice, slice]]:
-    """Return the triples (i, J, K) for which a product is the sum of the steps product[K] += a[i] * b[J]."""
-    wanted = sorted(
-        (i, j, k)
-        for k, pairs in enumerate(basis.pairs)
-        for i, j in pairs
-        if basis.degrees[i] >= lowest[0] and basis.degrees[j] >= lowest[1]
-    )
-    runs = []
-    for (i, distance), run in itertools.groupby(wanted, lambda term: (term[0], term[2] - term[1])):
-        terms_of_b = [j for _, j, _ in run]
-        start, stop = terms_of_b[0], terms_of_b[-1] + 1
-        runs.append((i, slice(start, stop), slice(start + distance, stop + distance)))
-    return runs
 
 
 @functools.cache

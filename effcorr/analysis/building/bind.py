@@ -98,7 +98,7 @@ class _RowMatcher:
         for node in descendants([expression.node]):
             level = node.over if isinstance(node, Reduction) else node.level
             if isinstance(level, Collection) and not isinstance(node, Indexed | Contains):
-                for child in node.children():
+                for child in node.arguments:
                     if isinstance(child.level, Collection):
                         self.require_same(expression, level, child.level)
 

@@ -54,7 +54,7 @@ def _terms(node: Node, through_functions: bool, sign: int = 1) -> Iterator[tuple
     if isinstance(node, Branch | Reduction):
         yield node, sign
     elif through_functions or function in ("+", "-", "neg", "int"):
-        for position, child in enumerate(node.children()):
+        for position, child in enumerate(node.arguments):
             is_subtracted = function == "neg" or (function == "-" and position == 1)
             yield from _terms(child, through_functions, -sign if is_subtracted else sign)
 

@@ -27,7 +27,7 @@ from effcorr.config.schema.section import as_list, defined_name, holds_cuts, val
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
 from effcorr.files.names import values_without_secrets
-from effcorr.files.text.yaml import Document, KeyPath, format_path, read_yaml
+from effcorr.files.text.yaml import Document, KeyPath, format_path, leaves, read_yaml
 
 # Steps that a short form leaves out: the index in a list of one, and the "weights" of an observable.
 _IMPLIED_STEPS = (0, "weights")
@@ -146,29 +146,20 @@ def load_config(
 ) -> Config:
     """Load a YAML file, or take a mapping whose paths are relative to the working folder."""
     if isinstance(source, Mapping):
-        config = Config(_as_yaml_values(source), "config")
+        config = Config(as_yaml_values(source), "config")
     else:
         document = read_yaml(Path(source))
         if not isinstance(document.data, dict):
             raise ConfigError(f"{source} is not a config: it needs the keys input, species and observables.")
         config = Config(document.data, document.name, document.lines, Path(source).parent, blanks=document.blanks)
-    changes = _as_yaml_values(overrides or {})
+    changes = as_yaml_values(overrides or {})
     config = _with_includes(config, {key: value for key, value in changes.items() if is_include(key)})
     config = config.overridden({key: value for key, value in changes.items() if not is_include(key)})
-    if unfilled := _unfilled_values(config, config.data, ()):
-        raise ConfigError("\n".join(["the config is not finished. Its first comments list the candidates.", *unfilled]))
+    if unfilled := [(path, value) for path, value in leaves(config.data) if str(value).startswith(FILL_IN)]:
+        lines = [f"  {config.locate(*path)}: {text.strip('<>')}." for path, text in unfilled]
+        raise ConfigError("\n".join(["the config is not finished. Its first comments list the candidates.", *lines]))
     _ = config.settings  # validate now
     return config
-
-
-def _unfilled_values(config: Config, value: Any, path: KeyPath) -> list[str]:
-    """Return a line of a message for each value, at or below this key path, that the user has yet to fill in."""
-    if isinstance(value, dict | list):
-        items = value.items() if isinstance(value, dict) else enumerate(value)
-        return [line for key, item in items for line in _unfilled_values(config, item, (*path, key))]
-    if isinstance(value, str) and value.startswith(FILL_IN):
-        return [f"  {config.locate(*path)}: {value.strip('<>')}."]
-    return []
 
 
 def _with_includes(config: Config, overrides: Mapping[str, Any]) -> Config:
@@ -187,12 +178,12 @@ def _with_includes(config: Config, overrides: Mapping[str, Any]) -> Config:
     return replace(config, data=merged.data, included=tuple(included), sources=merged.sources)
 
 
-def _as_yaml_values(value: Any) -> Any:
+def as_yaml_values(value: Any) -> Any:
     """Return Python objects, such as paths and arrays, as the values that YAML would give."""
     if isinstance(value, Mapping):
-        return {str(key): _as_yaml_values(item) for key, item in value.items()}
+        return {str(key): as_yaml_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_yaml_values(item) for item in value]
+        return [as_yaml_values(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):

@@ -13,17 +13,15 @@ from pathlib import Path
 from typing import Any
 
 from effcorr.config.loading.includes import included_documents
-from effcorr.config.loading.load import Config
+from effcorr.config.loading.load import Config, as_yaml_values
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
 from effcorr.files.names import is_url, split_entries
 from effcorr.files.text import listed_lines, read_text
-from effcorr.files.text.yaml import Document, read_yaml
+from effcorr.files.text.yaml import Document, leaves, read_yaml
 
 #: the keys whose values are globs and @lists
 _FILE_LISTS = ("input.files", "input.friends.files", "input.events.friends.files")
-#: the keys that name what is written
-_OUTPUTS = ("output",)
 _MOST_PICKED = 100_000
 _LARGEST_CONFIG_BYTES = 1 << 20
 
@@ -47,13 +45,17 @@ def files_named_by(config: Config) -> Iterator[Path]:
 
 def files_named_in(versions: Iterable[Any], folder: Path) -> Iterator[Path]:
     """Yield the files that are named in plain mappings, each of which is a version of one config."""
-    leaves = [leaf for data in versions for leaf in _leaves(data)]
-    labels = _pick_labels(key for key, _ in leaves)
-    texts = dict.fromkeys((key.lower(), value) for key, value in leaves if isinstance(value, str))
+    # A dotted key leaves out the indices of lists.
+    values = [
+        (".".join(step.strip() for step in path if isinstance(step, str)), value)
+        for path, value in leaves(as_yaml_values(list(versions)))
+    ]
+    labels = _pick_labels(key for key, _ in values)
+    texts = dict.fromkeys((key.lower(), value) for key, value in values if isinstance(value, str))
     for key, text in texts:
         if key in _FILE_LISTS:
             yield from files_listed([text], folder)
-        elif key not in _OUTPUTS:
+        elif key != "output":
             for name in _filled_in(text, labels):
                 for candidate in _possible_paths(name):
                     yield folder / candidate
@@ -113,20 +115,6 @@ def _lines(path: Path) -> list[str]:
         return [line for _, line in listed_lines(read_text(path))]
     except ConfigError:
         return []
-
-
-def _leaves(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Yield each single value with its dotted key, which leaves out the indices of lists."""
-    if isinstance(value, Mapping):
-        for key, item in value.items():
-            yield from _leaves(item, (*keys, str(key).strip()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _leaves(item, keys)
-    elif isinstance(value, os.PathLike):
-        yield ".".join(keys), os.fspath(value)
-    else:
-        yield ".".join(keys), value
 
 
 def _pick_labels(keys: Iterable[str]) -> dict[str, set[str]]:

@@ -8,10 +8,10 @@ from effcorr.arrays import Array, segment_sums
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
 from effcorr.events.row_mask import true_rows
-from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
-from effcorr.expressions.evaluation.values import Fault, Value, any_of, inherited_faults, non_finite_in
+from effcorr.expressions.evaluation.scope import ChunkScope
+from effcorr.expressions.evaluation.values import Fault, Value, any_of, first_in_event, inherited_faults, non_finite_in
 from effcorr.expressions.functions import in_one_type, truth, with_gaps
-from effcorr.expressions.tree import Collection, Contains, Indexed, Level, Single
+from effcorr.expressions.tree import Collection, Level, Single
 from effcorr.jit import kernel
 
 
@@ -42,13 +42,8 @@ def at_level(scope: ChunkScope, value: Value, level: Level) -> Value:
 def require_same_rows(scope: ChunkScope, first: Collection, second: Collection) -> None:
     """Raise unless the two collections have the same number of rows in every event."""
     a, b = first.offsets(scope.chunk), second.offsets(scope.chunk)
-    if a is not b and not _have_same_rows(scope, first, second):
+    if a is not b and not np.array_equal(a, b):
         raise _different_rows_error(scope.chunk, {first.branch: a, second.branch: b})
-
-
-@once_per_chunk
-def _have_same_rows(scope: ChunkScope, first: Collection, second: Collection) -> bool:
-    return np.array_equal(first.offsets(scope.chunk), second.offsets(scope.chunk))
 
 
 def _different_rows_error(chunk: Chunk, offsets: dict[str, Array]) -> DataError:
@@ -68,14 +63,6 @@ def events_of(chunk: Chunk, level: Level) -> Array:
     if isinstance(level, Collection):
         return np.repeat(events, np.diff(level.offsets(chunk)))
     return events
-
-
-def first_in_event(chunk: Chunk, level: Level, mask: Array, event: int) -> int:
-    """Return the index of the first true entry of the mask that belongs to this event."""
-    if not isinstance(level, Collection):
-        return event
-    start, stop = level.offsets(chunk)[event : event + 2]
-    return int(start + mask[start:stop].argmax())
 
 
 def reduced(function: str, arguments: list[Value], offsets: Array) -> Value:
@@ -189,8 +176,8 @@ def _fill_targets(index: Array, index_offsets: Array, offsets: Array, rows: Arra
             wrong[entry] = is_wrong
 
 
-def indexed(chunk: Chunk, node: Indexed, source: Value, index: Value, targets: Targets) -> Value:
-    """Return source[index]. `index` must be at the node's level already, and `targets` says where it points."""
+def indexed(chunk: Chunk, source: Value, index: Value, targets: Targets) -> Value:
+    """Return source[index], at the level of `index`. `targets` says where that points."""
 
     def gathered(array: Array, in_gaps: object) -> Array:
         return np.append(array, np.array(in_gaps, array.dtype)).take(targets.rows, mode="wrap")
@@ -200,13 +187,13 @@ def indexed(chunk: Chunk, node: Indexed, source: Value, index: Value, targets: T
     else:
         data = gathered(source.data.astype(np.result_type(source.data, np.float32), copy=False), np.nan)
     found_faults = {fault: gathered(mask, False) for fault, mask in source.faults.items()}
-    faults = inherited_faults("index", [Value(data, node.level, faults=found_faults), index])
+    faults = inherited_faults("index", [Value(data, index.level, faults=found_faults), index])
     if targets.wrong.any():
         faults[_bad_index_fault(chunk, source, index, targets.wrong)] = targets.wrong
     source_non_finite = source.non_finite if isinstance(source.level, Collection) else non_finite_in(source.data)
     found_non_finite = None if source_non_finite is None else gathered(source_non_finite, False)
     non_finite = any_of([found_non_finite, index.non_finite, targets.gaps if targets.gaps.any() else None])
-    return Value(data, node.level, non_finite, faults, source.is_whole)
+    return Value(data, index.level, non_finite, faults, source.is_whole)
 
 
 def _bad_index_fault(chunk: Chunk, source: Value, index: Value, wrong: Array) -> Fault:
@@ -224,28 +211,20 @@ def _bad_index_fault(chunk: Chunk, source: Value, index: Value, wrong: Array) ->
     return Fault(describe)
 
 
-def contains(chunk: Chunk, node: Contains, wanted: Value, array: Value) -> Value:
-    """Return whether each value of `wanted`, at the node's level, is in its event's `array`. NaN matches nothing."""
-    offsets = node.over.offsets(chunk)
-    events = events_of(chunk, node.level)
-    found = _found_in_events(wanted.data, events, array.data, events_of(chunk, node.over), node.level, offsets)
+def contains(chunk: Chunk, wanted: Value, array: Value) -> Value:
+    """Return whether each value of `wanted`, one for each event or row, is in its event's `array`. NaN is in none."""
+    assert isinstance(array.level, Collection)
+    offsets = array.level.offsets(chunk)
+    events, element_events = events_of(chunk, wanted.level), events_of(chunk, array.level)
+    values, elements = in_one_type(wanted.data, array.data)
+    if isinstance(wanted.level, Collection):
+        # With the distinct values numbered, each pair of an event and a value is one integer, which np.isin can seek.
+        distinct, codes = np.unique(np.concatenate([values, elements]), return_inverse=True, equal_nan=False)
+        pairs = np.concatenate([events, element_events]) * len(distinct) + codes
+        found = np.isin(pairs[: len(values)], pairs[len(values) :])
+    else:
+        found = _in_any_row(elements == values[element_events], offsets)
     # A fault in the array matters only where the value was not found among the other elements.
     unsettled = {fault: _in_any_row(mask, offsets)[events] & ~found for fault, mask in array.faults.items()}
-    faults = inherited_faults("in", [wanted, Value(found, node.level, faults=unsettled)])
-    return Value(found, node.level, wanted.non_finite, faults)
-
-
-def _found_in_events(
-    wanted: Array, events: Array, elements: Array, element_events: Array, level: Level, offsets: Array
-) -> Array:
-    """Return whether each wanted value is among the elements of its event.
-
-    `events` and `element_events` give the event of each wanted value and of each element.
-    """
-    wanted, elements = in_one_type(wanted, elements)
-    if not isinstance(level, Collection):
-        return _in_any_row(elements == wanted[element_events], offsets)
-    # With the distinct values numbered, each pair of an event and a value becomes one integer, which np.isin can seek.
-    distinct, codes = np.unique(np.concatenate([wanted, elements]), return_inverse=True, equal_nan=False)
-    pairs = np.concatenate([events, element_events]) * len(distinct) + codes
-    return np.isin(pairs[: len(wanted)], pairs[len(wanted) :])
+    faults = inherited_faults("in", [wanted, Value(found, wanted.level, faults=unsettled)])
+    return Value(found, wanted.level, wanted.non_finite, faults)

@@ -57,7 +57,7 @@ class Plan:
         group_of: dict[Node, int] = {member: index for index, group in enumerate(groups) for member in group}
         needed = {root for variant in roots for root in variant}
         for node in stages:
-            needed.update(child for child in node.children() if group_of.get(child) != group_of.get(node))
+            needed.update(child for child in node.arguments if group_of.get(child) != group_of.get(node))
         #: the pass that computes a node, for each output of a pass
         self.passes: dict[Node, RowPass] = {}
         for group in groups:
@@ -89,15 +89,15 @@ def _groups(roots: Sequence[Node], stages: dict[Node, int]) -> list[list[Operati
         return node
 
     def visit(node: Node) -> None:
-        for child in node.children():
+        for child in node.arguments:
             if child not in stages:
                 visit(child)
         if not _can_compile(node):
-            stages[node] = max((stages[child] + _can_compile(child) for child in node.children()), default=0)
+            stages[node] = max((stages[child] + _can_compile(child) for child in node.arguments), default=0)
             return
-        stages[node] = max(stages[child] for child in node.children())
+        stages[node] = max(stages[child] for child in node.arguments)
         leader[node] = node
-        for child in node.children():
+        for child in node.arguments:
             if child in leader and stages[child] == stages[node]:
                 leader[leader_of(child)] = node
 

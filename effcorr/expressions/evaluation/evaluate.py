@@ -10,21 +10,14 @@ from effcorr.compat import misread_operation
 from effcorr.errors import ConfigError, DataError
 from effcorr.expressions import tree
 from effcorr.expressions.doubts import doubt_about, doubt_about_branches
-from effcorr.expressions.evaluation.collections import (
-    Targets,
-    at_level,
-    contains,
-    first_in_event,
-    indexed,
-    reduced,
-    targets_of,
-)
+from effcorr.expressions.evaluation.collections import Targets, at_level, contains, indexed, reduced, targets_of
 from effcorr.expressions.evaluation.compiled import RowPass, run_pass
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import (
     Fault,
     Value,
     any_of,
+    first_in_event,
     inherited_faults,
     non_finite_in,
     non_finite_result,
@@ -73,7 +66,7 @@ def _working_on(scope: ChunkScope, expression: Expression) -> Iterator[None]:
 def _value(scope: ChunkScope, node: tree.Node) -> Value:
     if node in scope.plan.passes:
         return _pass_values(scope, scope.plan.passes[node])[node]
-    inputs = [_value(scope, child) for child in node.children()]
+    inputs = [_value(scope, child) for child in node.arguments]
     chunk = scope.chunk
     match node:
         case tree.Constant():
@@ -92,7 +85,9 @@ def _value(scope: ChunkScope, node: tree.Node) -> Value:
         case tree.Indexed():
             return _index(scope, node, *inputs)
         case tree.Contains():
-            return _search(scope, node, *inputs)
+            wanted, array = inputs
+            _add_warning(scope, doubt_about("==", [wanted.data, array.data]))
+            return contains(chunk, at_level(scope, wanted, node.level), array)
         case tree.LookUp():
             return _look_up(scope, node, [at_level(scope, value, node.level) for value in inputs])
     raise TypeError(f"no way to evaluate a {type(node).__name__}")
@@ -154,10 +149,10 @@ def _add_warning(scope: ChunkScope, doubt: str | None) -> None:
 def _index(scope: ChunkScope, node: tree.Indexed, source: Value, index: Value) -> Value:
     index = at_level(scope, index, node.level)
     if isinstance(source.level, Collection):
-        targets = _targets(scope, node.index, node.level, source.level.offsets(scope.chunk).tobytes())
+        targets = _targets(scope, node.arguments[1], node.level, source.level.offsets(scope.chunk).tobytes())
     else:  # a list of numbers is the same for the whole chunk, so it counts as one event
         targets = targets_of(index.data, np.array([0, len(index.data)]), np.array([0, len(source.data)]))
-    return indexed(scope.chunk, node, source, index, targets)
+    return indexed(scope.chunk, source, index, targets)
 
 
 @once_per_chunk
@@ -168,20 +163,15 @@ def _targets(scope: ChunkScope, index: tree.Node, level: tree.Level, offsets: by
     return targets_of(numbers, index_offsets, np.frombuffer(offsets, np.int64))
 
 
-def _search(scope: ChunkScope, node: tree.Contains, wanted: Value, array: Value) -> Value:
-    _add_warning(scope, doubt_about("==", [wanted.data, array.data]))
-    return contains(scope.chunk, node, at_level(scope, wanted, node.level), array)
-
-
 def _look_up(scope: ChunkScope, node: tree.LookUp, inputs: list[Value]) -> Value:
     chunk = scope.chunk
-    data, without_map = node.source.values([value.data for value in inputs])
+    data, without_map = node.table.values([value.data for value in inputs])
     faults = inherited_faults("look_up", inputs)
     if without_map is not None:
 
         def describe(event: int) -> str:
             index = first_in_event(chunk, node.level, without_map, event)
-            return node.source.describe_missing([value.data[index].item() for value in inputs])
+            return node.table.describe_missing([value.data[index].item() for value in inputs])
 
         faults[Fault(describe, can_be_tested=True)] = without_map
     return Value(data, node.level, non_finite_result("look_up", inputs, data), faults)

@@ -77,6 +77,14 @@ def _without(mask: Array, others: Iterable[Array | None]) -> Array:
     return mask if union is None else mask & ~union
 
 
+def first_in_event(chunk: Chunk, level: Level, mask: Array, event: int) -> int:
+    """Return the index of the first true entry of the mask that belongs to this event."""
+    if not isinstance(level, Collection):
+        return event
+    start, stop = level.offsets(chunk)[event : event + 2]
+    return int(start + mask[start:stop].argmax())
+
+
 def non_finite_in(data: Array) -> Array | None:
     """Return a mask of the NaNs and infinities, or None if there are none."""
     if data.dtype.kind != "f":

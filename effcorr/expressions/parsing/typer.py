@@ -8,22 +8,9 @@ import numpy as np
 from effcorr.arrays import digest
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import ColumnType
+from effcorr.expressions import tree
 from effcorr.expressions.syntax import REDUCTIONS, ExpressionError, Syntax
-from effcorr.expressions.tree import (
-    Branch,
-    Collection,
-    Constant,
-    Contains,
-    Expression,
-    Indexed,
-    Level,
-    LookUp,
-    Node,
-    Operation,
-    Reduction,
-    RowNumber,
-    Single,
-)
+from effcorr.expressions.tree import Collection, Expression, Level, Node, Single
 
 _TOTALS = ("count", "sum")
 
@@ -67,13 +54,13 @@ class Typer:
     def _new_node(self, syntax: Syntax, tracks: Collection | None) -> Node:
         if syntax.op in ("number", "list"):
             value = np.asarray(syntax.value)
-            return Constant(digest(syntax.key, value.dtype.kind), Single.CONSTANT, value)
+            return tree.Constant(digest(syntax.key, value.dtype.kind), Single.CONSTANT, value)
         if syntax.op == "column":
             return self._branch(syntax)
         if syntax.op == "track_index":
             if tracks is None:
                 raise ExpressionError("track_index needs a per-track branch somewhere in the selection.")
-            return RowNumber(digest(syntax.key, tracks.branch), tracks)
+            return tree.RowNumber(digest(syntax.key, tracks.branch), tracks)
         if syntax.op in REDUCTIONS:
             return self._reduction(syntax, tracks)
         if syntax.op == "index":
@@ -81,44 +68,46 @@ class Typer:
         if syntax.op == "contains":
             return self._contains(syntax.args[0], syntax.args[1], tracks)
         arguments = tuple([self._node(arg, tracks) for arg in syntax.args])
+        level = _level_of(arguments)
         if syntax.op == "look_up":
-            return LookUp(_key(repr(syntax.value), arguments), _level_of(arguments), syntax.value, arguments)
-        return Operation(_key(syntax.op, arguments), _level_of(arguments), syntax.op, arguments)
+            return tree.LookUp(_key(repr(syntax.value), arguments), level, syntax.value, arguments=arguments)
+        return tree.Operation(_key(syntax.op, arguments), level, syntax.op, arguments=arguments)
 
     def _branch(self, syntax: Syntax) -> Node:
         name = syntax.value
-        branch = Branch(syntax.key, self.first_collection([name]) or Single.PER_EVENT, name)
+        branch = tree.Branch(syntax.key, self.first_collection([name]) or Single.PER_EVENT, name)
         is_related_row = branch.level is Single.PER_EVENT and name.partition(".")[0] in self._joined
         if is_related_row and np.dtype(self._types[name].dtype).kind != "f":
             # It comes as float64 from a folder where some event has no row, and must still count as whole.
-            return Operation(_key("int", [branch]), branch.level, "int", (branch,))
+            return tree.Operation(_key("int", [branch]), branch.level, "int", arguments=(branch,))
         return branch
 
-    def _reduction(self, syntax: Syntax, tracks: Collection | None) -> Reduction:
+    def _reduction(self, syntax: Syntax, tracks: Collection | None) -> tree.Reduction:
         over = self.first_collection(branch for arg in syntax.args for branch in arg.open_branches)
         if over is None and _means_the_tracks(syntax):
             over = tracks
         if over is None:
             raise ExpressionError(f"{syntax.op}() needs a per-track branch in its argument.")
         arguments = tuple([self._node(arg, over) for arg in syntax.args])
-        return Reduction(_key(f"{syntax.op} {over.branch}", arguments), Single.PER_EVENT, syntax.op, arguments, over)
+        key = _key(f"{syntax.op} {over.branch}", arguments)
+        return tree.Reduction(key, Single.PER_EVENT, syntax.op, over, arguments=arguments)
 
     def _array(self, syntax: Syntax, tracks: Collection | None) -> Node:
         """Return the node for a value that is indexed or searched, whose rows do not depend on what is around it."""
         return _not_nested(self._node(syntax, self.first_collection(syntax.open_branches) or tracks))
 
-    def _indexed(self, written: Syntax, written_index: Syntax, tracks: Collection | None) -> Indexed:
+    def _indexed(self, written: Syntax, written_index: Syntax, tracks: Collection | None) -> tree.Indexed:
         source, index = self._array(written, tracks), self._node(written_index, tracks)
         if written.op != "list" and not isinstance(source.level, Collection):
             what = written.open_branches[0] if written.open_branches else "the value before [...]"
             raise ExpressionError(f"{what} has one value in an event, so it cannot be indexed.")
-        return Indexed(_key("index", (source, index)), _level_of([index]), source, index)
+        return tree.Indexed(_key("index", (source, index)), _level_of([index]), arguments=(source, index))
 
-    def _contains(self, written: Syntax, written_array: Syntax, tracks: Collection | None) -> Contains:
+    def _contains(self, written: Syntax, written_array: Syntax, tracks: Collection | None) -> tree.Contains:
         wanted, array = self._node(written, tracks), self._array(written_array, tracks)
         if not isinstance(array.level, Collection):
             raise ExpressionError('"in" needs a list of numbers on its right, or an array of the event.')
-        return Contains(_key("contains", (wanted, array)), _level_of([wanted]), wanted, array, array.level)
+        return tree.Contains(_key("contains", (wanted, array)), _level_of([wanted]), arguments=(wanted, array))
 
 
 def _means_the_tracks(reduction: Syntax) -> bool:
@@ -128,19 +117,9 @@ def _means_the_tracks(reduction: Syntax) -> bool:
     """
     if reduction.uses_track_index or not reduction.branches:
         return True
-    return reduction.op in _TOTALS and all(map(_is_made_of_totals, reduction.args))
-
-
-def _is_made_of_totals(syntax: Syntax) -> bool:
-    """Return whether branches enter only through count() and sum(), as in the argument of count(sum(pt) > 5)."""
-    parts, seen = [syntax], {syntax}
-    for part in parts:  # the list grows during the loop
-        if part.op in ("column", "index", "contains"):
-            return False
-        if part.op not in _TOTALS:
-            parts += set(part.args) - seen
-            seen.update(part.args)
-    return True
+    # So does count(sum(pt) > 5), where branches enter only through count() and sum().
+    outside_totals = {node.op for arg in reduction.args for node in arg.nodes(stop_at=_TOTALS)}
+    return reduction.op in _TOTALS and outside_totals.isdisjoint({"column", "index", "contains"})
 
 
 def _key(what: str, arguments: Iterable[Node]) -> str:

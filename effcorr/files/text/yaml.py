@@ -54,6 +54,15 @@ def format_path(path: KeyPath) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
 
 
+def leaves(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    """Yield the key path and the value of everything in YAML data that is not a mapping or a list."""
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(item, (*path, key))
+    else:
+        yield path, value
+
+
 def read_yaml(source: Path | str, network: Network | None = None) -> Document:
     """Return the YAML document in a file or at a URL."""
     return parse_yaml(read_text(source, network), without_secrets(str(source)))

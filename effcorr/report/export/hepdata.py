@@ -5,7 +5,6 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -25,14 +24,8 @@ _COVARIANCE_BYTES, _VALUE_BYTES, _LINE_BYTES = 36, 180, 500
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 _Column = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class _Table:
-    name: str
-    description: str
-    independent: list[_Column]
-    dependent: list[_Column]
+#: the independent and the dependent columns
+_Table = tuple[list[_Column], list[_Column]]
 
 
 def submission_files(result: Result) -> dict[str, bytes]:
@@ -44,21 +37,21 @@ def submission_files(result: Result) -> dict[str, bytes]:
     documents: list[dict[str, Any]] = [{"comment": comment}]
     files = {}
     for number, observable in enumerate(dict.fromkeys(row.observable for row in result.rows), 1):
-        for table in _tables(about, observable, f"Table {number}"):
-            for column in table.dependent:
-                column["qualifiers"] = _qualifiers(observable, about.metadata)
-            file = table.name.lower().replace(" ", "_") + ".yaml"
-            files[file] = _table_yaml(table)
-            entry = {"name": table.name, "description": table.description}
+        for name, caption, table in _tables(about, observable, f"Table {number}"):
+            file = name.lower().replace(" ", "_") + ".yaml"
+            files[file] = _table_yaml(table, _qualifiers(observable, about.metadata))
+            entry = {"name": name, "description": caption}
             documents.append({**entry, "keywords": _keywords(about.metadata), "data_file": file})
-            del table, column  # before the next is built
+            del table  # before the next is built
     return {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False).encode(), **files}
 
 
-def _table_yaml(table: _Table) -> bytes:
+def _table_yaml(table: _Table, qualifiers: list[dict[str, Any]]) -> bytes:
     """Return a table's file. It is dumped column by column, since PyYAML needs a kilobyte for each cell."""
+    independent, dependent = table
+    dependent = [column | {"qualifiers": qualifiers} for column in dependent]
     pieces = []
-    for key, columns in (("independent_variables", table.independent), ("dependent_variables", table.dependent)):
+    for key, columns in (("independent_variables", independent), ("dependent_variables", dependent)):
         pieces += [f"{key}:\n", *(yaml.dump([column], Dumper=_DUMPER, sort_keys=False) for column in columns)]
     return "".join(pieces).encode()
 
@@ -82,8 +75,8 @@ def zipped(files: dict[str, bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def _tables(about: Description, observable: str, name: str) -> Iterator[_Table]:
-    """Yield an observable's table of values, and then its tables of covariances."""
+def _tables(about: Description, observable: str, name: str) -> Iterator[tuple[str, str, _Table]]:
+    """Yield the name, caption and columns of an observable's table of values, and then of those of covariances."""
     shown = about.metadata.observables.get(observable, observable)
     caption = f"Efficiency-corrected cumulants of {shown}, and their ratios."
     if about.is_derived(observable):
@@ -92,7 +85,7 @@ def _tables(about: Description, observable: str, name: str) -> Iterator[_Table]:
     rows = about.result.select(observable=observable)
     points = list(dict.fromkeys((row.centrality, row.scan) for row in rows))
     for suffix, part in _parts(points, _VALUE_BYTES * len({row.quantity for row in rows})):
-        yield _Table(name + suffix, caption, *_value_columns(about, rows, part))
+        yield name + suffix, caption, _value_columns(about, rows, part)
     matrices = [block for block in about.result.covariance if block["observable"] == observable]
     for between, title, entries in (("quantity", name, "quantities"), ("scan", f"{name} scan", "scan points")):
         blocks = [block for block in matrices if block["between"] == between and len(block["names"]) > 1]
@@ -100,7 +93,7 @@ def _tables(about: Description, observable: str, name: str) -> Iterator[_Table]:
         width = len({name for block in blocks for name in block["names"]})
         caption = f"Statistical covariance between the {entries} of {name}."
         for suffix, part in _parts(lines, _COVARIANCE_BYTES * width, together=width):
-            yield _Table(f"{title} covariance{suffix}", caption, *_covariance_columns(about, part, between))
+            yield f"{title} covariance{suffix}", caption, _covariance_columns(about, part, between)
 
 
 def _parts(lines: list[Any], line_bytes: int, together: int = 1) -> Iterator[tuple[str, list[Any]]]:
@@ -132,9 +125,7 @@ def _qualifiers(observable: str, metadata: Metadata) -> list[dict[str, Any]]:
     return qualifiers
 
 
-def _value_columns(
-    about: Description, rows: list[Row], points: list[tuple[str, str | None]]
-) -> tuple[list[_Column], list[_Column]]:
+def _value_columns(about: Description, rows: list[Row], points: list[tuple[str, str | None]]) -> _Table:
     """Return the independent and dependent columns of a table with a line for each of these (class, scan point)."""
     row_at = {(row.quantity, row.centrality, row.scan): row for row in rows}
     independent = _point_columns(about, points)
@@ -147,9 +138,7 @@ def _value_columns(
     return independent, dependent
 
 
-def _covariance_columns(
-    about: Description, part: list[tuple[dict[str, Any], int]], between: str
-) -> tuple[list[_Column], list[_Column]]:
+def _covariance_columns(about: Description, part: list[tuple[dict[str, Any], int]], between: str) -> _Table:
     """Return the independent and dependent columns of a table with a line for each (matrix, index of its row)."""
     keys = [block | {between: block["names"][index]} for block, index in part]
     lines = [dict(zip(block["names"], block["matrix"][index], strict=True)) for block, index in part]

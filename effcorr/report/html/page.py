@@ -1,6 +1,5 @@
 """Fills the template of the report with a saved result, and writes the HTML file."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from effcorr.files.output.guard import guard_outputs
 from effcorr.files.text import printable
 from effcorr.report.description import Description, energy_text
 from effcorr.report.html import tables
-from effcorr.report.html.figures import Gallery, draw_gallery, spans
+from effcorr.report.html.figures import draw_gallery, spans
 from effcorr.report.result import Result
 
 
@@ -30,7 +29,15 @@ def write_report(source: Path, output: Path, *, most_figures: int, force: bool) 
     gallery = draw_gallery(result, most_figures)
     page = _template().render(content, gallery=gallery)
     write_files({output: page.encode()})
-    return list(_report_warnings(result, source, gallery))
+    warnings = []
+    if content["rows_only"]:
+        warnings.append(
+            f"{source} holds the rows alone, so the report has no warnings, systematic breakdown, cut flow, inputs or "
+            "config. The JSON result has them."
+        )
+    if result.partial:
+        warnings.append(f"{source} is a partial result.")
+    return warnings + gallery.notes
 
 
 def _content(result: Result, source: Path) -> dict[str, Any]:
@@ -42,7 +49,7 @@ def _content(result: Result, source: Path) -> dict[str, Any]:
             "name": source.name,
             "version": __version__,
             "result": result,
-            "rows_only": _has_rows_only(result),
+            "rows_only": not (result.config or result.cutflow or result.inputs),
             "metadata": about.metadata,
             "corrections": about.corrections_sentence(),
             "summary": tables.summary(result),
@@ -64,21 +71,6 @@ def _content(result: Result, source: Path) -> dict[str, Any]:
         raise DataError(f"{source} is damaged: an entry lacks {error}.") from error
     except (TypeError, AttributeError, ConfigError, ValueError) as error:  # loading checks the rows alone
         raise DataError(f"{source} is damaged: {reason(error)}.") from error
-
-
-def _has_rows_only(result: Result) -> bool:
-    return not (result.config or result.cutflow or result.inputs)
-
-
-def _report_warnings(result: Result, source: Path, gallery: Gallery) -> Iterator[str]:
-    if _has_rows_only(result):
-        yield (
-            f"{source} holds the rows alone, so the report has no warnings, systematic breakdown, cut flow, inputs or "
-            "config. The JSON result has them."
-        )
-    if result.partial:
-        yield f"{source} is a partial result."
-    yield from gallery.notes
 
 
 def _template() -> jinja2.Template:

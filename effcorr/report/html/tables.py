@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,12 +23,8 @@ class TextTable:
     left: int = 1
 
 
-@dataclass(frozen=True)
-class Fold:
-    """Tables under a title, which the reader opens and closes."""
-
-    title: str
-    tables: list[TextTable]
+#: the tables under each title, which the reader opens and closes
+Folds = dict[str, list[TextTable]]
 
 
 def summary(result: Result) -> dict[str, str]:
@@ -47,20 +43,20 @@ def summary(result: Result) -> dict[str, str]:
     return facts | {key: str(result.config[key]) for key in ("estimator", "errors") if key in result.config}
 
 
-def value_folds(rows: Sequence[Row]) -> list[Fold]:
+def value_folds(rows: Sequence[Row]) -> Folds:
     """Return a fold for each observable and scan point, with a table of values for each class."""
     with_sys = any(row.sys is not None for row in rows)
     blocks = defaultdict(list)
     for row in rows:
         blocks[row.observable, row.scan, row.centrality].append(row)
-    titled = []
+    folds = defaultdict(list)
     for (observable, scan, centrality), block in blocks.items():
         caption = joined(class_title(centrality), f"{block[0].events:,} events")
-        titled.append((joined(observable, scan), TextTable(caption, *value_cells(block, with_sys))))
-    return _folds(titled)
+        folds[joined(observable, scan)].append(TextTable(caption, *value_cells(block, with_sys)))
+    return folds
 
 
-def class_folds(result: Result) -> list[Fold]:
+def class_folds(result: Result) -> Folds:
     """Return the fold with the edges of the nominal classes. Scan points share a table if all have the same edges."""
     columns = {"low": "low", "high": "high", "mean": "mean bin edge", "percent_of_events": "% of events"}
     entries = [entry for entry in result.classes if entry["variation"] == "nominal"]
@@ -72,22 +68,22 @@ def class_folds(result: Result) -> list[Fold]:
     tables = [TextTable(scan or "", ["class", *columns.values()], rows) for scan, rows in rows_at.items()]
     if tables and all(table.rows == tables[0].rows for table in tables):
         tables = [TextTable("", tables[0].header, tables[0].rows)]
-    return _folds(("Centrality classes", table) for table in tables)
+    return {"Centrality classes": tables} if tables else {}
 
 
-def systematic_folds(result: Result) -> list[Fold]:
+def systematic_folds(result: Result) -> Folds:
     """Return a fold for each observable and scan point, with each source's error and each variation's difference."""
     stat = {row.key: row.stat for row in result.nominal().rows}
     blocks = defaultdict(list)
     for entry in result.systematics:
         blocks[entry["observable"], entry["scan"], entry["centrality"]].append(entry)
-    titled = []
+    folds = defaultdict(list)
     for (observable, scan, centrality), entries in blocks.items():
         errors = [stat[observable, centrality, scan, "nominal", entry["quantity"]] for entry in entries]
         for table in (_source_table(centrality, entries, errors), _difference_table(centrality, entries)):
             if len(table.header) > 1:
-                titled.append((joined(observable, scan), table))
-    return _folds(titled)
+                folds[joined(observable, scan)].append(table)
+    return folds
 
 
 def variation_table(result: Result) -> TextTable:
@@ -101,19 +97,19 @@ def variation_table(result: Result) -> TextTable:
     return TextTable("", ["variation", "changes"], rows, left=2)
 
 
-def cutflow_folds(result: Result) -> list[Fold]:
+def cutflow_folds(result: Result) -> Folds:
     """Return a fold of cut flows for each scan point. Variations with the same steps are columns of one table."""
     flows_by_steps = defaultdict(list)
     for flow in result.cutflow:
         steps = tuple((kind, step["step"]) for kind in ("events", "tracks") for step in flow[kind])
         flows_by_steps[flow["scan"], steps].append(flow)
-    titled = []
+    folds = defaultdict(list)
     for (scan, steps), flows in flows_by_steps.items():
         columns = [[f"{step['count']:,}" for step in (*flow["events"], *flow["tracks"])] for flow in flows]
         rows = [[f"{kind}: {step}", *counts] for (kind, step), *counts in zip(steps, *columns, strict=True)]
         header = ["left after", *(flow["variation"] for flow in flows)]
-        titled.append((scan or "Events and tracks", TextTable("", header, rows)))
-    return _folds(titled)
+        folds[scan or "Events and tracks"].append(TextTable("", header, rows))
+    return folds
 
 
 def file_table(result: Result) -> TextTable:
@@ -171,11 +167,3 @@ def _difference_cell(shift: dict[str, Any]) -> str:
 
 def _two_digits(number: float | None) -> str:
     return rounded(number, abs(number or 0.0))[0]
-
-
-def _folds(titled: Iterable[tuple[str, TextTable]]) -> list[Fold]:
-    """Return a fold for each title among these (title, table)."""
-    folds: dict[str, Fold] = {}
-    for title, table in titled:
-        folds.setdefault(title, Fold(title, [])).tables.append(table)
-    return list(folds.values())

@@ -50,9 +50,8 @@ class LookUpTable:
         map_indices = missing = None
         if self.map_set.picker is not None:
             map_indices, missing = self.map_set.picker.choose(picks)
-            if missing.any():
-                unknown = unknown | missing
-                missing &= ~_any_nan(picks)
+            unknown |= missing
+            missing &= ~_any_nan(picks)
             if not missing.any():
                 missing = None
         if not unknown.any():
@@ -85,11 +84,7 @@ def look_ups_in(expressions: Iterable[Syntax]) -> list[LookUpTable]:
 
 
 def _any_nan(arrays: Sequence[Array]) -> Array:
-    found = np.zeros(len(arrays[0]), bool)
-    for values in arrays:
-        if values.dtype.kind == "f":
-            found |= np.isnan(values)
-    return found
+    return np.logical_or.reduce([np.isnan(values) for values in arrays])
 
 
 def axis_names(settings: MapSettings, maps: list[Map]) -> list[str]:
