@@ -55,7 +55,6 @@ class CentralityClass:
         return 1.0 if self.pooled else self.bin_weights[self.used]
 
     def without(self, excluded: Array) -> CentralityClass:
-        """Return the class without the bins in the mask `excluded`."""
         return replace(self, used=self.used & ~excluded)
 
 

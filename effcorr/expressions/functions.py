@@ -191,16 +191,16 @@ def _rounding(function: Function) -> Function:
     return lambda x: np.asarray(x) if is_whole(x) else function(_real(x))
 
 
-def _compare(op: str) -> Function:
-    function, mirrored = _COMPARISONS[op]
+def _compare(function: Function) -> Function:
+    """Return a comparison that is exact for whole numbers, also beside a constant such as 1e18, or else in float64."""
 
     def apply(a: Any, b: Any) -> Any:
         a, b = np.asarray(a), np.asarray(b)
-        if a.ndim == 0 and b.ndim:
-            return _compare(mirrored)(b, a)
         if b.ndim == 0 and a.dtype.kind in "iu" and float(b).is_integer():
             return function(a, int(b))  # with a Python int, numpy does not widen `a`
-        return function(a, b if is_whole(a, b) else _real(b))  # numpy widens `a` to match, without a copy
+        if a.ndim == 0 and b.ndim and b.dtype.kind in "iu" and float(a).is_integer():
+            return function(int(a), b)
+        return function(a, b) if is_whole(a, b) else function(a, b, signature=(float, float, bool))
 
     return apply
 
@@ -260,15 +260,8 @@ def _random(*seeds: Any) -> Array:
     return np.where(known, (hashes >> np.uint64(11)) / EXACT_IN_FLOAT, np.nan)
 
 
-#: operator -> (its function, the operator that gives the same when the sides are swapped)
-_COMPARISONS: dict[str, tuple[Function, str]] = {
-    "<": (operator.lt, ">"),
-    "<=": (operator.le, ">="),
-    ">": (operator.gt, "<"),
-    ">=": (operator.ge, "<="),
-    "==": (operator.eq, "=="),
-    "!=": (operator.ne, "!="),
-}
+_COMPARISONS: dict[str, Function] = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_COMPARISONS |= {"==": np.equal, "!=": np.not_equal}
 _AS_IN_NUMPY = ["sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
 _WITH_INVERSE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
 
@@ -308,7 +301,7 @@ FUNCTION_ALIASES |= {f"arc{name}": f"a{name}" for name in _WITH_INVERSE} | {"fin
 #: every operator and function that is applied value by value
 OPERATIONS: dict[str, Function] = {
     **{name: function for name, (_, _, function) in FUNCTIONS.items() if function},
-    **{op: _compare(op) for op in _COMPARISONS},
+    **{op: _compare(function) for op, function in _COMPARISONS.items()},
     "+": _exact_arithmetic(operator.add),
     "-": _subtract,
     "*": _exact_arithmetic(operator.mul),

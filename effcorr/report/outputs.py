@@ -49,7 +49,6 @@ class Outcome:
 
     @cached_property
     def result(self) -> Result:
-        """The result, which is computed on first use."""
         return build_result(self.state)
 
 
@@ -89,7 +88,6 @@ def has_ending(path: Path) -> bool:
 
 
 def is_state(path: Path) -> bool:
-    """Return whether the name ends in .state."""
     return path.suffix.lower() == ".state"
 
 

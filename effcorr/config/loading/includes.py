@@ -21,7 +21,6 @@ MAX_INCLUDE_DEPTH = 20
 
 
 def preset_names() -> list[str]:
-    """Return the names of the presets that come with the package."""
     return sorted(path.stem for path in PRESETS.glob("*.yaml"))
 
 
@@ -31,7 +30,6 @@ def is_include(key: str) -> bool:
 
 
 def without_include(data: dict[str, Any]) -> dict[str, Any]:
-    """Return the keys of a config other than `include`."""
     return {key: value for key, value in data.items() if key.strip().lower() != INCLUDE}
 
 

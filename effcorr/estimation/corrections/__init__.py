@@ -1,7 +1,5 @@
 """Sets up the pile-up and volume steps of one variant, and finds the fine bins that they cannot correct."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from effcorr.arrays import Array
@@ -15,14 +13,6 @@ from effcorr.estimation.cumulants import ClassSample, bin_cumulants, sample_mome
 from effcorr.expressions.tree import Expression
 from effcorr.maths.resampling import Resampling
 from effcorr.sums.state import State
-
-
-class Exclusion(NamedTuple):
-    """A mask of fine `bins` that cannot be corrected for `correction`, and the reason in words."""
-
-    correction: str
-    bins: Array
-    why: str
 
 
 class Corrections:
@@ -41,7 +31,8 @@ class Corrections:
         """`number` is that of the variant in the state, and `bin_weight` its `centrality.weight`."""
         keys = state.description.measurements[number]
         self.classes = classes
-        self.exclusions: list[Exclusion] = []
+        #: each has the name of a correction, a mask of the fine bins that it cannot correct, and the reason in words
+        self.exclusions: list[tuple[str, Array, str]] = []
         self.collisions: SingleCollisions | None = None
         self.source_model: SourceModel | None = None
         self._state, self._keys, self._settings, self._resampling = state, keys, settings, resampling
@@ -119,7 +110,7 @@ class Corrections:
         return float(np.nan_to_num(means) @ weights / weights.sum()) if weights.any() else np.nan
 
     def _exclude(self, correction: str, bins: Array, why: str) -> None:
-        self.exclusions.append(Exclusion(correction, bins & self.used, why))
+        self.exclusions.append((correction, bins & self.used, why))
         self.classes = [class_.without(bins) for class_ in self.classes]
 
     def _bins_without_reference(self) -> Array:

@@ -83,7 +83,6 @@ def cell_values(edges: Array, filled: Array) -> Array:
 
 
 def is_unit_wide(edges: Array) -> Array:
-    """Return a mask of the cells that are one unit wide."""
     return abs(np.diff(edges) - 1) < _EDGE_ROUND_OFF
 
 

@@ -162,13 +162,8 @@ ROLES = {
 }
 _ROLES_WITH_SIGN = {"charge", "pdg", "inverse_pt"}
 _ROLES_WITH_PT = {"pt", "px", "inverse_pt"}
-
-
-class _Group(NamedTuple):
-    """What the names of related branches share: "muon" in Muon_Px and Muon_Charge, or "1" in pt1 and Q1."""
-
-    prefix: str
-    digit: str
+#: The prefix and the digit that related branches share: "muon" in Muon_Px and Muon_Charge, or "1" in pt1 and Q1.
+_Group = tuple[str, str]
 
 
 def _groups_of_branches(tree: TreeSample) -> list[dict[str, str]]:
@@ -203,5 +198,5 @@ def _roles_by_name(tree: TreeSample) -> Iterator[tuple[str, _Group, str]]:
         for key, role in ROLES.items():
             match = re.fullmatch(rf"(.*?)[._]?(?:{role.ending})(\d?)_?", name.lower())
             if match:
-                yield name, _Group(match[1], match[2]), key
+                yield name, (match[1], match[2]), key
                 break

@@ -133,12 +133,8 @@ class _InputType(NamedTuple):
     is_whole: bool
 
 
-class _Code(NamedTuple):
-    loop: ExpressionLoop
-    #: the nodes that hold whole numbers
-    whole: set[Node]
-
-
+#: a compiled loop, and those of its outputs that hold whole numbers
+_Code = tuple[ExpressionLoop, set[Node]]
 #: the code of each pass for the types that its inputs have had, or None if those types rule out an exact result
 _codes: weakref.WeakKeyDictionary[RowPass, dict[tuple[_InputType, ...], _Code | None]] = weakref.WeakKeyDictionary()
 
@@ -160,11 +156,12 @@ def run_pass(row_pass: RowPass, inputs: Sequence[Value]) -> dict[Node, Value] | 
     code = codes[types]
     if code is None:
         return None
-    results = code.loop.run([(value.data, value.non_finite) for value in inputs])
+    loop, whole = code
+    results = loop.run([(value.data, value.non_finite) for value in inputs])
     if results is None:
         return None
     return {
-        node: Value(data, node.level, non_finite, whole_or_nan=node in code.whole)
+        node: Value(data, node.level, non_finite, whole_or_nan=node in whole)
         for node, (data, non_finite) in zip(row_pass.outputs, results, strict=True)
     }
 
@@ -195,4 +192,4 @@ def _compile(row_pass: RowPass, types: tuple[_InputType, ...]) -> _Code:
         is_whole[node] = operands[node].is_integer or gives_whole(node.function, arguments_are_whole)
     for node in row_pass.outputs:
         loop.output(operands[node])
-    return _Code(loop, {node for node in row_pass.outputs if is_whole[node]})
+    return loop, {node for node in row_pass.outputs if is_whole[node]}

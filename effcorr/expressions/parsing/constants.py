@@ -72,7 +72,6 @@ def builtin_name(written: str, arguments: int, defined: Sequence[str]) -> str:
 
 
 def check_argument_count(function: str, given: int, fewest: int, most: int) -> None:
-    """Raise unless the number of arguments `given` is from `fewest` to `most`."""
     if not fewest <= given <= most:
         wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
         noun = "argument" if most == 1 else "arguments"

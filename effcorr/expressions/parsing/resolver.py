@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from effcorr.arrays import Array
 from effcorr.config import Config
@@ -335,18 +335,10 @@ def constant_expression(value: float, location: str) -> Expression:
     return Expression(Syntax("number", value=value), repr(value), location)
 
 
-class MapsWithArguments(NamedTuple):
-    """The maps of a factor or look-up, with the expressions for their axes and for their picks."""
-
-    map_set: MapSet
-    axes: tuple[Expression, ...]
-    pick_by: tuple[Expression, ...]
-
-
 def resolve_maps(
     settings: MapSettings, path: KeyPath, resolver: Resolver, reader: MapReader, least: float
-) -> MapsWithArguments:
-    """Read the maps whose keys stand at `path` in the config. A cell below `least` counts as having no data."""
+) -> tuple[MapSet, tuple[Expression, ...], tuple[Expression, ...]]:
+    """Return the maps at `path` in the config, their axes and their picks. A cell below `least` counts as empty."""
     location = resolver.config.locate(*path)
     lists = {
         key: resolver.number_list(pick.place_in, resolver.config.locate(*path, "pick", key, "place_in"))
@@ -373,4 +365,4 @@ def resolve_maps(
     for map_ in maps:
         check_interpolation(map_, interpolated, names, location)
     pick_by = tuple(resolver.expression(pick.by, *path, "pick", key, "by") for key, pick in settings.pick.items())
-    return MapsWithArguments(MapSet(str(settings.map), tuple(maps), picker, interpolated, least), tuple(axes), pick_by)
+    return MapSet(str(settings.map), tuple(maps), picker, interpolated, least), tuple(axes), pick_by

@@ -43,7 +43,6 @@ class Row(NamedTuple):
 
 
 def numbered(lines: Iterable[str]) -> list[Line]:
-    """Return the lines with their numbers."""
     return [Line(number, text) for number, text in enumerate(lines, 1)]
 
 
@@ -79,7 +78,6 @@ def possible_headers(lines: Sequence[Line], separators: Sequence[str] = SEPARATO
 
 
 def rows_below(header: Row, lines: Sequence[Line], keep_spaces: bool = False) -> list[Row]:
-    """Return the rows that follow the header."""
     below = [line for line in lines if line.number > header.line]
     return list(split_rows(below, header.separator, keep_spaces))
 

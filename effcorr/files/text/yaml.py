@@ -118,17 +118,11 @@ def _unquoted_value(text: str) -> Any:
 
 def _are_one_grouped_number(first: Any, second: Any) -> bool:
     """Return whether the events of two neighbouring items of a list are written like 1,003."""
-    if not isinstance(first, yaml.ScalarEvent) or not isinstance(second, yaml.ScalarEvent):
-        return False
-    if first.style or second.style:  # One of them is in quotes.
-        return False
-    if _start(second) != _start(first) + len(first.value) + 1:  # More than a comma stands between them.
+    if not all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (first, second)):
+        return False  # One of them is no single value, or is in quotes.
+    if second.start_mark.index != first.start_mark.index + len(first.value) + 1:  # More than a comma is between them.
         return False
     return _GROUPED_NUMBER.fullmatch(f"{first.value},{second.value}") is not None
-
-
-def _start(event: Any) -> int:
-    return event.start_mark.index
 
 
 class _Builder:

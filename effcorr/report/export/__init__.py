@@ -39,7 +39,11 @@ def export_result(
     root_outputs = {path: RootOutput.RESULT for path in outputs if endings[path] == ".root"}
     guard_outputs([*contents, *outdated], result.named_files(source, contents), force=force, root_outputs=root_outputs)
     write_files(contents)
-    _remove(outdated)
+    for path in outdated:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise OutputError(f"cannot remove {path}, which an earlier export left: {reason(error)}.") from error
     warnings = list(size_warnings(submission))
     for path in outputs:
         if path not in pipes and misleading_ending(path, ".tex", ".zip", ".root"):
@@ -57,11 +61,3 @@ def _outdated_tables(folder: Path, names: Collection[str]) -> list[Path]:
     if folder.is_file() or not all(OPTIONAL_FILE.fullmatch(entry.name) for entry in others):
         raise ConfigError(f"{folder} exists and holds something else. A submission needs a folder of its own.")
     return others
-
-
-def _remove(paths: Sequence[Path]) -> None:
-    for path in paths:
-        try:
-            path.unlink(missing_ok=True)
-        except OSError as error:
-            raise OutputError(f"cannot remove {path}, which an earlier export left: {reason(error)}.") from error

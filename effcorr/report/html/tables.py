@@ -113,14 +113,12 @@ def cutflow_folds(result: Result) -> Folds:
 
 
 def file_table(result: Result) -> TextTable:
-    """Return the table of the files that were read."""
     files = result.inputs.get("files", ())
     rows = [[file["path"], file["tree"], f"{file['entries']:,}", f"{file['read']:,}"] for file in files]
     return TextTable("", ["file", "tree", "entries", "read"], rows, left=2)
 
 
 def skipped_table(result: Result) -> TextTable:
-    """Return the table of the files that were left out, with the reasons."""
     rows = [[file["path"], file["reason"]] for file in result.inputs.get("skipped", ())]
     return TextTable("", ["file", "reason"], rows, left=2)
 

@@ -116,7 +116,6 @@ def panels(count: int, columns: int | None = None, size: tuple[float, float] = (
 
 
 def colour_of(number: int) -> str:
-    """Return the colour of the series with this number."""
     return COLOURS[number % len(COLOURS)]
 
 

@@ -57,7 +57,8 @@ def compare(
         rounding = sum(map(_rounding, itertools.compress(numbers, is_rounded)))
         size = _size(row, other, column, tolerance, rounding)
         if size > 1:
-            found.append(Difference(row.label, column, _as_text(numbers[0]), _as_text(numbers[1]), size))
+            texts = ["null" if number is None else f"{number:.12g}" for number in numbers]
+            found.append(Difference(row.label, column, texts[0], texts[1], size))
     return sorted(found, key=lambda difference: -difference.size)
 
 
@@ -106,10 +107,6 @@ def _rounding(number: float | None) -> float:
     digits = max(_digits(number), _SPREADSHEET_DIGITS.start)
     leading_power = Decimal(repr(number)).adjusted()
     return 0.5 * 10.0 ** (leading_power + 1 - digits)
-
-
-def _as_text(number: float | None) -> str:
-    return "null" if number is None else f"{number:.12g}"
 
 
 def _rows_by_key(result: Result) -> dict[tuple[str, ...], Row]:
