@@ -113,7 +113,7 @@ def formula(order: int, form: str) -> None:
 @click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="The format for a pipe.")
 @options.force_option
 def plot(sources: tuple[Path, ...], outputs: tuple[Path, ...], **choices: Any) -> None:
-    """Draw results, overlaid if there are several. Given a config, draw its efficiency maps.
+    """Draw results, overlaid if there are several. Given a config or a YAML file of maps, draw its maps.
 
     A TABLE is a file's name, which ,label=TEXT ,column=NUMBER ,quantity=NAME ,x=NAME and ,rows=VALUE may follow.
     """

@@ -49,11 +49,14 @@ class WeightMaker:
             self._warn_beyond_axes(grid, [_BEYOND_SIGNAL] + [_BEYOND_CELLS] * (len(grid.axes) - 1))
             if not grid.values.any():
                 self._warn(f"{grid.name} has no yield at all, so its weight is 0 everywhere.")
+        if len(grids) == 1:
+            self._warn("with one shape, every weight is 1. Each kind that occurs needs a shape, also if not counted.")
         axes = self._named_axes([grid.axes for grid in grids])
 
         yields = np.array([grid.values for grid in grids])  # [kind, signal, cells...]
         weights = np.empty_like(yields)
-        unsolved, alike = [], []
+        unsolved: list[str] = []
+        alike: list[str] = []
         for cell in np.ndindex(yields.shape[2:]):
             weights[:, :, *cell], likeness = separate(yields[:, :, *cell])
             if likeness.max() > _MAX_LIKENESS:

@@ -41,6 +41,12 @@ def yaml_map_names(document: Document) -> list[str | None]:
     return list(document.data)
 
 
+def holds_maps(document: Document) -> bool:
+    """Return whether a YAML file holds maps, and so is no config."""
+    entries = [document.data, *document.data.values()] if isinstance(document.data, dict) else []
+    return any(isinstance(entry, dict) and {"axes", "values"} <= entry.keys() for entry in entries)
+
+
 def read_yaml_map(document: Document, name: str | None) -> Grid:
     """Return the map with this name, or the file's only map if `name` is None."""
     path: KeyPath = ()

@@ -1,4 +1,4 @@
-"""Does the work of `effcorr plot`: reads results or a config, and writes the files of their figure."""
+"""Does the work of `effcorr plot`: reads results, a config or maps, and writes the files of their figure."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -11,8 +11,10 @@ from effcorr.config.loading.named_files import files_of_command
 from effcorr.errors import ConfigError
 from effcorr.files.output import write_files
 from effcorr.files.output.guard import guard_outputs
+from effcorr.files.text.yaml import read_yaml
+from effcorr.maps.readers.yaml_map import holds_maps
 from effcorr.report.plots.figures import check_figure_paths, rendered
-from effcorr.report.plots.maps import maps_figure
+from effcorr.report.plots.maps import map_file_figure, maps_figure
 from effcorr.report.plots.overlays import load_overlay, parse_request
 from effcorr.report.plots.results import systematics_figure, values_figure
 from effcorr.report.plots.view import choose_view
@@ -36,22 +38,25 @@ def draw_files(
     warn: Callable[[str], None],
     **view_choices: Any,
 ) -> list[Path]:
-    """Draw the results, or a config's maps, and return the paths written.
+    """Draw the results, or the maps of a config or a YAML file, and return the paths written.
 
     The arguments are the options of `effcorr plot`, and `view_choices` are those that only `choose_view` needs.
     """
     paths = list(dict.fromkeys(outputs)) or [Path(sources[0].name).with_suffix(".png")]
     check_figure_paths(paths, form)
-    is_config = sources[0].suffix.lower() in (".yaml", ".yml")
-    if len(sources) > 1 and (is_config or systematics):
+    is_yaml = sources[0].suffix.lower() in (".yaml", ".yml")
+    if len(sources) > 1 and (is_yaml or systematics):
         raise ConfigError("maps and systematic breakdowns are drawn for one file at a time.")
     if labels and len(labels) != len(sources):
         raise ConfigError(f"there are {len(sources)} results and {len(labels)} labels.")
     requests = [parse_request(text, is_band=False) for text in data]
     requests += [parse_request(text, is_band=True) for text in bands]
-    if (requests or conservation) and (is_config or systematics):
+    if (requests or conservation) and (is_yaml or systematics):
         raise ConfigError("maps and systematic breakdowns take no --data, --band or --conservation.")
-    if is_config:
+    if is_yaml and holds_maps(document := read_yaml(sources[0])):
+        guard_outputs(paths, sources, force=force)
+        figure = partial(map_file_figure, document, title)
+    elif is_yaml:
         config = load_config(sources[0])
         guard_outputs(paths, files_of_command(config, None), force=force)
         figure = partial(maps_figure, config, title)
