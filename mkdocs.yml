@@ -36,6 +36,7 @@ nav:
       - remote.md
       - maps.md
       - making-maps.md
+      - weights.md
       - systematics.md
       - closure.md
       - cross-checks.md

@@ -15,6 +15,19 @@ effcorr simulate detector.yaml -o centrality.root --seed 4 --events 70000 --refm
 effcorr simulate detector.yaml -o fixed_target.root --seed 5 --events 60000 --refmult 1 24 --knee 12 \
   --positive 0.4 --negative 0 --pileup 0.05 --source-variance 1
 
+(
+  cd weighted
+  python make.py
+  effcorr make-weights --shape proton=identity.maps.yaml:proton --shape kaon=identity.maps.yaml:kaon \
+    --shape pion=identity.maps.yaml:pion -o identity.weights.yaml
+  effcorr make-weights --shape signal=side_bands.maps.yaml:signal --shape background=side_bands.maps.yaml:background \
+    -o side_bands.weights.yaml
+  effcorr make-weights --shape primary=feed_down.maps.yaml:primary --shape decay=feed_down.maps.yaml:decay \
+    -o feed_down.weights.yaml
+  effcorr make-weights --response migration.maps.yaml:found --generated migration.maps.yaml:generated --accept 0.4:2 \
+    -o migration.weights.yaml
+)
+
 for config in ../configs/*.yaml; do
   effcorr run "$config" --quiet -o "expected/$(basename "$config" .yaml).csv" > /dev/null
 done
