@@ -19,8 +19,6 @@ from effcorr.maps.map import Curve, Grid, Location, Map, outside_of
 from effcorr.maps.noise import CellNoise, UsedCells
 
 NO_MAP = -1
-#: if runs of equal values are this long on average, it pays to pick a map only once for each run
-_LONG_RUN = 8
 
 
 @dataclass(eq=False)
@@ -47,16 +45,6 @@ class Picker:
 
         A point beyond all ranges is in that mask, but gets the number of the nearest range.
         """
-        count = len(by[0])
-        changes = np.logical_or.reduce([values[1:] != values[:-1] for values in by])
-        if not count or np.count_nonzero(changes) * _LONG_RUN > count:
-            return self._choose(by)
-        starts = np.append(0, np.flatnonzero(changes) + 1)
-        lengths = np.diff(starts, append=count)
-        numbers, missing = self._choose([values[starts] for values in by])
-        return numbers.repeat(lengths), missing.repeat(lengths)
-
-    def _choose(self, by: Sequence[Array]) -> tuple[Array, Array]:
         beyond = np.zeros(len(by[0]), bool)
         unlisted = np.zeros(len(by[0]), bool)
         indices = []

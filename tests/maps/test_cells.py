@@ -36,10 +36,9 @@ def test_a_single_value_just_outside_is_seen(value):
     assert Axis(EDGES[0]).outside(np.array([1, value], type(value))).tolist() == [False, True]
 
 
-@pytest.mark.parametrize("repeats", [1, 20])
-def test_picks_by_range_and_by_value(repeats):
+def test_picks_by_range_and_by_value():
     picker = Picker([Axis(np.array([0.0, 1, 2])), np.array([7.0, 9])], np.array([[0, 1], [2, NO_MAP]]))
-    by = np.array([[0, 0.5, 1, 1, 2.5, 0, 0], [7, 9, 7, 9, 7, 8, 10]]).repeat(repeats, axis=1)
+    by = np.array([[0, 0.5, 1, 1, 2.5, 0, 0], [7, 9, 7, 9, 7, 8, 10]])
     numbers, missing = picker.choose(list(by))
-    assert numbers.tolist() == np.repeat([0, 1, 2, NO_MAP, 2, NO_MAP, NO_MAP], repeats).tolist()
-    assert missing.tolist() == np.repeat([False] * 3 + [True] * 4, repeats).tolist()
+    assert numbers.tolist() == [0, 1, 2, NO_MAP, 2, NO_MAP, NO_MAP]
+    assert missing.tolist() == [False] * 3 + [True] * 4
