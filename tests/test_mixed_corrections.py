@@ -57,8 +57,9 @@ class Experiment:
 
     def __init__(self, seed):
         rng = random.Random(seed)
-        self.response = ("plain", "split", "contamination", "within")[seed % 4]
-        self.fluctuates, self.has_slope = (self.response != "split" and rng.random() < 0.4 for _ in range(2))
+        self.response = ("plain", "split", "contamination", "within")[seed % 4] if seed < 32 else "sweight"
+        may_be_correlated = self.response not in ("split", "sweight")
+        self.fluctuates, self.has_slope = (may_be_correlated and rng.random() < 0.4 for _ in range(2))
         self.pile_up = rng.choice([None, "fraction", "single"])
         self.fraction = rng.uniform(0.01, 0.05) if self.pile_up else 0
         self.corrects_volume, self.has_track_weights = (rng.random() < 0.5 for _ in range(2))
@@ -89,6 +90,11 @@ class Experiment:
             ways = {(particle,): found * (1 - SPLIT), (particle, particle): found * SPLIT}
         if self.response == "contamination":
             ways[(particle._replace(charge=-particle.charge),)] = MISTAKEN * factor
+        if self.response == "sweight":  # the measured charge is the signal
+            ways = {
+                (particle,): found * (1 - MISTAKEN),
+                (particle._replace(charge=-particle.charge),): found * MISTAKEN,
+            }
         if particle.tagged:
             ways = {(particle,): found * TAGGING, (particle._replace(tagged=False),): found * (1 - TAGGING)}
         return ways | {(): 1 - sum(ways.values())}
@@ -168,6 +174,12 @@ class Experiment:
                 "plus": plus | {"contamination": {"minus": MISTAKEN}},
                 "minus": minus | {"contamination": {"plus": MISTAKEN}},
             }
+        if self.response == "sweight":
+            weight = f"0.5 + {{sign}} * charge / (2 - 4 * {MISTAKEN})"
+            return {
+                name: {"efficiency": {"value": "eff"}, "sweight": {"value": weight.format(sign=sign)}}
+                for name, sign in (("plus", 1), ("minus", -1))
+            }
         if self.response == "within":
             tagged = {"select": "tagged", "efficiency": [{"value": "eff"}, TAGGING], "within": "plus"}
             return {"plus": plus, "minus": minus, "tagged": tagged}
@@ -203,7 +215,7 @@ class Experiment:
         return config
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(40))
 def test_corrections_in_a_random_combination_give_the_truth(seed):
     experiment = Experiment(seed)
     write_events("seen.root", experiment.seen_events())

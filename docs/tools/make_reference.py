@@ -25,7 +25,8 @@ SECTIONS = {
     "SpeciesSettings": ("Species", "`species.NAME`. See [the method](method.md#beyond-plain-losses)."),
     "FactorSettings": (
         "Factor",
-        "A part of a species' `efficiency`, `purity` or `contamination`. A number alone is its `value`, and other "
+        "A part of a species' `efficiency`, `purity`, `sweight` or `contamination`. "
+        "A number alone is its `value`, and other "
         "text its `map`. See [efficiency maps](maps.md).",
     ),
     "Pick": ("Pick", "`pick.NAME` of a factor or look-up. See [maps by run](maps.md#one-map-per-class-or-run)."),

@@ -112,6 +112,7 @@ def _files_beside(output: Path, toy: Source | Collisions) -> dict[Path, bytes]:
 def _toy_truth(source: Source | Collisions, events: int, seed: int, config: Config) -> _Truth:
     branches = source.branches
     analysis = build_analysis(_for_all_events(config), lambda: list(branches))
+    check_simulable(analysis.variants[0])  # first, since no further branch would make such a config work
     for name, location in analysis.branches.items():
         if name not in branches:
             raise ConfigError(f'{location}: toy events have no branch "{name}". They have: {listing(branches)}.')

@@ -113,36 +113,27 @@ def _select_tracks(scope: ChunkScope, variant: Variant) -> dict[str, Tracks]:
             passed = cut_tracks(scope, events, variant.track_choices[name])
             masks[name] = species_mask(scope, passed, species.select)
             tracks[name] = species_tracks(scope, passed, species.select)
-    _check_overlaps(scope, variant, masks)
+    _check_overlaps(scope.chunk, variant, masks)
+    _warn_of_double_counting(scope, variant, masks)
     _check_nested_counts(scope.chunk, variant, tracks)
     return tracks
 
 
-def _check_overlaps(scope: ChunkScope, variant: Variant, masks: Mapping[str, Array]) -> None:
-    """Raise DataError unless each species lies within its outer one, and apart from any that is counted with it.
-
-    Two species with an sweight may overlap. If only one has it, that gives a warning.
-    """
-    chunk = scope.chunk
+def _check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) -> None:
+    """Raise DataError unless each species lies within its outer one, and apart from any that is counted with it."""
 
     def require_none(wrong: Array, message: str) -> None:
         if wrong.any():
             event = collection.event_of(chunk, int(wrong.argmax()))
             raise DataError(f"{chunk.locate(event)}: a track {message}")
 
-    for first, second in itertools.combinations(masks, 2):
+    unweighted = [name for name in masks if not variant.species[name].sweight]
+    for first, second in itertools.combinations(unweighted, 2):
         collection = variant.track_choices[first].collection
         if collection != variant.track_choices[second].collection:
             continue
         using_both = [used.name for used in variant.measurements if {first, second} <= set(used.species)]
-        weighted = [name for name in (first, second) if variant.species[name].sweight]
-        if weighted:
-            if len(weighted) == 1 and using_both and (masks[first] & masks[second]).any():
-                scope.remarks.doubts.add(
-                    f'"{using_both[0]}" counts tracks twice, as "{first}" and as "{second}", so its cumulants are '
-                    f'wrong. Only "{weighted[0]}" has an sweight. Give both one, or make their selections exclusive.'
-                )
-        elif first in variant.species[second].ancestors:
+        if first in variant.species[second].ancestors:
             require_none(
                 masks[second] & ~masks[first],
                 f'is a "{second}" but no "{first}", though the config says that {second} is within {first}. '
@@ -160,6 +151,25 @@ def _check_overlaps(scope: ChunkScope, variant: Variant, masks: Mapping[str, Arr
                 f'falls in both "{first}" and "{second}", so it would count twice in the multiplicity of '
                 'correlated_losses. Make their selections exclusive, or say with "within" that one holds the other.',
             )
+
+
+def _warn_of_double_counting(scope: ChunkScope, variant: Variant, masks: Mapping[str, Array]) -> None:
+    """Warn if a measurement takes a track both for a species with an sweight and for one without."""
+    for measurement in variant.measurements:
+        for weighted, plain in itertools.permutations(measurement.species, 2):
+            first, second = variant.species[weighted], variant.species[plain]
+            if second.sweight or not first.sweight:
+                continue
+            if first.count or second.count:
+                overlap = first.count == second.count
+            else:
+                same_rows = variant.track_choices[weighted].collection == variant.track_choices[plain].collection
+                overlap = same_rows and bool((masks[weighted] & masks[plain]).any())
+            if overlap:
+                scope.remarks.doubts.add(
+                    f'"{measurement.name}" counts tracks twice, as "{weighted}" and as "{plain}", so its cumulants are '
+                    f'wrong. Give "{plain}" an sweight too, or make their selections exclusive.'
+                )
 
 
 def _check_nested_counts(chunk: Chunk, variant: Variant, tracks: Mapping[str, Tracks]) -> None:

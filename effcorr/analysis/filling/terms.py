@@ -5,6 +5,7 @@ all tracks of a species,
 
     w_r = sum over species of  a^r  sum over its tracks of  xi_r(1 / eps).
 
+A species with an sweight u has eps / u in place of eps, once `sharing.py` has set apart the tracks that it shares.
 Any other species goes through `track_series.py`, and correlated losses through `analysis/correlated/`.
 """
 
