@@ -6,6 +6,7 @@ no and one track, the values [0.4, 1.1, 0.7] have the offsets [0, 2, 2, 3].
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -78,11 +79,11 @@ class Column:
         values = np.concatenate([part.values for part in parts])  # which also swaps the bytes
         if parts[0].offsets is None:
             return Column(values)
-        counts = np.concatenate([np.diff(part.offsets) for part in parts if part.offsets is not None])
+        offsets = joined_offsets([part.offsets for part in parts if part.offsets is not None])
         sizes = None
         if parts[0].sizes is not None:
             sizes = Column.join([part.sizes for part in parts if part.sizes is not None])
-        return Column(values, offsets_of(counts), sizes)
+        return Column(values, offsets, sizes)
 
     @staticmethod
     def nested(values: Array, rows: Array, elements: Array) -> Column:
@@ -126,15 +127,26 @@ class ColumnType:
 
 
 @dataclass(frozen=True)
+class TreeBoundary:
+    """Where a chunk of another folder was joined on. It keeps that chunk's `origin`, `first_entry` and `unassigned`."""
+
+    #: the index of its first event in the joined chunk
+    event: int
+    origin: str
+    first_entry: int
+    unassigned: Counter[str]
+
+
+@dataclass(frozen=True)
 class Chunk:
-    """Consecutive whole events of one tree."""
+    """Consecutive whole events of one file."""
 
     columns: dict[str, Column]
     #: each event's entry number in the file; for rows of tracks, that of its first row
     entries: Array
     #: the entry after the last that this chunk covers
     stop: int
-    #: the file and the tree, for messages
+    #: the file and the tree, for messages. This and `first_entry` hold up to the first of the `boundaries`.
     origin: str = ""
     #: the file-wide number of that tree's entry 0
     first_entry: int = 0
@@ -144,7 +156,8 @@ class Chunk:
     unassigned: Counter[str] = field(default_factory=Counter)
     #: distinguishes this file's entry numbers from another's when they are hashed
     salt: int = 0
-    #: if the events were reordered, the index that each had before
+    boundaries: tuple[TreeBoundary, ...] = ()
+    #: if the events were reordered, the index that each had before. The boundaries refer to those indices.
     former_indices: Array | None = None
 
     @property
@@ -154,7 +167,12 @@ class Chunk:
 
     def locate(self, event: int) -> str:
         """Return the tree and the entry of one of the chunk's events, as text for a message."""
-        return f"{self.origin}, entry {self.entries[event] - self.first_entry}"
+        part: Chunk | TreeBoundary = self
+        index = event if self.former_indices is None else self.former_indices[event]
+        for boundary in self.boundaries:
+            if boundary.event <= index:
+                part = boundary
+        return f"{part.origin}, entry {self.entries[event] - part.first_entry}"
 
     def earliest(self, events: Array) -> int:
         """Return the index into `events` of the event that comes first in the file."""
@@ -167,7 +185,34 @@ class Chunk:
         if events >= self.size:
             return self
         columns = {name: column.part(0, events) for name, column in self.columns.items()}
-        return replace(self, columns=columns, entries=self.entries[:events], stop=int(self.entries[events]))
+        dropped = [boundary for boundary in self.boundaries if boundary.event >= events]
+        return replace(
+            self,
+            columns=columns,
+            entries=self.entries[:events],
+            stop=int(self.entries[events]),
+            unassigned=self.unassigned - sum((boundary.unassigned for boundary in dropped), Counter()),
+            boundaries=tuple(boundary for boundary in self.boundaries if boundary.event < events),
+        )
+
+    @staticmethod
+    def join(parts: Sequence[Chunk]) -> Chunk:
+        """Return consecutive chunks of one file as one. They must have the same columns, and no boundaries."""
+        if len(parts) == 1:
+            return parts[0]
+        ends = itertools.accumulate(part.size for part in parts)
+        boundaries = [
+            TreeBoundary(end, part.origin, part.first_entry, part.unassigned)
+            for end, part in zip(ends, parts[1:], strict=False)
+        ]
+        return replace(
+            parts[0],
+            columns={name: Column.join([part.columns[name] for part in parts]) for name in parts[0].columns},
+            entries=np.concatenate([part.entries for part in parts]),
+            stop=parts[-1].stop,
+            unassigned=sum((part.unassigned for part in parts), Counter()),
+            boundaries=tuple(boundaries),
+        )
 
     @staticmethod
     def empty(types: dict[str, ColumnType], rows_are_tracks: bool = False) -> Chunk:
@@ -177,7 +222,7 @@ class Chunk:
 
 
 def reordered(chunk: Chunk, order: Array) -> Chunk:
-    """Return the chunk with its events permuted by `order`. The result can be analysed, but not cut.
+    """Return the chunk with its events permuted by `order`. The result can be analysed, but not cut or joined.
 
     The columns are taken out of `chunk`, so that they are not held twice.
     """
@@ -190,6 +235,18 @@ def offsets_of(counts: Array) -> Array:
     """Return the offsets of lists with these lengths: where each list starts, and then where the last one ends."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def joined_offsets(parts: Sequence[Array]) -> Array:
+    """Return the offsets that columns with these offsets have when they are concatenated."""
+    if len(parts) == 1:
+        return parts[0]
+    offsets = np.empty(sum(len(part) - 1 for part in parts) + 1, np.int64)
+    offsets[0] = entry = 0
+    for part in parts:
+        np.add(part[1:], offsets[entry], out=offsets[entry + 1 : entry + len(part)])
+        entry += len(part) - 1
     return offsets
 
 

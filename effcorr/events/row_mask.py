@@ -1,4 +1,4 @@
-"""Turns a boolean mask of the rows of a collection into the indices of the selected rows."""
+"""Boolean masks of the rows of a collection: from a mask of events, and to the indices of the selected rows."""
 
 import numpy as np
 
@@ -6,6 +6,23 @@ from effcorr.arrays import Array
 from effcorr.jit import kernel
 
 _BITS_IN_BYTE = np.bitwise_count(np.arange(256))
+
+
+def rows_of_events(event_mask: Array, offsets: Array) -> Array:
+    """Return a bool for each row, which is that of its event. Event e has the rows offsets[e]:offsets[e + 1].
+
+    This is np.repeat(event_mask, np.diff(offsets)), and several times faster where most events are selected.
+    """
+    row_mask = np.ones(offsets[-1], bool)
+    _clear_events(np.flatnonzero(~event_mask), offsets, row_mask)
+    return row_mask
+
+
+@kernel()
+def _clear_events(events: Array, offsets: Array, row_mask: Array) -> None:
+    for event in events:
+        for row in range(offsets[event], offsets[event + 1]):
+            row_mask[row] = False
 
 
 def true_rows(mask: Array, offsets: Array) -> tuple[Array, Array]:

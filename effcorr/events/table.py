@@ -9,8 +9,9 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
+from effcorr.arrays import Array
 from effcorr.errors import BadFileError, DataError, listing
 from effcorr.events.chunk import Column, ColumnType
 from effcorr.events.members import (
@@ -33,6 +34,32 @@ _MOST_DIMENSIONS = 4
 Description = tuple[str, ColumnType | str]
 
 
+class ColumnPiece(Protocol):
+    """Consecutive entries of one field as a basket or a page holds them, perhaps in the file's byte order.
+
+    A piece can be cut without copying, and `join` then copies the numbers once, straight into the column of a chunk.
+    Any Column is such a piece.
+    """
+
+    @property
+    def offsets(self) -> Array | None: ...
+
+    @property
+    def sizes(self) -> Column | None: ...
+
+    def __len__(self) -> int: ...
+
+    def part(self, start: int, stop: int) -> ColumnPiece: ...
+
+    @staticmethod
+    def join(parts: Sequence[Any]) -> Column: ...
+
+
+def join_pieces(pieces: Sequence[ColumnPiece]) -> Column:
+    """Return consecutive pieces of one field as one column."""
+    return pieces[0].join(pieces)
+
+
 @dataclass(frozen=True)
 class Field:
     """A name, resolved to a branch and the way from there to numbers."""
@@ -50,12 +77,13 @@ class Field:
         """The subject of a message about reading it."""
         return f'{self.table.origin}, branch "{self.name}",'
 
-    def stored_pieces(self, start: int, stop: int) -> Iterator[Column]:
-        """Yield what `pieces` does, but perhaps in the file's byte order, which `Column.join` changes as it copies."""
+    def stored_pieces(self, start: int, stop: int) -> Iterator[ColumnPiece]:
+        """Yield consecutive pieces that cover exactly the entries [start, stop)."""
         with reading(self.label):
             left = stop - start
             for piece in self.table.pieces(self, start, stop):
-                piece.check(self.type)
+                if isinstance(piece, Column):
+                    piece.check(self.type)
                 left -= len(piece)
                 if left < 0:
                     break
@@ -66,13 +94,13 @@ class Field:
     def pieces(self, start: int, stop: int) -> Iterator[Column]:
         """Yield consecutive columns, each of about a basket, that cover the entries [start, stop)."""
         for piece in self.stored_pieces(start, stop):
-            yield Column.join([piece])
+            yield join_pieces([piece])
 
     def whole(self, start: int, stop: int) -> Column:
         """Return the entries [start, stop) as one column."""
         if start == stop:
             return Column.empty(self.type)
-        return Column.join(list(self.stored_pieces(start, stop)))
+        return join_pieces(list(self.stored_pieces(start, stop)))
 
 
 class Table(ABC):
@@ -105,8 +133,8 @@ class Table(ABC):
         """Return the entries at which reading can start without inflating anything twice."""
 
     @abstractmethod
-    def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
-        """Yield consecutive columns that cover the entries [start, stop), in either byte order."""
+    def pieces(self, field: Field, start: int, stop: int) -> Iterator[ColumnPiece]:
+        """Yield consecutive pieces that cover the entries [start, stop). They are all of one class."""
 
     @abstractmethod
     def byte_ranges(self, field: Field, start: int, stop: int) -> list[list[Range]]:

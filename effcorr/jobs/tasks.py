@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from effcorr.analysis.filling.accumulate import add_chunk
 from effcorr.compat import misread_branches
 from effcorr.errors import BadFileError
+from effcorr.events.chunking import joined_chunks
 from effcorr.events.filelist import InputFile
 from effcorr.jobs.job import Reader
 from effcorr.sums.coverage import Coverage, FileCoverage, Span
@@ -95,7 +96,10 @@ def _add_piece(reader: Reader, piece: FilePiece, state: State, max_events: int |
         for name in source.repeated_names():
             state.findings.doubts.add(f"Several branches are called {name}. The first of them is read, as in ROOT.")
             state.findings.repeated_branches.add(name)
-        for chunk in reader.chunks(source, first, last):
+        chunks = reader.chunks(source, first, last)
+        if len(source.layouts) > 1:
+            chunks = joined_chunks(chunks, reader.limits)
+        for chunk in chunks:
             if piece.counted:
                 if max_events is not None:
                     chunk = chunk.head(max_events - state.events_read)

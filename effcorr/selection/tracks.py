@@ -10,7 +10,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import DataError
 from effcorr.events.chunk import offsets_of
-from effcorr.events.row_mask import true_rows
+from effcorr.events.row_mask import rows_of_events, true_rows
 from effcorr.expressions.evaluation.evaluate import evaluate, per_event, per_row
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import require_faultless, require_faultless_cuts, require_finite
@@ -182,5 +182,5 @@ def _rows_left(
         before, _ = _rows_left(scope, events, collection, cuts[:-1])
         mask = before & truth(per_row(scope, cuts[-1], collection).data)
     else:
-        mask = np.repeat(events.mask, np.diff(collection.offsets(scope.chunk)))
+        mask = rows_of_events(events.mask, collection.offsets(scope.chunk))
     return mask, int(np.count_nonzero(mask))

@@ -1,6 +1,7 @@
 """The fast paths that only large chunks take, against small chunks of the same events."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import awkward as ak
@@ -12,7 +13,7 @@ from helpers import assert_same, net_config, random_columns, write_columns
 import effcorr
 from effcorr.analysis.filling import accumulate
 from effcorr.errors import DataError
-from effcorr.events.chunk import Chunk, Column, reordered
+from effcorr.events.chunk import Chunk, Column, TreeBoundary, reordered
 from effcorr.sums.statefile import read_state
 
 PT_EDGES, ETA_EDGES = np.linspace(0.2, 2.2, 21), np.linspace(-1, 1, 9)
@@ -96,9 +97,9 @@ def test_so_is_that_of_a_fault_outside_the_classes(run_as_large):
 def test_reordering_keeps_each_event_whole():
     nested = Column.nested(np.array([1.0, 2, 3, 4]), np.array([0, 2, 2, 3]), np.array([0, 1, 3, 4]))
     chunk = Chunk({"x": Column(np.array([5, 6, 7])), "hits": nested}, np.array([10, 11, 12]), 13, "first", 10)
-    moved = reordered(chunk, np.array([2, 1, 0]))
+    moved = reordered(replace(chunk, boundaries=(TreeBoundary(2, "second", 12, 0),)), np.array([2, 1, 0]))
     hits = moved.columns["hits"]
     assert moved.columns["x"].values.tolist() == [7, 6, 5]
     assert (hits.values.tolist(), hits.offsets.tolist()) == ([4, 1, 2, 3], [0, 1, 1, 4])
     assert (hits.sizes.values.tolist(), hits.sizes.offsets.tolist()) == ([1, 1, 2], [0, 1, 1, 3])
-    assert [moved.locate(event) for event in range(3)] == ["first, entry 2", "first, entry 1", "first, entry 0"]
+    assert [moved.locate(event) for event in range(3)] == ["second, entry 0", "first, entry 1", "first, entry 0"]

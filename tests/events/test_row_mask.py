@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from effcorr.events.row_mask import true_rows
+from effcorr.events.row_mask import rows_of_events, true_rows
 
 
 @pytest.mark.parametrize("share", [0, 0.6, 1])
@@ -12,3 +12,8 @@ def test_the_true_rows_are_those_that_numpy_finds(sizes, share):
     rows, starts = true_rows(mask, offsets)
     assert rows.tolist() == np.flatnonzero(mask).tolist()
     assert starts.tolist() == [mask[:offset].sum() for offset in offsets]
+
+
+def test_the_rows_of_events():
+    mask = rows_of_events(np.array([True, False, False, True]), np.array([0, 2, 2, 70, 71]))
+    assert np.flatnonzero(mask).tolist() == [0, 1, 70]

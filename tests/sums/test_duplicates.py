@@ -49,8 +49,7 @@ def test_one_copied_event_is_enough():
     rng = np.random.default_rng(2)
     first, second = (chunk_of(rng, 20, 50, POOR_TRACKS["continuous"]) for _ in range(2))
     assert not sample_of([first, second]).files_with_same_events()
-    columns = {name: Column.join([column, first.columns[name].part(0, 1)]) for name, column in second.columns.items()}
-    assert sample_of([first, Chunk(columns, np.arange(21), 21)]).files_with_same_events() == {(0, 1)}
+    assert sample_of([first, Chunk.join([second, first.head(1)])]).files_with_same_events() == {(0, 1)}
 
 
 def test_a_full_sample_does_not_depend_on_the_order_of_the_files():

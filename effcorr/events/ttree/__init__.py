@@ -18,7 +18,7 @@ import awkward as ak
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.events.chunk import Column, ColumnType
+from effcorr.events.chunk import ColumnType
 from effcorr.events.members import (
     ALL,
     MemberError,
@@ -32,7 +32,7 @@ from effcorr.events.members import (
     to_column,
     type_within,
 )
-from effcorr.events.table import Description, Field, Table, dotted, member_names
+from effcorr.events.table import ColumnPiece, Description, Field, Table, dotted, join_pieces, member_names
 from effcorr.events.ttree.baskets import Basket, read_basket
 from effcorr.events.ttree.coding import coding_of
 from effcorr.events.ttree.leaves import Leaf, has_offset_map, in_collection, is_in_other_file, leaves_of
@@ -92,7 +92,7 @@ class TTreeTable(Table):
             return [0, self.entries]
         return [*range(0, self.entries, step), self.entries]
 
-    def pieces(self, field: Field, start: int, stop: int) -> Iterator[Column]:
+    def pieces(self, field: Field, start: int, stop: int) -> Iterator[ColumnPiece]:
         leaves = addressed_leaves(field.branch, field.steps)
         if leaves:
             return self._numbers(field.branch, leaves, field.steps, start, stop)
@@ -106,7 +106,7 @@ class TTreeTable(Table):
 
     def _numbers(
         self, branch: Any, leaves: list[Leaf], steps: Sequence[Step], start: int, stop: int
-    ) -> Iterator[Column]:
+    ) -> Iterator[ColumnPiece]:
         """Yield the entries [start, stop) of a branch of numbers, a basket at a time."""
         leaf = _chosen_leaf(leaves, steps)
         for number, first, last in _baskets_between(branch, start, stop):
@@ -123,10 +123,10 @@ class TTreeTable(Table):
                 # The branch of a split collection holds only its size.
                 leaves = [Leaf(name, coding_of("int32"))] if branch.branches else leaves_of(branch)
                 steps = [name] if len(leaves) > 1 else []
-                return Column.join(list(self._numbers(branch, leaves, steps, start, stop))).values
+                return join_pieces(list(self._numbers(branch, leaves, steps, start, stop))).values
         raise NotImplementedError("an array whose counter is in another tree")
 
-    def _objects(self, field: Field, start: int, stop: int) -> Iterator[Column]:
+    def _objects(self, field: Field, start: int, stop: int) -> Iterator[ColumnPiece]:
         """Yield the entries [start, stop) of a member of whole objects, a group of baskets at a time."""
         group: dict[int, Basket] = {}
         size = 0
@@ -155,6 +155,9 @@ class TTreeTable(Table):
     def _describe(self, name: str, branch: Any) -> Iterator[Description]:
         self._check_filled(branch)
         leaves = leaves_of(branch)
+        if len(leaves) == 1 and leaves[0].is_number_or_list:
+            yield name, _type_of_leaf(branch, leaves, ())
+            return
         array = _empty_leaves(leaves) if leaves else empty_objects(branch, (), first_basket_of(self, branch))
         for member in member_names(name, array):
             try:
@@ -204,6 +207,10 @@ def addressed_leaves(branch: Any, steps: Sequence[Step]) -> list[Leaf]:
 
 def _type_of_leaf(branch: Any, leaves: list[Leaf], steps: tuple[Step, ...]) -> ColumnType:
     """Return the type of what the steps lead to in a branch of numbers."""
+    leaf = leaves[0]
+    if len(leaves) == 1 and leaf.coding and leaf.is_number_or_list and not steps:
+        # awkward would say the same, but takes a millisecond for each branch of each tree.
+        return ColumnType(leaf.coding.wanted.name, bool(leaf.depth), collection=_collection_of_leaf(branch, leaf))
     array = _empty_leaves(leaves)
     if len(leaves) > 1:
         column_type(follow(array, steps))  # raises unless the steps name one leaf
@@ -272,7 +279,7 @@ def _baskets_between(branch: Any, start: int, stop: int) -> Iterator[tuple[int, 
         number += 1
 
 
-def _trimmed(piece: Column, first: int, last: int, start: int, stop: int) -> Column:
+def _trimmed(piece: ColumnPiece, first: int, last: int, start: int, stop: int) -> ColumnPiece:
     """Return the part within [start, stop) of a piece that holds the entries [first, last)."""
     if len(piece) != last - first:
         raise ValueError(f"found {len(piece)} entries instead of {last - first}")

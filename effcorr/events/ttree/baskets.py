@@ -10,12 +10,15 @@ Kernels check no bounds unless told to, so every size that comes from the file i
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import DamageError
+from effcorr.events.chunk import Column, joined_offsets
 from effcorr.files.root import RootFile
 from effcorr.files.root.compression import inflate
 from effcorr.jit import kernel
@@ -107,21 +110,72 @@ def _read_with_uproot(branch: Any, number: int) -> Basket:
     return Basket(raw, len(raw), int(basket.num_entries), starts, int(basket.member("fKeylen")))
 
 
+@dataclass(frozen=True)
+class BasketLists:
+    """Lists of numbers that still lie in their basket, each after a header. This is a ColumnPiece.
+
+    Baskets can be far larger than the processor's cache, so `join` takes the numbers straight to their chunk.
+    """
+
+    #: the bytes from the first entry on, with at least _BLOCK bytes after the last
+    raw: Array
+    header_bytes: int
+    #: the type of the items, which take 1, 2, 4 or 8 bytes
+    stored: np.dtype[Any]
+    #: as in a Column
+    offsets: Array
+    sizes: None = None
+
+    @staticmethod
+    def of(basket: Basket, header_bytes: int, stored: np.dtype[Any]) -> BasketLists:
+        """Return the lists in a basket. Raises ValueError unless each entry is a header and whole items."""
+        starts = _checked_starts(basket)
+        offsets = np.empty(len(starts), np.int64)
+        if _count_items(starts, header_bytes, stored.itemsize.bit_length() - 1, offsets):
+            raise DamageError(_MISFIT)
+        raw = basket.raw
+        if len(raw) < basket.size + _BLOCK:
+            raw = np.concatenate([raw, np.zeros(_BLOCK, np.uint8)])
+        return BasketLists(raw, header_bytes, stored, offsets)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def part(self, start: int, stop: int) -> BasketLists:
+        """Return the entries [start, stop), which must be at least one."""
+        if not 0 <= start < stop <= len(self):
+            raise ValueError(f"there are no entries {start} to {stop}")
+        if stop - start == len(self):
+            return self
+        offsets = self.offsets[start : stop + 1]
+        first_byte = start * self.header_bytes + offsets[0] * self.stored.itemsize
+        return replace(self, raw=self.raw[first_byte:], offsets=offsets - offsets[0])
+
+    @staticmethod
+    def join(parts: Sequence[BasketLists]) -> Column:
+        """Return the lists of all parts as one column, in this machine's byte order."""
+        offsets = joined_offsets([part.offsets for part in parts])
+        stored = parts[0].stored
+        buffer = np.empty(offsets[-1] + _BLOCK, stored.newbyteorder("="))
+        filled = 0
+        for part in parts:
+            _copy_items(part.raw, part.offsets, part.header_bytes, stored.itemsize, buffer[filled:].view(np.uint8))
+            filled += part.offsets[-1]
+        values = buffer[:filled]
+        values[:] = values.view(stored)  # swaps the bytes, three times as fast as `byteswap`
+        return Column(values, offsets)
+
+
 def read_lists(basket: Basket, header_bytes: int, stored: np.dtype[Any]) -> tuple[Array, Array]:
-    """Return the items, as they are stored, and the offsets of a basket whose entries are a header and a list."""
-    starts = _checked_starts(basket)
-    byte_offsets = starts - header_bytes * np.arange(len(starts))
-    offsets = byte_offsets // stored.itemsize
-    if (offsets * stored.itemsize != byte_offsets).any() or (offsets[1:] < offsets[:-1]).any():
+    """Return the items and the offsets of a basket with one list in each entry. The items may have any size."""
+    has_usual_size = stored.itemsize in (1, 2, 4, 8)
+    lists = BasketLists.of(basket, header_bytes, stored if has_usual_size else np.dtype(np.uint8))
+    values = BasketLists.join([lists]).values
+    if has_usual_size:
+        return values, lists.offsets
+    if (lists.offsets % stored.itemsize).any():
         raise DamageError(_MISFIT)
-    if not header_bytes:
-        return basket.data.view(stored), offsets
-    raw = basket.raw
-    if len(raw) < basket.size + _BLOCK:
-        raw = np.concatenate([raw, np.zeros(_BLOCK, np.uint8)])
-    items = np.empty(byte_offsets[-1] + _BLOCK, np.uint8)
-    _copy_items(raw, byte_offsets, header_bytes, items)
-    return items[:-_BLOCK].view(stored), offsets
+    return values.view(stored), lists.offsets // stored.itemsize
 
 
 def read_nested_lists(basket: Basket, header_bytes: int, stored: np.dtype[Any]) -> tuple[Array, tuple[Array, ...]]:
@@ -162,6 +216,21 @@ def _checked_starts(basket: Basket) -> Array:
 
 
 @kernel()
+def _count_items(starts: Array, header_bytes: int, log2_item_bytes: int, offsets: Array) -> int:
+    """Fill in the offsets, and return the number of entries that are not a header followed by whole items."""
+    misfits = 0
+    total = 0
+    offsets[0] = 0
+    for entry in range(len(starts) - 1):
+        size = starts[entry + 1] - starts[entry] - header_bytes
+        items = size >> log2_item_bytes
+        misfits += (size < 0) | (items << log2_item_bytes != size)
+        total += items
+        offsets[entry + 1] = total
+    return misfits
+
+
+@kernel()
 def _count_wrong_headers(raw: Array, starts: Array, item_bytes: int) -> int:
     """Return how many entries have a wrong byte count in their bytes 0 to 3, or a wrong number of items in 6 to 9."""
     wrong = 0
@@ -183,13 +252,13 @@ def _count_wrong_headers(raw: Array, starts: Array, item_bytes: int) -> int:
 
 
 @kernel()
-def _copy_items(raw: Array, byte_offsets: Array, header_bytes: int, target: Array) -> None:
+def _copy_items(raw: Array, offsets: Array, header_bytes: int, item_bytes: int, target: Array) -> None:
     """Copy the bytes of all entries to `target`, without the headers. Both arrays need _BLOCK spare bytes."""
-    for entry in range(len(byte_offsets) - 1):
+    for entry in range(len(offsets) - 1):
         # With unsigned indices, numba does not test for negative ones, and the loop becomes vector instructions.
-        first = np.uint64(byte_offsets[entry])
+        first = np.uint64(offsets[entry] * item_bytes)
         skipped = np.uint64((entry + 1) * header_bytes)
-        size = byte_offsets[entry + 1] - byte_offsets[entry]
+        size = (offsets[entry + 1] - offsets[entry]) * item_bytes
         for byte in range(np.uint64((size // _BLOCK + 1) * _BLOCK)):
             target[first + byte] = raw[skipped + first + byte]
 

@@ -9,7 +9,8 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.events.chunk import Column, gather, offsets_of
 from effcorr.events.members import ALL, Step, picks_by_axis
-from effcorr.events.ttree.baskets import Basket, check_containers, read_lists, read_nested_lists
+from effcorr.events.table import ColumnPiece
+from effcorr.events.ttree.baskets import Basket, BasketLists, check_containers, read_lists, read_nested_lists
 from effcorr.events.ttree.leaves import Leaf
 
 #: gives the values of uproot's counter leaf for the entries of the basket at hand
@@ -80,7 +81,7 @@ class _Lists(NamedTuple):
         return Column.nested(values.ravel(), rows, elements)
 
 
-def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, steps: Sequence[Step], counts: Counts) -> Column:
+def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, steps: Sequence[Step], counts: Counts) -> ColumnPiece:
     """Return what the steps select from `leaf`, which is one of the branch's `leaves`. Overwrites the basket."""
     assert leaf.coding is not None
     stored = leaf.coding.stored
@@ -98,9 +99,9 @@ def read_leaf(basket: Basket, leaves: Sequence[Leaf], leaf: Leaf, steps: Sequenc
             basket = basket._replace(starts=_computed_starts(basket, leaf, counts))
         if leaf.header_bytes > 1:  # a container, as opposed to a C array
             check_containers(basket, leaf.item_bytes)
-        items, item_offsets = read_lists(basket, leaf.header_bytes, stored)
         if is_usual:
-            return Column(items, item_offsets)
+            return BasketLists.of(basket, leaf.header_bytes, stored)
+        items, item_offsets = read_lists(basket, leaf.header_bytes, stored)
         offsets = (_offsets_in_arrays(item_offsets, math.prod(leaf.shape)),)
     else:
         items, offsets = basket.data.view(stored), ()

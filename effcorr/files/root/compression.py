@@ -4,6 +4,8 @@ Most of the time of a job goes into this. So zlib goes through libdeflate, and z
 final array. Each is about twice as fast as uproot's way. The other algorithms are left to uproot.
 """
 
+import functools
+import threading
 from types import SimpleNamespace
 
 import deflate
@@ -54,8 +56,14 @@ def _inflate_block(block: memoryview, size: int) -> Array:
         return np.frombuffer(deflate.zlib_decompress(block[_HEADER_BYTES:], size), np.uint8)
     if algorithm == b"ZS":
         data = np.empty(size + 1, np.uint8)  # the spare byte shows a block that holds too much
-        reader = zstandard.ZstdDecompressor().stream_reader(block[_HEADER_BYTES:])
+        reader = _zstd_decompressor(threading.get_ident()).stream_reader(block[_HEADER_BYTES:])
         return data[: reader.readinto(data)]
     source = SimpleNamespace(file_path="")  # uproot needs it only for its messages
     chunk = uproot.source.chunk.Chunk.wrap(source, np.frombuffer(block, np.uint8))
     return uproot.compression.decompress(chunk, uproot.Cursor(0), {}, len(block), size).raw_data
+
+
+@functools.lru_cache(maxsize=8)
+def _zstd_decompressor(thread: int) -> zstandard.ZstdDecompressor:
+    """Return this thread's decompressor, which keeps its working memory between blocks."""
+    return zstandard.ZstdDecompressor()

@@ -11,7 +11,7 @@ from helpers import ROOT_FILES, assert_same, fixture_events, net_config, write_c
 
 import effcorr
 from effcorr.config.schema.input_keys import InputSettings
-from effcorr.events.chunk import Column
+from effcorr.events import chunking
 from effcorr.events.chunking import Limits
 from effcorr.events.filelist import InputFile
 from effcorr.events.source import EventSource
@@ -129,14 +129,14 @@ def test_a_closed_file_is_freed_without_waiting_for_the_collector(monkeypatch):
 
 
 def test_a_chunk_is_freed_before_the_next_is_read(monkeypatch):
-    columns, alive, join = [], [], Column.join
+    columns, alive, join = [], [], chunking.join_pieces
 
     def counting_join(parts):
         alive.append(sum(column() is not None for column in columns))
         columns.append(weakref.ref(column := join(parts)))
         return column
 
-    monkeypatch.setattr(Column, "join", counting_join)
+    monkeypatch.setattr(chunking, "join_pieces", counting_join)
     effcorr.run(net_config(ROOT_FILES / "vectors_zlib.root"), chunk_size=10)
     assert alive.count(0) == len(EVENTS) // 10
 

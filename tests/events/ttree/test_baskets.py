@@ -13,7 +13,7 @@ from helpers import ROOT_FILES, write_columns
 from effcorr.errors import BadFileError
 from effcorr.events.chunk import Column, ColumnType, gather
 from effcorr.events.trees import open_table
-from effcorr.events.ttree.baskets import Basket, read_basket, read_lists, read_nested_lists
+from effcorr.events.ttree.baskets import Basket, BasketLists, read_basket, read_lists, read_nested_lists
 from effcorr.files.root import RootFile
 
 DTYPES = ["i1", ">i2", ">f4", ">f8"]
@@ -97,9 +97,9 @@ def test_parts_of_several_baskets_are_joined():
     entries = [b"\xff" * 10 + entry.tobytes() for entry in np.split(values, offsets[1:-1])]
     raw = np.frombuffer(b"".join(entries), np.uint8)
     basket = Basket(raw, len(raw), len(entries), np.cumsum([0, *map(len, entries)]))
-    lists = Column(*read_lists(basket, 10, np.dtype(">f4")))
+    lists = BasketLists.of(basket, 10, np.dtype(">f4"))
     rest = lists.part(40, len(entries)).part(11, len(entries) - 40)
-    column = Column.join([lists.part(3, 50), lists.part(50, 51), rest])
+    column = BasketLists.join([lists.part(3, 50), lists.part(50, 51), rest])
     expected = Column(values, offsets).part(3, len(entries))
     assert (column.values.tolist(), column.offsets.tolist()) == (expected.values.tolist(), expected.offsets.tolist())
 
