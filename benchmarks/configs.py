@@ -3,9 +3,8 @@
 import itertools
 import json
 import math
+import operator
 from pathlib import Path
-
-import numpy as np
 
 CUT_VALUES = {"dca_max": 1.0, "nhits_min": 20, "vz_max": 50, "eta_max": 0.9}
 
@@ -106,23 +105,27 @@ def write_responses():
     )
 
 
+def identity_weights(*peaks):
+    """The weights of the first of two Gaussian peaks of equal yield, in 100 bins. The second has 1 less these."""
+    first, second = ([math.exp(-0.5 * (((n + 0.5) / 100 - peak) / 0.1) ** 2) for n in range(100)] for peak in peaks)
+    shares = [a / (a + b) for a, b in zip(first, second, strict=True)]
+    in_first, in_second = (sum(map(operator.mul, shares, shape)) / sum(shape) for shape in (first, second))
+    return [(share - in_second) / (in_first - in_second) for share in shares]
+
+
 def write_sweights():
     """The identity weights of two Gaussian peaks that approach each other with pT, in 100 x 40 cells.
 
     The events have no dE/dx. Their DCA stands in for it, so that this run reads the same branches as the plain one.
     """
-    signal, pt = np.linspace(0, 1, 101), np.linspace(0.4, 2, 41)
-    centres = (signal[1:] + signal[:-1]) / 2
-    cells = []
-    for distance in np.linspace(0.4, 0.2, 40):
-        shapes = np.exp(-0.5 * ((centres - np.array([[0.3], [0.3 + distance]])) / 0.1) ** 2)
-        shapes /= shapes.sum(axis=1, keepdims=True)
-        shares = shapes / shapes.sum(axis=0)
-        cells.append(np.linalg.solve(shares @ shapes.T, shares))
-    axes = [{"name": "dca", "edges": signal.round(9).tolist()}, {"name": "pt", "edges": pt.round(9).tolist()}]
+    axes = [
+        {"name": "dca", "edges": [n / 100 for n in range(101)]},
+        {"name": "pt", "edges": [(10 + n) / 25 for n in range(41)]},
+    ]
+    cells = [identity_weights(0.3, 0.7 - 0.2 * n / 39) for n in range(40)]
     maps = {
-        name: {"axes": axes, "values": values.tolist()}
-        for name, values in zip("ab", np.transpose(cells, (1, 2, 0)), strict=True)
+        "a": {"axes": axes, "values": [[cell[x] for cell in cells] for x in range(100)]},
+        "b": {"axes": axes, "values": [[1 - cell[x] for cell in cells] for x in range(100)]},
     }
     Path("sweights.yaml").write_text(json.dumps(maps))
     first = {"sweight": "sweights.yaml:a"}
