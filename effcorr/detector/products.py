@@ -160,7 +160,7 @@ def _treat_too_low(
         if not product.may_be_zero:
             text += f" It must be above efficiency_policy.minimum ({screening.policy.minimum:g})."
         elif is_weight and isinstance(only, MapFactor):
-            text += " A map of weights has no value in a bin where no shape has any yield, so a shape may be missing."
+            text += " Weights have no value where no shape has any yield, or where shapes cannot be told apart."
         return f"{text} Tighten select.tracks, or set efficiency_policy.too_low to drop."
 
     if screening.policy.too_low == "drop":

@@ -22,7 +22,7 @@ class Separation(NamedTuple):
 def separate(yields: Array) -> Separation:
     """Return the weights u with sum_x u_s(x) f_r(x) = 1 if s = r and else 0, where f are the normalised `yields`.
 
-    `yields` has shape (kinds, bins). If a shape is a mixture of the others, all weights are NaN.
+    `yields` has shape (kinds, bins). A kind whose shape is a combination of the others has only NaN.
 
     >>> separate(np.array([[3.0, 1.0], [1.0, 3.0]])).weights.round(12).tolist()
     [[1.5, -0.5], [-0.5, 1.5]]
@@ -41,13 +41,16 @@ def separate(yields: Array) -> Separation:
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     vectors /= lengths
     eigenvalues, eigenvectors = np.linalg.eigh(vectors @ vectors.T)
-    inverse = (eigenvectors / np.maximum(eigenvalues, _LEAST_DIFFERENCE**2)) @ eigenvectors.T
-    likeness[present] = 1 - 1 / inverse.diagonal()
-    if eigenvalues[0] < _LEAST_DIFFERENCE**2:
-        return Separation(weights, likeness)
+    is_null = eigenvalues < _LEAST_DIFFERENCE**2
+    null_space, others = eigenvectors[:, is_null], eigenvectors[:, ~is_null]
+    inverse = (others / eigenvalues[~is_null]) @ others.T  # the pseudo-inverse
+    duals = inverse @ vectors
+    # This removes the round-off of a nearly singular A.
+    duals = np.linalg.solve(duals @ vectors.T + null_space @ null_space.T, duals)
 
-    solution = inverse @ (vectors / np.sqrt(total)) / lengths
-    solution = np.linalg.solve(solution @ shapes.T, solution)  # This removes the round-off of a nearly singular A.
+    # The pseudo-inverse is right for just those kinds that have no part in a vanishing mixture of shapes.
+    is_distinct = np.linalg.norm(null_space, axis=1) < 10 * _LEAST_DIFFERENCE
+    likeness[present] = np.where(is_distinct, 1 - 1 / inverse.diagonal(), 1)
     weights[:, filled] = 0
-    weights[np.ix_(present, filled)] = solution
+    weights[np.ix_(present, filled)] = np.where(is_distinct[:, None], duals / np.sqrt(total) / lengths, np.nan)
     return Separation(weights, likeness)

@@ -59,12 +59,11 @@ class WeightMaker:
         alike: list[str] = []
         for cell in np.ndindex(yields.shape[2:]):
             weights[:, :, *cell], likeness = separate(yields[:, :, *cell])
-            if likeness.max() > _MAX_LIKENESS:
-                kinds = " and ".join(np.array(names)[likeness > _MAX_LIKENESS])
-                cells = unsolved if np.isnan(weights[:, :, *cell]).all() else alike
-                cells.append(f"{kinds} at {_bin_text(axes[1:], cell)}" if cell else kinds)
+            for cells, mask in ((unsolved, likeness == 1), (alike, (likeness > _MAX_LIKENESS) & (likeness < 1))):
+                if kinds := " and ".join(np.array(names)[mask]):
+                    cells.append(f"{kinds} at {_bin_text(axes[1:], cell)}" if cell else kinds)
         remedy = "Join such kinds into one shape, use finer bins of the signal, or cut those tracks away."
-        if np.isnan(weights).all():
+        if np.isnan(weights[yields > 0]).all():
             cause = f"these shapes cannot be told apart: {listing(unsolved)}. {remedy}"
             raise ConfigError(cause if unsolved else "no shape has any yield within its axes.")
         for cells, degree, effect in ((unsolved, "cannot", "weights are NaN"), (alike, "can hardly", "errors blow up")):
@@ -105,8 +104,8 @@ class WeightMaker:
                 f"{np.count_nonzero(efficiencies)} true bins apart. Use finer reconstructed bins, or wider true ones."
             )
         weights, likeness = separate(found.values.T)
-        if np.isnan(weights).all():
-            bins = _bins_text(true_axis, likeness > _MAX_LIKENESS)
+        if (likeness[accepted] == 1).any():
+            bins = _bins_text(true_axis, likeness == 1)
             raise ConfigError(f"{found.name}: these true bins cannot be told apart: {bins}. Use wider true bins.")
         weight = (1 / efficiencies[accepted]) @ weights[accepted]
 

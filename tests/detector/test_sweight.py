@@ -187,6 +187,19 @@ def test_a_track_that_counts_with_and_without_a_weight_gives_a_warning(config, c
     assert not any("twice" in text for text in apart.warnings)
 
 
+def test_species_with_the_same_weights_give_a_warning_if_they_share_tracks(config):
+    config["species"]["kaon"] = config["species"]["proton"] | {"select": "pt > 1"}
+    assert sum("the same sweight" in text for text in effcorr.run(config).warnings) == 1
+    config["species"]["proton"]["select"] = "pt <= 1"
+    assert not any("twice" in text for text in effcorr.run(config).warnings)
+
+
+def test_a_weight_from_a_far_tail_counts_as_zero(config, recwarn):
+    write_weights(proton=[2, 1e-320, -1e-320])
+    assert_true(effcorr.run(config), net)
+    assert not [caught for caught in recwarn if caught.category is RuntimeWarning]
+
+
 def test_a_variation_of_the_weights_has_sums_of_its_own(config):
     write_weights("other.yaml", kaon=[-1, 2, 0.5])
     both = effcorr.run(config | {"systematics": {"shapes": [{"species.kaon.sweight": "other.yaml:kaon"}]}})

@@ -130,6 +130,31 @@ def test_each_cell_is_solved_by_itself(cli):
     assert "at most 2.02e+04 at (p 3 to 4)" in outcome.err  # 101^2 + 100^2
 
 
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_a_kind_keeps_its_weights_where_two_others_cross(cli, precision):
+    pion, proton = np.array([0.7, 0.2, 0.1]), np.array([0.1, 0.3, 0.6])
+    outcome = cli(*shapes(pion=precision(pion), kaon=precision(0.3 * pion), proton=proton))
+    joined = weights(cli(*shapes(mesons=1.3 * pion, proton=proton)))
+    made = weights(outcome)
+    assert made["proton"] == pytest.approx(joined["proton"], rel=1e-6)
+    assert np.isnan([made["pion"], made["kaon"]]).all()
+    assert "weights are NaN: pion and kaon." in outcome.err
+    assert outcome.err.count("warning") == 1
+
+
+def test_no_part_of_a_mixture_has_weights():
+    yields = np.array([[3.0, 1, 0, 0], [0, 1, 3, 0], [3, 1.01, 0.03, 0], [0, 0, 1, 1]])
+    made = separate(yields).weights
+    assert np.isnan(made[:3]).all()
+    assert yields @ made[3] == pytest.approx([0, 0, 0, 2], abs=1e-10)
+
+
+def test_true_bins_outside_the_acceptance_may_coincide(cli):
+    outcome = cli(*response([[2, 0, 0], [1, 1, 2], [0, 1, 2]], [4, 8, 8], "0:1"))
+    weight = weights(outcome)["weight"]
+    assert [weight @ [2, 1, 0], weight @ [0, 1, 1]] == pytest.approx([4, 0], abs=1e-12)
+
+
 def test_the_inflation_of_the_variance(cli):
     assert "a: 2.5\n" in cli(*shapes(a=[3, 1], b=[1, 3])).err  # (1.5^2 + 0.5^2) 4 / 4
     assert "a: 1\n" in cli(*shapes(a=[3, 0], b=[0, 7])).err
@@ -231,6 +256,9 @@ def corrected(species, observable):
             ["", "p", "ppk", "pkk", "ki", "ppp", "pki"],
             {"p": 1, "k": -1},
             id="identity method",
+        ),
+        pytest.param(
+            {"p": [2, 1, 0], "k": [0, 1, 1], "i": [0, 2, 2]}, ["", "ppk", "pki", "ii"], {"p": 1}, id="crossing shapes"
         ),
         pytest.param({"s": [0, 3, 0], "b": [1, 1, 1]}, ["", "b", "ssb", "sbb", "sss"], {"s": 1}, id="side bands"),
         pytest.param({"p": [2, 1, 0], "d": [1, 1, 2]}, ["", "pd", "ppd", "ppdd", "d"], {"p": 1}, id="feed-down"),

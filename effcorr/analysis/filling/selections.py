@@ -154,21 +154,24 @@ def _check_overlaps(chunk: Chunk, variant: Variant, masks: Mapping[str, Array]) 
 
 
 def _warn_of_double_counting(scope: ChunkScope, variant: Variant, masks: Mapping[str, Array]) -> None:
-    """Warn if a measurement takes a track both for a species with an sweight and for one without."""
+    """Warn if two species of a measurement share a track, and only one has an sweight, or both have the same."""
     for measurement in variant.measurements:
-        for weighted, plain in itertools.permutations(measurement.species, 2):
-            first, second = variant.species[weighted], variant.species[plain]
-            if second.sweight or not first.sweight:
+        for first, second in itertools.permutations((variant.species[name] for name in measurement.species), 2):
+            if first.sweight and not second.sweight:
+                remedy = f'Give "{second.name}" an sweight too'
+            elif first.sweight and first.sweight == second.sweight and first.name < second.name:
+                remedy = "They have the same sweight, and so are one kind. Give each the weights of its own kind"
+            else:
                 continue
             if first.count or second.count:
                 overlap = first.count == second.count
             else:
-                same_rows = variant.track_choices[weighted].collection == variant.track_choices[plain].collection
-                overlap = same_rows and bool((masks[weighted] & masks[plain]).any())
+                collections = [variant.track_choices[species.name].collection for species in (first, second)]
+                overlap = collections[0] == collections[1] and bool((masks[first.name] & masks[second.name]).any())
             if overlap:
                 scope.remarks.doubts.add(
-                    f'"{measurement.name}" counts tracks twice, as "{weighted}" and as "{plain}", so its cumulants are '
-                    f'wrong. Give "{plain}" an sweight too, or make their selections exclusive.'
+                    f'"{measurement.name}" counts tracks twice, as "{first.name}" and as "{second.name}", so its '
+                    f"cumulants are wrong. {remedy}, or make their selections exclusive."
                 )
 
 

@@ -66,7 +66,7 @@ def _joined(scope: ChunkScope, holders: tuple[SpeciesTracks, ...], corrected: bo
     efficiencies = []
     for _, held in holders:
         assert held.parameters.sweight is not None
-        with np.errstate(divide="ignore"):  # the weight 0 gives infinity, of which only the inverse is used
+        with np.errstate(divide="ignore", over="ignore"):  # only the inverse of an infinity is used
             efficiencies.append((held.parameters.efficiency if corrected else 1.0) / held.parameters.sweight)
     if len(holders) == 1:  # these are the paper's losses, with eps / u in place of eps
         joined, efficiency = replace(species, response=Binomial(species.name)), efficiencies[0]
