@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from effcorr import __version__
+from effcorr.analysis.building.fingerprints import species_digests
 from effcorr.estimation.checks import result_warnings
 from effcorr.estimation.classes import CentralityClass
 from effcorr.estimation.errors.statistical import Estimate, covariance_matrix, difference_error
@@ -27,6 +28,8 @@ def build_result(state: State) -> Result:
     result.inputs = _inputs(state)
     variants = estimates_of(state)
     require_events(state, variants)
+    first = variants[0].variant
+    result.inputs["species"] = species_digests(state.description.signature, first.config.settings.species, first.label)
     points = scan_points(variants)
     for point in points:
         for estimates in (point.nominal, *point.varied):

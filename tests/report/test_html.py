@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import PROJECT
+from helpers import PROJECT, net_config, save_config, write_random
 
 from effcorr.report.result import Result, Row
 
@@ -74,6 +74,48 @@ def test_a_variation_may_be_written_without_a_list(cli):
     result.config["systematics"] = {"net": {"species.p.efficiency": 0.9}}
     cli("report", saved(result), "--figures", 0)
     assert ["net:1", "species.p.efficiency = 0.9"] in table_rows("result.html")
+
+
+def test_columns_say_what_a_variation_changed(cli):
+    result = small_result()
+    result.config["systematics"] = {"net": [{"species.p.efficiency": 0.9}]}
+    result.cutflow.append(result.cutflow[0] | {"variation": "net:1"})
+    cli("report", saved(result), "--figures", 0)
+    assert ["quantity", "species.p.efficiency = 0.9"] in table_rows("result.html")
+    assert ["left after", "nominal", "species.p.efficiency = 0.9"] in table_rows("result.html")
+
+
+@pytest.mark.parametrize("keys", [{}, {"scan": {"species.plus.select": ["charge > 0", "pt > 1 and charge > 0"]}}])
+def test_maps_are_shown_only_while_they_are_those_of_the_run(cli, monkeypatch, keys):
+    monkeypatch.setattr("effcorr.report.html.figures._figure_choices", lambda *_: [])  # they take seconds
+    monkeypatch.setattr("effcorr.report.html.figures._svg_address", lambda draw: draw().axes[0].get_title())
+
+    def page():
+        cli("report", "out/r.json", "--force")
+        return html.unescape(Path("r.html").read_text())
+
+    Path("out").mkdir()
+    save_config("map.yaml", {"axes": [{"name": "pt", "edges": [0, 1, 3]}], "values": [0.5, 0.7]})
+    config = net_config(write_random("e.root", 1), efficiency="map.yaml", **keys)
+    cli("run", save_config("c.yaml", config), "-o", "out/r.json")
+    assert '<img src="plus efficiency, minus efficiency\nmap.yaml" alt="maps">' in page()
+    Path("map.yaml").write_text(Path("map.yaml").read_text().replace("0.7", "0.8"))
+    assert re.search("of plus.* minus in .* have changed since the run", page())
+    assert 'alt="maps' not in page()
+    result = Result.load("out/r.json")
+    del result.inputs["species"]  # as in earlier releases
+    saved(result, "out/r.json")
+    assert 'alt="maps as they are now' in page()
+    Path("map.yaml").unlink()
+    assert re.search("could not be drawn: .*map.yaml", page())
+
+
+def test_a_report_opens_no_url(cli, monkeypatch):
+    monkeypatch.setattr("effcorr.report.html.figures._figure_choices", lambda *_: [])
+    monkeypatch.setattr("effcorr.report.html.figures.nominal_analysis", lambda _: pytest.fail("the maps were read"))
+    result = small_result()
+    result.config["species"]["p"]["efficiency"] = {"map": "https://host.example/maps.yaml"}
+    assert "a report opens none" in cli("report", saved(result)).err
 
 
 @pytest.mark.parametrize("name", ["responses", "root_maps", "rows", "tables", "varied"])

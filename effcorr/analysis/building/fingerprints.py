@@ -7,6 +7,8 @@ Users' states hold these digests, so every word written out here is part of the 
 called. A new setting may join a record only where it differs from its default.
 """
 
+from collections.abc import Iterable
+
 from effcorr.analysis.correlated.model import CorrelatedLosses
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
@@ -73,6 +75,14 @@ def analysis_signature(settings: InputSettings, variants: list[Variant]) -> dict
         suffix = f" of {variant.label}" if variant.label else ""
         signature |= {key + suffix: value for key, value in variant_signature(variant).items()}
     return signature
+
+
+def species_digests(signature: dict[str, str], names: Iterable[str], label: str = "") -> dict[str, str]:
+    """Return a digest of each of these species, with the contents of its maps, in the variant that has this label."""
+    suffix = f" of {label}" if label else ""
+    keys = {name: f"species.{name}.efficiency (or its map's contents){suffix}" for name in names}
+    used = {name: key for name, key in keys.items() if key in signature}
+    return {name: digest(signature[key], signature[f"species.{name}{suffix}"]) for name, key in used.items()}
 
 
 class _Text(str):

@@ -15,14 +15,22 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 
-from effcorr.errors import ConfigError
+from effcorr.analysis.building.fingerprints import species_digests
+from effcorr.config import Config
+from effcorr.errors import ConfigError, listing
+from effcorr.files.names import is_url
+from effcorr.files.text.yaml import leaves
+from effcorr.report.description import Description
 from effcorr.report.plots.figures import rendered
+from effcorr.report.plots.maps import maps_figure, nominal_analysis
 from effcorr.report.plots.results import systematics_figure, values_figure
 from effcorr.report.plots.view import Against, choose_view
 from effcorr.report.result import Result
 from effcorr.report.symbols import class_title, joined, split_mathematics
 
 _FONT_POINTS = 40.0
+#: the keys of a config whose files are not opened to draw its maps
+_UNREAD_KEYS = ("input", "output", "metadata", "systematics")
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,15 @@ class Gallery:
 
     values: list[Picture] = field(default_factory=list)
     breakdowns: list[Picture] = field(default_factory=list)
+    maps: list[Picture] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def add(self, pictures: list[Picture], caption: str, draw: Callable[[], Figure]) -> None:
+        """Add the figure to one of the lists, or else a note on why it could not be drawn."""
+        try:
+            pictures.append(Picture(caption, _svg_address(draw)))
+        except ConfigError as error:
+            self.notes.append(f'the figure "{caption}" could not be drawn: {error}')
 
 
 @dataclass(frozen=True)
@@ -54,9 +70,16 @@ class _FigureChoice:
     points: tuple[str, ...] = ()
     is_breakdown: bool = False
 
+    def draw(self, result: Result) -> Figure:
+        view = choose_view([("the result", result)], self.observable, (), self.against, self.classes, self.points)
+        return systematics_figure(view) if self.is_breakdown else values_figure(view)
 
-def draw_gallery(result: Result, most: int) -> Gallery:
-    """Return at most `most` figures. Every observable gets its first before any gets its second."""
+
+def draw_gallery(result: Result, source: Path, most: int) -> Gallery:
+    """Return at most `most` figures of values, and unless that is 0, those of the maps and the histograms.
+
+    Every observable gets its first figure before any gets its second. `source` is the result's file.
+    """
     observables = dict.fromkeys(row.observable for row in result.nominal().rows)
     by_observable = [_figure_choices(result, observable) for observable in observables]
     by_priority = [choice for same_rank in itertools.zip_longest(*by_observable) for choice in same_rank if choice]
@@ -64,24 +87,51 @@ def draw_gallery(result: Result, most: int) -> Gallery:
     gallery = Gallery()
     for choice in chosen:
         caption = joined(choice.observable, *map(class_title, choice.classes), *choice.points)
-        draw: Callable[..., Figure] = values_figure
-        pictures = gallery.values
         if choice.is_breakdown:
             caption += ", systematic errors by source"
-            draw, pictures = systematics_figure, gallery.breakdowns
-        try:
-            view = choose_view(
-                [("the result", result)], choice.observable, (), choice.against, choice.classes, choice.points
-            )
-            pictures.append(Picture(caption, _svg_address(functools.partial(draw, view))))
-        except ConfigError as error:
-            gallery.notes.append(f'the figure "{caption}" could not be drawn: {error}')
+        pictures = gallery.breakdowns if choice.is_breakdown else gallery.values
+        gallery.add(pictures, caption, functools.partial(choice.draw, result))
+    if most and _uses_maps(result):
+        caption = (
+            "maps" if "species" in result.inputs else "maps as they are now, which may differ from those of the run"
+        )
+        gallery.add(gallery.maps, caption, functools.partial(_maps_of_run, result, source))
     if len(by_priority) > most:
         gallery.notes.append(
             f"the report has {most} of {len(by_priority)} figures, and all of the tables. "
             f"--figures {len(by_priority)} draws every figure."
         )
     return gallery
+
+
+def _uses_maps(result: Result) -> bool:
+    try:
+        settings = Description(result).settings
+    except ConfigError:  # the notes on the other figures say why
+        return False
+    species = settings.model_dump(include={"species"}) if settings else {}
+    return any(key[-1] == "map" and value for key, value in leaves(species))
+
+
+def _maps_of_run(result: Result, source: Path) -> Figure:
+    """Return the figure of the maps, which are read again. Raise ConfigError if they are gone or have changed."""
+    if any(is_url(str(value)) for key, value in leaves(result.config) if key[0] not in _UNREAD_KEYS):
+        raise ConfigError("the config names a URL, and a report opens none. `effcorr plot CONFIG` draws the maps.")
+    recorded = result.inputs.get("species") or {}
+    faults = []
+    for folder in dict.fromkeys([Path.cwd(), *source.absolute().parents]):  # a result does not say where its config was
+        config = Config(result.config, "the result's config", folder=folder)
+        try:
+            analysis = nominal_analysis(config)
+        except ConfigError as error:
+            faults.append(f"{error} Paths start from the config's folder, so run `effcorr report` there.")
+            continue
+        found = species_digests(analysis.description.signature, recorded)
+        changed = [name for name in found if found[name] != recorded[name]]
+        if not changed:
+            return maps_figure(config, None, analysis)
+        faults.insert(0, f"the maps or lists of {listing(changed)} in {folder} have changed since the run.")
+    raise ConfigError(faults[0])
 
 
 def _figure_choices(result: Result, observable: str) -> list[_FigureChoice]:

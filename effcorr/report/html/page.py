@@ -26,7 +26,7 @@ def write_report(source: Path, output: Path, *, most_figures: int, force: bool) 
     result = Result.load(source)
     content = _content(result, source)
     guard_outputs([output], result.named_files(source, [output]), force=force)
-    gallery = draw_gallery(result, most_figures)
+    gallery = draw_gallery(result, source, most_figures)
     page = _template().render(content, gallery=gallery)
     write_files({output: page.encode()})
     warnings = []

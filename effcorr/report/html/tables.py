@@ -73,6 +73,7 @@ def class_folds(result: Result) -> Folds:
 
 def systematic_folds(result: Result) -> Folds:
     """Return a fold for each observable and scan point, with each source's error and each variation's difference."""
+    changes = _changes(result)
     stat = {row.key: row.stat for row in result.nominal().rows}
     blocks = defaultdict(list)
     for entry in result.systematics:
@@ -80,25 +81,31 @@ def systematic_folds(result: Result) -> Folds:
     folds = defaultdict(list)
     for (observable, scan, centrality), entries in blocks.items():
         errors = [stat[observable, centrality, scan, "nominal", entry["quantity"]] for entry in entries]
-        for table in (_source_table(centrality, entries, errors), _difference_table(centrality, entries)):
+        for table in (_source_table(centrality, entries, errors), _difference_table(centrality, entries, changes)):
             if len(table.header) > 1:
                 folds[joined(observable, scan)].append(table)
     return folds
 
 
 def variation_table(result: Result) -> TextTable:
-    """Return the table of what each variation changes."""
-    rows = []
+    """Return the table of what each variation changes, by the name that it has in rows and warnings."""
+    return TextTable("", ["variation", "changes"], list(_changes(result).items()), left=2)
+
+
+def _changes(result: Result) -> dict[str, str]:
+    """Return the overrides of each variation as text, by its name. All toys of `resample_maps` are one entry."""
+    texts = {}
     for source, variations in (result.config.get("systematics") or {}).items():
         for number, overrides in enumerate(as_list(variations), 1):
             changes = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides.items())
             toys = [f" to {count}" for key, count in overrides.items() if key.strip().lower() == RESAMPLE_MAPS]
-            rows.append([f"{source}:{number}{''.join(toys)}", "; ".join(changes)])
-    return TextTable("", ["variation", "changes"], rows, left=2)
+            texts[f"{source}:{number}{''.join(toys)}"] = "; ".join(changes)
+    return texts
 
 
 def cutflow_folds(result: Result) -> Folds:
     """Return a fold of cut flows for each scan point. Variations with the same steps are columns of one table."""
+    changes = _changes(result)
     flows_by_steps = defaultdict(list)
     for flow in result.cutflow:
         steps = tuple((kind, step["step"]) for kind in ("events", "tracks") for step in flow[kind])
@@ -107,7 +114,7 @@ def cutflow_folds(result: Result) -> Folds:
     for (scan, steps), flows in flows_by_steps.items():
         columns = [[f"{step['count']:,}" for step in (*flow["events"], *flow["tracks"])] for flow in flows]
         rows = [[f"{kind}: {step}", *counts] for (kind, step), *counts in zip(steps, *columns, strict=True)]
-        header = ["left after", *(flow["variation"] for flow in flows)]
+        header = ["left after", *(changes.get(flow["variation"], flow["variation"]) for flow in flows)]
         folds[scan or "Events and tracks"].append(TextTable("", header, rows))
     return folds
 
@@ -147,14 +154,15 @@ def _source_cell(source: dict[str, Any]) -> str:
     return _two_digits(source["sys"]) + share
 
 
-def _difference_table(centrality: str, entries: list[dict[str, Any]]) -> TextTable:
+def _difference_table(centrality: str, entries: list[dict[str, Any]], changes: dict[str, str]) -> TextTable:
     rows = []
     names: list[str] = []
     for entry in entries:
         shifts = {shift["variation"]: shift for source in entry["sources"].values() for shift in source["variations"]}
         names = names or list(shifts)
         rows.append([entry["quantity"], *(_difference_cell(shifts[name]) for name in names)])
-    return TextTable(joined(class_title(centrality), "variation minus nominal"), ["quantity", *names], rows)
+    header = ["quantity", *(changes.get(name, name) for name in names)]
+    return TextTable(joined(class_title(centrality), "variation minus nominal"), header, rows)
 
 
 def _difference_cell(shift: dict[str, Any]) -> str:

@@ -1,50 +1,65 @@
 """Draws the maps that a config uses, or those in a YAML file."""
 
+import os
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from string import digits
 from typing import NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
 from effcorr.analysis.building.build import build_analysis
+from effcorr.analysis.model import Analysis
+from effcorr.arrays import Array
 from effcorr.config import Config
 from effcorr.config.schema.analysis_keys import Metadata
+from effcorr.config.variants import variants_of
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
 from effcorr.files.text.yaml import Document
-from effcorr.maps.axis import Axis
 from effcorr.maps.map import Grid, Map
 from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
 from effcorr.report.description import collision_parts
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, heading, panels, plain
+from effcorr.report.plots.histograms import PANEL_SIZE, axis_label, draw_cells, draw_points, finite_edges
 
-_AXIS_SYMBOLS = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
-_CURVE_POINTS = 200
+#: the points along an axis of a smooth map, and of each of many that are summarised
+_CURVE_POINTS, _SUMMARY_POINTS = 200, 50
 
 
 class _Panel(NamedTuple):
-    map: Map
+    #: one map, or many that are summarised
+    maps: list[Map]
     axis_names: list[str]
     #: what the map is used for
     uses: list[str]
     #: these two are as in `Grid.at`. With a negative `least`, the map holds weights, which may have any sign.
     interpolated: Sequence[bool]
     least: float
+    #: the name of the set of maps that it is picked from
+    source: str = ""
 
 
-def maps_figure(config: Config, title: str | None = None) -> Figure:
-    """Return a figure with a panel for each map of a config."""
+def nominal_analysis(config: Config) -> Analysis:
+    """Return the analysis at the first scan point. The variations are not built, so a fault in one does not matter."""
+    first_point = variants_of(config.overridden({"systematics": None, "systematic_rule": None}))[0].config
+    return build_analysis(replace(first_point.overridden({"scan": None}), created=frozenset()))
+
+
+def maps_figure(config: Config, title: str | None = None, analysis: Analysis | None = None) -> Figure:
+    """Return a figure with a panel for each map of a config. Give its `nominal_analysis` if that is built already."""
     shown: dict[int, _Panel] = {}  # by the id of the map
-    for species in build_analysis(config).variants[0].species.values():
+    for species in (analysis or nominal_analysis(config)).variants[0].species.values():
         for product in species.products():
             for factor in (factor for factor in product.factors if isinstance(factor, MapFactor)):
-                names = [expression.text for expression in factor.axes]
+                names, map_set = [expression.text for expression in factor.axes], factor.map_set
                 for map_ in factor.maps:
-                    panel = _Panel(map_, names, [], factor.map_set.interpolated, factor.map_set.least)
+                    panel = _Panel([map_], names, [], map_set.interpolated, map_set.least, map_set.name)
                     shown.setdefault(id(map_), panel).uses.append(f"{species.name} {product.role}")
     if not shown:
         raise ConfigError(f"{config.name} uses no map.")
@@ -56,66 +71,83 @@ def map_file_figure(document: Document, title: str | None = None) -> Figure:
     grids = [read_yaml_map(document, name) for name in yaml_map_names(document)]
     least = -np.inf if any((grid.values < 0).any() for grid in grids) else 0.0
     shown = [
-        _Panel(grid, [str(axis.name) for axis in grid.axes], [], [False] * len(grid.axes), least) for grid in grids
+        _Panel([grid], [str(axis.name) for axis in grid.axes], [], [False] * len(grid.axes), least) for grid in grids
     ]
     return _figure(shown, document.name, [], title)
 
 
 def _figure(shown: list[_Panel], file: str, collision: Sequence[str | None], title: str | None) -> Figure:
-    """Return the figure of these panels. A third or further axis is cut at its middle bin."""
-    figure, grid = panels(min(len(shown), MAX_PANELS), size=(5.2, 3.9))
-    for axes, panel in zip(grid, shown, strict=False):
-        cut = _draw_map(axes, panel)
-        short = " / ".join(Path(part).name for part in panel.map.name.split(" / "))
-        axes.set_title(plain("\n".join(filter(None, (", ".join(panel.uses), short, cut)))))
-    subject = f"Maps of {Path(file).name}"
+    """Return the figure of these panels. If they are too many, each set of maps gets two panels that summarise it."""
     if len(shown) > MAX_PANELS:
-        subject += f" (the first {MAX_PANELS} of {len(shown)})"
-    if any(np.ma.is_masked(image.get_array()) for axes in grid for image in axes.collections):
+        shown = _summaries(shown)
+    figure, grid = panels(sum(min(len(panel.maps), 2) for panel in shown), size=PANEL_SIZE)
+    free = iter(grid)
+    for panel in shown:
+        axes = next(free)
+        cut = _draw_map(axes, panel)
+        names = [" / ".join(Path(part).name for part in map_.name.split(" / ")) for map_ in panel.maps]
+        if len(names) > 1:
+            _draw_each_median(next(free), panel, names)
+        name = names[0] if len(names) == 1 else f"median of {len(names):,} maps"
+        axes.set_title(plain("\n".join(filter(None, (", ".join(panel.uses), name, cut)))))
+    subject = f"Maps of {Path(file).name}"
+    images = [image.get_array() for axes in grid for image in axes.collections]
+    if any(map(np.ma.is_masked, images)):
         subject += "; grey cells are empty"
     return finish(figure, title or heading(collision, [plain(subject)]), {})
 
 
-def _edges(axis: Axis, smooth: bool) -> np.ndarray:
-    """Return the bin edges to draw, or many more for a `smooth` curve. An open bin is as wide as an average one."""
-    finite = axis.edges[np.isfinite(axis.edges)]
-    low, high = (finite[0], finite[-1]) if len(finite) else (0.0, 0.0)
-    width = (high - low) / (len(finite) - 1) if len(finite) > 1 else 1.0
-    edges = np.clip(axis.edges, low - width, high + width)
-    return np.linspace(edges[0], edges[-1], _CURVE_POINTS) if smooth else edges
+def _summaries(shown: list[_Panel]) -> list[_Panel]:
+    """Return one panel for the maps that have the same use and axes, and the same source if there is room for that."""
+    by_source = len({panel.source for panel in shown}) <= MAX_PANELS // 2
+    groups = defaultdict(list)
+    for panel in shown:
+        groups[panel.source if by_source else "", *panel.uses, *panel.axis_names].append(panel)
+    return [group[0]._replace(maps=[panel.maps[0] for panel in group]) for group in groups.values()]
+
+
+def _draw_each_median(axes: Axes, panel: _Panel, names: list[str]) -> None:
+    """Draw one point for each map, labelled with the part of its name that the others do not share."""
+    start = os.path.commonprefix(names).rstrip(digits)
+    medians = np.array([map_.typical for map_ in panel.maps])
+    labels = [plain(name.removeprefix(start)) for name in names]
+    draw_points(axes, np.arange(len(names)), medians, np.zeros(len(names)), labels)
+    axes.set(title=plain(", ".join(panel.uses) + "\neach map"), xlabel=plain(start), ylabel="median of values above 0")
 
 
 def _draw_map(axes: Axes, panel: _Panel) -> str:
-    """Draw a map, and return a text that says where its further axes were cut."""
-    map_, names, is_signed = panel.map, panel.axis_names, panel.least < 0
-    is_smooth = [is_interpolated or not isinstance(map_, Grid) for is_interpolated in panel.interpolated]
-    edges = list(map(_edges, map_.axes, is_smooth))
+    """Draw a map, or the median of many on the bins of the first. Return a text that says where further axes were cut.
+
+    A third or further axis is cut at its middle bin.
+    """
+    first, names, is_signed = panel.maps[0], panel.axis_names, panel.least < 0
+    edges = [finite_edges(axis.edges) for axis in first.axes]
+    points = _CURVE_POINTS if len(panel.maps) == 1 else _SUMMARY_POINTS
+    for index, is_interpolated in enumerate(panel.interpolated):
+        if is_interpolated or not isinstance(first, Grid):
+            edges[index] = np.linspace(edges[index][0], edges[index][-1], points)
     centres = [(axis_edges[1:] + axis_edges[:-1]) / 2 for axis_edges in edges]
     cuts = [axis_centres[len(axis_centres) // 2] for axis_centres in centres[2:]]
     mesh = np.meshgrid(*centres[:2], *cuts, indexing="ij")
-    values = map_.at([coordinate.ravel() for coordinate in mesh], panel.interpolated, panel.least)
-    values = np.where(values >= panel.least, values, np.nan).reshape(mesh[0].shape[:2])
-    labels = [_AXIS_SYMBOLS.get(name.lower(), plain(name)) for name in names]
-    axes.set_xlabel(labels[0])
+    coordinates = [coordinate.ravel() for coordinate in mesh]
+    stack = np.array([map_.at(coordinates, panel.interpolated, panel.least) for map_ in panel.maps])
+    filled = np.ma.masked_where(~(stack >= panel.least), stack)
+    values: Array = np.ma.median(filled, axis=0).filled(np.nan).reshape(mesh[0].shape[:2])
     if values.ndim == 1:
         axes.stairs(values, edges[0], baseline=None, color=COLOURS[0], linewidth=2)
-        axes.set_ylabel("value")
+        if len(panel.maps) > 1:
+            low, high = filled.min(axis=0).filled(np.nan), filled.max(axis=0).filled(np.nan)
+            axes.stairs(high, edges[0], baseline=low, fill=True, color=COLOURS[0], alpha=0.25)
         if is_signed:
             axes.axhline(0, color="0.5", linewidth=1)
         else:
-            axes.set_ylim(0, max(1.05, 1.05 * np.nanmax(values, initial=0)))
+            axes.set_ylim(0, 1.05 * np.nanmax(stack, initial=1))
     elif is_signed:
         # White is 0. Beyond 1 the scale is logarithmic, so that a few wild cells do not make all others white.
         largest = abs(values[np.isfinite(values)]).max(initial=1)
-        scale = SymLogNorm(1, vmin=-largest, vmax=largest)
-        colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
-        image = axes.pcolormesh(edges[0], edges[1], values.T, cmap=colours, norm=scale, rasterized=True)
-        axes.figure.colorbar(image, ax=axes, format="%g")
+        draw_cells(axes, edges, values, {"format": "%g"}, "RdBu_r", norm=SymLogNorm(1, vmin=-largest, vmax=largest))
     else:
-        colours = matplotlib.colormaps["viridis"].with_extremes(bad="0.85", over="red")
-        above = bool((values > 1).any()) and map_.typical < 0.95  # a few wild cells must not set the scale
-        image = axes.pcolormesh(edges[0], edges[1], values.T, cmap=colours, vmax=1 if above else None, rasterized=True)
-        axes.figure.colorbar(image, ax=axes, extend="max" if above else "neither")
-    if values.ndim > 1:
-        axes.set_ylabel(labels[1])
+        above = bool((values > 1).any()) and first.typical < 0.95  # a few wild cells must not set the scale
+        draw_cells(axes, edges, values, {"extend": "max" if above else "neither"}, vmax=1 if above else None)
+    axes.set(xlabel=axis_label(names[0]), ylabel=axis_label(names[1]) if values.ndim > 1 else "value")
     return ", ".join(f"at {name} = {cut:.3g}" for name, cut in zip(names[2:], cuts, strict=True))

@@ -1,0 +1,176 @@
+"""Draws the histograms and profiles of a result. Maps are drawn with the same functions."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from effcorr.arrays import Array
+from effcorr.errors import ConfigError, listing
+from effcorr.report.description import Description, collision_parts
+from effcorr.report.plots.figures import COLOURS, colour_of, finish, heading, panels, plain
+from effcorr.report.result import Result
+
+if TYPE_CHECKING:
+    from boost_histogram import Histogram
+
+PANEL_SIZE = (5.2, 3.9)
+_AXIS_SYMBOLS = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
+_MOST_CURVES = 10
+_MOST_OUTLIERS = 8
+
+
+def histograms_figure(result: Result, names: Sequence[str], title: str | None = None) -> Figure:
+    """Return a figure with a panel for each named histogram, or for "all". One of three axes gets three projections."""
+    if not result.histograms:
+        raise ConfigError(
+            "the result has no histograms. The config's key `histograms` fills them, and JSON holds them."
+        )
+    if "all" in names and "all" not in result.histograms:
+        names = list(result.histograms)
+    shown = []
+    for name in dict.fromkeys(names):
+        if name not in result.histograms:
+            raise ConfigError(f'the result has no histogram "{name}". It has: {listing(result.histograms, 40)}.')
+        count = result.histograms[name].ndim
+        shown += [(name, kept) for kept in itertools.combinations(range(count), min(count, 2))]
+    figure, grid = panels(len(shown), size=PANEL_SIZE)
+    for axes, (name, kept) in zip(grid, shown, strict=True):
+        whole = result.histograms[name]
+        histogram = whole.project(*kept)
+        _draw_histogram(axes, histogram, plain(whole.label))
+        merged = [f"all {axis.label}" for index, axis in enumerate(whole.axes) if index not in kept]
+        axes.set_title(heading(map(plain, [name, *merged]), map(plain, not_drawn(histogram, whole.nan))))
+    return finish(figure, title or heading(collision_parts(Description(result).metadata)), {})
+
+
+def not_drawn(histogram: Histogram, nan_entries: int) -> list[str]:
+    """Return a text for each underflow and overflow that is not empty, with its sum of weights, and one for NaN."""
+    texts = []
+    for index, axis in enumerate(histogram.axes):
+        view = histogram.project(index).view(flow=True)
+        weights = view["sum_of_weights" if histogram.kind == "MEAN" else "value"]
+        for side, end in (("underflow", 0), ("overflow", -1)):
+            if getattr(axis.traits, side) and weights[end]:
+                texts.append(f"{axis.label} {side}: {weights[end]:,.{0 if weights[end] % 1 == 0 else 2}f}")
+    if nan_entries:
+        texts.append(f"NaN: {nan_entries:,.0f}")
+    return texts
+
+
+def _draw_histogram(axes: Axes, histogram: Histogram, content: str) -> None:
+    """Draw a histogram or profile of one or two axes. `content` says what its values are."""
+    is_profile = histogram.kind == "MEAN"
+    values = np.where(histogram.counts() != 0, histogram.values(), np.nan) if is_profile else histogram.values()
+    can_be_logarithmic = not is_profile and bool((values > 0).any() and (values >= 0).all())
+    x, y = histogram.axes[0], histogram.axes[-1]
+    if histogram.ndim == 2 and _is_observable(y) and not _is_observable(x):
+        x, y, values = y, x, values.T
+    axes.set(xlabel=axis_label(x.label), ylabel=content)
+    as_curves = _is_observable(x) and not is_profile and (histogram.ndim == 1 or len(y) <= _MOST_CURVES)
+    if not values.size:
+        axes.text(0.5, 0.5, "no entries", ha="center", transform=axes.transAxes)
+    elif histogram.ndim == 1 and (is_profile or x.traits.discrete):
+        errors = np.sqrt(np.abs(histogram.variances()))
+        draw_points(axes, _positions(x), values, np.where(np.isfinite(errors), errors, 0), _bin_labels(x))
+    elif histogram.ndim == 1:
+        axes.stairs(values, _edges(x), color=COLOURS[0])
+    elif as_curves:
+        labels = _bin_labels(y) or [f"[{low:g}, {high:g})" for low, high in y]
+        for number, label in enumerate(labels):
+            style = "-" if number < len(COLOURS) else "--"
+            axes.stairs(values[:, number], _edges(x), color=colour_of(number), linestyle=style, label=label)
+        axes.legend(title=axis_label(y.label), loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    else:
+        filled = values if is_profile else np.where(values != 0, values, np.nan)
+        draw_cells(axes, [_edges(x), _edges(y)], filled, {"label": content}, norm="log" if can_be_logarithmic else None)
+        axes.set_ylabel(axis_label(y.label))
+        _label_bins(axes.xaxis, _bin_labels(x))
+        _label_bins(axes.yaxis, _bin_labels(y))
+    is_filled = np.isfinite(values) if is_profile else values != 0
+    limits = [axes.set_xlim] if as_curves else [axes.set_xlim, axes.set_ylim]
+    for axis, bins, set_limits in zip((x, y), np.nonzero(is_filled), limits, strict=False):
+        if len(bins) and not axis.traits.discrete:  # show the filled bins, and one more on each side
+            edges = _edges(axis)[max(bins.min() - 1, 0) : bins.max() + 3]
+            set_limits(edges[0], edges[-1])
+    if as_curves and can_be_logarithmic:
+        axes.set_yscale("log")
+
+
+def _is_observable(axis: Any) -> bool:
+    """Return whether this is an observable's axis, which alone has neither labels nor an overflow."""
+    return not (axis.traits.discrete or axis.traits.overflow)
+
+
+def _bin_labels(axis: Any) -> list[str]:
+    return list(map(str, axis)) if axis.traits.discrete else []
+
+
+def _positions(axis: Any) -> Array:
+    edges = _edges(axis)
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def _edges(axis: Any) -> Array:
+    return np.arange(len(axis) + 1) - 0.5 if axis.traits.discrete else finite_edges(axis.edges)
+
+
+def finite_edges(edges: Array) -> Array:
+    """Return the bin edges to draw. An open bin is as wide as an average one."""
+    finite = edges[np.isfinite(edges)]
+    low, high = (finite[0], finite[-1]) if len(finite) else (0.0, 0.0)
+    width = (high - low) / (len(finite) - 1) if len(finite) > 1 else 1.0
+    return np.clip(edges, low - width, high + width)
+
+
+def axis_label(name: str) -> str:
+    """Return the usual symbol of a variable such as pt, or else its name."""
+    return _AXIS_SYMBOLS.get(name.lower(), plain(name))
+
+
+def draw_cells(
+    axes: Axes, edges: Sequence[Array], values: Array, bar: dict[str, Any], cmap: str = "viridis", **scale: Any
+) -> None:
+    """Draw values[x, y] in colour, with NaN in grey. `bar` is for matplotlib's colorbar, and `scale` for its mesh."""
+    colours = matplotlib.colormaps[cmap].with_extremes(bad="0.85" if cmap == "viridis" else "0.6", over="red")
+    image = axes.pcolormesh(edges[0], edges[1], values.T, cmap=colours, rasterized=True, **scale)
+    axes.figure.colorbar(image, ax=axes, **bar)
+
+
+def draw_points(axes: Axes, x: Array, values: Array, errors: Array, labels: Sequence[str]) -> None:
+    """Draw values with their errors. With `labels` for x = 0, 1, 2, ..., the points far from the median are named."""
+    size = matplotlib.rcParams["lines.markersize"] * (0.8 if len(x) < 50 else 0.4)
+    axes.errorbar(x, values, errors, fmt="o", color=COLOURS[0], markersize=size, elinewidth=size / 4)
+    _label_bins(axes.xaxis, labels)
+    if len(labels) <= _MOST_CURVES or not np.isfinite(values).any():
+        return
+    distance = np.abs(values - np.nanmedian(values))
+    spread = 1.4826 * np.nanmedian(distance)  # the standard deviation, if it were not for the outliers
+    outliers = np.flatnonzero(distance > 5 * np.maximum(spread, errors))
+    farthest = np.sort(outliers[np.argsort(-distance[outliers])[:_MOST_OUTLIERS]])
+    for number, index in enumerate(farthest):
+        style = {"color": colour_of(1), "marker": "osD^v<>p"[number], "fillstyle": "none", "linestyle": "none"}
+        axes.plot(x[index], values[index], label=labels[index], **style)  # type: ignore[arg-type]
+    if len(outliers):
+        title = "outliers" if len(outliers) == len(farthest) else f"{len(farthest)} of {len(outliers)}\noutliers"
+        axes.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+
+
+def _label_bins(axis: Axis, labels: Sequence[str]) -> None:
+    """Label the ticks at 0, 1, 2, ..., with as many of the labels as there is room for."""
+    if not labels:
+        return
+    by_position: dict[float, str] = dict(enumerate(labels))
+    axis.set_major_locator(MaxNLocator(_MOST_CURVES + 1, integer=True, min_n_ticks=1))
+    axis.set_major_formatter(lambda position, _: by_position.get(position, ""))
+    axis.set_minor_locator(NullLocator())
+    if axis is axis.axes.xaxis and sum(map(len, labels)) > 20:
+        axis.set_tick_params(labelrotation=90)
