@@ -108,7 +108,7 @@ def _summaries(shown: list[_Panel]) -> list[_Panel]:
 
 def _draw_each_median(axes: Axes, panel: _Panel, names: list[str]) -> None:
     """Draw one point for each map, labelled with the part of its name that the others do not share."""
-    start = os.path.commonprefix(names).rstrip(digits)
+    start = os.path.commonprefix(names).rstrip(digits)  # noqa: RUF071 (these are names, not paths)
     medians = np.array([map_.typical for map_ in panel.maps])
     labels = [plain(name.removeprefix(start)) for name in names]
     draw_points(axes, np.arange(len(names)), medians, np.zeros(len(names)), labels)
