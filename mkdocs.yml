@@ -34,6 +34,7 @@ nav:
       - events.md
       - experiments.md
       - remote.md
+      - histograms.md
       - maps.md
       - making-maps.md
       - weights.md

@@ -37,6 +37,8 @@ SECTIONS = {
     "CentralitySettings": ("Centrality", "`centrality`. See [classes and fine bins](config.md#centrality)."),
     "CorrelatedLossSettings": ("Correlated losses", "`correlated_losses`. See [its page](correlated-losses.md)."),
     "PileUpSettings": ("Pile-up", "`pileup`. See [pile-up](corrections.md#pile-up)."),
+    "HistogramSettings": ("Histogram", "`histograms.NAME`. See [histograms](histograms.md)."),
+    "AxisSettings": ("Histogram axis", "An item of `histograms.NAME.axes`."),
     "VolumeSettings": ("Volume", "`volume`. See [volume fluctuations](corrections.md#volume)."),
     "Metadata": ("Metadata", "`metadata`. See [figures](figures.md)."),
 }

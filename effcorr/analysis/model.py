@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from effcorr.analysis.correlated.model import CorrelatedLosses
 from effcorr.config.schema.analysis_keys import CentralitySettings
@@ -14,10 +17,12 @@ from effcorr.events.chunk import ColumnType
 from effcorr.expressions.evaluation.compiled import Plan
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.tree import Branch, Collection, Constant, Expression, Node, Operation, Part, descendants
+from effcorr.maps.axis import Bins
 from effcorr.maps.map import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import EventChoice
 from effcorr.selection.tracks import TrackChoice
+from effcorr.sums.histograms import HistogramSums
 from effcorr.sums.running import Sums
 from effcorr.sums.state import Description, Findings, State
 
@@ -46,6 +51,47 @@ class Measurement(Part):
 
 
 @dataclass(frozen=True, eq=False)
+class HistogramAxis(Part):
+    """An axis of an expression or of an observable. Without edges, its bins follow from the data."""
+
+    by: Expression | None
+    observable: str | None
+    edges: list[float]
+    location: str = field(repr=False)
+
+    @property
+    def size(self) -> int:
+        """The number of bins before any event is read, with underflow and overflow."""
+        return len(self.edges) + 1 if self.edges else 0
+
+    @cached_property
+    def bins(self) -> Bins | None:
+        """What finds a value's bin among the edges, of which bin 0 is the underflow."""
+        return Bins(np.array([-np.inf, *self.edges, np.inf])) if self.edges else None
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram(Part):
+    """One entry of `histograms`, at one scan point."""
+
+    name: str
+    of: str
+    axes: tuple[HistogramAxis, ...]
+    corrected: bool
+    mean: Expression | None
+    where: Expression | None
+    weight: Expression | None
+    location: str = field(repr=False)
+    #: the collection and the cuts of `tracks` and `all_tracks`. `bind_types` fills it in.
+    track_choice: TrackChoice | None = None
+
+    def empty_sums(self) -> HistogramSums:
+        """Return the sums of no entries."""
+        shape = [5 if self.mean else 3, *(axis.size for axis in self.axes)]
+        return HistogramSums(self.name, np.zeros(shape), [None if axis.edges else [] for axis in self.axes])
+
+
+@dataclass(frozen=True, eq=False)
 class Variant(Part):
     """The nominal analysis, or one variation or scan point."""
 
@@ -54,11 +100,13 @@ class Variant(Part):
     events: EventChoice
     centrality: CentralitySettings | None
     track_cuts: tuple[Expression, ...]
-    #: the species that the measurements or the correlated losses need. An outer one comes before those within it.
+    #: the species that measurements, correlated losses or histograms need. An outer one comes before those within it.
     species: dict[str, Species]
     measurements: tuple[Measurement, ...]
     policy: Policy
     correlated_losses: CorrelatedLosses | None = None
+    #: only a nominal analysis has any
+    histograms: tuple[Histogram, ...] = ()
     #: the collection and the cuts of each species that has tracks. `bind_types` fills it in.
     track_choices: dict[str, TrackChoice] = field(default_factory=dict)
     #: how the expressions are compiled. All variants of an analysis share it.
@@ -134,4 +182,6 @@ class Analysis:
                 variables = len(measurement.weights)
                 for key in (keys[measurement.name].corrected, keys[measurement.name].uncorrected):
                     sums[key] = Sums.empty(variables, measurement.order, variant.events.blocks, weighted)
-        return State(self.description, sums, findings=Findings(misread_before=set(self.misread_before)))
+        histograms = {one.name: one.empty_sums() for variant in self.variants for one in variant.histograms}
+        findings = Findings(misread_before=set(self.misread_before))
+        return State(self.description, sums, findings=findings, histograms=histograms)

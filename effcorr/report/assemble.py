@@ -16,6 +16,7 @@ from effcorr.estimation.errors.statistical import Estimate, covariance_matrix, d
 from effcorr.estimation.errors.systematic import SourceError, total_variance
 from effcorr.estimation.variant import ScanPoint, VariantEstimates, estimates_of, scan_points
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
+from effcorr.report.histograms import histograms_of
 from effcorr.report.result import Result, Row, defined
 from effcorr.sums.state import State
 
@@ -39,6 +40,7 @@ def build_result(state: State) -> Result:
             result.cutflow.append(cutflow_entry(estimates))
             result.classes += _class_entries(estimates)
     result.covariance = list(_covariance_entries(points))
+    result.histograms = histograms_of(state)
     result.warning_details = result_warnings(state, points)
     result.warnings = [warning.text for warning in result.warning_details]
     return result

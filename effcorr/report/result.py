@@ -17,6 +17,7 @@ from effcorr.config.loading.named_files import files_of_stored
 from effcorr.errors import ConfigError, DataError, listing, reason
 from effcorr.files.text import read_text
 from effcorr.files.text.tables import read_cells
+from effcorr.report.histograms import from_uhi, to_uhi
 from effcorr.warning import AnalysisWarning, WarningGroup, grouped_warnings
 
 FORMAT, FORMAT_VERSION = "effcorr-result", 1
@@ -75,6 +76,8 @@ class Result:
     covariance: list[dict[str, Any]] = field(default_factory=list)
     #: the values that `warnings` are the texts of
     warning_details: list[AnalysisWarning] = field(default_factory=list)
+    #: a boost_histogram.Histogram for each name under `histograms` in the config
+    histograms: dict[str, Any] = field(default_factory=dict)
 
     def select(self, **wanted: str | None) -> list[Row]:
         """Return the rows whose fields have these values."""
@@ -119,10 +122,12 @@ class Result:
         rest = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, "results": list(map(vars, self.rows)), **rest}
         document["warning_details"] = list(map(vars, self.warning_details))
-        # Each covariance gets one line. Indenting would give a line to each of its numbers.
-        lines = [json.dumps(block, allow_nan=False, separators=(",", ":")) for block in document.pop("covariance")]
-        blocks = ",".join(f"\n  {line}" for line in lines)
+        # Each covariance and histogram gets one line. Indenting would give a line to each of its numbers.
+        blocks = ",".join(f"\n  {_json_line(block)}" for block in document.pop("covariance"))
+        histograms = [f'\n  "{name}": {_json_line(to_uhi(one))}' for name, one in document.pop("histograms").items()]
         others = json.dumps(document, indent=1, allow_nan=False).removesuffix("\n}")
+        if histograms:
+            others += f',\n "histograms": {{{",".join(histograms)}\n }}'
         return f'{others},\n "covariance": [{blocks}\n ]\n}}\n'
 
     def to_csv(self) -> str:
@@ -144,6 +149,10 @@ class Result:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError, csv.Error) as error:
             what = f"it lacks {error}" if isinstance(error, KeyError) else reason(error)
             raise DataError(f"{path} is not an effcorr result, or is damaged: {what}.") from error
+
+
+def _json_line(value: object) -> str:
+    return json.dumps(value, allow_nan=False, separators=(",", ":"), default=lambda array: array.tolist())
 
 
 def _csv_line(cells: Iterable[object]) -> str:
@@ -177,6 +186,7 @@ def _from_json(text: str, path: object) -> Result:
     rest = {item.name: document[item.name] for item in fields(Result)[1:] if item.name in document}
     _check_covariances(rest.get("covariance", []))
     rest["warning_details"] = [AnalysisWarning(**details) for details in rest.get("warning_details", [])]
+    rest["histograms"] = {name: from_uhi(form) for name, form in rest.get("histograms", {}).items()}
     return Result([_row(cells) for cells in document["results"]], **rest)
 
 

@@ -70,7 +70,7 @@ class Tracks:
     def values(self, expression: Expression, *, finite: bool = True) -> Array:
         """Return the expression for each track.
 
-        A value that rests on NaN or infinity raises DataError, or is returned as NaN if `finite` is false.
+        A value that rests on NaN or infinity raises DataError, or is returned as one if `finite` is false.
         """
         if expression.constant is not None:
             return np.full(len(self), expression.constant)
@@ -94,7 +94,7 @@ def _values(scope: ChunkScope, tracks: Tracks, expression: Expression, finite: b
     else:
         require_faultless(scope.chunk, expression, value, lambda: rows)
         if value.non_finite is not None:
-            return np.where(value.non_finite[rows], np.nan, value.data[rows])
+            return np.where(value.non_finite[rows] & ~np.isinf(value.data[rows]), np.nan, value.data[rows])
     return value.data.take(rows, mode="wrap")  # numpy's fastest mode; no index is out of range
 
 

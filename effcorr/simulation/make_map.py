@@ -24,7 +24,7 @@ from effcorr.maps.readers.yaml_map import yaml_maps_text
 
 _HEADING = "# Made by effcorr make-map. values = reconstructed / generated, with binomial errors."
 _UNUSED_KEYS = ["systematics", "scan", "centrality", "mixed", "ratios", "weight", "errors"]
-_UNUSED_KEYS += ["pileup", "volume", "quantities", "derived"]
+_UNUSED_KEYS += ["pileup", "volume", "quantities", "derived", "histograms"]
 
 
 def write_map(

@@ -54,8 +54,8 @@ class _Truth:
 
 
 def nominal_only(config: Config) -> Config:
-    """Return the config without its systematics and its scan."""
-    return config.overridden({"systematics": None, "scan": None}, config.name)
+    """Return the config without its systematics, its scan and its histograms."""
+    return config.overridden({"systematics": None, "scan": None, "histograms": None}, config.name)
 
 
 def default_config() -> Config:

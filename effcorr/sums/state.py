@@ -11,6 +11,7 @@ from effcorr.errors import listing
 from effcorr.selection.cutflow import CutFlow
 from effcorr.sums.coverage import Coverage
 from effcorr.sums.duplicates import StretchSample
+from effcorr.sums.histograms import HistogramSums
 from effcorr.sums.running import Sums
 
 #: what a state keeps of the map of `pileup.single` or `volume.sources`, as JSON values
@@ -106,6 +107,7 @@ class State:
     stretches: StretchSample = field(default_factory=StretchSample)
     #: for a checkpoint, digests of what the job was asked to read
     job: dict[str, str] = field(default_factory=dict)
+    histograms: dict[str, HistogramSums] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.cutflows = self.cutflows or [CutFlow() for _ in self.description.measurements]
@@ -126,6 +128,8 @@ class State:
         self.stretches.add(other.stretches)
         for key, sums in self.sums.items():
             sums.add(other.sums[key])
+        for name, histogram in self.histograms.items():
+            histogram.add(other.histograms[name])
         for ours, theirs in zip(self.cutflows, other.cutflows, strict=True):
             ours.add(theirs)
         for variant, invalid in other.invalid_bins.items():

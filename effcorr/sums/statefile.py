@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from effcorr import __version__
+from effcorr.arrays import Array
 from effcorr.errors import DataError, reason
 from effcorr.files.names import values_without_secrets
 from effcorr.selection.cutflow import CutFlow, EventCounts, TrackCounts, Treatment
 from effcorr.sums.coverage import Coverage, FileCoverage
 from effcorr.sums.duplicates import StretchSample
+from effcorr.sums.histograms import HistogramSums
 from effcorr.sums.running import Sums
 from effcorr.sums.state import Description, Findings, InvalidBins, State, SumsKeys
 
@@ -42,6 +44,10 @@ def state_bytes(state: State) -> bytes:
         shapes = {name: array.shape for name, array in table.arrays().items()}
         sums[key] = {"variables": table.variables, "order": table.order, "weighted": table.weighted, "shapes": shapes}
         arrays += [array.astype(_dtype(name)).tobytes() for name, array in table.arrays().items()]
+    histograms = {}
+    for name, histogram in state.histograms.items():
+        histograms[name] = {"shape": histogram.moments.shape, "numbers": histogram.numbers, "nan": histogram.nan}
+        arrays.append(histogram.moments.astype("<f8").tobytes())
     header = {
         "effcorr": __version__,
         "description": description,
@@ -58,6 +64,7 @@ def state_bytes(state: State) -> bytes:
         },
         "stretches": base64.b64encode(state.stretches.entries.astype("<u8").tobytes()).decode(),
         "sums": sums,
+        **({"histograms": histograms} if histograms else {}),
     }
     text = json.dumps(header, separators=(",", ":")).encode()
     content = b"".join([_PREFIX.pack(MAGIC, FORMAT_VERSION, len(text)), text, *arrays])
@@ -98,14 +105,20 @@ def read_state(path: Path) -> State:
 
 def _state(header: dict[str, Any], payload: memoryview) -> State:
     """Return the state with this header, whose arrays follow each other in the payload."""
-    sums, offset = {}, 0
+    offset = 0
+
+    def next_array(name: str, shape: list[int]) -> Array:
+        nonlocal offset
+        stored = np.frombuffer(payload, _dtype(name), math.prod(shape), offset)
+        offset += stored.nbytes
+        return stored.astype(stored.dtype.newbyteorder("=")).reshape(shape)
+
+    sums, histograms = {}, {}
     for key, entry in header["sums"].items():
-        arrays = {}
-        for name, shape in entry["shapes"].items():
-            stored = np.frombuffer(payload, _dtype(name), math.prod(shape), offset)
-            arrays[name] = stored.astype(stored.dtype.newbyteorder("=")).reshape(shape)
-            offset += stored.nbytes
+        arrays = {name: next_array(name, shape) for name, shape in entry["shapes"].items()}
         sums[key] = Sums(entry["variables"], entry["order"], entry["weighted"], **arrays)
+    for name, entry in header.get("histograms", {}).items():
+        histograms[name] = HistogramSums(name, next_array("moments", entry["shape"]), entry["numbers"], entry["nan"])
     stretches = np.frombuffer(base64.b64decode(header.get("stretches", "")), "<u8")
     return State(
         description=_description(header["description"]),
@@ -116,6 +129,7 @@ def _state(header: dict[str, Any], payload: memoryview) -> State:
         findings=_findings(header),
         stretches=StretchSample(stretches.astype(np.uint64).reshape(-1, 2)),
         job=header["job"],
+        histograms=histograms,
     )
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from effcorr.analysis.filling.accumulate import add_chunk
-from effcorr.analysis.model import Analysis, Measurement, Variant
+from effcorr.analysis.model import Analysis, Histogram, Measurement, Variant
 from effcorr.detector.responses.given import EFFICIENCY
 from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
@@ -140,8 +140,16 @@ def _typed(variant: Variant, typer: Typer, matcher: _RowMatcher) -> Variant:
         )
         return replace(measurement, weights=weights)
 
+    def typed_histogram(histogram: Histogram) -> Histogram:
+        if histogram.of not in ("tracks", "all_tracks"):
+            return histogram.with_expressions(functools.partial(for_species, histogram.of))
+        choice = _tracks_of_histogram(histogram, choices, typer, matcher)
+        typed = histogram.with_expressions(lambda expression: typer.typed(expression, choice.collection))
+        return replace(typed, track_choice=choice)
+
     typed = replace(
         variant,
+        histograms=tuple(map(typed_histogram, variant.histograms)),
         events=variant.events.with_expressions(for_events),
         track_cuts=tuple(map(for_events, variant.track_cuts)),
         species={
@@ -186,6 +194,24 @@ def _track_choices(variant: Variant, typer: Typer, matcher: _RowMatcher) -> dict
         if isinstance(cut.node.level, Collection):
             matcher.require_same(cut, named_by_species or collection, cut.node.level)
     return dict.fromkeys(names, TrackChoice(collection, cuts))
+
+
+def _tracks_of_histogram(
+    histogram: Histogram, choices: dict[str, TrackChoice], typer: Typer, matcher: _RowMatcher
+) -> TrackChoice:
+    """Return the collection whose branches the histogram uses, or else that of the species, with its cuts."""
+    used = _first_collection(histogram.expressions(), typer)
+    if used and histogram.of == "all_tracks":
+        return TrackChoice(used, {})
+    fitting = {choice for choice in choices.values() if not (used and matcher.difference(choice.collection, used))}
+    if len(fitting) == 1:
+        return fitting.pop()
+    if used:
+        raise ConfigError(
+            f"{histogram.location}: no species comes from the rows of {used.name}, so select.tracks does not cut them. "
+            'Use of: all_tracks, with the cuts under "where".'
+        )
+    raise ConfigError(f'{histogram.location}: say which tracks are meant, by naming a branch of theirs under "where".')
 
 
 def _first_collection(expressions: Iterable[Expression], typer: Typer) -> Collection | None:
@@ -243,6 +269,9 @@ def _require_rows_named(variant: Variant, distinct: list[Collection], typer: Typ
     expressions = list(variant.events.expressions())
     if variant.correlated_losses:
         expressions += variant.correlated_losses.expressions()
+    for histogram in variant.histograms:
+        if histogram.of in ("events", "all_events"):
+            expressions += histogram.expressions()
     for name, species in variant.species.items():
         if species.count is not None:
             expressions += variant.expressions_of(name)

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from effcorr.analysis.building.fingerprints import analysis_signature, sums_keys, variant_signature
 from effcorr.analysis.correlated.model import build_correlated_losses, check_correctable
-from effcorr.analysis.model import Analysis, Measurement, Variant
+from effcorr.analysis.model import Analysis, Histogram, HistogramAxis, Measurement, Variant
 from effcorr.config import Config
 from effcorr.config.loading.load import near_miss_warnings
+from effcorr.config.schema.histogram_keys import MAX_BINS
 from effcorr.config.schema.settings import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
 from effcorr.detector.build import build_species, in_toy, require_map_errors
@@ -38,9 +39,9 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
     network = Network(config.settings.input.timeout, config.settings.input.retries)
     with MapReader(config.folder, network) as reader:
 
-        def build(varied: Config, label: str = "", is_nominal: bool = True) -> Variant:
+        def build(varied: Config, label: str = "", is_nominal: bool = True, suffix: str = "") -> Variant:
             resolver = Resolver(varied, branches, reader)
-            variant = _variant(resolver, reader, label, is_nominal)
+            variant = _variant(resolver, reader, label, is_nominal, suffix)
             warnings.extend(resolver.warnings)
             resolver.finish()
             for expression in variant.expressions():
@@ -53,17 +54,23 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
         variants: list[Variant] = []
         for varied in configs:
             if varied.toy is None:
-                variants.append(build(varied.config, varied.label, is_nominal=varied.source is None))
+                suffix = f"_{1 + sum(variant.is_nominal for variant in variants)}" if varied.scan else ""
+                variants.append(build(varied.config, varied.label, varied.source is None, suffix))
                 continue
             # A toy is the nominal analysis of its scan point, with the cells of the maps drawn anew.
             nominal = next(variant for variant in reversed(variants) if variant.is_nominal)
             warnings += require_map_errors(nominal.species.values(), varied.origin)
             drawn = {name: in_toy(species, varied.toy) for name, species in nominal.species.items()}
-            variants.append(replace(nominal, label=varied.label, is_nominal=False, species=drawn))
+            variants.append(replace(nominal, label=varied.label, is_nominal=False, species=drawn, histograms=()))
         _check_overrides_matter(config, configs, variants, build)
         distributions = read_distributions([varied.config for varied in configs], reader, known={})
         paths = frozenset(reader.paths)
 
+    axes = [histogram.axes for variant in variants for histogram in variant.histograms]
+    bins = sum(math.prod(axis.size or 1 for axis in of_one) for of_one in axes)
+    if bins > 10 * MAX_BINS:
+        location = config.locate("histograms")
+        raise ConfigError(f"{location}: together they have {bins:,} bins, above the limit of {10 * MAX_BINS:,}.")
     signature = analysis_signature(config.settings.input, variants)
     keys = [
         {measurement.name: sums_keys(variant, measurement) for measurement in variant.measurements}
@@ -77,7 +84,7 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
     return Analysis(tuple(variants), description, locations, paths, misread_before=misread)
 
 
-def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool) -> Variant:
+def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool, suffix: str) -> Variant:
     settings = resolver.config.settings
     events = _event_choice(resolver)
     bin_weight = bin_weight_of(resolver.config)
@@ -90,10 +97,12 @@ def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool
         measurements.append(_measurement(name, mixed.of, settings.mixed_order(name), resolver, species))
     losses = build_correlated_losses(resolver)
 
-    used: set[str] = set()
-    for measurement in measurements:
-        for name in measurement.species:
-            used.update([name, *species[name].ancestors])
+    # A variation resolves them too, so that their definitions count as used.
+    histograms = tuple(_histogram(name, suffix, resolver, species) for name in settings.histograms or ())
+
+    counted = [name for measurement in measurements for name in measurement.species]
+    counted += [name for histogram in histograms if histogram.of in species for name in species[histogram.of].group]
+    used = {name for inner in counted for name in (inner, *species[inner].ancestors)}
     if losses and losses.slope:  # the multiplicity must not change with the choice of observables
         used.update(name for name in species if losses.acts_on(name) and not species[name].ancestors)
     needed = [species[name] for name in species if name in used]
@@ -102,7 +111,31 @@ def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool
     needed.sort(key=lambda one: len(one.ancestors))  # outer species come first
     by_name = {one.name: one for one in needed}
     policy = settings.efficiency_policy
-    return Variant(label, is_nominal, events, settings.centrality, cuts, by_name, tuple(measurements), policy, losses)
+    variant = Variant(
+        label, is_nominal, events, settings.centrality, cuts, by_name, tuple(measurements), policy, losses
+    )
+    return replace(variant, histograms=histograms) if is_nominal else variant
+
+
+def _histogram(name: str, suffix: str, resolver: Resolver, species: dict[str, Species]) -> Histogram:
+    """Return one entry of `histograms`. In a scan, `suffix` tells the scan points apart."""
+    config = resolver.config
+    settings, location = (config.settings.histograms or {})[name], config.locate("histograms", name)
+    if settings.corrected and species[settings.of].can_be_confused:
+        raise ConfigError(
+            f'{location}: with "contamination", 1 / efficiency does not give the true spectrum. Remove "corrected".'
+        )
+
+    def resolved(text: str | None, *path: str | int) -> Expression | None:
+        return None if text is None else resolver.expression(text, "histograms", name, *path)
+
+    axes = []
+    for index, axis in enumerate(settings.axes):
+        by, edges = resolved(axis.by, "axes", index, "by"), axis.bin_edges()
+        axis_location = config.locate("histograms", name, "axes", index)
+        axes.append(HistogramAxis(by, axis.observable, [] if edges is None else edges.tolist(), axis_location))
+    mean, where, weight = (resolved(getattr(settings, key), key) for key in ("mean", "where", "weight"))
+    return Histogram(name + suffix, settings.of, tuple(axes), settings.corrected, mean, where, weight, location)
 
 
 def _event_choice(resolver: Resolver) -> EventChoice:

@@ -74,6 +74,10 @@ def analysis_signature(settings: InputSettings, variants: list[Variant]) -> dict
     for variant in variants:
         suffix = f" of {variant.label}" if variant.label else ""
         signature |= {key + suffix: value for key, value in variant_signature(variant).items()}
+        for histogram in variant.histograms:
+            axes = tuple((axis.by, axis.observable, axis.edges) for axis in histogram.axes)
+            settings_used = (getattr(histogram, key) for key in ("of", "corrected", "mean", "where", "weight"))
+            signature[f"histograms.{histogram.name}"] = _digest(axes, *settings_used)
     return signature
 
 

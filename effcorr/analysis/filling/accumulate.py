@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from effcorr.analysis.correlated.terms import correlated_terms
+from effcorr.analysis.filling.histograms import histogram_sums
 from effcorr.analysis.filling.selections import Selection, selections
 from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Analysis, Variant
@@ -52,7 +53,10 @@ def _add_to_variants(analysis: Analysis, state: State, chunk: Chunk) -> None:
     filled: set[str] = set()
     for number, selection in enumerate(selections([chunk], analysis.variants)):
         try:
-            add_variant(selection, selection.detect(), state, number, filled)
+            detected = selection.detect()
+            for histogram in selection.variant.histograms:
+                state.histograms[histogram.name].add(histogram_sums(selection, detected, histogram))
+            add_variant(selection, detected, state, number, filled)
         except DataError as error:
             if not selection.variant.label:
                 raise

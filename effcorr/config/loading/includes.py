@@ -178,7 +178,8 @@ def _is_number(text: str) -> bool:
 
 
 #: the sections whose keys are names that the user chose
-_SECTIONS_OF_NAMES = ("define", "species", "observables", "mixed", "derived", "systematics", "systematic_rule", "scan")
+_SECTIONS_OF_NAMES = ["define", "species", "observables", "mixed", "derived", "systematics", "systematic_rule", "scan"]
+_SECTIONS_OF_NAMES += ["histograms"]
 
 
 @dataclass(frozen=True)

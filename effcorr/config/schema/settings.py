@@ -14,6 +14,7 @@ from effcorr.config.schema.analysis_keys import (
     PileUpSettings,
     VolumeSettings,
 )
+from effcorr.config.schema.histogram_keys import SAMPLES, HistogramSettings
 from effcorr.config.schema.input_keys import InputSettings
 from effcorr.config.schema.section import Choice, Cuts, ExpressionText, Form, OneOrMore, Section, Whole, invalid
 from effcorr.config.schema.species_keys import Policy, SpeciesSettings
@@ -155,6 +156,9 @@ class Settings(Section):
         description="The values to analyse for each key path, such as `define.y_max: [0.1, 0.3, 0.5]`. Several keys "
         "give every combination.",
     )
+    histograms: dict[str, HistogramSettings] | None = Field(
+        default=None, description="Histograms and profiles, which the nominal analysis fills in the same pass."
+    )
     metadata: Metadata | None = Field(
         default=None, description="What figures and exports say about the data. It changes no number."
     )
@@ -238,6 +242,16 @@ class Settings(Section):
                     require(other, "species", "species", name, key)
                     if other == name:
                         raise invalid("a species cannot refer to itself.", "species", name, key)
+        for name, histogram in (self.histograms or {}).items():
+            if not (name.isascii() and name.isidentifier()):
+                raise invalid("ROOT needs a name of letters, digits and _, with no digit first.", "histograms", name)
+            if histogram.of not in SAMPLES:
+                require(histogram.of, "species", "histograms", name, "of")
+            elif histogram.of in self.species:
+                raise invalid(f'"{histogram.of}" is also a species. Rename the species.', "histograms", name, "of")
+            for index, axis in enumerate(histogram.axes):
+                if axis.observable is not None:
+                    require(axis.observable, "observables", "histograms", name, "axes", index, "observable")
         for source in self.systematic_rule:
             if source != "default" and self.systematics:  # removing all systematics need not touch the rules
                 require(source, "systematics", "systematic_rule", source)

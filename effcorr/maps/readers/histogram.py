@@ -20,6 +20,8 @@ from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.cell_errors import CellErrors, sumw2_errors
 from effcorr.maps.map import Grid, check_size
 
+#: effcorr puts this in the unused fTimeFormat of an axis whose bins stand for the whole numbers in their labels.
+LABELS_ARE_VALUES = "labels are values"
 _EMPTY_THE_BUFFER = "Call BufferEmpty(1) on it before Write()."
 #: This bit of TAxis::fBits2 lets an axis grow to hold an entry.
 _CAN_EXTEND = 1 << 1
@@ -63,7 +65,25 @@ def read_histogram(label: str, stored: Any) -> Grid:
     other_axes = (slice(1, -1),) * (dimensions - 1)
     underflow, overflow = (float(_with_flow(values, axes)[*other_axes, end].T.sum()) for end in (0, -1))
     grid = Grid(label, axes, _without_flow(values, axes), misread_before=misread, stored_errors=errors)
+    for index, axis in enumerate(stored_axes):
+        if axis.member("fTimeFormat", none_if_missing=True) == LABELS_ARE_VALUES:
+            grid = _over_labels(grid, index, axis)
     return replace(grid, beyond_last_axis=(underflow, overflow), beyond_axes=_beyond_axes(_with_flow(values, axes)))
+
+
+def _over_labels(grid: Grid, index: int, stored_axis: Any) -> Grid:
+    """Return the grid with one axis in the whole numbers of its labels. The numbers between them get NaN cells."""
+    labels = sorted(stored_axis.member("fLabels").bases[0], key=lambda label: label.member("@fUniqueID"))
+    numbers = np.array(labels, float)
+    if len(numbers) != stored_axis.member("fNbins") or (np.diff(numbers) <= 0).any():
+        raise ConfigError(f"{grid.name}: its labels must rise from bin to bin. In ROOT, sort them by their numbers.")
+    after_gap = np.flatnonzero(np.diff(numbers) > 1) + 1
+    axes = list(grid.axes)
+    axes[index] = Axis(np.union1d(numbers - 0.5, numbers + 0.5), title=axes[index].title)
+    errors = grid.stored_errors
+    if errors.variances is not None:
+        errors = replace(errors, variances=np.insert(errors.variances, after_gap, 0.0, index))
+    return replace(grid, axes=axes, values=np.insert(grid.values, after_gap, np.nan, index), stored_errors=errors)
 
 
 def _beyond_axes(with_flow: Array) -> tuple[float, ...]:

@@ -12,10 +12,11 @@ import uproot
 from effcorr.errors import OutputError, reason
 from effcorr.files.output.guard import MARK, mark_as_result
 from effcorr.report.description import Description, NumberAxis, scan_axis
+from effcorr.report.export.root_histograms import root_histogram
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import replace_mathematics, symbol
 
-_NOTES = "notes"
+_NOTES, _HISTOGRAMS = "notes", "histograms"
 _AUTOMATIC_LIMIT = -1111  # uproot's limits of the y axis would cut off the error bars
 _FULL_CIRCLE = 20
 _OPERATORS = {"/": "_over_", "**": "_pow_", "^": "_pow_", "*": "_times_", "+": "_plus_", "-": "_minus_"}
@@ -51,12 +52,15 @@ def graph_file_bytes(result: Result) -> bytes:
 
 
 def _file_objects(about: Description) -> dict[str, Any]:
-    """Return the graphs and the text of the notes, by their paths in the file."""
+    """Return the graphs, the histograms and the text of the notes, by their paths in the file."""
     nominal = about.result.select(variation="nominal")
     axis = _x_axis(about, nominal)
-    objects = {}
+    histograms = about.result.histograms
+    objects = {f"{_HISTOGRAMS}/{name}": root_histogram(histogram) for name, histogram in histograms.items()}
     notes = [f"x = {x:.15g}: {name}" for name, x in axis.x.items()]
-    for path, rows in _rows_by_path(nominal).items():
+    notes += [f"left out of {_HISTOGRAMS}/{name}: {one.nan} NaN" for name, one in histograms.items() if one.nan]
+    reserved = (MARK, _NOTES, _HISTOGRAMS) if histograms else (MARK, _NOTES)
+    for path, rows in _rows_by_path(nominal, reserved).items():
         notes += [f"left out of {path}: {_point_name(row)} has no value" for row in rows if row.value is None]
         defined = sorted((row for row in rows if row.value is not None), key=lambda row: axis.x[_point_name(row)])
         for error, name in (("stat", path), ("sys", f"{path}_sys")):
@@ -99,9 +103,9 @@ def _x_axis(about: Description, rows: list[Row]) -> NumberAxis:
     return NumberAxis("Centrality class number", numbered)
 
 
-def _rows_by_path(rows: list[Row]) -> dict[str, list[Row]]:
+def _rows_by_path(rows: list[Row], reserved: Sequence[str]) -> dict[str, list[Row]]:
     """Return the rows of each graph by its path: observable/quantity, or with a scan observable/class/quantity."""
-    observables = _root_names((row.observable for row in rows), reserved=(MARK, _NOTES))
+    observables = _root_names((row.observable for row in rows), reserved)
     classes = _root_names(row.centrality for row in rows)
     quantities = _root_names((row.quantity for row in rows), is_formula=True)
     graphs: dict[str, list[Row]] = {}

@@ -73,6 +73,10 @@ def format_result(result: Result) -> str:
         rows = list(group)
         title = joined(observable, class_title(centrality), scan, f"{rows[0].events:,} events")
         tables.append(format_table(*value_cells(rows, bool(result.systematics)), title=title))
+    if result.histograms:
+        counts = ("entries", "underflow", "overflow", "nan")
+        cells = [[name, *(f"{getattr(one, key):,}" for key in counts)] for name, one in result.histograms.items()]
+        tables.append(format_table(("name", *counts[:-1], "NaN"), cells, title="Histograms"))
     if result.partial:
         tables.append("This result is partial.")
     return "\n\n".join(tables) + "\n"

@@ -1,0 +1,151 @@
+"""Fills the histograms of a nominal analysis with one chunk. Events are treated as tracks, of which each has one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from effcorr.analysis.filling.selections import Selection
+from effcorr.analysis.filling.terms import deferred_faults, event_terms
+from effcorr.analysis.model import Histogram, HistogramAxis
+from effcorr.arrays import Array
+from effcorr.config.schema.histogram_keys import MAX_GROWING_BINS
+from effcorr.detector.responses.interface import Particles
+from effcorr.detector.species import DetectedTracks, Species
+from effcorr.errors import DataError
+from effcorr.maths.series import basis_of
+from effcorr.selection.tracks import Tracks, cut_tracks, species_tracks
+from effcorr.sums.histograms import HistogramSums, check_growth
+from effcorr.sums.kernels import added_up
+
+#: boost-histogram labels bins with integers of 32 bits
+_LARGEST_LABEL = 2**31 - 1
+
+
+def histogram_sums(selection: Selection, detected: Mapping[str, DetectedTracks], histogram: Histogram) -> HistogramSums:
+    """Return the sums of one histogram over the chunk."""
+    entries, weights = _entries(selection, detected, histogram)
+    nan = 0
+    if histogram.where:
+        condition = entries.values(histogram.where, finite=False)
+        nan = int(np.count_nonzero(np.isnan(condition)))
+        chosen = np.flatnonzero(abs(condition) > 0)
+        entries, weights = entries.subset(chosen), [weight[chosen] for weight in weights]
+    if histogram.weight:
+        weights.append(entries.values(histogram.weight, finite=False))
+    coordinates = [_coordinates(selection, detected, entries, axis) for axis in histogram.axes]
+    with np.errstate(all="ignore"):
+        weight = np.prod(weights, axis=0, dtype=float) if weights else None
+    y = entries.values(histogram.mean, finite=False).astype(float) if histogram.mean else None
+
+    usable = [~np.isnan(values) for values in coordinates if values.dtype.kind == "f"]
+    usable += [np.isfinite(values) for values in (weight, y) if values is not None]
+    if not all(mask.all() for mask in usable):
+        kept = np.logical_and.reduce(usable)
+        nan += int(np.count_nonzero(~kept))
+        coordinates = [values[kept] for values in coordinates]
+        weight, y = (None if values is None else values[kept] for values in (weight, y))
+
+    bins, numbers = zip(*map(_bins, histogram.axes, coordinates), strict=True)
+    shape = [axis.size or len(listed) for axis, listed in zip(histogram.axes, numbers, strict=True)]
+    check_growth(histogram.name, shape, numbers)
+    return HistogramSums(histogram.name, _moments(bins, shape, weight, y), list(numbers), nan)
+
+
+def _entries(
+    selection: Selection, detected: Mapping[str, DetectedTracks], histogram: Histogram
+) -> tuple[Tracks, list[Array]]:
+    """Return the events or tracks that `of` names, and the factors [entry] of their weights."""
+    scope, passed, choice = selection.scope, selection.events.passed, histogram.track_choice
+    weights = []
+    if histogram.of == "all_events":
+        return Tracks.counted(scope, np.ones(scope.chunk.size, bool)), []
+    if histogram.of == "events":
+        entries = Tracks.counted(scope, passed.mask)
+    elif choice and histogram.of == "all_tracks":
+        offsets = choice.collection.offsets(scope.chunk)
+        return Tracks(scope, choice.collection, np.arange(offsets[-1]), offsets), []
+    elif choice:
+        entries = species_tracks(scope, cut_tracks(scope, passed, choice), ())
+    else:
+        species, found = selection.variant.species[histogram.of], detected[histogram.of]
+        entries = found.tracks
+        if histogram.corrected or species.sweight:
+            weights.append(_particles_per_track(species, found, histogram.corrected))
+        if entries.multiplicity is not None:  # the tree holds only counts, and one track stands for all of an event
+            repeated = np.repeat(np.arange(len(entries)), entries.multiplicity)
+            entries, weights = entries.subset(repeated), [weight[repeated] for weight in weights]
+    if passed.weights is not None:
+        weights.append(passed.weights[entries.events])
+    return entries, weights
+
+
+def _particles_per_track(species: Species, found: DetectedTracks, corrected: bool) -> Array:
+    """Return what each track adds to C1 of its species. It is NaN in events where that could not be looked up."""
+    parameters = found.parameters
+    with np.errstate(all="ignore"):
+        if parameters.sweight is None:
+            one_particle = Particles(basis_of(1, 1), len(found.tracks), [{species.name: 1.0}], [1.0], (species.name,))
+            weight = species.response.series(parameters, one_particle)[0]
+        else:
+            weight = parameters.sweight / (parameters.efficiency if corrected else 1.0)
+    for fault in found.deferred_faults:
+        weight = np.where(np.isin(found.tracks.events, fault.events), np.nan, weight)
+    return weight
+
+
+def _coordinates(
+    selection: Selection, detected: Mapping[str, DetectedTracks], entries: Tracks, axis: HistogramAxis
+) -> Array:
+    """Return each entry's value on the axis."""
+    if axis.by:
+        return entries.values(axis.by, finite=False)
+    [measurement] = (one for one in selection.variant.measurements if one.name == axis.observable)
+    sums = np.zeros(selection.chunk.size)
+    with np.errstate(all="ignore"):
+        sums[selection.events.grouping.events] = added_up(event_terms(selection, detected, measurement, False))[0]
+    if any(selection.variant.species[name].sweight for name in measurement.species):
+        for fault in deferred_faults(selection, detected):
+            sums[fault.events] = np.nan
+    return sums[entries.events]
+
+
+def _bins(axis: HistogramAxis, values: Array) -> tuple[Array, list[int] | None]:
+    """Return the bin of each value, and for an axis without edges the whole numbers that the bins stand for."""
+    if axis.bins:
+        return axis.bins.find(values), None
+    if not len(values):
+        return np.zeros(0, np.intp), []
+    whole = np.floor(values + 0.5) if values.dtype.kind == "f" else values
+    low, high = float(whole.min()), float(whole.max())
+    if max(-low, high) > _LARGEST_LABEL or (axis.by and (whole != values).any()):
+        wrong = values[(abs(whole.astype(float)) > _LARGEST_LABEL) | (whole != values)][0]
+        raise DataError(
+            f"{axis.location}: an axis without edges needs whole numbers below 2^31, but meets {wrong:.10g}. Give it "
+            '"bins" and "range".'
+        )
+    above_lowest = whole.astype(np.intp) - int(low)
+    if high - low > max(len(values), MAX_GROWING_BINS):
+        present, bins = np.unique(above_lowest, return_inverse=True)
+    else:  # counting is quicker than sorting
+        occurs = np.bincount(above_lowest) > 0
+        present, bins = np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[above_lowest]
+    return bins, (present + int(low)).tolist()
+
+
+def _moments(bins: tuple[Array, ...], shape: list[int], weight: Array | None, y: Array | None) -> Array:
+    """Return `HistogramSums.moments` of entries with these bins on each axis.
+
+    boost-histogram is given bin numbers, since its own equal bins can put a value on an edge into the bin below.
+    """
+    import boost_histogram as bh
+
+    def summed(terms: Array | None) -> Array:
+        histogram = bh.Histogram(*(bh.axis.Integer(0, size, underflow=False, overflow=False) for size in shape))
+        return histogram.fill(*bins, weight=terms).values()
+
+    counts = summed(None)
+    moments = [counts] * 3 if weight is None else [counts, summed(weight), summed(weight**2)]
+    if y is not None:
+        weighted = y if weight is None else weight * y
+        moments += [summed(weighted), summed(weighted * y)]
+    return np.array(moments)
