@@ -46,7 +46,7 @@ class AxisSettings(Section):
         return self
 
     def bin_edges(self) -> Array | None:
-        """Return the edges, or None if the bins follow from the data. Equal bins have the edges that ROOT gives them."""
+        """Return the edges, or None if the bins follow from the data. Equal bins get the edges that ROOT has."""
         if self.bins and self.range:
             return np.linspace(self.range[0], self.range[1], self.bins + 1)
         return np.array(self.edges) if self.edges else None
