@@ -23,6 +23,10 @@ from effcorr.expressions.tree import Expression
 from effcorr.sums.running import Sums
 
 BIN = "bin"
+#: Every class holds masks over all fine bins, so the memory for `each_bin` grows as the square of their number.
+MAX_BIN_CLASSES = 5000
+#: the fine bins [first, last + 1) of each class, by its name
+Ranges = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -64,8 +68,28 @@ def class_of_all(sums: Sums) -> CentralityClass:
     return CentralityClass("all", everything, everything, everything, np.ones(len(sums.bins)))
 
 
-def classes_of(sums: Sums, config: Config) -> list[CentralityClass]:
-    """Return the classes in the config's order. `sums` can be of any observable, as all have the same bins."""
+def filled_bin_ranges(sums: Sums, config: Config) -> Ranges | None:
+    """Return the classes of `each_bin`, or None without it. They are named 17, or 15-20 unless the bin width is 1."""
+    settings, bin_weight = config.settings.centrality, bin_weight_of(config)
+    if settings is None or not settings.each_bin:
+        return None
+    bins = sums.bins[sums.events >= settings.min_events]
+    if bin_weight and len(bins):
+        bins = bins[weights_at(bin_weight, settings.edge(bins)) > 0]
+    if len(bins) > MAX_BIN_CLASSES:
+        raise ConfigError(
+            f"{config.locate('centrality', 'classes')}: each_bin gives {len(bins):,} classes, and the limit is "
+            f"{MAX_BIN_CLASSES:,}. Raise centrality.bin_width or centrality.min_events."
+        )
+    ranges: Ranges = {}
+    for fine_bin in bins.tolist():
+        low, high = settings.edge(fine_bin), settings.edge(fine_bin + 1)
+        ranges[str(fine_bin) if settings.bin_width == 1 else f"{low:.15g}-{high:.15g}"] = fine_bin, fine_bin + 1
+    return ranges or {"all": (-math.inf, math.inf)}  # the checks then tell why that class is empty
+
+
+def classes_of(sums: Sums, config: Config, ranges: Ranges | None = None) -> list[CentralityClass]:
+    """Return the classes of `ranges`, or else the config's. `sums` can be of any observable: all have the same bins."""
     settings, bin_weight = config.settings.centrality, bin_weight_of(config)
     if settings is None:
         return [class_of_all(sums)]
@@ -73,14 +97,14 @@ def classes_of(sums: Sums, config: Config) -> list[CentralityClass]:
     counted = sums.weight
     if bin_weight and settings.percentiles and settings.weighted_percentiles:
         counted = counted * weights_at(bin_weight, settings.edge(sums.bins))
-    ranges = settings.bin_ranges() or percentile_ranges(sums.bins, counted, settings)
-    pooled = not settings.bin_width_correction
+    ranges = ranges or settings.bin_ranges() or percentile_ranges(sums.bins, counted, settings)
+    pooled = not (settings.bin_width_correction or settings.each_bin)
+    weights = np.ones(len(sums.bins))  # the classes share it
     classes = []
     for name, (low, high) in ranges.items():
         inside = (low <= sums.bins) & (sums.bins < high)
         events_together = events[inside].sum() if pooled else events
         filled = inside & (events_together >= settings.min_events)
-        weights = np.ones(len(sums.bins))
         if bin_weight and filled.any():
             weights[filled] = weights_at(bin_weight, settings.edge(sums.bins[filled]))
             filled &= weights > 0
@@ -93,7 +117,7 @@ def classes_of(sums: Sums, config: Config) -> list[CentralityClass]:
     return classes
 
 
-def percentile_ranges(bins: Array, weight: Array, settings: CentralitySettings) -> dict[str, tuple[float, float]]:
+def percentile_ranges(bins: Array, weight: Array, settings: CentralitySettings) -> Ranges:
     """Return each class's range of fine bins. A bin is never split, but goes to the class of its middle event."""
     assert settings.percentiles is not None
     weight_above_middle = np.cumsum(weight[::-1]) - weight[::-1] / 2  # from the highest bin down

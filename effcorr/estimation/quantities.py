@@ -192,6 +192,8 @@ def _check_metadata(variants: Sequence[VariantConfig], observables: list[str]) -
     if config.settings.derived:
         observables = [*observables, DERIVED]
     classes = [name for variant in variants for name in class_names(variant.config)]  # a scan may change them
+    if config.settings.centrality and config.settings.centrality.each_bin:  # only the data tell which bins are filled
+        classes += [name for name in metadata.npart if not name.strip("0123456789.-")]
     for key, kind, known in (("npart", "centrality class", classes), ("observables", "observable", observables)):
         for name in getattr(metadata, key):
             if name not in known:

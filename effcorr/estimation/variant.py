@@ -9,7 +9,7 @@ from effcorr.config import Config
 from effcorr.config.schema.settings import DERIVED
 from effcorr.config.variants import VariantConfig, variants_of
 from effcorr.errors import DataError
-from effcorr.estimation.classes import CentralityClass, bin_weight_of, classes_of
+from effcorr.estimation.classes import CentralityClass, Ranges, bin_weight_of, classes_of, filled_bin_ranges
 from effcorr.estimation.corrections import Corrections
 from effcorr.estimation.cumulants import ClassSample
 from effcorr.estimation.errors.statistical import Estimate, Method, derived_estimate, estimate
@@ -32,8 +32,18 @@ DROP_REASONS = {
 class VariantEstimates:
     """The estimates of one variant, computed when first asked for. Raises DataError if a class can have none."""
 
-    def __init__(self, state: State, number: int, variant: VariantConfig, with_corrections: bool = True) -> None:
-        """Without `with_corrections`, pile-up and volume are left out, as a few events cannot be judged for them."""
+    def __init__(
+        self,
+        state: State,
+        number: int,
+        variant: VariantConfig,
+        with_corrections: bool = True,
+        bin_classes: Ranges | None = None,
+    ) -> None:
+        """Without `with_corrections`, pile-up and volume are left out, as a few events cannot be judged for them.
+
+        A variation is given the `bin_classes` of its nominal analysis, as it may fill other bins.
+        """
         self.variant = variant
         self.settings = settings = variant.config.settings
         self.cutflow = state.cutflows[number]
@@ -56,19 +66,22 @@ class VariantEstimates:
             share_errors=settings.centrality is not None and settings.centrality.share_errors,
             with_round_off=bool(settings.derived),
         )
-        classes = classes_of(self.fine_bins, variant.config)
+        #: the classes of `each_bin`, or None without it
+        self.bin_classes = bin_classes or filled_bin_ranges(self.fine_bins, variant.config)
+        classes = classes_of(self.fine_bins, variant.config, self.bin_classes)
         for class_ in classes:
             self._require_positive_weights(class_)
         if not with_corrections:
             settings = settings.model_copy(update={"pileup": None, "volume": None})
         self.corrections = Corrections(state, number, settings, classes, resampling, bin_weight_of(variant.config))
         self.classes = self.corrections.classes
+        self.class_named = {class_.name: class_ for class_ in self.classes}
         for class_ in self.classes:
             self._require_valid_bins(class_, state.invalid_bins.get(number))
 
     def events_in(self, class_: CentralityClass) -> int:
         """Return the number of events that the class's values rest on."""
-        return int(self.fine_bins.events[class_.used].sum())
+        return int(self.fine_bins.take(class_.used).events.sum())
 
     def of(self, observable: str, class_: CentralityClass, corrected: bool = True) -> dict[str, Estimate]:
         """Return the estimate of each reported quantity, by name. Uncorrected means without any of the corrections."""
@@ -140,13 +153,9 @@ class ScanPoint:
     toys: list[VariantEstimates]
 
     def systematic_errors(self, observable: str, class_: CentralityClass) -> dict[str, dict[str, SourceError]]:
-        """Return the errors by quantity and source. There are none if no variation has a class of this name."""
-        varied = [
-            (other.variant, other.of(observable, namesake))
-            for other in (*self.varied, *self.toys)
-            for namesake in other.classes
-            if namesake.name == class_.name
-        ]
+        """Return the errors by quantity and source. There are none without variations."""
+        others = *self.varied, *self.toys
+        varied = [(other.variant, other.of(observable, other.class_named[class_.name])) for other in others]
         if not varied:
             return {}
         errors = {}
@@ -160,8 +169,11 @@ class ScanPoint:
 
 def estimates_of(state: State, with_corrections: bool = True) -> list[VariantEstimates]:
     """Return the estimates of each variant of the state's config, in its order."""
-    variants = variants_of(Config(state.description.config, "the state's config"))
-    return [VariantEstimates(state, number, variant, with_corrections) for number, variant in enumerate(variants)]
+    estimates: list[VariantEstimates] = []
+    for number, variant in enumerate(variants_of(Config(state.description.config, "the state's config"))):
+        bin_classes = estimates[-1].bin_classes if variant.source else None  # variations follow their nominal analysis
+        estimates.append(VariantEstimates(state, number, variant, with_corrections, bin_classes))
+    return estimates
 
 
 def scan_points(variants: list[VariantEstimates]) -> list[ScanPoint]:

@@ -44,7 +44,8 @@ def _event_steps(estimates: VariantEstimates) -> list[tuple[str, int]]:
     left = np.logical_or.reduce([class_.filled for class_ in estimates.classes])
     if centrality:
         unit = "fine bin" if centrality.bin_width_correction else "class"
-        steps.append(("in a centrality class", int(events[inside].sum())))
+        if not centrality.each_bin:  # there, the next step decides which bins are classes
+            steps.append(("in a centrality class", int(events[inside].sum())))
         step = f"in a {unit} with {centrality.min_events} or more events"
         if centrality.weight is not None:
             step += " and a weight above 0"

@@ -86,6 +86,21 @@ class Description:
                 return ClassRange(float(low), float(high), in_percent=True)
         return range_in_name(name)
 
+    def multiplicity_axis(self) -> NumberAxis | None:
+        """Return the axis of `centrality.by` for `each_bin`, or else None. A range stands at its middle."""
+        centrality = self.settings.centrality if self.settings else None
+        if self.settings and not (centrality and centrality.each_bin):
+            return None
+        x = {}
+        for name in dict.fromkeys(row.centrality for row in self.result.rows):
+            if re.fullmatch(_NUMBER, name):
+                x[name] = float(name)
+            elif centrality and (edges := range_in_name(name)):
+                x[name] = (edges.low + edges.high) / 2
+            else:
+                return None
+        return NumberAxis(centrality.by if centrality else "Centrality class", x)
+
     def participants(self, scan: str | None = None) -> dict[str, float | None]:
         """Return <Npart> by class: `metadata.npart`, or else the mean number of sources, which may be undefined."""
         if self.metadata.npart:

@@ -5,7 +5,7 @@ import math
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from effcorr.config.schema.section import Choice, ExpressionText, OneOrMore, Real, Section, Text, Whole, invalid
 from effcorr.config.schema.species_keys import Range
@@ -55,6 +55,16 @@ class MixedSettings(Section):
 
 #: two keys of `centrality` that exclude each other, so that an override or include of one removes the other
 ALTERNATIVE_KEYS = {"classes": "percentiles", "percentiles": "classes"}
+_NamedClasses = Annotated[dict[str, Range], Field(min_length=1)]
+
+
+def _read_classes(value: Any) -> Any:
+    """Validate `centrality.classes` in the form that it has. A plain union would report the faults of both forms."""
+    if not isinstance(value, str):
+        return TypeAdapter(_NamedClasses).validate_python(value)
+    if value.strip().lower() != "each_bin":
+        raise invalid(f'expected each_bin, or names and ranges such as {{central: [400, .inf]}}, not "{value}".')
+    return "each_bin"
 
 
 class CentralitySettings(Section):
@@ -63,10 +73,10 @@ class CentralitySettings(Section):
     by: ExpressionText = Field(
         description="Any expression of the event, such as `refmult` or `count(abs(eta) < 1 and abs(pdg) == 211)`."
     )
-    classes: Annotated[dict[str, Range], Field(min_length=1)] | None = Field(
+    classes: Annotated[_NamedClasses | Literal["each_bin"], PlainValidator(_read_classes)] | None = Field(
         default=None,
         description="The range of `by` in each class, without its upper edge. Edges are multiples of `bin_width`, "
-        "and classes may overlap. By default there is one class, `all`.",
+        "and classes may overlap. `each_bin` makes a class of every filled fine bin. By default there is one class, `all`.",
     )
     percentiles: Annotated[list[Real], Field(min_length=2)] | None = Field(
         default=None,
@@ -106,13 +116,18 @@ class CentralitySettings(Section):
             rising = all(low < high for low, high in itertools.pairwise(self.percentiles))
             if not (rising and self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):
                 raise invalid("percentiles must rise, from 0 or more to 100 or less.", "percentiles")
-        for name, edges in (self.classes or {}).items():
+        for name, edges in self.classes.items() if isinstance(self.classes, dict) else ():
             for edge in filter(math.isfinite, edges):
                 is_multiple = abs(math.remainder(edge, self.bin_width)) <= 1e-6 * self.bin_width
                 if not is_multiple or abs(edge) > 1e30:
                     message = f"the edge {edge:g} is not a multiple of centrality.bin_width ({self.bin_width:g})."
                     raise invalid(message, "classes", name)
         return self
+
+    @property
+    def each_bin(self) -> bool:
+        """Whether every filled fine bin is a class."""
+        return self.classes == "each_bin"
 
     @property
     def width_ratio(self) -> tuple[float, float]:
@@ -126,8 +141,8 @@ class CentralitySettings(Section):
         return fine_bin * numerator / denominator
 
     def bin_ranges(self) -> dict[str, tuple[float, float]] | None:
-        """Return the fine bins [first, last + 1) of each class, or None for percentiles, which depend on the data."""
-        if self.percentiles:
+        """Return the fine bins [first, last + 1) of each class, or None if they depend on the data."""
+        if self.percentiles or isinstance(self.classes, str):
             return None
 
         def fine_bin(edge: float) -> float:
@@ -139,7 +154,9 @@ class CentralitySettings(Section):
         return {name: (fine_bin(low), fine_bin(high)) for name, (low, high) in classes.items()}
 
     def class_names(self) -> list[str]:
-        """Return the names that the classes have in the rows of a result."""
+        """Return the names that the classes have in the rows of a result, or for `each_bin` what decides them."""
+        if self.each_bin:
+            return [f"one for each fine bin of width {self.bin_width:.15g}"]
         if self.percentiles:
             return [f"{low:g}-{high:g}%" for low, high in itertools.pairwise(self.percentiles)]
         return list(self.classes or ["all"])
