@@ -221,17 +221,35 @@ def _rapidity(pt: Array, eta: Array, mass: Array) -> Array:
 
 
 @functools.cache
-def _charge_of_code(code: float) -> float:
+def _quantum_numbers(code: float) -> tuple[float, float, float]:
+    """Return the charge, baryon number and strangeness that a PDG code stands for, with NaN for what it leaves open."""
     from particle import pdgid  # slow to import, and rarely needed
 
     thirds = pdgid.three_charge(int(code)) if float(code).is_integer() else None
-    return np.nan if thirds is None else thirds / 3
+    if thirds is None:
+        return np.nan, np.nan, np.nan
+    digits = f"{abs(int(code)):010}"
+    sign = 1 if code > 0 else -1
+    if digits.startswith("10"):  # a nucleus is 10LZZZAAAI, and L of its A baryons are lambdas
+        return thirds / 3, sign * int(digits[6:9]), -sign * int(digits[2])
+    quarks = [sign * int(digit) for digit in digits[6:9] if digit != "0"]  # an antiquark is negative
+    if abs(code) <= 8:
+        quarks = [int(code)]
+    elif abs(code) <= 40 or abs(code) in (130, 310, 350, 530):  # leptons, bosons, and mixtures such as K0S and K0L
+        quarks = []
+    elif len(quarks) < 2 or not digits.startswith(("0000", "00090", "00099")):  # strings, pentaquarks and the like
+        return thirds / 3, np.nan, np.nan
+    elif digits[6] == "0":  # in a meson of positive code, the heavier flavour is a quark if it is u, c or t
+        heavy, light = quarks
+        quarks = [heavy, -light] if heavy % 2 == 0 else [-heavy, light]
+    return thirds / 3, np.sign(quarks).sum() / 3, quarks.count(-3) - quarks.count(3)
 
 
-def _pdg_charge(codes: Any) -> Array:
+def _of_pdg_codes(index: int, codes: Any) -> Array:
+    """Return one of the `_quantum_numbers` for each code."""
     distinct = np.unique(codes)
-    charges = np.array([_charge_of_code(code) for code in distinct.tolist()], float)
-    return charges[np.searchsorted(distinct, codes)]
+    numbers = np.array([_quantum_numbers(code)[index] for code in distinct.tolist()], float)
+    return numbers[np.searchsorted(distinct, codes)]
 
 
 def _truncated(x: Any) -> Array:
@@ -287,7 +305,9 @@ FUNCTIONS: dict[str, tuple[int, int, Function | None]] = {
     "where": (3, 3, _where),
     "pseudorapidity": (3, 3, _on_reals(lambda px, py, pz: np.arcsinh(pz / np.hypot(px, py)))),
     "rapidity": (3, 3, _on_reals(_rapidity)),
-    "pdg_charge": (1, 1, _pdg_charge),
+    "pdg_charge": (1, 1, functools.partial(_of_pdg_codes, 0)),
+    "pdg_baryon": (1, 1, functools.partial(_of_pdg_codes, 1)),
+    "pdg_strangeness": (1, 1, functools.partial(_of_pdg_codes, 2)),
     "int": (1, 1, _truncated),
     "float32": (1, 1, lambda x: np.asarray(x).astype(np.float32)),
     "bin_of": (2, 2, _bin_of),

@@ -1,10 +1,11 @@
 """What figures and exports say about a result's numbers: the metadata, the captions, and the x of each point."""
 
 import itertools
+import operator
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -14,7 +15,7 @@ from effcorr.config.schema.section import as_list
 from effcorr.config.schema.settings import DERIVED, Settings
 from effcorr.config.variants import scan_label
 from effcorr.errors import ConfigError, reason
-from effcorr.report.result import Result
+from effcorr.report.result import Result, Row
 from effcorr.report.symbols import ENERGY, short_scan_name
 
 _NUMBER = r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
@@ -78,6 +79,16 @@ class Description:
                 numbers[name] = ScanValue(short_scan_name(key), float(value))
         return numbers
 
+    def source_errors(self, row: Row) -> dict[str, float | None]:
+        """Return a nominal row's systematic error by source. They add in quadrature to `sys`. A CSV result has none."""
+        sources = self._sources.get((row.observable, row.centrality, row.scan, row.quantity), {})
+        return {name: source["sys"] for name, source in sources.items()}
+
+    @cached_property
+    def _sources(self) -> dict[tuple[str | None, ...], dict[str, Any]]:
+        key_of = operator.itemgetter("observable", "centrality", "scan", "quantity")
+        return {key_of(entry): entry["sources"] for entry in self.result.systematics}
+
     def class_range(self, name: str) -> ClassRange | None:
         """Return the percentiles of a class, or else the range in the name that the user gave it."""
         percentiles = (self._config.get("centrality") or {}).get("percentiles") or ()
@@ -88,18 +99,18 @@ class Description:
 
     def multiplicity_axis(self) -> NumberAxis | None:
         """Return the axis of `centrality.by` for `each_bin`, or else None. A range stands at its middle."""
-        centrality = self.settings.centrality if self.settings else None
-        if self.settings and not (centrality and centrality.each_bin):
+        centrality = self._config.get("centrality") or {}
+        if not isinstance(centrality.get("classes"), str):
             return None
         x = {}
         for name in dict.fromkeys(row.centrality for row in self.result.rows):
             if re.fullmatch(_NUMBER, name):
                 x[name] = float(name)
-            elif centrality and (edges := range_in_name(name)):
+            elif edges := range_in_name(name):
                 x[name] = (edges.low + edges.high) / 2
-            else:
+            else:  # a scan point has other classes, or fills no bin
                 return None
-        return NumberAxis(centrality.by if centrality else "Centrality class", x)
+        return NumberAxis(str(centrality["by"]), x)
 
     def participants(self, scan: str | None = None) -> dict[str, float | None]:
         """Return <Npart> by class: `metadata.npart`, or else the mean number of sources, which may be undefined."""

@@ -1,7 +1,11 @@
 """`centrality.classes: each_bin`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import uproot
+import yaml
 from helpers import assert_same, net_config, save_config, write_columns, write_random
 
 import effcorr
@@ -77,3 +81,16 @@ def test_too_many_bins_or_none_are_errors(monkeypatch):
     monkeypatch.setattr("effcorr.estimation.classes.MAX_BIN_CLASSES", 3)
     with pytest.raises(ConfigError, match="each_bin gives 4 classes"):
         effcorr.run(config())
+
+
+@pytest.mark.parametrize(("keys", "folder"), [({}, "p"), ({"scan": {"define.x": [1, 2]}}, "p/define_x_2")])
+def test_exports_have_the_multiplicity_as_a_number(cli, keys, folder):
+    effcorr.run(config(define={"x": 1}, select={"events": "n > -x"}, **keys), output="r.json")
+    cli("export", "r.json", "-o", "r.root", "-o", "hepdata", "-o", "r.tex", "--quantity", "C1")
+    with uproot.open("r.root") as file:
+        x, y = (file[f"{folder}/C1"].member(name) for name in ("fX", "fY"))
+    assert x.tolist() == [-2, 3, 7, 11]
+    assert y == pytest.approx([2 * N[m == BY].mean() for m in x])
+    column = yaml.safe_load(Path("hepdata/table_1.yaml").read_text())["independent_variables"][0]
+    assert (column["header"], column["values"][:4]) == ({"name": "by"}, [{"value": m} for m in x])
+    assert r"\hline {by} & " in Path("r.tex").read_text()

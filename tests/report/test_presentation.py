@@ -79,7 +79,13 @@ def test_hepdata_holds_the_numbers(cli, scanned):
         {"low": 20, "high": 40},
         {"value": 0.1},
     ]
-    errors = [{"symerror": row.stat, "label": "stat"}, {"symerror": row.sys, "label": "sys"}]
+    key = {"quantity": "C4/C2", "centrality": row.centrality, "scan": row.scan}
+    (sources,) = [
+        entry["sources"] for entry in effcorr.Result.load(scanned).systematics if key.items() <= entry.items()
+    ]
+    errors = [{"symerror": row.stat, "label": "stat"}]
+    errors += [{"symerror": source["sys"], "label": f"sys,{name}"} for name, source in sources.items()]
+    assert sum(error["symerror"] ** 2 for error in errors[1:]) == pytest.approx(row.sys**2)
     assert table["dependent_variables"][0]["values"][1] == {"value": row.value, "errors": errors}
 
 

@@ -76,7 +76,8 @@ class CentralitySettings(Section):
     classes: Annotated[_NamedClasses | Literal["each_bin"], PlainValidator(_read_classes)] | None = Field(
         default=None,
         description="The range of `by` in each class, without its upper edge. Edges are multiples of `bin_width`, "
-        "and classes may overlap. `each_bin` makes a class of every filled fine bin. By default there is one class, `all`.",
+        "and classes may overlap. `each_bin` makes a class of every filled fine bin. By default there is one class, "
+        "`all`.",
     )
     percentiles: Annotated[list[Real], Field(min_length=2)] | None = Field(
         default=None,

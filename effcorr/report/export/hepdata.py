@@ -18,8 +18,8 @@ from effcorr.report.symbols import NPART, quantity_text, short_scan_name
 OPTIONAL_FILE = re.compile(r"table_[0-9]+(_(scan_)?covariance|(_(scan_)?covariance)?_part_[0-9]+)\.yaml")
 #: HEPData's limits in bytes, for a table and for the archive.
 LARGEST_FILE, LARGEST_UPLOAD = 10 << 20, 52_000_000
-#: The most bytes that a covariance takes, a value with its errors, and the independent cells and headers for a line.
-_COVARIANCE_BYTES, _VALUE_BYTES, _LINE_BYTES = 36, 180, 500
+#: The most bytes that a covariance takes, a value, a source's error, and the independent cells and headers for a line.
+_COVARIANCE_BYTES, _VALUE_BYTES, _SOURCE_BYTES, _LINE_BYTES = 36, 180, 70, 500
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
@@ -84,7 +84,8 @@ def _tables(about: Description, observable: str, name: str) -> Iterator[tuple[st
     caption += about.corrections_sentence() + about.data_sentence()
     rows = about.result.select(observable=observable)
     points = list(dict.fromkeys((row.centrality, row.scan) for row in rows))
-    for suffix, part in _parts(points, _VALUE_BYTES * len({row.quantity for row in rows})):
+    value_bytes = _VALUE_BYTES + sum(_SOURCE_BYTES + len(ascii(source)) for source in about.source_errors(rows[0]))
+    for suffix, part in _parts(points, value_bytes * len({row.quantity for row in rows})):
         yield name + suffix, caption, _value_columns(about, rows, part)
     matrices = [block for block in about.result.covariance if block["observable"] == observable]
     for between, title, entries in (("quantity", name, "quantities"), ("scan", f"{name} scan", "scan points")):
@@ -133,7 +134,7 @@ def _value_columns(about: Description, rows: list[Row], points: list[tuple[str, 
         independent.append(_column(NPART, [about.metadata.npart.get(name) for name, _ in points]))
     dependent = []
     for quantity in dict.fromkeys(row.quantity for row in rows):
-        values = [_value(row_at.get((quantity, *point))) for point in points]
+        values = [_value(about, row_at.get((quantity, *point))) for point in points]
         dependent.append({"header": {"name": quantity_text(quantity)}, "values": values})
     return independent, dependent
 
@@ -169,22 +170,28 @@ def _point_columns(about: Description, points: list[tuple[str, str | None]]) -> 
 def _centrality_column(about: Description, names: list[str]) -> _Column:
     """Return the column of these classes. HEPData wants a range as two numbers, and refuses one written as text."""
     ranges = [about.class_range(name) for name in names]
+    axis = about.multiplicity_axis()
     in_percent = any(ranges) and all(edges.in_percent for edges in ranges if edges)
     values: list[dict[str, Any]] = []
     for name, edges in zip(names, ranges, strict=True):
         if edges and edges.in_percent == in_percent:
             values.append({"low": edges.low, "high": edges.high})
         else:
-            values.append({"value": name})
-    header = {"name": "Centrality", "units": "%"} if in_percent else {"name": "Centrality"}
+            values.append({"value": axis.x[name] if axis else name})
+    header = {"name": "Centrality", "units": "%"} if in_percent else {"name": axis.title if axis else "Centrality"}
     return {"header": header, "values": values}
 
 
-def _value(row: Row | None) -> dict[str, Any]:
+def _value(about: Description, row: Row | None) -> dict[str, Any]:
     if row is None or row.value is None:
         return {"value": "-"}
     if not row.stat and not row.sys:  # HEPData refuses errors that are all 0
         return {"value": row.value}
-    sizes = {"stat": row.stat, "sys": row.sys}
+    # HEPData adds up all errors of a value, so the sources stand in place of their total, and never for a part of it.
+    sources = about.source_errors(row) if row.sys is not None else {}
+    sizes = {"stat": row.stat} if sources else {"stat": row.stat, "sys": row.sys}
+    for name, size in sources.items():
+        reads_as_total = name.lower().startswith("tot")
+        sizes[f"sys,from {name}" if reads_as_total else f"sys,{name}"] = size
     errors = [{"symerror": size, "label": label} for label, size in sizes.items() if size is not None]
     return {"value": row.value, "errors": errors}

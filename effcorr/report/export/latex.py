@@ -5,9 +5,9 @@ import re
 import unicodedata
 
 from effcorr.report.description import Description
-from effcorr.report.result import Result
+from effcorr.report.result import Result, Row
 from effcorr.report.symbols import NPART, quantity_text, replace_mathematics, short_scan_name
-from effcorr.report.terminal.tables import rounded_value
+from effcorr.report.terminal.tables import rounded, rounded_value
 
 _SPECIAL = {character: rf"\{character}" for character in "&%#_{}"}
 _SPECIAL |= {
@@ -20,6 +20,8 @@ _SPECIAL |= {
     "ß": r"\ss{}",
 }
 _SPECIAL |= {character: f"${character}$" for character in "<>|"} | {"±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$"}
+#: A table has columns for so many sources of systematic errors, to fit a page. Further tables hold the rest.
+_SOURCES_IN_TABLE = 4
 _TOKEN = re.compile(r"\\[ -~]|.", re.DOTALL)
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0308": '"', "\u030c": "v"}
 _GREEK = re.compile(  # the letters that LaTeX has a command for
@@ -54,9 +56,15 @@ def _escaped_character(character: str) -> str:
 
 
 def latex_tables(result: Result, fragment: bool = False) -> str:
-    """Return a document with one longtable for each observable, or with `fragment` the tables alone."""
+    """Return a document with longtables of each observable's values and sources, or with `fragment` those alone."""
     about = Description(result)
-    body = "\n".join(_table(about, name) for name in dict.fromkeys(row.observable for row in result.rows))
+    tables = []
+    for observable, row in {row.observable: row for row in result.rows}.items():
+        tables.append(_table(about, observable, []))
+        sources = list(about.source_errors(row))
+        for first in range(0, len(sources), _SOURCES_IN_TABLE):
+            tables.append(_table(about, observable, sources[first : first + _SOURCES_IN_TABLE]))
+    body = "\n".join(tables)
     if fragment:
         return f"% needs \\usepackage{{longtable}}\n{body}"
     return f"\\documentclass{{article}}\n\\usepackage{{longtable}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
@@ -94,19 +102,26 @@ def _caption(about: Description, observable: str) -> str:
     return f"{caption}.{about.corrections_sentence()}{_with_mathematics(about.data_sentence())}"
 
 
-def _table(about: Description, observable: str) -> str:
+def _table(about: Description, observable: str, sources: list[str]) -> str:
+    """Return the table of an observable's values, or that of its systematic errors from these `sources`, if any."""
     rows, npart = about.result.select(observable=observable), about.metadata.npart
     has_scan = any(row.scan for row in rows)
     has_sys = any(row.sys is not None for row in rows)
     name_columns = ["Centrality", "Scan point", "Quantity"] if has_scan else ["Centrality", "Quantity"]
+    if axis := about.multiplicity_axis():
+        name_columns[0] = f"{{{escaped(axis.title)}}}"
     if npart:
         name_columns.insert(1, NPART)
     number_columns = ["Value", "Stat.", "Sys."] if has_sys else ["Value", "Stat."]
+    caption = _caption(about, observable)
+    if sources:
+        number_columns = [*map(escaped, sources), "Total sys."]
+        caption += " Systematic errors by source. All sources add in quadrature to the total."
     header = name_columns + number_columns
     alignment = "l" * len(name_columns) + "r" * len(number_columns)
     lines = [
         rf"\begin{{longtable}}{{{alignment}}}",
-        rf"\caption{{{_caption(about, observable)}}} \\",
+        rf"\caption{{{caption}}} \\",
         rf"\hline {' & '.join(header)} \\ \hline \endfirsthead",
         rf"\hline {' & '.join(header)} \\ \hline \endhead",
     ]
@@ -117,8 +132,16 @@ def _table(about: Description, observable: str) -> str:
         if npart:
             first_cells.insert(1, _number(f"{npart[centrality]:.15g}" if centrality in npart else "-"))
         for row in group:
-            numbers = map(_number, rounded_value(row, has_sys))
+            numbers = map(_number, _source_cells(about, row, sources) if sources else rounded_value(row, has_sys))
             lines.append(" & ".join([*first_cells, quantity_text(row.quantity, escaped), *numbers]) + r" \\")
             first_cells = [""] * len(first_cells)  # only the first line of a group names its class and scan point
         lines.append(r"\hline")
     return "\n".join([*lines, r"\end{longtable}", ""])
+
+
+def _source_cells(about: Description, row: Row, sources: list[str]) -> list[str]:
+    """Return the errors from these sources and then the total of all, rounded alike in each of the row's tables."""
+    errors = about.source_errors(row)
+    _, total, *texts = rounded(row.value, row.sys, *errors.values())
+    by_source = dict(zip(errors, texts, strict=True))
+    return [*(by_source[name] for name in sources), total]

@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +55,12 @@ def graph_file_bytes(result: Result) -> bytes:
 def _file_objects(about: Description) -> dict[str, Any]:
     """Return the graphs, the histograms and the text of the notes, by their paths in the file."""
     nominal = about.result.select(variation="nominal")
-    axis = _x_axis(about, nominal)
     histograms = about.result.histograms
     objects = {f"{_HISTOGRAMS}/{name}": root_histogram(histogram) for name, histogram in histograms.items()}
+    axis = about.multiplicity_axis()
+    if axis:  # with a scan, the two swap roles: the bins are the points, and each scan point is a folder
+        nominal = [replace(row, centrality=row.scan, scan=row.centrality) if row.scan else row for row in nominal]
+    axis = axis or _x_axis(about, nominal)
     notes = [f"x = {x:.15g}: {name}" for name, x in axis.x.items()]
     notes += [f"left out of {_HISTOGRAMS}/{name}: {one.nan} NaN" for name, one in histograms.items() if one.nan]
     reserved = (MARK, _NOTES, _HISTOGRAMS) if histograms else (MARK, _NOTES)
