@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from effcorr.errors import ConfigError, DataError, EffcorrError
 
 if TYPE_CHECKING:
-    from effcorr.api import merge, run
+    from effcorr.api import merge, plot, run
     from effcorr.counts import correct_counts, observed_cumulants, true_cumulants
     from effcorr.report.result import Result, Row
 
@@ -24,12 +24,13 @@ __all__ = [
     "correct_counts",
     "merge",
     "observed_cumulants",
+    "plot",
     "run",
     "true_cumulants",
 ]
 
 _MODULES = {
-    "api": ("merge", "run"),
+    "api": ("merge", "plot", "run"),
     "counts": ("correct_counts", "observed_cumulants", "true_cumulants"),
     "report.result": ("Result", "Row"),
 }

@@ -1,11 +1,12 @@
-"""`effcorr run` and `effcorr merge` as functions."""
+"""`effcorr run`, `effcorr merge` and `effcorr plot` as functions."""
 
 import itertools
 import os
 import signal
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from effcorr.arrays import has_masked
 from effcorr.config import load_config
@@ -16,7 +17,11 @@ from effcorr.jobs.run import Options, run_and_write
 from effcorr.report.outputs import Outputs
 from effcorr.report.result import Result
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 PathLike = str | os.PathLike[str]
+_REPEATABLE_IN_PLOT = ("observable", "quantity", "centrality", "scan", "label", "data", "band", "histogram")
 
 
 def run(
@@ -87,6 +92,34 @@ def merge(
     outputs = Outputs(_paths(output), force)
     _refuse_masks(overrides)
     return merge_and_write(_paths(states), overrides, outputs, allow_partial=allow_partial).result
+
+
+def plot(
+    results: Result | PathLike | Iterable[Result | PathLike],
+    *,
+    output: PathLike | Iterable[PathLike] = (),
+    **options: Any,
+) -> "Figure":
+    """Return the matplotlib Figure that `effcorr plot` draws of results, or of the maps of a config file.
+
+    output: the .png, .pdf or .svg files to write. The figure's own `savefig` gives the same size and fonts.
+    options: those of the command, such as `width="two-column"`, `letters=True` or `baseline=False`. One that can be
+        repeated takes a value or a list. `xlim` and `ylim` also take (low, high), and `ylim` a dict of these by panel.
+
+    The command's warnings are Python warnings here.
+    """
+    from effcorr.report.plots.draw import draw_files
+
+    given = [results] if isinstance(results, Result | str | os.PathLike) else results
+    sources = [source if isinstance(source, Result) else Path(source) for source in given]
+    if not sources:
+        raise ConfigError("there is no result to plot.")
+    options |= {name: _names(options[name] or ()) for name in _REPEATABLE_IN_PLOT if name in options}
+    notes: list[str] = []
+    figure = draw_files(sources, _paths(output), warn=notes.append, **options)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return figure
 
 
 def _pass_signal_on(status: int) -> BaseException:

@@ -84,17 +84,17 @@ def formula(order: int, form: str) -> None:
 @click.command()
 @click.argument("sources", metavar="RESULT...", nargs=-1, required=True, type=options.PATH)
 @options.outputs_option("A .png, .pdf or .svg file.  [default: RESULT's name as .png]")
-@click.option("--observable", help="The observable to show.  [default: the first]")
-@click.option("--quantity", "quantities", multiple=True, help="A panel, such as C4/C2. Repeatable.")
+@click.option("--observable", multiple=True, help="An observable to show. Repeatable.  [default: the first]")
+@click.option("--quantity", multiple=True, help="A panel, such as C4/C2. Repeatable.")
 @click.option(
     "--against",
     type=click.Choice(["centrality", "scan", "npart", "energy"]),
     help="The x axis.  [default: scan, if there is one]",
 )
-@click.option("--centrality", "classes", multiple=True, help="A class to show. Repeatable.")
-@click.option("--scan", "points", multiple=True, help="A scan point to show, as in the rows. Repeatable.")
-@click.option("--label", "labels", multiple=True, help="A legend entry. Give one for each RESULT.")
-@click.option("--title", help="The figure's title. $...$ is mathematics.")
+@click.option("--centrality", multiple=True, help="A class to show. Repeatable.")
+@click.option("--scan", multiple=True, help="A scan point to show, as in the rows. Repeatable.")
+@click.option("--label", multiple=True, help="A legend entry. Give one for each RESULT.")
+@click.option("--title", help="The figure's title, or '' for none. $...$ is mathematics.")
 @click.option("--xlabel", help="The label of the x axis. $...$ is mathematics.")
 @click.option(
     "--uncorrected/--no-uncorrected",
@@ -108,8 +108,19 @@ def formula(order: int, form: str) -> None:
 )
 @click.option("--conservation", is_flag=True, help="Draw the baseline of exact baryon conservation.")
 @click.option("--data", multiple=True, metavar="TABLE", help="Published points, from CSV or HEPData. Repeatable.")
-@click.option("--band", "bands", multiple=True, metavar="TABLE", help="A model's band or curve. Repeatable.")
+@click.option(
+    "--band", multiple=True, metavar="TABLE", help="A model's table or effcorr result, as a band. Repeatable."
+)
 @click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
+@click.option("--width", metavar="SIZE", help="For print: one-column, two-column, or a length such as 12cm.")
+@click.option("--height", metavar="SIZE", help="A length such as 7cm.  [default: what the panels need]")
+@click.option("--columns", type=options.COUNT, metavar="N", help="The number of panels in a row.")
+@click.option("--letters", is_flag=True, help="Mark the panels (a), (b), ...")
+@click.option("--xlim", metavar="LOW:HIGH", help="The range of x. Either end may be left out.")
+@click.option("--ylim", multiple=True, metavar="[PANEL=]LOW:HIGH", help="The range of y, as in C4/C2=0:2. Repeatable.")
+@click.option("--logx", is_flag=True, help="Make the x axis logarithmic.")
+@click.option("--logy", is_flag=True, help="Make the y axis logarithmic.")
+@click.option("--style", type=options.PATH, metavar="FILE", help="A matplotlib style file.")
 @click.option("--format", "form", type=click.Choice(["png", "pdf", "svg"]), help="The format for a pipe.")
 @options.force_option
 def plot(sources: tuple[Path, ...], outputs: tuple[Path, ...], **choices: Any) -> None:
@@ -119,7 +130,9 @@ def plot(sources: tuple[Path, ...], outputs: tuple[Path, ...], **choices: Any) -
     """
     from effcorr.report.plots.draw import draw_files
 
-    tell_written(draw_files(sources, outputs, warn=warn, **choices))
+    paths = list(dict.fromkeys(outputs)) or [Path(sources[0].name).with_suffix(".png")]
+    draw_files(sources, paths, warn=warn, **choices)
+    tell_written(paths)
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""The style, panels, labels and titles that all figures share, and the rendering of a figure to files."""
+"""The panels, labels and titles that all figures share, and the rendering of a figure to files."""
 
 import io
 import logging
@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
-import mplhep
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from effcorr.errors import ConfigError, reason
 from effcorr.files.output import is_stream
 from effcorr.files.text import printable
+from effcorr.report.plots.layout import LAYOUT, inches
 from effcorr.report.symbols import quantity_text, replace_mathematics
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -25,32 +25,25 @@ _MARKERS = "osD^vP*X"
 MAX_PANELS = 48
 
 _TITLE_WIDTH = 62  # in characters
+_MAX_TICK_LABELS = 40
+#: In print, a panel has at least this share of its width on a screen.
+_LEAST_PRINTED_SCALE = 0.42
 #: matplotlib's warning starts like this when the labels take up the whole figure.
 _NO_ROOM = "constrained_layout not applied"
 #: The file metadata for each ending. It has no date, so that one figure always gives the same bytes.
 _FORMATS: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-_STYLE = {
-    "font.size": 14,
-    "axes.labelsize": 16,
-    "axes.titlesize": 13,
-    "axes.linewidth": 1.1,
-    "axes.formatter.limits": (-4, 5),
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.useoffset": False,
-    "figure.constrained_layout.h_pad": 0.07,
-    "figure.constrained_layout.w_pad": 0.1,
-    "figure.titlesize": 17,
-    "figure.labelsize": 16,
-    "legend.fontsize": 14,
-    "mathtext.fontset": "stixsans",
-    "mathtext.default": "it",
-    "svg.hashsalt": "effcorr",
-    "xaxis.labellocation": "center",
-    "yaxis.labellocation": "center",
-    **{f"{axis}tick.labelsize": 13 for axis in "xy"},
-    **{f"{axis}tick.major.size": 6 for axis in "xy"},
-    **{f"{axis}tick.minor.size": 3 for axis in "xy"},
-}
+
+
+class _StyledFigure(Figure):
+    """A figure that is saved in the style in which it was made, since matplotlib reads the font type only then."""
+
+    def __init__(self, size: tuple[float, float]) -> None:
+        super().__init__(size, layout="constrained")
+        self._style = LAYOUT.get().rc_params()
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(self._style):
+            super().savefig(*arguments, **options)
 
 
 def check_figure_paths(paths: Sequence[Path], pipe_form: str | None = None) -> None:
@@ -72,15 +65,14 @@ def rendered(
     *,
     warn: Callable[[str], None] | None = None,
 ) -> dict[Path, bytes]:
-    """Call `draw` in the common style, and return the bytes of its figure for each path.
+    """Call `draw` in the current layout's style, and return the bytes of its figure for each path.
 
     If the labels leave no room for the panels, `warn` is told. Without `warn`, that is a ConfigError.
     """
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    with matplotlib.style.context([mplhep.style.ROOT, _STYLE]), warnings.catch_warnings():
+    with matplotlib.rc_context(LAYOUT.get().rc_params()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
         warnings.filterwarnings("error", _NO_ROOM)
-        matplotlib.rcParams["font.family"] = ["TeX Gyre Heros", "DejaVu Sans"]
         figure = draw()
         try:
             return {path: _file_bytes(figure, path, pipe_form) for path in paths}
@@ -99,19 +91,31 @@ def _file_bytes(figure: Figure, path: Path, pipe_form: str | None) -> bytes:
     ending = path.suffix.lower() if path.suffix.lower() in _FORMATS else f".{pipe_form}"
     buffer = io.BytesIO()
     try:
-        figure.savefig(buffer, format=ending[1:], dpi=120, metadata=_FORMATS[ending])
+        figure.savefig(buffer, format=ending[1:], metadata=_FORMATS[ending])
     except ValueError as error:
         raise ConfigError(f"cannot draw a title or label: {reason(error)}") from error
     return buffer.getvalue()
 
 
 def panels(count: int, columns: int | None = None, size: tuple[float, float] = (3.9, 3.2)) -> tuple[Figure, list[Axes]]:
-    """Return a figure and its `count` panels. `size` is the width and height of one, in inches."""
+    """Return a figure and its `count` panels. `size` is the width and height of one on a screen, in inches."""
     if count > MAX_PANELS:
         raise ConfigError(f"{count} panels are above the limit of {MAX_PANELS} for one figure.")
+    layout = LAYOUT.get()
+    if layout.columns is not None and layout.columns < 1:
+        raise ConfigError(f"columns must be 1 or more, not {layout.columns}.")
     columns = columns or {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}.get(count, 4)
+    if layout.width:
+        width = inches(layout.width)
+        fitting = max(1, int(width / (_LEAST_PRINTED_SCALE * size[0])))
+        columns = 4 if count == 4 <= fitting else min(columns, fitting)
+    columns = min(layout.columns or columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure((max(size[0] * columns, 7.5), max(size[1] * rows + 1.3, 5.5)), layout="constrained")
+    if layout.width:
+        height = min(width / columns * size[1] / size[0], 2.8, max(7.5 / rows, 1.2)) * rows + 0.7  # 7.5 in fit a page
+    else:
+        width, height = max(size[0] * columns, 7.5), max(size[1] * rows + 1.3, 5.5)
+    figure = _StyledFigure((width, inches(layout.height) if layout.height else height))
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
@@ -144,18 +148,20 @@ def category_ticks(axes: Axes, labels: Sequence[str], room: int = 26) -> None:
     """Put the labels at x = 0, 1, 2, ... They are slanted if they need more than `room` characters."""
     crowded = len(labels) * (max(map(len, labels)) + 1) > room
     slant: dict[str, Any] = {"rotation": 40 if len(labels) <= 9 else 90, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(range(len(labels)), labels, **(slant if crowded else {}))
+    step = math.ceil(len(labels) / max(room // 2, 1)) if len(labels) > _MAX_TICK_LABELS and room else 1
+    axes.set_xticks(range(0, len(labels), step), labels[::step], **(slant if crowded else {}))
     axes.set_xlim(-0.6, len(labels) - 0.4)
     axes.tick_params(axis="x", which="minor", bottom=False, top=False)
 
 
 def finish(figure: Figure, title: str, legend: dict[str, Any]) -> Figure:
     """Add the title and the legend, which has an artist for each label, and return the figure."""
-    figure.suptitle(title, wrap="$" not in title)  # matplotlib would break a line inside mathematics
+    if title:
+        figure.suptitle(title, wrap="$" not in title)  # matplotlib would break a line inside mathematics
     if legend:
-        entry_inches = 0.11 * max(map(_printed_length, legend)) + 0.8
-        columns = min(max(1, int(figure.get_figwidth() / entry_inches)), len(legend))
-        figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns, frameon=False)
+        entry_inches = (0.55 * max(map(_printed_length, legend)) + 4) * matplotlib.rcParams["font.size"] / 72
+        rows = math.ceil(len(legend) / max(1, int(figure.get_figwidth() / entry_inches)))
+        figure.legend(legend.values(), legend, loc="outside lower center", ncols=math.ceil(len(legend) / rows))
     return figure
 
 

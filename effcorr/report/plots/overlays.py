@@ -1,20 +1,23 @@
-"""Turns a table of published points or of a model into numbers on the axes of a figure."""
+"""Turns a table of published points, or a model's table or result, into numbers on the axes of a figure."""
 
 import itertools
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
+from effcorr.files.text import read_text
 from effcorr.report.description import range_in_name
 from effcorr.report.plots.figures import plain, typeset
 from effcorr.report.plots.published import Cell, Column, PublishedTable, Uncertainty, number_in, read_table
-from effcorr.report.plots.view import View, XAxis
-from effcorr.report.symbols import short_scan_name, symbol
+from effcorr.report.plots.view import FIELD_ALONG, View, XAxis, choose_view
+from effcorr.report.result import KEY_FIELDS, Result
+from effcorr.report.symbols import joined, short_scan_name, symbol
 
 _KEYS = ("label", "column", "quantity", "x", "rows")
 _IN_GEV = {"mev": 1e-3, "gev": 1.0, "tev": 1e3}
@@ -30,7 +33,7 @@ _X_NAMES = {
 
 @dataclass(frozen=True)
 class OverlayRequest:
-    """A table to draw beside the results, as points or as a band. docs/figures.md describes the optional keys."""
+    """A table or result to draw beside the results, as points or as a band. docs/figures.md describes the optional keys."""
 
     path: Path
     is_band: bool = False
@@ -75,7 +78,70 @@ class Overlay:
     notes: list[str]
 
 
-def load_overlay(request: OverlayRequest, view: View) -> Overlay:
+def load_overlays(requests: Sequence[OverlayRequest], view: View) -> list[Overlay]:
+    """Read the tables and results. Against energy, results with the same keys join into one band or set of points."""
+    overlays: list[Overlay] = []
+    joint: dict[OverlayRequest, list[OverlayRequest]] = {}
+    for request in requests:
+        if not _is_result(request.path):
+            overlays.append(_table_overlay(request, view))
+        else:
+            key = replace(request, path=Path()) if view.axis.against == "energy" else request
+            joint.setdefault(key, []).append(request)
+    for first, *others in joint.values():
+        try:
+            overlays += _result_overlays(first, [request.path for request in (first, *others)], view)
+        except ConfigError as error:
+            hint = "Choose its observable with ,column=NAME and its class or scan point with ,rows=NAME."
+            raise ConfigError(f"{first.path}: {error} {hint}") from error
+    return overlays
+
+
+def _is_result(path: Path) -> bool:
+    if path.suffix.lower() == ".csv" and path.is_file():
+        return re.findall(r"\w+", read_text(path)[:100])[: len(KEY_FIELDS)] == list(KEY_FIELDS)
+    return path.suffix.lower() == ".json"
+
+
+def _result_overlays(request: OverlayRequest, paths: list[Path], view: View) -> list[Overlay]:
+    """Return an overlay for each series of the results, in the observables, classes and scan points of the view."""
+    results = [(path.stem, Result.load(path)) for path in paths]
+    shown = [point for series in view.series for point in series.points]
+    chosen: dict[str, list[str]] = {}
+    for field in ("centrality", "scan"):
+        known = {getattr(row, field) or "" for _, result in results for row in result.rows}
+        if field == FIELD_ALONG[view.axis.against] or known <= {"all", ""}:
+            chosen[field] = []
+        else:
+            chosen[field] = [request.rows] if request.rows in known else [getattr(point, field) for point in shown]
+    if request.x or request.quantity or request.rows not in (None, *chosen["centrality"], *chosen["scan"]):
+        raise ConfigError("a result takes no x or quantity, and rows must be one of its classes or scan points.")
+    observables = request.column or [point.observable for point in shown]
+    model = choose_view(results, observables, (), view.axis.against, *chosen.values(), axis=view.axis)
+    overlays = []
+    for series in model.series:
+        traces = {}
+        for quantity in view.quantities:
+            value, stat, sys = (series.column(quantity, field) for field in ("value", "stat", "sys"))
+            drawn = [index for index in np.argsort(series.x) if np.isfinite(series.x[index] + value[index])]
+            if drawn:
+                errors = (np.nan_to_num([error[drawn], error[drawn]]) for error in (stat, sys))
+                traces[quantity] = Trace(series.x[drawn], value[drawn], *errors)
+        if not traces:
+            raise ConfigError("it has no value on the figure's axis and panels.")
+        notes = list(model.notes)
+        if unmatched := [
+            joined(p.centrality, p.scan) for p, x in zip(series.points, series.x, strict=True) if np.isnan(x)
+        ]:
+            notes.append(
+                f"{request.path}: the rows for {listing(unmatched)} are left out, since the x axis lacks them."
+            )
+        label = typeset(request.label) if request.label else plain(request.path.stem)
+        overlays.append(Overlay(joined(label, series.label), request.is_band, traces, notes))
+    return overlays
+
+
+def _table_overlay(request: OverlayRequest, view: View) -> Overlay:
     """Read the table, and match its columns to the view's axis and panels. Raises ConfigError."""
     table = read_table(request.path)
     x_column = _find_x_column(table, request, view.axis)
@@ -159,7 +225,8 @@ def _x_of(column: Column, row: int, axis: XAxis) -> float:
         matching = [index for index, name in enumerate(axis.categories) if _is_called(cell, name)]
         in_any_case = [index for index, name in enumerate(axis.categories) if name.lower() == cell.value.lower()]
         return next(iter(matching + in_any_case), math.nan)
-    x = _middle(cell)
+    edges = range_in_name(cell.value) if axis.against == "centrality" else None
+    x = (edges.low + edges.high) / 2 if edges else _middle(cell)
     if axis.against == "energy":
         if x <= 0:
             raise ValueError(f"the energy {x:g} is not positive")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -25,13 +27,17 @@ from effcorr.report.plots.figures import (
     point_style,
     quantity_label,
 )
+from effcorr.report.plots.layout import LAYOUT, set_limits
 from effcorr.report.plots.overlays import Overlay, Trace
 from effcorr.report.plots.view import Point, Series, View, XAxis
 from effcorr.report.symbols import short_scan_name
 
 _BOX_ALPHA = 0.3
 _GREY = "0.35"
-_POINT_SIZES: dict[str, Any] = {"markersize": 6.5, "elinewidth": 1.4}
+#: The baselines are made from these means, so for a quantity of them alone they equal the points.
+_MEANS = {"C1", "K1", "Ntot"}
+#: A series with more points has smaller markers and thinner bars.
+_MANY_POINTS = 30
 
 
 def values_figure(
@@ -62,7 +68,9 @@ def values_figure(
 def systematics_figure(view: View) -> Figure:
     """Return a figure of each source's part in the systematic error. The view must have only one series."""
     if len(view.series) > 1:
-        raise ConfigError("a systematic breakdown shows one centrality class against a scan, or one scan point.")
+        raise ConfigError(
+            "a systematic breakdown shows one observable, in one class against a scan or at one scan point."
+        )
     series = view.series[0]
     entries = {
         (entry["observable"], entry["centrality"], entry["scan"] or "", entry["quantity"]): entry["sources"]
@@ -79,7 +87,7 @@ def systematics_figure(view: View) -> Figure:
     width = 0.7 / len(sources)
     legend: dict[str, Any] = {}
     for axes, quantity in zip(grid, view.quantities, strict=True):
-        keys = [(view.observable, point.centrality, point.scan, quantity) for point in series.points]
+        keys = [(point.observable, point.centrality, point.scan, quantity) for point in series.points]
         for number, source in enumerate(sources):
             sizes = np.array([entries.get(key, {}).get(source, {}).get("sys") for key in keys], float)
             left = spacing.moved(series.x, width * (number - len(sources) / 2))
@@ -88,7 +96,7 @@ def systematics_figure(view: View) -> Figure:
         ends = spacing.moved(series.x, -0.4), spacing.moved(series.x, 0.4)
         for label, field, line in (("total systematic", "sys", "-"), ("statistical", "stat", ":")):
             heights = series.column(quantity, field)
-            legend[label] = axes.hlines(heights, *ends, color="black", linestyle=line, linewidth=1.6)
+            legend[label] = axes.hlines(heights, *ends, color="black", linestyle=line)
     _label_panels(view, grid, spacing, "error of ")
     for axes in grid:
         axes.set_ylim(bottom=0)
@@ -99,9 +107,10 @@ def _label_panels(view: View, grid: list[Axes], spacing: _XSpacing, prefix: str 
     columns = grid[0].get_gridspec().ncols  # type: ignore[union-attr]
     for index, (axes, quantity) in enumerate(zip(grid, view.quantities, strict=True)):
         axes.set_ylabel(prefix + quantity_label(quantity, with_alias=not prefix))
+        axes.set_label(quantity)
         axes.margins(y=0.12)
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
-        spacing.set_ticks(axes, room=26 if len(grid) > 1 else 55)
+        spacing.set_ticks(axes, room=26 if columns > 1 else 50)
         if index + columns >= len(grid):  # no panel is below this one
             axes.set_xlabel(view.axis.label)
         else:
@@ -133,7 +142,7 @@ class _Painter:
 
     def draw_series(self, number: int, series: Series, uncorrected: bool) -> None:
         """Draw the corrected points with their errors, and the uncorrected ones as open markers."""
-        x, style = self._shifted(series.x, number), point_style(number) | _POINT_SIZES
+        x, style = self._shifted(series.x, number), _sized_style(number, len(series.x))
         label = series.label or ("this analysis" if self._overlays and not uncorrected else "corrected")
         self._series_labels.add(label)
         for quantity, axes in self._grid.items():
@@ -141,7 +150,7 @@ class _Painter:
             if np.isfinite(sys).any():
                 self._draw_boxes(axes, x, value - sys, 2 * sys, style["color"])
             if uncorrected:
-                hollow: dict[str, Any] = {**style, "markerfacecolor": "white", "elinewidth": 0.8}
+                hollow: dict[str, Any] = {**style, "markerfacecolor": "white", "elinewidth": 0.6 * style["elinewidth"]}
                 raw, raw_stat = series.column(quantity, "uncorrected"), series.column(quantity, "uncorrected_stat")
                 axes.errorbar(x, raw, raw_stat, **hollow, zorder=3)
                 sample = Line2D([], [], marker="o", linestyle="none", color=self._neutral(), markerfacecolor="white")
@@ -150,7 +159,7 @@ class _Painter:
 
     def draw_baselines(self, number: int, series: Series, independent: bool | None, conservation: bool) -> None:
         """Draw the baselines of independent particles and of baryon conservation, as far as they are wanted."""
-        observable, points = self._view.observable, series.points
+        observable, points = series.points[0].observable, series.points
         if independent is None:
             independent = all("K1" in point.rows or _unit_weights(point, observable) for point in points)
         if independent:
@@ -160,7 +169,7 @@ class _Painter:
         if conservation:
             expected = [_conservation_baseline(point, observable) for point in points]
             self._draw_baseline(number, series, expected, "baryon conservation", "-.")
-            if "baryon conservation" not in self._explanations:
+            if not any(np.isfinite(baselines.expected_values(expected, quantity)).any() for quantity in self._grid):
                 raise ConfigError("baryon conservation gives a baseline for none of these panels.")
 
     def draw_overlays(self) -> None:
@@ -187,16 +196,16 @@ class _Painter:
         order = np.argsort(series.x)
         for quantity, axes in self._grid.items():
             values = baselines.expected_values(expected, quantity)
-            if not np.isfinite(values).any():
+            if not np.isfinite(values).any() or set(re.findall(r"[A-Za-z]\w*", quantity)) <= _MEANS:
                 continue
             is_shared = len(self._view.series) == 1 or np.isin(values, (0, 1)).all()  # the same line for all series
             colour, x = (_GREY, series.x) if is_shared else (colour_of(number), self._shifted(series.x, number))
             x, values = self._widened(x[order], values[order])
-            axes.plot(x, values, linestyle=dashes, color=colour, linewidth=1.3, zorder=1.5)
-            self._explanations[label] = Line2D([], [], linestyle=dashes, color=_GREY, linewidth=1.3)
+            axes.plot(x, values, linestyle=dashes, color=colour, zorder=1.5)
+            self._explanations[label] = Line2D([], [], linestyle=dashes, color=_GREY)
 
     def _draw_published(self, axes: Axes, trace: Trace, number: int) -> Any:
-        x, style = self._shifted(trace.x, number), point_style(number) | _POINT_SIZES
+        x, style = self._shifted(trace.x, number), _sized_style(number, len(trace.x))
         if trace.sys.any():
             self._draw_boxes(axes, x, trace.value - trace.sys[0], trace.sys.sum(axis=0), style["color"])
         return axes.errorbar(x, trace.value, trace.stat, **style, zorder=3.5)
@@ -205,7 +214,9 @@ class _Painter:
         down, up = np.hypot(trace.stat, trace.sys)
         x, value, down, up = self._widened(trace.x, trace.value, down, up)
         if not (down.any() or up.any()):
-            return axes.plot(x, value, color=colour_of(number), linewidth=1.8, zorder=1.2)[0]
+            return axes.plot(
+                x, value, color=colour_of(number), linewidth=1.3 * rcParams["lines.linewidth"], zorder=1.2
+            )[0]
         return axes.fill_between(x, value - down, value + up, color=colour_of(number), alpha=0.4, linewidth=0, zorder=1)
 
     def _draw_boxes(self, axes: Axes, x: Array, bottom: Array, height: Array, colour: str) -> None:
@@ -235,6 +246,17 @@ class _Painter:
         return colour_of(0) if self._marker_kinds == 1 else _GREY
 
 
+def _sized_style(number: int, points: int) -> dict[str, Any]:
+    """Return the keyword arguments of `errorbar` for the series with this number, which has so many points."""
+    scale = 0.4 if points > _MANY_POINTS else 1.0
+    sizes = {
+        "markersize": "lines.markersize",
+        "markeredgewidth": "lines.markeredgewidth",
+        "elinewidth": "lines.linewidth",
+    }
+    return point_style(number) | {name: scale * rcParams[key] for name, key in sizes.items()}
+
+
 def _unit_weights(point: Point, observable: str) -> dict[str, float]:
     settings = point.source.settings
     return baselines.unit_weights(settings, observable) if settings else {}
@@ -260,9 +282,11 @@ class _XSpacing:
 
     def __init__(self, axis: XAxis, series_x: Sequence[Array], overlaid: Sequence[Array] = ()) -> None:
         self.axis = axis
-        self._is_log = axis.against == "energy"
+        self._is_log = axis.against == "energy" or LAYOUT.get().logx
         all_x = np.concatenate([*series_x, *overlaid])
         self._low, self._high = all_x.min(), all_x.max()
+        if self._is_log and (axis.categories or self._low <= 0):
+            raise ConfigError("--logx needs an x axis of numbers that are all above 0.")
         if axis.categories:
             self._step = 1.0
         elif self._is_log:
@@ -270,7 +294,9 @@ class _XSpacing:
         elif axis.is_measured:
             self._step = self._high / 8
         else:
-            self._step = min(np.diff(np.unique(np.concatenate(series_x))), default=1.0)
+            self._step = (self._high - self._low) or 1.0
+        if not axis.is_measured:
+            self.narrow_to(np.concatenate(series_x))
 
     def narrow_to(self, x: Array) -> None:
         """Make a step no longer than the least distance between these x, so that bars do not overlap."""
@@ -287,17 +313,19 @@ class _XSpacing:
             category_ticks(axes, [plain(short_scan_name(name)) for name in self.axis.categories], room)
             return
         low, high = float(self.moved(self._low, -0.6)), float(self.moved(self._high, 0.6))
+        if self.axis.against == "npart" and not self._is_log:
+            low = 0
         if self._is_log:
             axes.set_xscale("log")
-            axes.xaxis.set_major_locator(FixedLocator(_log_ticks(low, high, most=room // 4 + 1)))
+        axes.set_xlim(low, high)
+        set_limits(axes, "x", LAYOUT.get().xlim)  # the ticks depend on the range
+        if self._is_log:
+            axes.xaxis.set_major_locator(FixedLocator(_log_ticks(*axes.get_xlim(), most=room // 4 + 1)))
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.xaxis.set_minor_locator(LogLocator(subs=range(1, 10), numticks=99))
             axes.xaxis.set_minor_formatter(NullFormatter())
         else:
             axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        if self.axis.against == "npart":
-            low = 0
-        axes.set_xlim(low, high)
 
 
 def _log_ticks(low: float, high: float, most: int) -> list[float]:

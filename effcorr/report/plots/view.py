@@ -1,15 +1,17 @@
 """Decides which rows of which results a figure shows, at which x, and under which title and legend."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
-from effcorr.report.description import Description, collision_parts, label_parts, scan_axis
+from effcorr.report.description import Description, NumberAxis, collision_parts, label_parts, scan_axis
 from effcorr.report.plots.figures import heading, plain, typeset
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import ENERGY, NPART, class_title, joined, short_scan_name
@@ -17,8 +19,10 @@ from effcorr.report.symbols import ENERGY, NPART, class_title, joined, short_sca
 Against = Literal["centrality", "scan", "npart", "energy"]
 
 _USUAL_RATIOS = ("C2/C1", "C3/C2", "C4/C2", "C5/C1", "C6/C2", "C2/Ntot", "C1_1/C2_0", "C1_1/C0_2")
+#: Above this number, classes stand on an axis of numbers if their names allow it.
+_MAX_NAMED_CLASSES = 16
 #: The field of a row that changes along each axis.
-_FIELD_ALONG = {"centrality": "centrality", "npart": "centrality", "scan": "scan", "energy": None}
+FIELD_ALONG = {"centrality": "centrality", "npart": "centrality", "scan": "scan", "energy": None}
 
 
 class NamedResult(Description):
@@ -27,6 +31,21 @@ class NamedResult(Description):
     def __init__(self, name: str, result: Result) -> None:
         super().__init__(result.nominal())
         self.name = name
+
+    @cached_property
+    def class_axis(self) -> NumberAxis | None:
+        """The x of each class: its multiplicity or the middle of its range. It is None unless every class has one."""
+        if axis := self.multiplicity_axis():
+            return axis
+        names = dict.fromkeys(row.centrality for row in self.result.rows)
+        ranges = {
+            name: edges for name in names if (edges := self.class_range(name) or self.class_range(f"{name}-{name}"))
+        }
+        units = {edges.in_percent for edges in ranges.values()}
+        if len(ranges) < len(names) or len(units) > 1:
+            return None
+        middles = {name: (edges.low + edges.high) / 2 for name, edges in ranges.items()}
+        return NumberAxis("Centrality (%)" if units.pop() else "Centrality class", middles)
 
     def lacks(self, problem: str, keys: str) -> ConfigError:
         """Return the error for a figure that needs these config keys. `problem` continues the result's name."""
@@ -38,9 +57,10 @@ class NamedResult(Description):
 
 @dataclass(frozen=True)
 class Point:
-    """One class at one scan point of one result, with its rows by quantity. Without a scan, `scan` is ""."""
+    """The rows of one observable in one class at one scan point, by quantity. Without a scan, `scan` is ""."""
 
     source: NamedResult
+    observable: str
     centrality: str
     scan: str
     rows: dict[str, Row]
@@ -72,7 +92,7 @@ class XAxis:
     label: str
     #: The names that stand at 0, 1, 2, ... An axis of numbers has none.
     categories: Sequence[str] = ()
-    #: The scanned variable, if x is its value.
+    #: The scanned variable or the measure of centrality, if x is its value.
     variable: str = ""
 
     @property
@@ -85,7 +105,6 @@ class XAxis:
 class View:
     """What a figure shows: a panel for each quantity, with all the series in it. `notes` are warnings."""
 
-    observable: str
     quantities: list[str]
     series: list[Series]
     axis: XAxis
@@ -95,7 +114,7 @@ class View:
 
 def choose_view(
     results: Sequence[tuple[str, Result]],
-    observable: str | None = None,
+    observable: str | Sequence[str] | None = None,
     quantities: Sequence[str] = (),
     against: Against | None = None,
     classes: Sequence[str] = (),
@@ -103,20 +122,25 @@ def choose_view(
     title: str | None = None,
     xlabel: str | None = None,
     labels: Sequence[str] = (),
+    axis: XAxis | None = None,
 ) -> View:
     """Return the view of these (name, result). Raises ConfigError for a choice that they lack.
 
     The legend calls the results by `labels`, or else by what differs in their metadata, or else by their names.
+    With the `axis` of another view, x is NaN for the points that it lacks.
     """
     sources = [NamedResult(name, result) for name, result in results]
     rows = [row for source in sources for row in source.result.rows]
-    observable = _chosen("observable", [observable] if observable else [], rows)[0]
-    rows = [row for row in rows if row.observable == observable]
+    wanted = [observable] if isinstance(observable, str) else observable
+    observables = _chosen("observable", wanted or [rows[0].observable], rows)
+    rows = [row for row in rows if row.observable in observables]
     has_scan = any(row.scan for row in rows)
     if against == "scan" and not has_scan:
         raise ConfigError("the result has no scan to plot against.")
     against = against or ("scan" if has_scan else "centrality")
-    axis = _x_axis(against, _chosen("centrality", classes, rows), _chosen("scan", points, rows), sources)
+    if against not in FIELD_ALONG:
+        raise ConfigError(f'cannot plot against "{against}". Choose one of: {listing(FIELD_ALONG)}.')
+    axis = axis or _x_axis(against, _chosen("centrality", classes, rows), _chosen("scan", points, rows), sources)
 
     # What all results have in common goes into the title, and what differs goes into the legend.
     facts = [collision_parts(source.metadata, against != "energy") + label_parts(source.metadata) for source in sources]
@@ -124,27 +148,32 @@ def choose_view(
     differences = [joined(*(typeset(fact) for fact in stated if fact not in shared)) for stated in facts]
     legend = [plain(label) for label in labels] or _default_labels(sources, differences, against)
 
-    groups: dict[tuple[int, str], list[Point]] = {}
-    for index, source in enumerate(sources):
+    groups: dict[tuple[int, str, str], list[Point]] = {}
+    for (index, source), name in itertools.product(enumerate(sources), observables):
         entry = legend.index(legend[index]) if against == "energy" else index  # energies of one label form one series
-        for point in _points(source, observable, against, {"centrality": classes, "scan": points}):
-            groups.setdefault((entry, _group_name(point, against)), []).append(point)
-    group_names = {name for _, name in groups}
+        for point in _points(source, name, against, {"centrality": classes, "scan": points}):
+            groups.setdefault((entry, name, _group_name(point, against)), []).append(point)
+    group_names = {group for _, _, group in groups}
     shared_name = group_names.pop() if len(group_names) == 1 else ""
+    observable_labels = {name: _observable_label(sources, name) for name in observables}
+    shared_observable = observable_labels.pop(observables[0]) if len(observables) == 1 else ""
     series = [
-        _series(joined(legend[entry], "" if shared_name else name), members, axis)
-        for (entry, name), members in groups.items()
+        _series(joined(legend[entry], observable_labels.get(name), "" if shared_name else group), members, axis)
+        for (entry, name, group), members in groups.items()
     ]
 
     notes = [f"{source.name} is a partial result." for source in sources if source.result.partial]
     second_line = [fact for fact in shared if fact in sources[0].metadata.labels]
     first_line = [fact for fact in shared if fact not in second_line]
-    first_line += [_observable_label(sources, observable), shared_name, "partial sample" if notes else ""]
+    first_line += [shared_observable, shared_name, "partial sample" if notes else ""]
     shown = _chosen("quantity", quantities, rows)
     if not quantities:
         shown = _default_quantities(shown, against)
+    for name in observables:
+        if not any(row.observable == name and row.quantity in shown for row in rows):
+            raise ConfigError(f'"{name}" has none of the quantities {listing(shown)}. Choose others with --quantity.')
     axis = replace(axis, label=xlabel or axis.label)
-    return View(observable, shown, series, axis, title or heading(first_line, second_line), notes)
+    return View(shown, series, axis, heading(first_line, second_line) if title is None else title, notes)
 
 
 def _chosen(field: str, wanted: Sequence[str], rows: list[Row]) -> list[str]:
@@ -163,7 +192,7 @@ def _points(source: NamedResult, observable: str, against: Against, wanted: dict
     names = {}
     for field in ("centrality", "scan"):
         known = _chosen(field, (), rows)
-        if field == _FIELD_ALONG[against]:
+        if field == FIELD_ALONG[against]:
             names[field] = [name for name in known if name in (wanted[field] or known)]
             continue
         # The first class is the most central, and the last scan point is the widest.
@@ -178,7 +207,7 @@ def _points(source: NamedResult, observable: str, against: Against, wanted: dict
     keys = [(name, scan) for name in names["centrality"] for scan in names["scan"] if (name, scan) in rows_at]
     if not keys:
         raise ConfigError(f'{source.name} has no rows of "{observable}" to draw against {against}.')
-    return [Point(source, *key, rows_at[key]) for key in keys]
+    return [Point(source, observable, *key, rows_at[key]) for key in keys]
 
 
 def _default_quantities(known: list[str], against: Against) -> list[str]:
@@ -195,6 +224,10 @@ def _x_axis(against: Against, classes: list[str], scans: list[str], sources: lis
     if against == "energy":
         return XAxis(against, f"{ENERGY} (GeV)")
     if against == "centrality":
+        titles = {source.class_axis.title if source.class_axis else "" for source in sources}
+        is_numeric = len(classes) > _MAX_NAMED_CLASSES or sources[0].multiplicity_axis()
+        if is_numeric and len(titles) == 1 and (title := titles.pop()):
+            return XAxis(against, plain(title), variable=title)
         return XAxis(against, "Centrality", classes)
     if axis := scan_axis(scans, {name: value for source in sources for name, value in source.scan_values.items()}):
         return XAxis(against, _variable_label(axis.title), variable=axis.title)
@@ -211,12 +244,17 @@ def _series(label: str, points: list[Point], axis: XAxis) -> Series:
 
 
 def _x_of(point: Point, axis: XAxis) -> float:
-    """Return the x of a point. Raises ConfigError if its result does not state it."""
+    """Return the x of a point, or NaN if the axis lacks it. Raises ConfigError if its result has no x."""
     source = point.source
     if axis.categories:
-        return axis.categories.index(point.centrality if axis.against == "centrality" else point.scan)
+        name = point.centrality if axis.against == "centrality" else point.scan
+        return axis.categories.index(name) if name in axis.categories else np.nan
+    if axis.against == "centrality":
+        numbers = source.class_axis
+        return numbers.x[point.centrality] if numbers and numbers.title == axis.variable else np.nan
     if axis.against == "scan":
-        return source.scan_values[point.scan].value
+        scanned = source.scan_values.get(point.scan)
+        return scanned.value if scanned and scanned.variable == axis.variable else np.nan
     if axis.against == "energy":
         if source.metadata.energy is None:
             raise source.lacks("states no energy", "metadata.energy")
@@ -256,9 +294,9 @@ def _observable_label(sources: list[NamedResult], observable: str) -> str:
 def _group_name(point: Point, against: Against) -> str:
     """Return the point's class and scan point in words, without the one that the x axis shows."""
     parts = []
-    if _FIELD_ALONG[against] != "centrality":
+    if FIELD_ALONG[against] != "centrality":
         parts.append(plain(class_title(point.centrality)))
-    if _FIELD_ALONG[against] != "scan":
+    if FIELD_ALONG[against] != "scan":
         if scanned := point.source.scan_values.get(point.scan):
             parts.append(f"{_variable_label(scanned.variable)} = {scanned.value:.12g}")
         else:
