@@ -33,7 +33,7 @@ _X_NAMES = {
 
 @dataclass(frozen=True)
 class OverlayRequest:
-    """A table or result to draw beside the results, as points or as a band. docs/figures.md describes the optional keys."""
+    """A table or result to draw as points or as a band. docs/figures.md describes the optional keys."""
 
     path: Path
     is_band: bool = False
