@@ -38,6 +38,7 @@ nav:
       - maps.md
       - making-maps.md
       - weights.md
+      - models.md
       - systematics.md
       - closure.md
       - cross-checks.md
