@@ -22,6 +22,7 @@ from effcorr.files.names import is_url
 from effcorr.files.text.yaml import leaves
 from effcorr.report.description import Description
 from effcorr.report.plots.figures import rendered
+from effcorr.report.plots.histograms import histograms_figure
 from effcorr.report.plots.maps import maps_figure, nominal_analysis
 from effcorr.report.plots.results import systematics_figure, values_figure
 from effcorr.report.plots.view import Against, choose_view
@@ -49,7 +50,7 @@ class Gallery:
 
     values: list[Picture] = field(default_factory=list)
     breakdowns: list[Picture] = field(default_factory=list)
-    maps: list[Picture] = field(default_factory=list)
+    histograms: list[Picture] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def add(self, pictures: list[Picture], caption: str, draw: Callable[[], Figure]) -> None:
@@ -95,7 +96,9 @@ def draw_gallery(result: Result, source: Path, most: int) -> Gallery:
         caption = (
             "maps" if "species" in result.inputs else "maps as they are now, which may differ from those of the run"
         )
-        gallery.add(gallery.maps, caption, functools.partial(_maps_of_run, result, source))
+        gallery.add(gallery.values, caption, functools.partial(_maps_of_run, result, source))
+    for name in result.histograms if most else ():
+        gallery.add(gallery.histograms, name, functools.partial(histograms_figure, result, [name]))
     if len(by_priority) > most:
         gallery.notes.append(
             f"the report has {most} of {len(by_priority)} figures, and all of the tables. "

@@ -59,6 +59,7 @@ def _content(result: Result, source: Path) -> dict[str, Any]:
             "systematics": tables.systematic_folds(result),
             "variations": tables.variation_table(result),
             "cutflows": tables.cutflow_folds(result),
+            "histograms": tables.histogram_table(result),
             "files": tables.file_table(result),
             "skipped": tables.skipped_table(result),
             "missing": list(result.inputs.get("missing", ())),

@@ -8,6 +8,7 @@ from typing import Any
 
 from effcorr.config.schema.section import as_list
 from effcorr.config.variants import RESAMPLE_MAPS
+from effcorr.report.plots.histograms import not_drawn
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import class_title, joined
 from effcorr.report.terminal.tables import rounded, value_cells
@@ -117,6 +118,16 @@ def cutflow_folds(result: Result) -> Folds:
         header = ["left after", *(changes.get(flow["variation"], flow["variation"]) for flow in flows)]
         folds[scan or "Events and tracks"].append(TextTable("", header, rows))
     return folds
+
+
+def histogram_table(result: Result) -> TextTable:
+    """Return the table of what each histogram holds, and of what lies outside its bins."""
+    rows = []
+    for name, histogram in result.histograms.items():
+        axes = ", ".join(axis.label for axis in histogram.axes)
+        outside = "; ".join(not_drawn(histogram, histogram.nan)) or "none"
+        rows.append([name, f"{histogram.label} by {axes}", outside, f"{histogram.entries:,.0f}"])
+    return TextTable("", ["histogram", "holds", "underflow, overflow and NaN", "entries"], rows, left=3)
 
 
 def file_table(result: Result) -> TextTable:

@@ -26,6 +26,7 @@ PANEL_SIZE = (5.2, 3.9)
 _AXIS_SYMBOLS = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
 _MOST_CURVES = 10
 _MOST_OUTLIERS = 8
+_LEGEND: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "labelspacing": 0.2, "handlelength": 1.2}
 
 
 def histograms_figure(result: Result, names: Sequence[str], title: str | None = None) -> Figure:
@@ -48,19 +49,21 @@ def histograms_figure(result: Result, names: Sequence[str], title: str | None = 
         histogram = whole.project(*kept)
         _draw_histogram(axes, histogram, plain(whole.label))
         merged = [f"all {axis.label}" for index, axis in enumerate(whole.axes) if index not in kept]
-        axes.set_title(heading(map(plain, [name, *merged]), map(plain, not_drawn(histogram, whole.nan))))
+        lines = [", ".join([name, *merged]), *not_drawn(histogram, whole.nan)]
+        axes.set_title("\n".join(map(plain, lines)), wrap=True)
     return finish(figure, title or heading(collision_parts(Description(result).metadata)), {})
 
 
 def not_drawn(histogram: Histogram, nan_entries: int) -> list[str]:
-    """Return a text for each underflow and overflow that is not empty, with its sum of weights, and one for NaN."""
+    """Return a text for each axis that has an underflow or overflow, with their sums of weights, and one for NaN."""
     texts = []
     for index, axis in enumerate(histogram.axes):
         view = histogram.project(index).view(flow=True)
         weights = view["sum_of_weights" if histogram.kind == "MEAN" else "value"]
-        for side, end in (("underflow", 0), ("overflow", -1)):
-            if getattr(axis.traits, side) and weights[end]:
-                texts.append(f"{axis.label} {side}: {weights[end]:,.{0 if weights[end] % 1 == 0 else 2}f}")
+        ends = {side: weights[end] for side, end in (("underflow", 0), ("overflow", -1)) if getattr(axis.traits, side)}
+        parts = [f"{side} {total:{',.0f' if abs(total) >= 100 else '.3g'}}" for side, total in ends.items() if total]
+        if parts:
+            texts.append(f"{axis.label}: {', '.join(parts)}")
     if nan_entries:
         texts.append(f"NaN: {nan_entries:,.0f}")
     return texts
@@ -88,7 +91,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram, content: str) -> None:
         for number, label in enumerate(labels):
             style = "-" if number < len(COLOURS) else "--"
             axes.stairs(values[:, number], _edges(x), color=colour_of(number), linestyle=style, label=label)
-        axes.legend(title=axis_label(y.label), loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+        axes.legend(title=axis_label(y.label), **_LEGEND)
     else:
         filled = values if is_profile else np.where(values != 0, values, np.nan)
         draw_cells(axes, [_edges(x), _edges(y)], filled, {"label": content}, norm="log" if can_be_logarithmic else None)
@@ -160,8 +163,8 @@ def draw_points(axes: Axes, x: Array, values: Array, errors: Array, labels: Sequ
         style = {"color": colour_of(1), "marker": "osD^v<>p"[number], "fillstyle": "none", "linestyle": "none"}
         axes.plot(x[index], values[index], label=labels[index], **style)  # type: ignore[arg-type]
     if len(outliers):
-        title = "outliers" if len(outliers) == len(farthest) else f"{len(farthest)} of {len(outliers)}\noutliers"
-        axes.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+        title = "outliers" if len(outliers) == len(farthest) else f"{len(farthest)} of {len(outliers)} outliers"
+        axes.legend(title=title, frameon=True, **_LEGEND)  # without a frame, its markers look like data
 
 
 def _label_bins(axis: Axis, labels: Sequence[str]) -> None:
