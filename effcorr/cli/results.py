@@ -112,6 +112,7 @@ def formula(order: int, form: str) -> None:
     "--band", multiple=True, metavar="TABLE", help="A model's table or effcorr result, as a band. Repeatable."
 )
 @click.option("--systematics", is_flag=True, help="Show each source's part in the systematic error.")
+@click.option("--histogram", multiple=True, metavar="NAME", help="Draw this histogram, or all. Repeatable.")
 @click.option("--width", metavar="SIZE", help="For print: one-column, two-column, or a length such as 12cm.")
 @click.option("--height", metavar="SIZE", help="A length such as 7cm.  [default: what the panels need]")
 @click.option("--columns", type=options.COUNT, metavar="N", help="The number of panels in a row.")

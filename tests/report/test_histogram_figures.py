@@ -35,7 +35,7 @@ def result(tmp_path_factory):
         "run": RUNS,
         "refmult": 10 * counts - 5,
         "x": np.repeat([-1, 4.5, 5.5, 11, np.nan], [1, 90, 204, 2, 3]),
-        "level": np.where(RUNS == RUNS[123], 9, 1 + np.arange(300) % 3 / 10),
+        "level": np.where(np.arange(300) == 123, 9, 1 + np.arange(300) % 3 / 10),
         "charge": ak.unflatten(np.ones(500, np.int32), counts),
     }
     path = tmp_path_factory.mktemp("histograms") / "e.root"

@@ -16,6 +16,7 @@ from effcorr.files.output.guard import guard_outputs
 from effcorr.files.text.yaml import read_yaml
 from effcorr.maps.readers.yaml_map import holds_maps
 from effcorr.report.plots.figures import check_figure_paths, rendered
+from effcorr.report.plots.histograms import histograms_figure
 from effcorr.report.plots.layout import Layout
 from effcorr.report.plots.maps import map_file_figure, maps_figure
 from effcorr.report.plots.overlays import load_overlays, parse_request
@@ -30,6 +31,7 @@ def draw_files(
     *,
     warn: Callable[[str], None],
     systematics: bool = False,
+    histogram: Sequence[str] = (),
     uncorrected: bool | None = None,
     baseline: bool | None = None,
     conservation: bool = False,
@@ -63,6 +65,9 @@ def draw_files(
     requests += [parse_request(text, is_band=True) for text in band]
     if (requests or conservation) and (is_yaml or systematics):
         raise ConfigError("maps and systematic breakdowns take no --data, --band or --conservation.")
+    of_values = [requests, conservation, systematics, uncorrected, baseline, label, against]
+    if histogram and (len(sources) > 1 or is_yaml or any([*of_values, observable, quantity, centrality, scan])):
+        raise ConfigError("histograms are drawn for one result, and take no option that is about cumulants.")
     guard_outputs(paths, [Path(layout.style)] if layout.style else [], force=force)
     if is_yaml and holds_maps(document := read_yaml(files[0])):
         guard_outputs(paths, files, force=force)
@@ -78,14 +83,17 @@ def draw_files(
             for source, (_, result) in zip(sources, results, strict=True)
         ]
         guard_outputs(paths, itertools.chain((request.path for request in requests), *named), force=force)
-        view = choose_view(results, observable, quantity, against, centrality, scan, title, xlabel, label)
-        overlays = load_overlays(requests, view)
-        for note in view.notes + [note for overlay in overlays for note in overlay.notes]:
-            warn(note)
-        if systematics:
-            draw = partial(systematics_figure, view)
+        if histogram:
+            draw = partial(histograms_figure, results[0][1], histogram, title, xlabel)
         else:
-            draw = partial(values_figure, view, uncorrected, baseline, conservation=conservation, overlays=overlays)
+            view = choose_view(results, observable, quantity, against, centrality, scan, title, xlabel, label)
+            overlays = load_overlays(requests, view)
+            for note in view.notes + [note for overlay in overlays for note in overlay.notes]:
+                warn(note)
+            if systematics:
+                draw = partial(systematics_figure, view)
+            else:
+                draw = partial(values_figure, view, uncorrected, baseline, conservation=conservation, overlays=overlays)
     with layout.applied():
         figure = draw()
         layout.adjust([axes for axes in figure.axes if axes.get_label() != "<colorbar>"], warn)

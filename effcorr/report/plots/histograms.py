@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing
 from effcorr.report.description import Description, collision_parts
-from effcorr.report.plots.figures import COLOURS, colour_of, finish, heading, panels, plain
+from effcorr.report.plots.figures import COLOURS, colour_of, finish, heading, panels, plain, typeset
 from effcorr.report.result import Result
 
 if TYPE_CHECKING:
@@ -29,7 +29,9 @@ _MOST_OUTLIERS = 8
 _LEGEND: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "labelspacing": 0.2, "handlelength": 1.2}
 
 
-def histograms_figure(result: Result, names: Sequence[str], title: str | None = None) -> Figure:
+def histograms_figure(
+    result: Result, names: Sequence[str], title: str | None = None, xlabel: str | None = None
+) -> Figure:
     """Return a figure with a panel for each named histogram, or for "all". One of three axes gets three projections."""
     if not result.histograms:
         raise ConfigError(
@@ -47,14 +49,15 @@ def histograms_figure(result: Result, names: Sequence[str], title: str | None = 
     for axes, (name, kept) in zip(grid, shown, strict=True):
         whole = result.histograms[name]
         histogram = whole.project(*kept)
-        _draw_histogram(axes, histogram, plain(whole.label))
+        _draw_histogram(axes, histogram, plain(whole.label), {row.observable for row in result.rows})
+        axes.set(label=name, xlabel=typeset(xlabel) if xlabel else axes.get_xlabel())
         merged = [f"all {axis.label}" for index, axis in enumerate(whole.axes) if index not in kept]
-        lines = [", ".join([name, *merged]), *not_drawn(histogram, whole.nan)]
+        lines = [", ".join(filter(None, [name, whole.scan, *merged])), *not_drawn(histogram, whole.nan)]
         axes.set_title("\n".join(map(plain, lines)), wrap=True)
-    return finish(figure, title or heading(collision_parts(Description(result).metadata)), {})
+    return finish(figure, heading(collision_parts(Description(result).metadata)) if title is None else title, {})
 
 
-def not_drawn(histogram: Histogram, nan_entries: int) -> list[str]:
+def not_drawn(histogram: Histogram[Any], nan_entries: int) -> list[str]:
     """Return a text for each axis that has an underflow or overflow, with their sums of weights, and one for NaN."""
     texts = []
     for index, axis in enumerate(histogram.axes):
@@ -69,28 +72,30 @@ def not_drawn(histogram: Histogram, nan_entries: int) -> list[str]:
     return texts
 
 
-def _draw_histogram(axes: Axes, histogram: Histogram, content: str) -> None:
+def _draw_histogram(axes: Axes, histogram: Histogram[Any], content: str, observables: set[str]) -> None:
     """Draw a histogram or profile of one or two axes. `content` says what its values are."""
     is_profile = histogram.kind == "MEAN"
     values = np.where(histogram.counts() != 0, histogram.values(), np.nan) if is_profile else histogram.values()
     can_be_logarithmic = not is_profile and bool((values > 0).any() and (values >= 0).all())
     x, y = histogram.axes[0], histogram.axes[-1]
-    if histogram.ndim == 2 and _is_observable(y) and not _is_observable(x):
+    if histogram.ndim == 2 and y.label in observables and x.label not in observables:
         x, y, values = y, x, values.T
     axes.set(xlabel=axis_label(x.label), ylabel=content)
-    as_curves = _is_observable(x) and not is_profile and (histogram.ndim == 1 or len(y) <= _MOST_CURVES)
+    is_distribution = x.label in observables and not is_profile
+    as_curves = is_distribution and (histogram.ndim == 1 or (len(y) <= _MOST_CURVES and y.label not in observables))
     if not values.size:
         axes.text(0.5, 0.5, "no entries", ha="center", transform=axes.transAxes)
     elif histogram.ndim == 1 and (is_profile or x.traits.discrete):
         errors = np.sqrt(np.abs(histogram.variances()))
-        draw_points(axes, _positions(x), values, np.where(np.isfinite(errors), errors, 0), _bin_labels(x))
+        centres = (_edges(x)[1:] + _edges(x)[:-1]) / 2
+        draw_points(axes, centres, values, np.where(np.isfinite(errors), errors, 0), _bin_labels(x))
     elif histogram.ndim == 1:
-        axes.stairs(values, _edges(x), color=COLOURS[0])
+        draw_steps(axes, values, _edges(x), color=COLOURS[0])
     elif as_curves:
         labels = _bin_labels(y) or [f"[{low:g}, {high:g})" for low, high in y]
         for number, label in enumerate(labels):
             style = "-" if number < len(COLOURS) else "--"
-            axes.stairs(values[:, number], _edges(x), color=colour_of(number), linestyle=style, label=label)
+            draw_steps(axes, values[:, number], _edges(x), color=colour_of(number), linestyle=style, label=label)
         axes.legend(title=axis_label(y.label), **_LEGEND)
     else:
         filled = values if is_profile else np.where(values != 0, values, np.nan)
@@ -99,7 +104,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram, content: str) -> None:
         _label_bins(axes.xaxis, _bin_labels(x))
         _label_bins(axes.yaxis, _bin_labels(y))
     is_filled = np.isfinite(values) if is_profile else values != 0
-    limits = [axes.set_xlim] if as_curves else [axes.set_xlim, axes.set_ylim]
+    limits: list[Any] = [axes.set_xlim] if as_curves else [axes.set_xlim, axes.set_ylim]
     for axis, bins, set_limits in zip((x, y), np.nonzero(is_filled), limits, strict=False):
         if len(bins) and not axis.traits.discrete:  # show the filled bins, and one more on each side
             edges = _edges(axis)[max(bins.min() - 1, 0) : bins.max() + 3]
@@ -108,18 +113,8 @@ def _draw_histogram(axes: Axes, histogram: Histogram, content: str) -> None:
         axes.set_yscale("log")
 
 
-def _is_observable(axis: Any) -> bool:
-    """Return whether this is an observable's axis, which alone has neither labels nor an overflow."""
-    return not (axis.traits.discrete or axis.traits.overflow)
-
-
 def _bin_labels(axis: Any) -> list[str]:
     return list(map(str, axis)) if axis.traits.discrete else []
-
-
-def _positions(axis: Any) -> Array:
-    edges = _edges(axis)
-    return (edges[1:] + edges[:-1]) / 2
 
 
 def _edges(axis: Any) -> Array:
@@ -137,6 +132,11 @@ def finite_edges(edges: Array) -> Array:
 def axis_label(name: str) -> str:
     """Return the usual symbol of a variable such as pt, or else its name."""
     return _AXIS_SYMBOLS.get(name.lower(), plain(name))
+
+
+def draw_steps(axes: Axes, values: Array, edges: Array, **style: Any) -> None:
+    """Draw values[bin] as steps, as wide as the style's lines."""
+    axes.stairs(values, edges, linewidth=matplotlib.rcParams["lines.linewidth"], **style)
 
 
 def draw_cells(

@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 
 from effcorr.analysis.building.build import build_analysis
 from effcorr.analysis.model import Analysis
-from effcorr.arrays import Array
 from effcorr.config import Config
 from effcorr.config.schema.analysis_keys import Metadata
 from effcorr.config.variants import variants_of
@@ -26,7 +25,7 @@ from effcorr.maps.map import Grid, Map
 from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
 from effcorr.report.description import collision_parts
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, heading, panels, plain
-from effcorr.report.plots.histograms import PANEL_SIZE, axis_label, draw_cells, draw_points, finite_edges
+from effcorr.report.plots.histograms import PANEL_SIZE, axis_label, draw_cells, draw_points, draw_steps, finite_edges
 
 #: the points along an axis of a smooth map, and of each of many that are summarised
 _CURVE_POINTS, _SUMMARY_POINTS = 200, 50
@@ -94,7 +93,7 @@ def _figure(shown: list[_Panel], file: str, collision: Sequence[str | None], tit
     images = [image.get_array() for axes in grid for image in axes.collections]
     if any(map(np.ma.is_masked, images)):
         subject += "; grey cells are empty"
-    return finish(figure, title or heading(collision, [plain(subject)]), {})
+    return finish(figure, heading(collision, [plain(subject)]) if title is None else title, {})
 
 
 def _summaries(shown: list[_Panel]) -> list[_Panel]:
@@ -132,14 +131,15 @@ def _draw_map(axes: Axes, panel: _Panel) -> str:
     coordinates = [coordinate.ravel() for coordinate in mesh]
     stack = np.array([map_.at(coordinates, panel.interpolated, panel.least) for map_ in panel.maps])
     filled = np.ma.masked_where(~(stack >= panel.least), stack)
-    values: Array = np.ma.median(filled, axis=0).filled(np.nan).reshape(mesh[0].shape[:2])
+    median = np.ma.median(filled, axis=0)  # type: ignore[no-untyped-call]
+    values = median.filled(np.nan).reshape(mesh[0].shape[:2])
     if values.ndim == 1:
-        axes.stairs(values, edges[0], baseline=None, color=COLOURS[0], linewidth=2)
+        draw_steps(axes, values, edges[0], baseline=None, color=COLOURS[0])
         if len(panel.maps) > 1:
             low, high = filled.min(axis=0).filled(np.nan), filled.max(axis=0).filled(np.nan)
             axes.stairs(high, edges[0], baseline=low, fill=True, color=COLOURS[0], alpha=0.25)
         if is_signed:
-            axes.axhline(0, color="0.5", linewidth=1)
+            axes.axhline(0, color="0.5")
         else:
             axes.set_ylim(0, 1.05 * np.nanmax(stack, initial=1))
     elif is_signed:
