@@ -46,6 +46,6 @@ def test_latex_keeps_the_table_of_values_and_adds_those_of_sources(cli, result):
     cli("export", "r.json", "-o", "r.tex", "--quantity", "C1")
     text = Path("r.tex").read_text()
     headers = re.findall(r"Quantity & (.*) \\\\ \\hline \\endhead", text)
-    assert headers == ["Value & Stat. & Sys.", r"a\_b & c & d & e & Total sys.", "total & Total sys."]
+    assert headers == ["Value & Stat. & Sys.", r"a\_b & c & d & Total sys.", "e & total & Total sys."]
     lines = [re.findall(r"\$([\d.]+)\$", line) for line in text.splitlines() if line.startswith("{all}")]
-    assert lines == [["6.0", "0.4", "8.1"], ["1.0", "2.0", "3.0", "4.0", "8.1"], ["6.0", "8.1"]]
+    assert lines == [["6.0", "0.4", "8.1"], ["1.0", "2.0", "3.0", "8.1"], ["4.0", "6.0", "8.1"]]

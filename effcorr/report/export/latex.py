@@ -21,7 +21,7 @@ _SPECIAL |= {
 }
 _SPECIAL |= {character: f"${character}$" for character in "<>|"} | {"±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$"}
 #: A table has columns for so many sources of systematic errors, to fit a page. Further tables hold the rest.
-_SOURCES_IN_TABLE = 4
+_SOURCES_IN_TABLE = 3
 _TOKEN = re.compile(r"\\[ -~]|.", re.DOTALL)
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0308": '"', "\u030c": "v"}
 _GREEK = re.compile(  # the letters that LaTeX has a command for
