@@ -153,7 +153,32 @@ def write_variations():
     )
 
 
+def write_histograms():
+    """Five histograms of events and five of tracks. The events have no run number, so a slice of vz stands in."""
+
+    def axis(by, bins, low, high):
+        return {"by": by, "bins": bins, "range": [low, high]}
+
+    refmult, vz, run = axis("refmult", 600, 0, 600), axis("vz", 100, -100, 100), {"by": "19000000 + int(vz)"}
+    pt, eta = axis("pt", 32, 0.4, 2), axis("eta", 40, -1, 1)
+    histograms = {
+        "raw": {"axes": [{"observable": "net"}, {"by": "refmult", "edges": [0, 100, 400, 1000]}]},
+        "vertex": {"of": "all_events", "axes": [vz]},
+        "refmult": {"axes": [refmult]},
+        "refmult_and_vertex": {"axes": [refmult, vz]},
+        "refmult_by_run": {"axes": [run], "mean": "refmult"},
+        "spectrum": {"of": "positive", "axes": [pt], "corrected": True},
+        "acceptance": {"of": "negative", "axes": [eta, pt]},
+        "hits": {"of": "tracks", "axes": [axis("nhits", 50, 0, 50)]},
+        "dca": {"of": "all_tracks", "axes": [axis("dca", 60, 0, 3)]},
+        "dca_by_run": {"of": "tracks", "axes": [run], "mean": "dca"},
+    }
+    for events in ("net_proton", "net_charge"):
+        write_config(f"{events}_histograms", events, histograms=histograms)
+
+
 def write_configs():
+    write_histograms()
     write_corrections()
     write_layouts()
     write_responses()

@@ -70,6 +70,13 @@ def responses():
         report(f"`{name}` against the plain run", f"{other[1]:.2f}x, in {other[2]:.0f} MB")
 
 
+def histograms():
+    for name in ("net_proton", "net_charge"):
+        warm_up(f"{name}_histograms")
+        _, filled = in_turn(run(name), run(f"{name}_histograms"))
+        report(f"`{name}`, ten histograms against none", f"{filled[1]:.2f}x, in {filled[2]:.0f} MB")
+
+
 def remote():
     served = Path("served.root")
     with serving(served, latency=0.02) as (url, requests):
@@ -164,6 +171,7 @@ PARTS = {
     for part in (
         against_root,
         responses,
+        histograms,
         variations,
         remote,
         picodst,

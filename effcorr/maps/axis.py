@@ -101,10 +101,10 @@ class Bins:
         self._first_bins[0] = 0  # the first slot also takes the values below the origin
         self._upper_edges = np.append(edges[1:-1], np.nan)  # nothing is >= NaN, so the last bin takes the rest
 
-    def find(self, values: Array) -> Array:
+    def find(self, values: Array, dtype: type = np.intp) -> Array:
         """Return the bin of each value. A value beyond the edges gets the nearest bin."""
         values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
-        bins = np.empty(len(values), np.intp)
+        bins: Array = np.empty(len(values), dtype)
         _find_bins(values, self._origin, self._slots_per_unit, self._first_bins, self._upper_edges, bins)
         return bins
 

@@ -47,7 +47,8 @@ def _histogram(sums: HistogramSums, settings: HistogramSettings, scan: str | Non
     if of_profile:
         sum_wy, sum_wy2 = of_profile
         mean = np.divide(sum_wy, sum_w, out=np.zeros_like(sum_w), where=sum_w != 0)
-        columns += [mean, np.where(counts > 1, sum_wy2 - mean * sum_wy, 0.0)]
+        squared_deviations = abs(sum_wy2 - mean * sum_wy)  # as in ROOT, since round-off can make them negative
+        columns += [mean, np.where(counts > 1, squared_deviations, 0.0)]
     view = np.asarray(histogram.view(flow=True))
     for field, column in zip(view.dtype.names or (), columns, strict=True):
         view[field] = column

@@ -29,8 +29,6 @@ class HistogramSums:
     def add(self, other: HistogramSums) -> None:
         """Add the sums of other events. An axis without edges grows to hold the numbers of both."""
         self.nan += other.nan
-        if not other.moments.size:
-            return
         if other.numbers == self.numbers:
             self.moments += other.moments
             return

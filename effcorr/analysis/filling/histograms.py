@@ -1,6 +1,8 @@
 """Fills the histograms of a nominal analysis with one chunk. Events are treated as tracks, of which each has one."""
 
+import functools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from effcorr.config.schema.histogram_keys import MAX_GROWING_BINS
 from effcorr.detector.responses.interface import Particles
 from effcorr.detector.species import DetectedTracks, Species
 from effcorr.errors import DataError
+from effcorr.expressions.evaluation.values import non_finite_in
+from effcorr.expressions.tree import Collection
 from effcorr.maths.series import basis_of
 from effcorr.selection.tracks import Tracks, cut_tracks, species_tracks
 from effcorr.sums.histograms import HistogramSums, check_growth
@@ -19,6 +23,8 @@ from effcorr.sums.kernels import added_up
 
 #: boost-histogram labels bins with integers of 32 bits
 _LARGEST_LABEL = 2**31 - 1
+#: the bin of an entry that is counted as NaN
+_NO_BIN = -1
 
 
 def histogram_sums(selection: Selection, detected: Mapping[str, DetectedTracks], histogram: Histogram) -> HistogramSums:
@@ -28,27 +34,22 @@ def histogram_sums(selection: Selection, detected: Mapping[str, DetectedTracks],
     if histogram.where:
         condition = entries.values(histogram.where, finite=False)
         nan = int(np.count_nonzero(np.isnan(condition)))
-        chosen = np.flatnonzero(abs(condition) > 0)
+        chosen = np.flatnonzero((condition != 0) & ~np.isnan(condition))
         entries, weights = entries.subset(chosen), [weight[chosen] for weight in weights]
     if histogram.weight:
         weights.append(entries.values(histogram.weight, finite=False))
-    coordinates = [_coordinates(selection, detected, entries, axis) for axis in histogram.axes]
     with np.errstate(all="ignore"):
-        weight = np.prod(weights, axis=0, dtype=float) if weights else None
+        weight = functools.reduce(np.multiply, weights).astype(float, copy=False) if weights else None
     y = entries.values(histogram.mean, finite=False).astype(float) if histogram.mean else None
 
-    usable = [~np.isnan(values) for values in coordinates if values.dtype.kind == "f"]
-    usable += [np.isfinite(values) for values in (weight, y) if values is not None]
-    if not all(mask.all() for mask in usable):
-        kept = np.logical_and.reduce(usable)
-        nan += int(np.count_nonzero(~kept))
-        coordinates = [values[kept] for values in coordinates]
-        weight, y = (None if values is None else values[kept] for values in (weight, y))
-
-    bins, numbers = zip(*map(_bins, histogram.axes, coordinates), strict=True)
+    bins, numbers = map(list, zip(*(_bins(selection, detected, entries, axis) for axis in histogram.axes), strict=True))
+    for values in (weight, y):
+        if values is not None and (unusable := non_finite_in(values)) is not None:
+            bins[0][unusable] = _NO_BIN
     shape = [axis.size or len(listed) for axis, listed in zip(histogram.axes, numbers, strict=True)]
     check_growth(histogram.name, shape, numbers)
-    return HistogramSums(histogram.name, _moments(bins, shape, weight, y), list(numbers), nan)
+    moments = _moments(bins, shape, weight, y)
+    return HistogramSums(histogram.name, moments, numbers, nan + len(entries) - int(moments[0].sum()))
 
 
 def _entries(
@@ -83,39 +84,58 @@ def _particles_per_track(species: Species, found: DetectedTracks, corrected: boo
     """Return what each track adds to C1 of its species. It is NaN in events where that could not be looked up."""
     parameters = found.parameters
     with np.errstate(all="ignore"):
-        if parameters.sweight is None:
-            one_particle = Particles(basis_of(1, 1), len(found.tracks), [{species.name: 1.0}], [1.0], (species.name,))
-            weight = species.response.series(parameters, one_particle)[0]
-        else:
+        if parameters.sweight is not None:
             weight = parameters.sweight / (parameters.efficiency if corrected else 1.0)
+        elif species.response.has_plain_losses:
+            weight = (1.0 if parameters.purity is None else parameters.purity) / parameters.efficiency
+        else:
+            one_particle = Particles(basis_of(1, 1), len(found.tracks), [{species.name: 1.0}], [1.0], (species.name,))
+            weight = species.response.series(parameters, one_particle)[-1]  # the row of Ntot
     for fault in found.deferred_faults:
         weight = np.where(np.isin(found.tracks.events, fault.events), np.nan, weight)
     return weight
 
 
-def _coordinates(
+def _bins(
     selection: Selection, detected: Mapping[str, DetectedTracks], entries: Tracks, axis: HistogramAxis
-) -> Array:
-    """Return each entry's value on the axis."""
+) -> tuple[Array, list[int] | None]:
+    """Return the bin of each entry, and for an axis without edges the whole numbers that the bins stand for."""
+    if entries.collection and not (axis.by and isinstance(axis.by.node.level, Collection)):
+        tracks = entries.per_event()  # the tracks of an event share its bin
+        bins, numbers = _bins(selection, detected, Tracks.counted(entries.scope, tracks > 0), axis)
+        return np.repeat(bins, tracks[tracks > 0]), numbers
     if axis.by:
-        return entries.values(axis.by, finite=False)
-    [measurement] = (one for one in selection.variant.measurements if one.name == axis.observable)
+        values = entries.values(axis.by, finite=False)
+    else:
+        values = _uncorrected_sums(selection, detected, axis.observable)[entries.events]
+    is_nan = np.isnan(values)
+    if axis.bins:
+        bins, numbers = axis.bins.find(values, np.int32), None  # the type that boost-histogram takes
+    else:
+        bins = np.empty(len(values), np.int32)
+        bins[~is_nan], numbers = _whole_number_bins(axis, values[~is_nan])
+    if is_nan.any():
+        bins[is_nan] = _NO_BIN
+    return bins, numbers
+
+
+def _uncorrected_sums(selection: Selection, detected: Mapping[str, DetectedTracks], observable: str | None) -> Array:
+    """Return the observable in each event of the chunk. It is NaN where an sweight could not be looked up."""
+    [measurement] = (one for one in selection.variant.measurements if one.name == observable)
     sums = np.zeros(selection.chunk.size)
     with np.errstate(all="ignore"):
         sums[selection.events.grouping.events] = added_up(event_terms(selection, detected, measurement, False))[0]
     if any(selection.variant.species[name].sweight for name in measurement.species):
         for fault in deferred_faults(selection, detected):
             sums[fault.events] = np.nan
-    return sums[entries.events]
+    return sums
 
 
-def _bins(axis: HistogramAxis, values: Array) -> tuple[Array, list[int] | None]:
-    """Return the bin of each value, and for an axis without edges the whole numbers that the bins stand for."""
-    if axis.bins:
-        return axis.bins.find(values), None
+def _whole_number_bins(axis: HistogramAxis, values: Array) -> tuple[Array, list[int]]:
+    """Return the bin of each value, and the whole numbers that occur. An observable is rounded to them."""
     if not len(values):
-        return np.zeros(0, np.intp), []
-    whole = np.floor(values + 0.5) if values.dtype.kind == "f" else values
+        return values, []
+    whole = np.floor(values.astype(float) + 0.5) if values.dtype.kind == "f" else values
     low, high = float(whole.min()), float(whole.max())
     if max(-low, high) > _LARGEST_LABEL or (axis.by and (whole != values).any()):
         wrong = values[(abs(whole.astype(float)) > _LARGEST_LABEL) | (whole != values)][0]
@@ -132,20 +152,24 @@ def _bins(axis: HistogramAxis, values: Array) -> tuple[Array, list[int] | None]:
     return bins, (present + int(low)).tolist()
 
 
-def _moments(bins: tuple[Array, ...], shape: list[int], weight: Array | None, y: Array | None) -> Array:
+def _moments(bins: list[Array], shape: list[int], weight: Array | None, y: Array | None) -> Array:
     """Return `HistogramSums.moments` of entries with these bins on each axis.
 
     boost-histogram is given bin numbers, since its own equal bins can put a value on an edge into the bin below.
     """
     import boost_histogram as bh
 
-    def summed(terms: Array | None) -> Array:
-        histogram = bh.Histogram(*(bh.axis.Integer(0, size, underflow=False, overflow=False) for size in shape))
-        return histogram.fill(*bins, weight=terms).values()
+    axes = [bh.axis.Integer(0, size, underflow=False, overflow=False) for size in shape]
 
-    counts = summed(None)
-    moments = [counts] * 3 if weight is None else [counts, summed(weight), summed(weight**2)]
-    if y is not None:
-        weighted = y if weight is None else weight * y
-        moments += [summed(weighted), summed(weighted * y)]
+    def sums_and_squares(terms: Array) -> list[Any]:
+        histogram = bh.Histogram(*axes, storage=bh.storage.Weight()).fill(*bins, weight=terms)
+        return [histogram.values(), histogram.variances()]
+
+    counts = bh.Histogram(*axes).fill(*bins).values()
+    moments = [counts] * 3 if weight is None else [counts, *sums_and_squares(weight)]
+    if y is not None and weight is not None:
+        with np.errstate(all="ignore"):
+            moments += [sums_and_squares(terms)[0] for terms in (weight * y, weight * y**2)]
+    elif y is not None:
+        moments += sums_and_squares(y)
     return np.array(moments)
