@@ -76,7 +76,8 @@ def test_tables(cli, name):
     observables = {row.observable for row in result.rows}
     assert f"All {len(result.rows)} rows agree" in cli("compare", "r.json", "r.csv").out
     cli("export", "r.json", "-o", "r.tex", "-o", "r.root", "-o", "r.zip", "-o", "hepdata")
-    assert Path("r.tex").read_text().count(r"\begin{longtable}") == len(observables)
+    tables_of_sources = len(range(0, len(result.config.get("systematics") or {}), 3))
+    assert Path("r.tex").read_text().count(r"\begin{longtable}") == len(observables) * (1 + tables_of_sources)
     with uproot.open("r.root") as file:
         assert set(file.keys(recursive=False, cycle=False)) >= observables
     with zipfile.ZipFile("r.zip") as archive:
