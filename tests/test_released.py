@@ -48,7 +48,8 @@ def assert_as_released(result, name):
     stored = effcorr.Result.load(f"{name}.json.gz")
     assert_same(with_exact_zeros(result), with_exact_zeros(stored))
     assert [row.key for row in result.rows] == [row.key for row in stored.rows]
-    assert (result.cutflow, result.inputs, result.partial) == (stored.cutflow, stored.inputs, False)
+    inputs = {key: value for key, value in result.inputs.items() if key != "species"}  # the releases had no digests
+    assert (result.cutflow, inputs, result.partial) == (stored.cutflow, stored.inputs, False)
     assert result.classes == [pytest.approx(each) for each in stored.classes]
     assert set(stored.warnings) <= set(result.warnings)
 
