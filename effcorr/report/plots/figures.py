@@ -39,7 +39,7 @@ class _StyledFigure(Figure):
 
     def __init__(self, size: tuple[float, float]) -> None:
         super().__init__(size, layout="constrained")
-        self._style = LAYOUT.get().rc_params()
+        self._style = {name: matplotlib.rcParams[name] for name in LAYOUT.get().rc_params()}
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context(self._style):
@@ -108,12 +108,15 @@ def panels(count: int, columns: int | None = None, size: tuple[float, float] = (
     if layout.width:
         width = inches(layout.width)
         fitting = max(1, int(width / (_LEAST_PRINTED_SCALE * size[0])))
-        columns = 4 if count == 4 <= fitting else min(columns, fitting)
-    columns = min(layout.columns or columns, count)
-    rows = math.ceil(count / columns)
-    if layout.width:
-        height = min(width / columns * size[1] / size[0], 2.8, max(7.5 / rows, 1.2)) * rows + 0.7  # 7.5 in fit a page
+        if count <= 3 and width < 4:  # in one column, a few panels are stacked
+            fitting = 1
+        columns = min(layout.columns or min(4 if count == 4 <= fitting else columns, fitting), count)
+        rows = math.ceil(count / columns)
+        tallest = max(1.3, min(2.6, (7 if width > 4 else 4) / rows))  # this leaves room on the page for a caption
+        height = min(width / columns * size[1] / size[0], tallest) * rows + 0.6
     else:
+        columns = min(layout.columns or columns, count)
+        rows = math.ceil(count / columns)
         width, height = max(size[0] * columns, 7.5), max(size[1] * rows + 1.3, 5.5)
     figure = _StyledFigure((width, inches(layout.height) if layout.height else height))
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
@@ -162,6 +165,8 @@ def finish(figure: Figure, title: str, legend: dict[str, Any]) -> Figure:
         entry_inches = (0.55 * max(map(_printed_length, legend)) + 4) * matplotlib.rcParams["font.size"] / 72
         rows = math.ceil(len(legend) / max(1, int(figure.get_figwidth() / entry_inches)))
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=math.ceil(len(legend) / rows))
+        if LAYOUT.get().width and not LAYOUT.get().height:  # the legend must not squeeze the panels
+            figure.set_figheight(figure.get_figheight() + 0.17 * rows)
     return figure
 
 

@@ -5,7 +5,7 @@ import os
 import re
 import string
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,8 @@ import matplotlib
 import mplhep
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from effcorr.errors import ConfigError, listing, reason
 
@@ -29,7 +31,7 @@ _SIZES = {
     "axes.titlesize": (13, 8),
     "axes.labelpad": (4, 2),
     "axes.linewidth": (1.1, 0.6),
-    "figure.titlesize": (17, 9),
+    "figure.titlesize": (17, 8),
     "figure.labelsize": (16, 9),
     "legend.fontsize": (14, 8),
     "lines.linewidth": (1.4, 0.8),
@@ -61,6 +63,7 @@ _SCREEN_STYLE = {name: sizes[0] for name, sizes in _SIZES.items()} | {
 _PRINT_STYLE = {name: sizes[1] for name, sizes in _SIZES.items()} | {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # Type 42 needs TrueType fonts, and TeX Gyre Heros is not one
     "mathtext.fontset": "stix",
+    "figure.constrained_layout.w_pad": 0.05,
     "pdf.fonttype": 42,
     "ps.fonttype": 42,
     "savefig.dpi": 600,
@@ -118,8 +121,17 @@ class Layout:
                 _use_log_scale(axes, "y", letter, warn)
             if self.letters:
                 _add_letter(axes, letter)
-            set_limits(axes, "x", self.xlim)
-            set_limits(axes, "y", ylim)
+            _set_limits(axes, "x", self.xlim)
+            _set_limits(axes, "y", ylim)
+            for axis, is_changed in ((axes.xaxis, self.logx or self.xlim), (axes.yaxis, self.logy or ylim)):
+                low, high = axis.get_view_interval()
+                if is_changed and axis.get_scale() == "log" and high < 1e4 * low:  # powers of ten suit a wider range
+                    label_log_axis(axis, most=6)
+        figure = grid[0].figure
+        with suppress(ValueError):  # saving reports mathematics that cannot be typeset
+            texts = [*figure.texts, *figure.legends] if self.width else []
+            if any(text.get_window_extent().width > figure.bbox.width for text in texts):
+                warn("the title or the legend is wider than the figure. Give a shorter --title or --label.")
 
     def _y_limits(self) -> dict[str, Any]:
         """Return `ylim` by the name or letter of the panel. The limits for all other panels are under ""."""
@@ -146,14 +158,41 @@ def inches(length: str) -> float:
     return float(match[1]) / _PER_INCH[match[2]]
 
 
-def set_limits(axes: Axes, name: str, limits: Limits | None) -> None:
+def label_log_axis(axis: Axis, most: int) -> None:
+    """Label a log axis with plain round numbers, if possible at most `most`."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(FixedLocator(_log_ticks(low, high, most)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(LogLocator(subs=range(1, 10), numticks=99))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _log_ticks(low: float, high: float, most: int) -> list[float]:
+    """Return round numbers between `low` and `high` for the ticks of a log axis, if possible at most `most`.
+
+    >>> _log_ticks(6, 250, 7), _log_ticks(2.5, 6000, 7), _log_ticks(2.9, 4.6, 7)
+    ([10.0, 20.0, 50.0, 100.0, 200.0], [3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0], [3.0, 3.5, 4.0, 4.5])
+    """
+    if high < 5 * low:
+        even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        return [float(tick) for tick in even if low <= tick <= high]
+    decades = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
+    for multiples in ((1, 2, 5), (1, 3), (1,)):
+        ticks = [multiple * 10.0**decade for decade in decades for multiple in multiples]
+        ticks = [tick for tick in ticks if low <= tick <= high]
+        if len(ticks) <= most:
+            break
+    return ticks
+
+
+def _set_limits(axes: Axes, name: str, limits: Limits | None) -> None:
     """Set the range of the axis "x" or "y"."""
     if limits is None:
         return
     ends = limits.split(":") if isinstance(limits, str) else limits
     try:
         pairs = zip(ends, getattr(axes, f"get_{name}lim")(), strict=True)
-        low, high = (automatic if end in ("", None) else float(end) for end, automatic in pairs)  # type: ignore[arg-type]
+        low, high = (automatic if end in ("", None) else float(end) for end, automatic in pairs)
     except (TypeError, ValueError) as error:
         raise ConfigError(f'--{name}lim takes LOW:HIGH, such as 0:1.5 or 0:, and not "{limits}".') from error
     least = 0 if getattr(axes, f"get_{name}scale")() == "log" else -math.inf
@@ -175,10 +214,10 @@ def _use_log_scale(axes: Axes, name: str, letter: str, warn: Callable[[str], Non
 
 
 def _add_letter(axes: Axes, letter: str) -> None:
-    """Put the letter into new room above the points, or into the title of a panel that has one or is filled."""
-    if axes.get_title() or not axes.lines:
+    """Put the letter into new room above the points, or into the title of a panel that has one."""
+    if axes.get_title():
         axes.set_title(f"({letter}) {axes.get_title()}")
         return
-    top = (axes.transScale + axes.transLimits).inverted().transform((0, 1.1))[1]
+    top = (axes.transScale + axes.transLimits).inverted().transform((0, 1.12))[1]
     axes.set_ylim(top=top)
     axes.annotate(f"({letter})", (0, 1), (0.7, -0.7), xycoords="axes fraction", textcoords="offset fontsize", va="top")

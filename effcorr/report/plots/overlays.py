@@ -113,11 +113,13 @@ def _result_overlays(request: OverlayRequest, paths: list[Path], view: View) -> 
         if field == FIELD_ALONG[view.axis.against] or known <= {"all", ""}:
             chosen[field] = []
         else:
-            chosen[field] = [request.rows] if request.rows in known else [getattr(point, field) for point in shown]
+            chosen[field] = list(known & {request.rows}) or [getattr(point, field) for point in shown]
     if request.x or request.quantity or request.rows not in (None, *chosen["centrality"], *chosen["scan"]):
         raise ConfigError("a result takes no x or quantity, and rows must be one of its classes or scan points.")
     observables = request.column or [point.observable for point in shown]
-    model = choose_view(results, observables, (), view.axis.against, *chosen.values(), axis=view.axis)
+    model = choose_view(
+        results, observables, (), view.axis.against, chosen["centrality"], chosen["scan"], axis=view.axis
+    )
     overlays = []
     for series in model.series:
         traces = {}

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError
@@ -27,7 +27,7 @@ from effcorr.report.plots.figures import (
     point_style,
     quantity_label,
 )
-from effcorr.report.plots.layout import LAYOUT, set_limits
+from effcorr.report.plots.layout import LAYOUT, label_log_axis
 from effcorr.report.plots.overlays import Overlay, Trace
 from effcorr.report.plots.view import Point, Series, View, XAxis
 from effcorr.report.symbols import short_scan_name
@@ -36,8 +36,8 @@ _BOX_ALPHA = 0.3
 _GREY = "0.35"
 #: The baselines are made from these means, so for a quantity of them alone they equal the points.
 _MEANS = {"C1", "K1", "Ntot"}
-#: A series with more points has smaller markers and thinner bars.
-_MANY_POINTS = 30
+#: A series with more points would hide its markers and its baseline behind its bars.
+_MANY_POINTS = 50
 
 
 def values_figure(
@@ -133,6 +133,7 @@ class _Painter:
         self._slots = self._marker_kinds if view.axis.categories else len(view.series)
         self._slot_width = min(0.2, 0.7 / self._slots)
         self._series_labels: set[str] = set()
+        self._baseline_colours: dict[str, set[str]] = {}
         self._entries: dict[str, Any] = {}
         self._explanations: dict[str, Any] = {}
 
@@ -151,6 +152,7 @@ class _Painter:
                 self._draw_boxes(axes, x, value - sys, 2 * sys, style["color"])
             if uncorrected:
                 hollow: dict[str, Any] = {**style, "markerfacecolor": "white", "elinewidth": 0.6 * style["elinewidth"]}
+                hollow["alpha"] = 0.3 if len(x) > _MANY_POINTS else 1  # small markers do not look open
                 raw, raw_stat = series.column(quantity, "uncorrected"), series.column(quantity, "uncorrected_stat")
                 axes.errorbar(x, raw, raw_stat, **hollow, zorder=3)
                 sample = Line2D([], [], marker="o", linestyle="none", color=self._neutral(), markerfacecolor="white")
@@ -201,8 +203,12 @@ class _Painter:
             is_shared = len(self._view.series) == 1 or np.isin(values, (0, 1)).all()  # the same line for all series
             colour, x = (_GREY, series.x) if is_shared else (colour_of(number), self._shifted(series.x, number))
             x, values = self._widened(x[order], values[order])
-            axes.plot(x, values, linestyle=dashes, color=colour, zorder=1.5)
-            self._explanations[label] = Line2D([], [], linestyle=dashes, color=_GREY)
+            axes.plot(x, values, linestyle=dashes, color=colour, zorder=5 if len(x) > _MANY_POINTS else 1.5)
+            colours = self._baseline_colours.setdefault(label, set())
+            colours |= {colour} - {_GREY}
+            self._explanations[label] = Line2D(
+                [], [], linestyle=dashes, color=min(colours) if len(colours) == 1 else _GREY
+            )
 
     def _draw_published(self, axes: Axes, trace: Trace, number: int) -> Any:
         x, style = self._shifted(trace.x, number), _sized_style(number, len(trace.x))
@@ -247,14 +253,14 @@ class _Painter:
 
 
 def _sized_style(number: int, points: int) -> dict[str, Any]:
-    """Return the keyword arguments of `errorbar` for the series with this number, which has so many points."""
-    scale = 0.4 if points > _MANY_POINTS else 1.0
-    sizes = {
-        "markersize": "lines.markersize",
-        "markeredgewidth": "lines.markeredgewidth",
-        "elinewidth": "lines.linewidth",
+    """Return the keyword arguments of `errorbar` for the series with this number, smaller the more points it has."""
+    scale = float(np.clip(20 / points, 0.35, 1))
+    return point_style(number) | {
+        "markersize": scale * rcParams["lines.markersize"],
+        "markeredgewidth": scale * rcParams["lines.markeredgewidth"],
+        "elinewidth": scale * rcParams["lines.linewidth"],
+        "ecolor": (colour_of(number), 0.4 if points > _MANY_POINTS else 1),
     }
-    return point_style(number) | {name: scale * rcParams[key] for name, key in sizes.items()}
 
 
 def _unit_weights(point: Point, observable: str) -> dict[str, float]:
@@ -313,34 +319,9 @@ class _XSpacing:
             category_ticks(axes, [plain(short_scan_name(name)) for name in self.axis.categories], room)
             return
         low, high = float(self.moved(self._low, -0.6)), float(self.moved(self._high, 0.6))
-        if self.axis.against == "npart" and not self._is_log:
-            low = 0
         if self._is_log:
-            axes.set_xscale("log")
-        axes.set_xlim(low, high)
-        set_limits(axes, "x", LAYOUT.get().xlim)  # the ticks depend on the range
-        if self._is_log:
-            axes.xaxis.set_major_locator(FixedLocator(_log_ticks(*axes.get_xlim(), most=room // 4 + 1)))
-            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axes.xaxis.set_minor_locator(LogLocator(subs=range(1, 10), numticks=99))
-            axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.set(xscale="log", xlim=(low, high))
+            label_log_axis(axes.xaxis, most=room // 4 + 1)
         else:
+            axes.set_xlim(0 if self.axis.against == "npart" else low, high)
             axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-
-
-def _log_ticks(low: float, high: float, most: int) -> list[float]:
-    """Return round numbers between `low` and `high` for the ticks of a log axis, if possible at most `most`.
-
-    >>> _log_ticks(6, 250, 7), _log_ticks(2.5, 6000, 7), _log_ticks(2.9, 4.6, 7)
-    ([10.0, 20.0, 50.0, 100.0, 200.0], [3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0], [3.0, 3.5, 4.0, 4.5])
-    """
-    if high < 5 * low:
-        even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-        return [float(tick) for tick in even if low <= tick <= high]
-    decades = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
-    for multiples in ((1, 2, 5), (1, 3), (1,)):
-        ticks = [multiple * 10.0**decade for decade in decades for multiple in multiples]
-        ticks = [tick for tick in ticks if low <= tick <= high]
-        if len(ticks) <= most:
-            break
-    return ticks
