@@ -191,6 +191,7 @@ def test_version_1_files_open_whole():
     stored, merged = effcorr.Result.load(folder / "result.json"), effcorr.merge(sorted(folder.glob("*.state")))
     assert_same(merged, stored)
     assert_same(effcorr.Result.load(folder / "result.csv"), stored)
+    del merged.inputs["species"]  # that version had no digests
     assert (merged.cutflow, merged.classes, merged.inputs) == (stored.cutflow, stored.classes, stored.inputs)
     assert len(merged.systematics) == len(stored.systematics) > 0
 

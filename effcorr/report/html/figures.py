@@ -122,7 +122,9 @@ def _maps_of_run(result: Result, source: Path) -> Figure:
         raise ConfigError("the config names a URL, and a report opens none. `effcorr plot CONFIG` draws the maps.")
     recorded = result.inputs.get("species") or {}
     faults = []
-    for folder in dict.fromkeys([Path.cwd(), *source.absolute().parents]):  # a result does not say where its config was
+    # A result does not say where its config was, which is often beside or above the result or the data.
+    nearby = [source, *(Path(file["path"]) for file in result.inputs.get("files", ())[:1])]
+    for folder in dict.fromkeys([Path.cwd(), *(folder for path in nearby for folder in path.absolute().parents)]):
         config = Config(result.config, "the result's config", folder=folder)
         try:
             analysis = nominal_analysis(config)

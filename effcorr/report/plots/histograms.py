@@ -45,16 +45,19 @@ def histograms_figure(
             raise ConfigError(f'the result has no histogram "{name}". It has: {listing(result.histograms, 40)}.')
         count = result.histograms[name].ndim
         shown += [(name, kept) for kept in itertools.combinations(range(count), min(count, 2))]
+    metadata = Description(result).metadata
+    observables = {row.observable: plain(row.observable) for row in result.rows}
+    observables |= {name: typeset(symbol) for name, symbol in metadata.observables.items()}
     figure, grid = panels(len(shown), size=PANEL_SIZE)
     for axes, (name, kept) in zip(grid, shown, strict=True):
         whole = result.histograms[name]
         histogram = whole.project(*kept)
-        _draw_histogram(axes, histogram, plain(whole.label), {row.observable for row in result.rows})
+        _draw_histogram(axes, histogram, plain(whole.label), observables)
         axes.set(label=name, xlabel=typeset(xlabel) if xlabel else axes.get_xlabel())
         merged = [f"all {axis.label}" for index, axis in enumerate(whole.axes) if index not in kept]
         lines = [", ".join(filter(None, [name, whole.scan, *merged])), *not_drawn(histogram, whole.nan)]
         axes.set_title("\n".join(map(plain, lines)), wrap=True)
-    return finish(figure, heading(collision_parts(Description(result).metadata)) if title is None else title, {})
+    return finish(figure, heading(collision_parts(metadata)) if title is None else title, {})
 
 
 def not_drawn(histogram: Histogram[Any], nan_entries: int) -> list[str]:
@@ -72,15 +75,18 @@ def not_drawn(histogram: Histogram[Any], nan_entries: int) -> list[str]:
     return texts
 
 
-def _draw_histogram(axes: Axes, histogram: Histogram[Any], content: str, observables: set[str]) -> None:
-    """Draw a histogram or profile of one or two axes. `content` says what its values are."""
+def _draw_histogram(axes: Axes, histogram: Histogram[Any], content: str, observables: dict[str, str]) -> None:
+    """Draw a histogram or profile of one or two axes. `content` says what its values are.
+
+    `observables` has the label to show for each observable.
+    """
     is_profile = histogram.kind == "MEAN"
     values = np.where(histogram.counts() != 0, histogram.values(), np.nan) if is_profile else histogram.values()
     can_be_logarithmic = not is_profile and bool((values > 0).any() and (values >= 0).all())
     x, y = histogram.axes[0], histogram.axes[-1]
     if histogram.ndim == 2 and y.label in observables and x.label not in observables:
         x, y, values = y, x, values.T
-    axes.set(xlabel=axis_label(x.label), ylabel=content)
+    axes.set(xlabel=observables.get(x.label, axis_label(x.label)), ylabel=content)
     is_distribution = x.label in observables and not is_profile
     as_curves = is_distribution and (histogram.ndim == 1 or (len(y) <= _MOST_CURVES and y.label not in observables))
     if not values.size:
@@ -100,7 +106,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram[Any], content: str, observa
     else:
         filled = values if is_profile else np.where(values != 0, values, np.nan)
         draw_cells(axes, [_edges(x), _edges(y)], filled, {"label": content}, norm="log" if can_be_logarithmic else None)
-        axes.set_ylabel(axis_label(y.label))
+        axes.set_ylabel(observables.get(y.label, axis_label(y.label)))
         _label_bins(axes.xaxis, _bin_labels(x))
         _label_bins(axes.yaxis, _bin_labels(y))
     is_filled = np.isfinite(values) if is_profile else values != 0
