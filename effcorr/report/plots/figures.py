@@ -70,8 +70,7 @@ def rendered(
     If the labels leave no room for the panels, `warn` is told. Without `warn`, that is a ConfigError.
     """
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    with matplotlib.rc_context(LAYOUT.get().rc_params()), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
+    with LAYOUT.get().applied(), warnings.catch_warnings():
         warnings.filterwarnings("error", _NO_ROOM)
         figure = draw()
         try:

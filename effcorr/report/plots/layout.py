@@ -4,6 +4,7 @@ import math
 import os
 import re
 import string
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -101,7 +102,8 @@ class Layout:
         """Make this the layout and style of the figures that are drawn inside the `with` block."""
         token = LAYOUT.set(self)
         try:
-            with matplotlib.rc_context(self.rc_params()):
+            with matplotlib.rc_context(self.rc_params()), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
                 yield
         finally:
             LAYOUT.reset(token)
