@@ -167,6 +167,24 @@ def test_a_profile_by_run_is_a_look_up_in_the_next_pass():
     assert (second["b"].entries, second["b"].nan) == (30, 90)  # only one run is followed by another
 
 
+def test_the_ratio_of_two_histograms_is_an_efficiency_map():
+    axes = [{"by": "pt", "edges": [0, 1, 2]}, RUN]
+    effcorr.run(config_of({of: {"of": of, "axes": axes} for of in ("plus", "all_tracks")}), output="r.root")
+    config = config_of({"h": {"of": "plus", "axes": axes, "corrected": True}})
+    ratio = {"map": "r.root:histograms/plus", "divide_by": "r.root:histograms/all_tracks", "axes": ["pt", "run"]}
+    config["species"]["plus"]["efficiency"] = ratio
+    expected = np.histogram2d(TRACKS["pt"], TRACKS["run"], [[0, 1, 2], [*sorted(RUNS), np.inf]])[0]
+    assert effcorr.run(config).histograms["h"].values() == pytest.approx(expected)
+
+
+def test_a_collection_that_no_species_uses_has_no_cuts():
+    config = config_of({"h": {"of": "all_tracks", "axes": [{"by": "hits"}]}})
+    write_columns("a.root", {"events": COLUMNS | {"hits": ak.Array([[1, 5, 5]] * 120)}})
+    assert effcorr.run(config).histograms["h"].values().tolist() == [120, 240]
+    with pytest.raises(ConfigError, match="no species comes from the rows of"):
+        effcorr.run(config, overrides={"histograms.h.of": "tracks"})
+
+
 def test_each_scan_point_has_its_own_and_variations_none():
     keys = {"scan": {"select.tracks": ["dca < 1", "dca < 99"]}, "systematics": {"vz": {"select.events": "vz < 0"}}}
     histograms = effcorr.run(config_of({"h": {"of": "tracks", "axes": [PT]}}, **keys)).histograms

@@ -26,6 +26,7 @@ def expected():
     files = [write_random(f"{seed}.root", seed, EVENTS // 4) for seed in range(4)]
     Path("map.yaml").write_text("axes: [{name: pt, edges: [0, 1, 2]}]\nvalues: [0.5, 0.7]\n")
     keys = {"errors": "jackknife", "centrality": {"by": "refmult"}, "scan": {"species.minus.efficiency": [0.5, 0.6]}}
+    keys["histograms"] = {"raw": {"axes": [{"observable": "net"}, {"by": "refmult"}]}}
     return effcorr.run(save_config("c.yaml", net_config(*files, efficiency="map.yaml", **keys)))
 
 
@@ -60,6 +61,7 @@ def assert_finished(expected):
     result = effcorr.Result.load("out.json")
     assert_same(result, expected)
     assert (result.cutflow, result.inputs, result.partial) == (expected.cutflow, expected.inputs, False)
+    assert result.histograms == expected.histograms
 
 
 @pytest.mark.parametrize(
