@@ -11,6 +11,8 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy]
 
+extra_css: [site.css]
+
 plugins:
   - search
   - mkdocstrings:
@@ -19,6 +21,7 @@ plugins:
           options: {show_root_heading: true, show_source: false, separate_signature: true, members_order: source}
 
 markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}  # finds the formulas, which the hooks then typeset
   - pymdownx.superfences
   - toc: {permalink: true}
 
@@ -48,7 +51,7 @@ nav:
       - publishing.md
       - editors.md
       - python.md
-  - Method: [method.md, errors.md, corrections.md, correlated-losses.md, checks.md, citing.md]
+  - Method: [method.md, errors.md, corrections.md, correlated-losses.md, checks.md, validation.md, citing.md]
   - Reference:
       - config.md
       - keys.md

@@ -1,6 +1,6 @@
-"""How often the checks warn of samples that keep every assumption: the table of docs/checks.md.
+"""How often the checks warn of samples that keep every assumption: two tables of docs/validation.md.
 
-It also runs them on samples that break one, and on the shipped configs. Give the number of replicas as an argument.
+It also runs them on samples that break one, and on the shipped configs. Give the number of experiments as an argument.
 """
 
 import contextlib
@@ -79,7 +79,7 @@ VOLUME = counts_config("p", "ref", centrality={"by": "by"}, volume={"reference":
 PROTONS = {"species": {"p": {"select": "pid == 2212", "efficiency": 0.8}}, "observables": {"p": {"p": 1}}, "order": 2}
 SLOPE = counts_config("p", correlated_losses={"slope": 0.02, "at": 20})
 
-#: by name: a config without its input, and a function of (rng, events) that returns the columns of a replica
+#: by name: a config without its input, and a function of (rng, events) that returns the columns of an experiment
 SOUND = {
     "pile-up, `fraction`": (pile_up_config(ALONE), collisions),
     "pile-up, `single`, event weights": (pile_up_config(GIVEN) | {"weight": "w"}, collisions),
@@ -123,17 +123,17 @@ def alarms_of(result):
     return {w.kind or w.message for w in result.warning_details if not (w.kind or "").startswith(ABOUT_THE_SIZE)}
 
 
-def alarms(config, draw, events, replicas):
-    """Return in how many replicas each kind of warning came, and under "any", in how many some did."""
+def alarms(config, draw, events, experiments):
+    """Return in how many experiments each kind of warning came, and under "any", in how many some did."""
     rng, found = np.random.default_rng(events), Counter()
-    for _ in range(replicas):
+    for _ in range(experiments):
         columns = draw(rng, events)
         identity = uuid.UUID(int=int(rng.integers(1 << 62)))  # it seeds the blocks
-        with uproot.recreate("replica.root", compression=None, uuid_function=lambda fixed=identity: fixed) as file:
+        with uproot.recreate("experiment.root", compression=None, uuid_function=lambda fixed=identity: fixed) as file:
             types = {name: ak.Array(values).type.content for name, values in columns.items()}
             file.mktree("events", types).extend(columns)
         try:
-            result = effcorr.run(config | {"input": {"files": "replica.root"}})
+            result = effcorr.run(config | {"input": {"files": "experiment.root"}})
         except effcorr.DataError as error:
             if "no class can be corrected" in str(error):  # too few events to fill the bins that pileup.single needs
                 continue
@@ -143,11 +143,11 @@ def alarms(config, draw, events, replicas):
     return found
 
 
-def table(samples, replicas):
-    print(f"\n| of {replicas} replicas | {' | '.join(f'{size:,} events' for size in SIZES)} |\n|---|---|---|---|")
+def table(samples, experiments):
+    print(f"\n| of {experiments} samples | {' | '.join(f'{size:,} events' for size in SIZES)} |\n|---|---|---|---|")
     kinds = set()
     for name, (config, draw) in samples.items():
-        found = [alarms(config, draw, size, replicas) for size in SIZES]
+        found = [alarms(config, draw, size, experiments) for size in SIZES]
         print(f"| {name} | {' | '.join(str(counts['any']) for counts in found)} |", flush=True)
         kinds.update(*found)
     print("\nThe kinds of warning:", sorted(kinds - {"any"}))

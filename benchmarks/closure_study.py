@@ -1,10 +1,8 @@
-"""Two tables, of which an argument picks one: `losses` for docs/correlated-losses.md, `alarms` for docs/closure.md."""
+"""Two tables of docs/validation.md. An argument picks one: `losses` for correlated losses, or `alarms` for closure."""
 
 import contextlib
 import io
-import itertools
 import json
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -16,7 +14,7 @@ from effcorr.cli import execute
 from effcorr.own_process import tune_process
 
 EVENTS, TRIALS = 2_000_000, 200
-SIZES = (0.02, 0.05, 0.1)
+SIZES = (0.02, 0.1)
 #: the multiplicity that a particle sees, <N^2> / <N>, at which --multiplicity-slope leaves the efficiency as it is
 AT = 10
 LOSSES = {"none": []}
@@ -67,31 +65,30 @@ def correlated_losses():
     from effcorr.report.terminal.tables import rounded
 
     write_counts(EVENTS)
-    print("| losses | C2 | C3 | C4 | C5 | C6 |\n|---|---|---|---|---|---|")
+    print("| losses | C2 | C3 | C4 |\n|---|---|---|---|")
     for name, options in LOSSES.items():
-        rows = closure(6, "--set", AS_COUNTS, *options)["results"][1:6]
+        rows = closure(4, "--set", AS_COUNTS, *options)["results"][1:4]
         cells = [" ± ".join(rounded(row["corrected"] - row["true"], row["error"])) for row in rows]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def false_alarms():
     print("\n| events | efficiency | order 4 | order 6 |\n|---|---|---|---|")
-    for events, efficiency in itertools.product((1000, 20_000), (0.8, 0.3)):
+    for events, efficiency in ((1000, 0.3), (10_000, 0.8)):
         failures = {4: 0, 6: 0}
         detector = [f"--set=species.{name}.efficiency={efficiency}" for name in ("proton", "antiproton")]
         for seed in range(TRIALS):
             write_truth(events, seed)
             for order in failures:
                 failures[order] += not closure(order, "--seed", seed, *detector)["passed"]
-        rates = " | ".join(f"{count / TRIALS:.1%}" for count in failures.values())
+        rates = " | ".join(f"{count} of {TRIALS}" for count in failures.values())
         print(f"| {events:,} | {efficiency} | {rates} |", flush=True)
 
 
 if __name__ == "__main__":
     tune_process()
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        Path("c.yaml").write_text(CONFIG)
-        tables = {"losses": correlated_losses, "alarms": false_alarms}
-        for table in sys.argv[1:] or tables:
+    tables = {"losses": correlated_losses, "alarms": false_alarms}
+    for table in sys.argv[1:] or tables:
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            Path("c.yaml").write_text(CONFIG)
             tables[table]()

@@ -1,8 +1,8 @@
-"""Pile-up and volume corrections on toy events: the measured tables of docs/corrections.md.
+"""Pile-up and volume corrections on toy events: two tables of docs/validation.md.
 
 Each source gives Poisson protons (0.5) and antiprotons (0.1), seen with the efficiency 0.8. The class is beyond the
-knee, so its single collisions have 16 sources on average. The corrections tie the fine bins together, so each replica
-is a run of its own.
+knee, so its single collisions have 16 sources on average. The corrections tie the fine bins together, so each
+pseudo-experiment is a run of its own.
 """
 
 import os
@@ -21,7 +21,7 @@ import yaml  # noqa: E402
 import effcorr  # noqa: E402
 from effcorr.simulation.toys import Collisions, Source  # noqa: E402
 
-REPLICAS, EVENTS, LARGE_SAMPLE = 100, 50_000, 5_000_000
+EXPERIMENTS, EVENTS, LARGE_SAMPLE = 200, 50_000, 5_000_000
 PROTONS, ANTIPROTONS, EFFICIENCY, KNEE, FRACTION = 0.5, 0.1, 0.8, 16, 0.05
 SOURCE = Source("poisson", PROTONS, ANTIPROTONS, 1, 1, 1, refmult=(1, 30), pt_range=(0.4, 2), eta_max=1)
 ODD, EVEN = KNEE * (PROTONS - ANTIPROTONS), KNEE * (PROTONS + ANTIPROTONS)
@@ -30,22 +30,17 @@ TRUTH = {
     ("net", "C2"): EVEN,
     ("net", "C3"): ODD,
     ("net", "C4"): EVEN,
-    ("net", "C4/C2"): 1,
-    ("proton", "K2/K1^2"): 0,
-    ("derived", "width"): EVEN / (KNEE * PROTONS),
 }
 CONFIG = {
-    "input": {"files": "replica.root"},
+    "input": {"files": "experiment.root"},
     "species": {
         "p": {"count": "p", "efficiency": EFFICIENCY},
         "pbar": {"count": "pbar", "efficiency": EFFICIENCY},
         "pion": {"count": "nref"},
     },
-    "observables": {"net": {"p": 1, "pbar": -1}, "proton": {"p": 1}, "pions": {"pion": 1}},
+    "observables": {"net": {"p": 1, "pbar": -1}, "pions": {"pion": 1}},
     "centrality": {"by": "refmult", "classes": {"central": [18, 25]}},
     "errors": "jackknife",
-    "quantities": ["K2/K1^2"],
-    "derived": {"width": "net.C2 / proton.C1"},
 }
 
 FRACTION_ALONE = {"pileup": {"fraction": FRACTION}}
@@ -65,11 +60,7 @@ STUDIES = {
         {"`single`, `sources`": WITH_SINGLE | SOURCES, "`fraction`, `reference`": FRACTION_ALONE | REFERENCE},
     ),
 }
-METHODS = {
-    "delta": {"errors": "delta"},
-    "jackknife": {"errors": "jackknife"},
-    "jackknife, unbiased": {"errors": "jackknife", "estimator": "unbiased"},
-}
+METHODS = ("delta", "jackknife")
 
 
 def write_sums(rng, collisions, events):
@@ -77,7 +68,7 @@ def write_sums(rng, collisions, events):
     seen = [rng.binomial(counts, EFFICIENCY) for counts in SOURCE.draw(rng, true["sources"])]
     columns = {"refmult": true["refmult"], "nref": true["nref"], "p": seen[0], "pbar": seen[1]}
     identity = uuid.UUID(int=int(rng.integers(1 << 62)))
-    with uproot.recreate("replica.root", compression=None, uuid_function=lambda: identity) as file:
+    with uproot.recreate("experiment.root", compression=None, uuid_function=lambda: identity) as file:
         file.mktree("events", {name: values.dtype for name, values in columns.items()}).extend(columns)
     effcorr.run(CONFIG, output="sums.state")
 
@@ -110,32 +101,23 @@ def with_error(value, error):
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
-def methods_for(correction):
-    """A reference multiplicity has no unbiased estimator."""
-    return [method for method in METHODS if not ("unbiased" in method and "reference" in correction)]
-
-
-def errors_and_pulls():
-    ratios, pulls = [], []
-    for number, (collisions, corrections) in enumerate(STUDIES.values()):
-        Path("model.yaml").write_text(yaml.safe_dump(collisions.maps()))
-        rng = np.random.default_rng([1, number])
-        found = {(correction, method): [] for correction in corrections for method in methods_for(correction)}
-        for _ in range(REPLICAS):
-            write_sums(rng, collisions, EVENTS)
-            for (correction, method), replicas in found.items():
-                replicas.append(measured(corrections[correction] | METHODS[method]))
-        for labels, replicas in found.items():
-            values, errors = np.transpose(replicas, (2, 0, 1))
-            spread = values.std(axis=0, ddof=1)
-            ratio = np.sqrt(np.mean(errors**2, axis=0)) / spread
-            ratios.append([*labels, *(marked(each, ".2f", abs(each - 1) > 0.2) for each in ratio)])
-            if labels[1] != "delta":  # which has the values of the jackknife
-                pull = (values.mean(axis=0) - list(TRUTH.values())) / spread * REPLICAS**0.5
-                pulls.append([*labels, *(marked(each, "+.1f", abs(each) > 3) for each in pull)])
-    sample = f"{REPLICAS} replicas of {EVENTS:,} events"
-    print_table(f"Quoted error over the spread of {sample}", ["correction", "errors"], ratios)
-    print_table(f"Mean of {sample} less the truth, in errors of that mean", ["correction", "errors"], pulls)
+def errors_over_spread():
+    """With both corrections at once. Delta errors are null with a reference multiplicity."""
+    collisions, corrections = STUDIES["both"]
+    Path("model.yaml").write_text(yaml.safe_dump(collisions.maps()))
+    rng = np.random.default_rng(1)
+    found = {(correction, method): [] for correction in corrections for method in METHODS}
+    for _ in range(EXPERIMENTS):
+        write_sums(rng, collisions, EVENTS)
+        for (correction, method), experiments in found.items():
+            experiments.append(measured(corrections[correction] | {"errors": method}))
+    lines = []
+    for labels, experiments in found.items():
+        values, errors = np.transpose(experiments, (2, 0, 1))
+        ratios = np.sqrt(np.mean(errors**2, axis=0)) / values.std(axis=0, ddof=1)
+        lines.append([*labels, *(marked(ratio, ".2f", abs(ratio - 1) > 0.15) for ratio in ratios)])
+    title = f"Quoted error over the spread of {EXPERIMENTS} pseudo-experiments of {EVENTS:,} events"
+    print_table(title, ["correction", "errors"], lines)
 
 
 def marked(number, form, stands_out):
@@ -150,4 +132,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         before_and_after()
-        errors_and_pulls()
+        errors_over_spread()

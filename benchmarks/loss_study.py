@@ -1,4 +1,4 @@
-"""Quoted errors against the spread of independent replicas, for docs/correlated-losses.md and docs/systematics.md."""
+"""Quoted errors against the spread of pseudo-experiments, for correlated losses and maps: docs/validation.md."""
 
 import json
 import os
@@ -11,8 +11,8 @@ import uproot
 import effcorr
 from effcorr.own_process import tune_process
 
-REPLICAS, EVENTS = 200, 5000
-MAPS, CELLS, GENERATED = 500, 20, 1000
+EXPERIMENTS, EVENTS = 200, 5000
+MAPS, CELLS, GENERATED = 400, 20, 1000
 EFFICIENCY = 0.7
 QUANTITIES = ("C1", "C2", "C3", "C4")
 HEAD = f"| | {' | '.join(QUANTITIES)} |\n|---|---|---|---|---|"
@@ -32,7 +32,7 @@ def config(efficiency, **keys):
 
 
 def column(results, field):
-    """[replica, quantity]"""
+    """[experiment, quantity]"""
     rows = [row for result in results for row in result.select(variation="nominal") if row.quantity in QUANTITIES]
     return np.array([getattr(row, field) for row in rows]).reshape(-1, len(QUANTITIES))
 
@@ -46,21 +46,19 @@ def root_mean_square(errors):
 
 
 def correlated_losses(rng):
-    """Each replica is a centrality class of one run."""
-    plus, minus = rng.poisson([[8], [1]], (2, REPLICAS * EVENTS))
+    """Each pseudo-experiment is a centrality class of one run."""
+    plus, minus = rng.poisson([[8], [1]], (2, EXPERIMENTS * EVENTS))
     shared = 1 + 0.05 * rng.uniform(-(3**0.5), 3**0.5, len(plus))
     chance = EFFICIENCY * shared * (1 - 0.05 * ((plus + minus) / 10 - 1))
-    replica = np.arange(len(plus)) // EVENTS
-    write({"plus": rng.binomial(plus, chance), "minus": rng.binomial(minus, chance), "replica": replica})
-    centrality = {"by": "replica", "classes": {str(number): [number, number + 1] for number in range(REPLICAS)}}
+    experiment = np.arange(len(plus)) // EVENTS
+    write({"plus": rng.binomial(plus, chance), "minus": rng.binomial(minus, chance), "experiment": experiment})
+    centrality = {"by": "experiment", "classes": {str(number): [number, number + 1] for number in range(EXPERIMENTS)}}
     losses = {"fluctuation": 0.05, "slope": 0.05, "at": 10}
     print(HEAD)
     for errors in ("delta", "jackknife"):
         results = [effcorr.run(config(EFFICIENCY, centrality=centrality, correlated_losses=losses, errors=errors))]
-        values = column(results, "value")
-        spread = values.std(axis=0, ddof=1)
-        show(f"{errors} error over the spread", root_mean_square(column(results, "stat")) / spread)
-    show("pull of the mean", (values.mean(axis=0) - [7, 9, 7, 9]) / spread * REPLICAS**0.5)
+        spread = column(results, "value").std(axis=0, ddof=1)
+        show(f"`correlated_losses`, {errors}", root_mean_square(column(results, "stat")) / spread)
 
 
 def map_statistics(rng):
@@ -77,8 +75,7 @@ def map_statistics(rng):
 
     spread = column([with_new_map() for _ in range(MAPS)], "value").std(axis=0, ddof=1)
     quoted = column([with_new_map(systematics={"maps": {"resample_maps": 30}}) for _ in range(25)], "sys")
-    print(f"\n{HEAD}")
-    show("error of the maps over the spread", root_mean_square(quoted) / spread)
+    show("`resample_maps: 30`", root_mean_square(quoted) / spread)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Quoted errors of weighted tracks against the spread over independent replicas: the table of docs/weights.md.
+"""Quoted errors of weighted tracks against the spread over pseudo-experiments: a table of docs/validation.md.
 
 The hadrons are those of the sample in sample_data/weighted/make.py. Kaons lie a given number of sigma below the
-protons, and pions twice as far. Each replica is one centrality class.
+protons, and pions twice as far. Each pseudo-experiment is one centrality class.
 """
 
 import contextlib
@@ -24,11 +24,11 @@ from effcorr.cli import execute  # noqa: E402
 
 toy = SimpleNamespace(**runpy.run_path(str(Path(__file__).resolve().parents[1] / "sample_data/weighted/make.py")))
 
-REPLICAS, REPLICAS_PER_RUN, EVENTS = 400, 40, 20_000
-QUANTITIES = ("C1", "C2", "C3", "C4", "C2/C1", "C3/C2", "C4/C2")
+EXPERIMENTS, EXPERIMENTS_PER_RUN, EVENTS = 400, 40, 10_000
+QUANTITIES = ("C1", "C2", "C3", "C4", "C4/C2")
 METHODS = (("delta", "sample"), ("jackknife", "unbiased"))
 CONFIG = {
-    "input": {"files": "replicas.root"},
+    "input": {"files": "experiments.root"},
     "species": {
         name: {"select": select, "efficiency": toy.EFFICIENCY, "sweight": "weights.yaml:proton"}
         for name, select in (("proton", "charge > 0"), ("antiproton", "charge < 0"))
@@ -36,7 +36,7 @@ CONFIG = {
     "observables": {"net": {"proton": 1, "antiproton": -1}},
     "order": 4,
     "errors": "jackknife",
-    "centrality": {"by": "replica", "classes": {str(n): [n, n + 1] for n in range(REPLICAS_PER_RUN)}},
+    "centrality": {"by": "experiment", "classes": {str(n): [n, n + 1] for n in range(EXPERIMENTS_PER_RUN)}},
 }
 
 
@@ -55,14 +55,14 @@ def write_weights(rng, shapes):
         raise SystemExit(status)
 
 
-def write_replicas(rng, shapes):
-    found = toy.hadrons(rng, REPLICAS_PER_RUN * EVENTS)
+def write_experiments(rng, shapes):
+    found = toy.hadrons(rng, EXPERIMENTS_PER_RUN * EVENTS)
     kind, bins = toy.draw_tracks(rng, found, shapes * 2)
     tracks = {
         "nsigma": toy.centres(toy.NSIGMA_EDGES)[bins],
         "charge": np.where(kind < len(toy.KINDS), 1, -1).astype(np.int8),
     }
-    toy.write_tree("replicas.root", rng, found, tracks, replica=np.arange(len(found)) // EVENTS)
+    toy.write_tree("experiments.root", rng, found, tracks, experiment=np.arange(len(found)) // EVENTS)
 
 
 def study(separation):
@@ -70,8 +70,8 @@ def study(separation):
     shapes = [toy.gaussian(-steps * separation, 1, toy.NSIGMA_EDGES) for steps in range(len(toy.KINDS))]
     write_weights(rng, shapes)
     rows = {method: [] for method in METHODS}
-    for _ in range(REPLICAS // REPLICAS_PER_RUN):
-        write_replicas(rng, shapes)
+    for _ in range(EXPERIMENTS // EXPERIMENTS_PER_RUN):
+        write_experiments(rng, shapes)
         effcorr.run(CONFIG, output="sums.state")
         for errors, estimator in METHODS:
             rows[errors, estimator] += effcorr.merge(
@@ -93,7 +93,7 @@ def study(separation):
 def main():
     header = ["sigma", "errors, estimator", *QUANTITIES, "spread", "bias", "misses"]
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    for separation in (2, 3, 4):
+    for separation in (2, 4):
         study(separation)
 
 

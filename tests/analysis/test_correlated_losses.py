@@ -281,12 +281,12 @@ def test_both_ways_agree_where_the_series_is_cut_and_chunks_do_not_matter():
     assert_same(result, effcorr.run(config, chunk_size=7))
 
 
-def test_errors_match_the_spread_of_replicas():
-    rng, replicas, events = np.random.default_rng(5), 100, 1500
-    plus, minus = rng.poisson(8, replicas * events), rng.poisson(1, replicas * events)
+def test_errors_match_the_spread_of_experiments():
+    rng, experiments, events = np.random.default_rng(5), 100, 1500
+    plus, minus = rng.poisson(8, experiments * events), rng.poisson(1, experiments * events)
     chance = 0.7 * (1 + 0.05 * rng.uniform(-(3**0.5), 3**0.5, len(plus))) * (1 - 0.1 * ((plus + minus) / 9 - 1))
     columns = {"p": rng.binomial(plus, chance), "m": rng.binomial(minus, chance), "n": np.arange(len(plus)) // events}
-    classes = {str(number): [number, number + 1] for number in range(replicas)}
+    classes = {str(number): [number, number + 1] for number in range(experiments)}
     config = net_config(
         write_columns("counts.root", {"events": columns}),
         species={"plus": {"count": "p", "efficiency": 0.7}, "minus": {"count": "m", "efficiency": 0.7}},
@@ -296,10 +296,10 @@ def test_errors_match_the_spread_of_replicas():
     )
     result = effcorr.run(config)
     rows = [(row.value, row.stat) for row in result.rows if row.quantity in ("C1", "C2", "C3")]
-    values, errors = np.transpose(rows).reshape(2, replicas, 3)
+    values, errors = np.transpose(rows).reshape(2, experiments, 3)
     spread = values.std(axis=0, ddof=1)
     assert np.sqrt((errors**2).mean(axis=0)) == pytest.approx(spread, rel=0.2)  # three standard deviations
-    assert (abs(values.mean(axis=0) - [7, 9, 7]) < 3 * spread / replicas**0.5).all()
+    assert (abs(values.mean(axis=0) - [7, 9, 7]) < 3 * spread / experiments**0.5).all()
 
 
 def test_scan_and_variation_have_their_own_sums():

@@ -25,12 +25,12 @@ def on_columns(columns, config, **keywords):
 @pytest.mark.parametrize("name", STUDY["SOUND"])
 def test_no_false_alarms(name):
     for events in (40, 400):
-        assert not STUDY["alarms"](*STUDY["SOUND"][name], events, replicas=2)
+        assert not STUDY["alarms"](*STUDY["SOUND"][name], events, experiments=2)
 
 
 @pytest.mark.parametrize("name", STUDY["BROKEN"])
 def test_true_alarms(name):
-    assert STUDY["alarms"](*STUDY["BROKEN"][name], 1000, replicas=1)
+    assert STUDY["alarms"](*STUDY["BROKEN"][name], 1000, experiments=1)
 
 
 @pytest.mark.parametrize(

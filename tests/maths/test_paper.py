@@ -2,11 +2,12 @@
 
 import itertools
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import cumulants, cumulants_of_moments, joint_cumulant
+from helpers import PROJECT, SHARED, cumulants, cumulants_of_moments, joint_cumulant
 
 import effcorr
 from effcorr.maths.response import xi
@@ -48,6 +49,49 @@ def test_four_main_equations():
         - c(q4),
     ]
     assert cumulants(effcorr.correct_counts(COUNTS, A, EPS)) == pytest.approx(expected, rel=1e-11)
+
+
+def manual_equations(symbol):
+    """The right sides of the manual's equations for C or w, without spaces, and with <...> for a joint cumulant."""
+    page = (PROJECT / "docs/method.md").read_text()
+    sides = re.findall(rf"(?ms)^{symbol}_\d &=(.*?)(?=^{symbol}_|^\\end)", page)
+    sides = [side.replace(r"\langle\!\langle", "<").replace(r"\rangle\!\rangle_c", ">") for side in sides]
+    return [re.sub(r"\\quad|\\\\|[&\s]", "", side) for side in sides]
+
+
+def evaluated(equation):
+    """The value of such a right side for COUNTS: a number, or one for each event if it has no cumulant."""
+
+    def factors(match):
+        s, _, t = match[1].partition("|")
+        return f"np.array(q([{s}], [{t}]))," * int(match[2] or 1)
+
+    code = re.sub(r"q_\{\((.*?)\)\}(?:\^(\d))?", factors, equation)
+    code = re.sub(r",(?=[-+]|$)", "", code)
+    code = re.sub(r"(\d)(?=<|np)", r"\1*", code)
+    return eval(code.replace("<", "joint_cumulant(").replace(">", ")"))
+
+
+def test_the_equations_in_the_manual_give_the_numbers_of_the_code():
+    found = [evaluated(equation) for equation in manual_equations("C")]
+    assert found == pytest.approx(cumulants(effcorr.correct_counts(COUNTS, A, EPS)), rel=1e-11)
+    w = np.array([COUNTS @ (A**r * XI[r](1 / EPS)) for r in range(1, 5)])
+    assert np.array([evaluated(equation) for equation in manual_equations("w")]) == pytest.approx(w, rel=1e-11)
+
+
+@pytest.mark.skipif(not (SHARED / "paper.tex").exists(), reason="the paper is not beside the project")
+def test_the_equations_in_the_manual_are_those_of_the_paper():
+    sides = re.findall(r"=&([^=]*?),\s*\\label\{eq:Q\d\}", (SHARED / "paper.tex").read_text())
+    sides = [side.replace(r"\llangle", "<").replace(r"\rrangle_{\rm c}", ">") for side in sides]
+    assert len(sides) == 4
+    assert manual_equations("C") == [re.sub(r"\\nonumber|\\\\|[&\s]", "", side) for side in sides]
+
+
+def test_the_functions_that_the_manual_names_are_in_their_files():
+    rows = re.findall(r"\| `(\w+)` \| `([\w/]+\.py)` \|", (PROJECT / "docs/method.md").read_text())
+    assert rows
+    for function, file in rows:
+        assert f"def {function}(" in (PROJECT / "effcorr" / file).read_text()
 
 
 @pytest.mark.parametrize("p", [0.1, 0.45, 0.8, 1.0, 2.5])

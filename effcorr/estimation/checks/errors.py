@@ -79,7 +79,7 @@ def bias_warnings(estimates: VariantEstimates, class_: CentralityClass) -> Warni
 
 
 def events_needed(order: int, jackknife: bool = False) -> int:
-    """Return the events in a bin below which its errors are unreliable. docs/errors.md has the measurements."""
+    """Return the events in a bin below which its errors are unreliable. docs/validation.md has the measurements."""
     if jackknife and order <= 6:
         return 0 if order <= 4 else 250
     if order <= 2:
