@@ -1,6 +1,7 @@
 """Quoted errors against the spread over pseudo-experiments: a table of docs/validation.md.
 
-Poisson protons (20) and antiprotons (4) are seen with the efficiency 0.65. Each pseudo-experiment is one centrality class.
+Poisson protons (20) and antiprotons (4) are seen with the efficiency 0.65.
+Each pseudo-experiment is one centrality class.
 """
 
 import os
