@@ -93,7 +93,7 @@ def test_our_configs_are_accepted_as_written_and_as_results_hold_them():
 
 
 def test_presets_are_accepted():
-    assert [faults(read_yaml(path).data) for path in PRESETS.glob("*.yaml")] == [[], [], []]
+    assert [faults(read_yaml(path).data) for path in PRESETS.glob("*.yaml")] == [[]] * 6
 
 
 def test_the_configs_of_released_results_are_accepted():

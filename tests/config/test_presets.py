@@ -107,6 +107,23 @@ def test_the_recipe(cli, preset):
             assert [row.value, row.events] == pytest.approx([expected[name][quantity], expected[name]["events"]])
 
 
+@pytest.mark.parametrize("preset", FILES)
+def test_the_usual_histograms_come_on_request_and_change_no_value(preset):
+    shutil.copytree(FIXTURES, "files")
+    (recipe,) = (text for text in RECIPES if f"[{preset}]" in text)
+    Path("files/plain.yaml").write_text(recipe)
+    Path("files/plots.yaml").write_text(recipe.replace(f"[{preset}]", f"[{preset}-histograms]"))
+    plain, with_plots = effcorr.run("files/plain.yaml"), effcorr.run("files/plots.yaml")
+    assert not plain.histograms
+    assert_same(plain, with_plots)
+
+    (row,) = re.findall(rf"(?m)^\| \[`{preset}-histograms`.*", (PROJECT / "docs" / "experiments.md").read_text())
+    assert list(with_plots.histograms) == re.findall(r"`(\w+)`", row)
+    assert all(histogram.values().any() for histogram in with_plots.histograms.values())
+    vertex = with_plots.histograms["vertex_z"]
+    assert vertex.values().tolist() == np.histogram(EXPECTED[preset]["sums"]["vz"], vertex.axes[0].edges)[0].tolist()
+
+
 @pytest.mark.skipif(not (SHARED / "experiments").is_dir(), reason="the experiments' configs are not beside the project")
 @pytest.mark.parametrize(
     ("name", "key", "axis"),
