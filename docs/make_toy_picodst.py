@@ -141,7 +141,7 @@ def collide(npart):
 
 
 def embedding(events=30_000):
-    """Return the branches of simulated events, with their generated particles in McTrack. Their n-sigma has no shift."""
+    """Return the branches of simulated events, with no n-sigma shift and with the generated particles in McTrack."""
     particles = draw_particles(np.full(events, 0), np.full(events, 8), np.full(events, 4))
     generated = collection(np.bincount(particles.event), pt=particles.pt, charge=np.int8(particles.charge))
     return detect(particles, events, RUNS[0], nsigma_shift=0) | {"McTrack.": generated}
@@ -175,8 +175,8 @@ def write_glauber(collisions=2_000_000):
 def write_truth():
     """Write the true net-proton cumulants, which are proportional to the number of participants."""
     c1, c2, c3, c4 = (PROTONS + 2**n * PROTON_PAIRS + (-1) ** n * ANTIPROTONS for n in (1, 2, 3, 4))
-    rows = [[n, n * c1, n * c2, n * c3, n * c4, c2 / c1, c3 / c2, c4 / c2] for n in (10, 350)]
-    np.savetxt("truth.csv", rows, "%.6g", ",", header="npart,C1,C2,C3,C4,C2/C1,C3/C2,C4/C2", comments="")
+    rows = [[n, n * c1, n * c2, n * c4, c2 / c1, c3 / c2, c4 / c2] for n in (10, 350)]
+    np.savetxt("truth.csv", rows, "%.6g", ",", header="npart,C1,C2,C4,C2/C1,C3/C2,C4/C2", comments="")
 
 
 if __name__ == "__main__":

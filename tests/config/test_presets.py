@@ -120,8 +120,9 @@ def test_the_usual_histograms_come_on_request_and_change_no_value(preset):
     (row,) = re.findall(rf"(?m)^\| \[`{preset}-histograms`.*", (PROJECT / "docs" / "experiments.md").read_text())
     assert list(with_plots.histograms) == re.findall(r"`(\w+)`", row)
     assert all(histogram.values().any() for histogram in with_plots.histograms.values())
-    vertex = with_plots.histograms["vertex_z"]
-    assert vertex.values().tolist() == np.histogram(EXPECTED[preset]["sums"]["vz"], vertex.axes[0].edges)[0].tolist()
+    pileup, sums = with_plots.histograms["pileup"], EXPECTED[preset]["sums"]
+    index, axis = next((index, axis) for index, axis in enumerate(pileup.axes) if axis.label in sums)
+    assert pileup.project(index).values().tolist() == np.histogram(sums[axis.label], axis.edges)[0].tolist()
 
 
 @pytest.mark.skipif(not (SHARED / "experiments").is_dir(), reason="the experiments' configs are not beside the project")
