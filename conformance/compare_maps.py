@@ -11,7 +11,7 @@ import numpy as np
 from conformance.outcome import Outcome
 from effcorr.errors import BadFileError, EffcorrError
 from effcorr.files.root import RootFile
-from effcorr.maps.map import Map, outside_of
+from effcorr.maps import Map, outside_of
 from effcorr.maps.readers.root_map import RootObjects, read_root_map
 
 #: This allows for the round-off of a mean or an interpolation. The values of neighbouring bins are much further apart.

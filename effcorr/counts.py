@@ -6,7 +6,7 @@ import numpy.typing as npt
 from effcorr.arrays import Array, has_masked
 from effcorr.estimation.classes import class_of_all
 from effcorr.estimation.cumulants import ClassSample
-from effcorr.estimation.errors.statistical import Estimate, Method, estimate
+from effcorr.estimation.errors import Estimate, Method, estimate
 from effcorr.maths.quantities import quantities_of
 from effcorr.maths.response import thin_cumulants, xi
 from effcorr.maths.series import MAX_ORDER, basis_of

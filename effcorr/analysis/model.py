@@ -11,14 +11,14 @@ import numpy as np
 from effcorr.analysis.correlated.model import CorrelatedLosses
 from effcorr.config.schema.analysis_keys import CentralitySettings
 from effcorr.config.schema.species_keys import Policy
+from effcorr.detector import Species
 from effcorr.detector.factors import MapFactor
-from effcorr.detector.species import Species
 from effcorr.events.chunk import ColumnType
 from effcorr.expressions.evaluation.compiled import Plan
 from effcorr.expressions.functions import NARROW_OPERATIONS
 from effcorr.expressions.tree import Branch, Collection, Constant, Expression, Node, Operation, Part, descendants
+from effcorr.maps import Map
 from effcorr.maps.axis import Bins
-from effcorr.maps.map import Map
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import EventChoice
 from effcorr.selection.tracks import TrackChoice

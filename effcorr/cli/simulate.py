@@ -165,7 +165,7 @@ def closure(
 
     The input is taken as the true particles, passed through the detector and corrected. Exits 1 if closure fails.
     """
-    from effcorr.simulation.closure_outputs import write_closure
+    from effcorr.simulation.closure import write_closure
     from effcorr.simulation.losses import Losses
     from effcorr.warning import grouped_warnings, told_once
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array, digest
-from effcorr.maps.formulas.formula import ARITHMETIC, COMPARISONS, INTEGER_ARITHMETIC
+from effcorr.maps.formulas import ARITHMETIC, COMPARISONS, INTEGER_ARITHMETIC
 from effcorr.maps.formulas.grammar import NAMED_CONSTANTS, Call, Literal, Operator, Parameter, Term, Variable
 from effcorr.maps.formulas.library import erf
 

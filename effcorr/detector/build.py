@@ -7,22 +7,22 @@ from typing import Any
 
 from effcorr.config import Config
 from effcorr.config.schema.species_keys import FactorSettings
+from effcorr.detector import Species
 from effcorr.detector.factors import Factor, MapFactor, ValueFactor
 from effcorr.detector.products import PERCENT_LIKE, ROUNDED_ONE, Product, Role
+from effcorr.detector.responses import Response
 from effcorr.detector.responses.binomial import Binomial
 from effcorr.detector.responses.confusion import Confusion
 from effcorr.detector.responses.given import GivenCumulants
-from effcorr.detector.responses.interface import Response
 from effcorr.detector.responses.nested import Nested
 from effcorr.detector.responses.poisson import Poisson
 from effcorr.detector.responses.splitting import Splitting
 from effcorr.detector.responses.weighted import Weighted
-from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
 from effcorr.expressions.look_ups import look_ups_in
-from effcorr.expressions.parsing.resolver import Resolver, resolve_maps
+from effcorr.expressions.resolver import Resolver, resolve_maps
 from effcorr.files.text.yaml import KeyPath
-from effcorr.maps.map import ABOVE_ZERO, Grid
+from effcorr.maps import ABOVE_ZERO, Grid
 from effcorr.maps.readers import MapReader
 
 

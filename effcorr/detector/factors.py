@@ -8,12 +8,12 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.compat import misread_maps
-from effcorr.expressions.evaluation.evaluate import per_row
+from effcorr.expressions.evaluation import per_row
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Collection, Expression, Part
+from effcorr.maps import Curve, Grid, Location, Map, outside_of
 from effcorr.maps.axis import Axis
-from effcorr.maps.map import Curve, Grid, Location, Map, outside_of
 from effcorr.maps.map_set import MapSet, MapValues, pick_text
 from effcorr.selection.tracks import Tracks
 

@@ -15,11 +15,11 @@ from effcorr.config.schema.analysis_keys import CentralitySettings
 from effcorr.config.schema.section import defined_name
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.expressions.evaluation.evaluate import per_event
+from effcorr.expressions.evaluation import per_event
 from effcorr.expressions.evaluation.scope import ChunkScope
-from effcorr.expressions.parsing.resolver import Resolver
-from effcorr.expressions.parsing.typer import Typer
+from effcorr.expressions.resolver import Resolver
 from effcorr.expressions.tree import Expression
+from effcorr.expressions.typer import Typer
 from effcorr.sums.running import Sums
 
 BIN = "bin"

@@ -12,8 +12,7 @@ from effcorr.errors import DataError
 from effcorr.estimation.classes import CentralityClass, Ranges, bin_weight_of, classes_of, filled_bin_ranges
 from effcorr.estimation.corrections import Corrections
 from effcorr.estimation.cumulants import ClassSample
-from effcorr.estimation.errors.statistical import Estimate, Method, derived_estimate, estimate
-from effcorr.estimation.errors.systematic import SourceError, source_errors
+from effcorr.estimation.errors import Estimate, Method, SourceError, derived_estimate, estimate, source_errors
 from effcorr.estimation.quantities import Derived, Quantities
 from effcorr.maths.resampling import Resampling
 from effcorr.selection.cutflow import SpeciesCounts, Treatment

@@ -17,7 +17,7 @@ from effcorr.files.output.guard import guard_outputs
 from effcorr.files.remote.link import Network
 from effcorr.jobs.job import Job, prepare_job, require_new
 from effcorr.jobs.run import Options, run_job
-from effcorr.maps.map import Map
+from effcorr.maps import Map
 from effcorr.maps.readers import MapReader
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.outputs import check_endings, root_results

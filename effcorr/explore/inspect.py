@@ -16,7 +16,7 @@ from effcorr.files.names import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
 from effcorr.files.text.yaml import read_yaml
-from effcorr.maps.map import Grid, Map
+from effcorr.maps import Grid, Map
 from effcorr.maps.readers import TEXT_ENDINGS, YAML_ENDINGS, MapReader, file_ending
 from effcorr.maps.readers.correctionlib import corrections_in
 from effcorr.maps.readers.root_map import MAP_CLASSES, RootObjects, read_root_map

@@ -13,7 +13,7 @@ from effcorr.arrays import Array, digest
 from effcorr.config.schema.species_keys import MapSettings
 from effcorr.errors import ConfigError, listing
 from effcorr.expressions.syntax import Syntax
-from effcorr.maps.map import Grid, Map
+from effcorr.maps import Grid, Map
 from effcorr.maps.map_set import MapSet, pick_text
 
 

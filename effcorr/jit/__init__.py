@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from effcorr.arrays import digest
-from effcorr.jit import cache, machine
+from effcorr.jit import machine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -86,13 +86,13 @@ def _ingredients(function: Callable[..., Any]) -> list[object]:
 def _load(function: Callable[..., Any], signature: Signature, reorder_sums: bool, unroll: bool) -> Callable[..., int]:
     """Return the machine code for these types of arguments, from the cache or else newly compiled."""
     name = f"{function.__name__}_{digest(*_ingredients(function), signature, machine.identity())}"
-    code = cache.load(name)
+    code = machine.load_cached(name)
     if code is None:
         from effcorr.jit.compiler import compiled
 
         code, stands_alone = compiled(function, signature, name, reorder_sums, unroll)
         if stands_alone:
-            cache.save(name, code)
+            machine.save_cached(name, code)
     types: list[Any] = []
     for dtype, dimensions, tuple_length in signature:
         if dimensions:

@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import binding
 
 from effcorr.arrays import Array, digest
-from effcorr.jit import cache, machine
+from effcorr.jit import machine
 
 #: the rows in one step. It is more than a register holds, so that the processor has work during a division.
 WIDTH = 16
@@ -83,7 +83,7 @@ def _library_function(name: str, argument_count: int) -> tuple[str, str]:
 def _loaded_function(text: str) -> Callable[..., int]:
     """Compile the IR, or take it from the cache, and return its function loop(rows, arrays, constants)."""
     name = f"loop_{digest(text, machine.identity())}"
-    code = cache.load(name)
+    code = machine.load_cached(name)
     if code is None:
         module = binding.parse_assembly(text.replace("@loop(", f"@{name}("))
         module.verify()
@@ -91,7 +91,7 @@ def _loaded_function(text: str) -> Callable[..., int]:
         builder = binding.create_pass_builder(target, binding.create_pipeline_tuning_options(speed_level=1))
         builder.getModulePassManager().run(module, builder)
         code = target.emit_object(module)
-        cache.save(name, code)
+        machine.save_cached(name, code)
     signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
     return signature(machine.address(code, name))
 

@@ -11,7 +11,7 @@ from effcorr.analysis.filling.selections import Selection, selections
 from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import Array, segment_sums
-from effcorr.detector.species import DetectedTracks
+from effcorr.detector import DetectedTracks
 from effcorr.errors import ConfigError, DataError
 from effcorr.events.filelist import lasting_name
 from effcorr.files.output import writing

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from effcorr.arrays import Array, digest
+from effcorr.maps import Curve, Grid, Location, Map, outside_of
 from effcorr.maps.axis import Axis
-from effcorr.maps.formulas.formula import Formula, FormulaStack
-from effcorr.maps.map import Curve, Grid, Location, Map, outside_of
+from effcorr.maps.formulas import Formula, FormulaStack
 from effcorr.maps.noise import CellNoise, UsedCells
 
 NO_MAP = -1

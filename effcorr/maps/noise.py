@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from effcorr.arrays import Array, digest, scramble
-from effcorr.maps.map import Grid, Location
+from effcorr.maps import Grid, Location
 
 PARTS_PER_MILLION = 1_000_000
 #: a map in which no cell has a larger squared relative error is not searched for a bias

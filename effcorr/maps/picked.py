@@ -9,11 +9,11 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.config.schema.species_keys import FactorSettings, MapSettings
 from effcorr.errors import ConfigError
+from effcorr.maps import Grid, Map, check_size
 from effcorr.maps.axis import Axis
-from effcorr.maps.map import Grid, Map, check_size
 from effcorr.maps.map_set import NO_MAP, Picker, pick_text
+from effcorr.maps.names import Labels, filled, keys_in, require_apart
 from effcorr.maps.readers import MapReader
-from effcorr.maps.templates import Labels, filled, keys_in, require_apart
 
 MAX_PICKED_MAPS = 100_000
 

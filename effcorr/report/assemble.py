@@ -12,8 +12,7 @@ from effcorr import __version__
 from effcorr.analysis.building.fingerprints import species_digests
 from effcorr.estimation.checks import result_warnings
 from effcorr.estimation.classes import CentralityClass
-from effcorr.estimation.errors.statistical import Estimate, covariance_matrix, difference_error
-from effcorr.estimation.errors.systematic import SourceError, total_variance
+from effcorr.estimation.errors import Estimate, SourceError, covariance_matrix, difference_error, total_variance
 from effcorr.estimation.variant import ScanPoint, VariantEstimates, estimates_of, scan_points
 from effcorr.report.cutflow_steps import cutflow_entry, require_events
 from effcorr.report.histograms import histograms_of

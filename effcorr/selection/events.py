@@ -9,7 +9,7 @@ import numpy as np
 from effcorr.arrays import Array, scramble
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
-from effcorr.expressions.evaluation.evaluate import per_event
+from effcorr.expressions.evaluation import per_event
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import require_faultless_cuts, require_finite
 from effcorr.expressions.functions import truth

@@ -9,9 +9,8 @@ import numpy as np
 
 from effcorr.arrays import Array
 from effcorr.errors import DataError
-from effcorr.events.chunk import offsets_of
-from effcorr.events.row_mask import rows_of_events, true_rows
-from effcorr.expressions.evaluation.evaluate import evaluate, per_event, per_row
+from effcorr.events.chunk import offsets_of, rows_of_events, true_rows
+from effcorr.expressions.evaluation import evaluate, per_event, per_row
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import require_faultless, require_faultless_cuts, require_finite
 from effcorr.expressions.functions import truth

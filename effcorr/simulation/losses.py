@@ -10,7 +10,7 @@ from effcorr.analysis.correlated.model import AT_RULE, SLOPE_RULE, unusable_slop
 from effcorr.analysis.filling.selections import Selection
 from effcorr.analysis.model import Variant
 from effcorr.arrays import Array
-from effcorr.detector.species import DetectedTracks, Species
+from effcorr.detector import DetectedTracks, Species
 from effcorr.errors import ConfigError, DataError
 from effcorr.selection.tracks import Tracks
 

@@ -17,8 +17,8 @@ from effcorr.files.output import write_files
 from effcorr.files.output.guard import guard_outputs, misleading_ending
 from effcorr.files.text.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
+from effcorr.maps import check_size
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
-from effcorr.maps.map import check_size
 from effcorr.maps.readers import YAML_ENDINGS
 from effcorr.maps.readers.yaml_map import yaml_maps_text
 

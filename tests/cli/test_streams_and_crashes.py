@@ -91,5 +91,5 @@ def test_kernels_are_compiled_though_numba_is_told_not_to(monkeypatch):
         return values[len(values) - 1]
 
     monkeypatch.setattr("numba.config.DISABLE_JIT", 1)  # what NUMBA_DISABLE_JIT=1 sets
-    monkeypatch.setattr(jit.cache, "_folders", list)
+    monkeypatch.setattr(jit.machine, "_cache_folders", list)
     assert last(np.array([3, 7])) == 7

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from effcorr.compat import misread_maps, rounded_edges
+from effcorr.maps import Grid
 from effcorr.maps.axis import Axis
-from effcorr.maps.map import Grid
 from effcorr.maps.map_set import MapSet
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from effcorr.detector.responses import Particles, TrackParameters
 from effcorr.detector.responses.binomial import Binomial
 from effcorr.detector.responses.confusion import Confusion, ConfusionParameters, _Columns
-from effcorr.detector.responses.interface import Particles, TrackParameters
 from effcorr.detector.responses.nested import Nested, NestedParameters
 from effcorr.detector.responses.poisson import Poisson
 from effcorr.detector.responses.splitting import Splitting, SplittingParameters

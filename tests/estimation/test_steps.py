@@ -14,7 +14,7 @@ from effcorr.estimation.corrections import pile_up
 from effcorr.estimation.corrections.pile_up import PileUp, SingleCollisions, SingleCollisionSample
 from effcorr.estimation.corrections.volume import Volume, inverse_from_sources, volume_from_reference
 from effcorr.estimation.cumulants import ClassSample
-from effcorr.estimation.errors.statistical import Method, estimate
+from effcorr.estimation.errors import Method, estimate
 from effcorr.maths.quantities import quantities_of
 from effcorr.maths.resampling import Resampling
 from effcorr.sums.running import Sums

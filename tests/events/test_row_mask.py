@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from effcorr.events.row_mask import rows_of_events, true_rows
+from effcorr.events.chunk import rows_of_events, true_rows
 
 
 @pytest.mark.parametrize("share", [0, 0.6, 1])

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from effcorr import ConfigError
 from effcorr.config import load_config
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.expressions.evaluation.evaluate import evaluate as value_of
+from effcorr.expressions.evaluation import evaluate as value_of
 from effcorr.expressions.evaluation.scope import ChunkScope
-from effcorr.expressions.parsing.resolver import Resolver
-from effcorr.expressions.parsing.typer import Typer
+from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.typer import Typer
 
 OFFSETS = np.array([0, 2, 2, 3])
 COLUMNS = {

@@ -8,11 +8,11 @@ from helpers import net_config
 
 from effcorr.config import load_config
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.expressions.evaluation.evaluate import evaluate
+from effcorr.expressions.evaluation import evaluate
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
-from effcorr.expressions.parsing.resolver import Resolver
-from effcorr.expressions.parsing.typer import Typer
+from effcorr.expressions.resolver import Resolver
 from effcorr.expressions.tree import Collection, Single
+from effcorr.expressions.typer import Typer
 
 TYPES = {
     "vz": ColumnType("float32"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from effcorr.jit import cache, compiler, kernel, machine
+from effcorr.jit import compiler, kernel, machine
 from effcorr.jit.vectors import (
     VECTOR_SIZE,
     keep_first,
@@ -119,11 +119,11 @@ def test_code_that_needs_the_runtime_of_numba_is_not_stored():
 def test_without_a_writable_cache_a_private_folder_is_used_while_it_stays_private():
     Path("cache").touch()
     private = Path(f"effcorr-{os.getuid()}")
-    cache.save("first", b"code")
-    assert cache.load("first") == b"code"
+    machine.save_cached("first", b"code")
+    assert machine.load_cached("first") == b"code"
     private.chmod(0o777)
-    assert cache.load("first") is None
-    cache.save("second", b"code")
+    assert machine.load_cached("first") is None
+    machine.save_cached("second", b"code")
     assert [path.name for path in private.iterdir()] == ["first.kernel"]
 
 

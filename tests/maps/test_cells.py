@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from effcorr.maps import ABOVE_ZERO, Grid
 from effcorr.maps.axis import Axis
-from effcorr.maps.map import ABOVE_ZERO, Grid
 from effcorr.maps.map_set import NO_MAP, MapSet, Picker
 
 EDGES = [np.linspace(0.2, 2.2, 21), np.array([-1, -0.3, 0, 1e-7, 2e-7, 3e-7, 1])]

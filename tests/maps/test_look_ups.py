@@ -11,7 +11,7 @@ from helpers import save_config, write_columns
 import effcorr
 from effcorr.config import load_config
 from effcorr.errors import ConfigError, DataError
-from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.resolver import Resolver
 from effcorr.maps.map_set import pick_text
 from effcorr.maps.readers import MapReader
 

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import effcorr
+from effcorr.maps import Grid
 from effcorr.maps.axis import Axis
-from effcorr.maps.map import Grid
 
 MAPS = ROOT_FILES / "maps.root"
 TRACKS = [track | {"vz": event["vz"]} for event in fixture_events() for track in event["tracks"]]

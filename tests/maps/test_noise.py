@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from effcorr.maps import CellErrors, Grid
 from effcorr.maps.axis import Axis
-from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.map import Grid
 from effcorr.maps.noise import CellNoise, UsedCells
 
 MANY = 40_000

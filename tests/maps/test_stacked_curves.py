@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import effcorr
+from effcorr.maps import Grid, formulas
 from effcorr.maps.axis import Axis
-from effcorr.maps.formulas import formula
-from effcorr.maps.map import Grid
 from effcorr.maps.map_set import NO_MAP, MapSet
 from effcorr.maps.readers.function import formula_curve
 
@@ -72,8 +71,8 @@ def test_one_evaluation_gives_what_the_curves_give_one_by_one(text, monkeypatch)
     numbers = generator.integers(0, 6, 200)
     expected = np.choose(numbers, [each.at(points) for each in curves])
     calls = []
-    evaluate = formula.evaluate_formula
-    monkeypatch.setattr(formula, "evaluate_formula", lambda *given: calls.append(given) or evaluate(*given))
+    evaluate = formulas.evaluate_formula
+    monkeypatch.setattr(formulas, "evaluate_formula", lambda *given: calls.append(given) or evaluate(*given))
     np.testing.assert_allclose(map_set(*curves).at(points, numbers).values, expected, rtol=1e-14)
     assert len(calls) == 1
 

@@ -7,7 +7,7 @@ import scipy.stats
 from helpers import cumulants, exact_cumulants
 
 import effcorr
-from effcorr.estimation.errors.systematic import source_error
+from effcorr.estimation.errors import source_error
 from effcorr.maths.resampling import two_sided_limit
 
 

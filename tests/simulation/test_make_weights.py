@@ -13,7 +13,7 @@ import effcorr
 from effcorr.config import load_config
 from effcorr.errors import DataError
 from effcorr.files.text.yaml import read_yaml
-from effcorr.maths.track_weights import separate
+from effcorr.simulation.make_weights import separate
 
 SHAPES = ROOT_FILES / "shapes.root"
 DIMENSIONS = {"TH1F": 1, "TH2D": 2, "TH3I": 3, "TProfile": 1, "TProfile2D": 2, "THnD": 4, "THnSparseF": 4}

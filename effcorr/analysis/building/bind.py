@@ -12,13 +12,13 @@ import numpy as np
 
 from effcorr.analysis.filling.accumulate import add_chunk
 from effcorr.analysis.model import Analysis, Histogram, Measurement, Variant
+from effcorr.detector import Species
 from effcorr.detector.responses.given import EFFICIENCY
-from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, ColumnType
 from effcorr.expressions.evaluation.compiled import Plan
-from effcorr.expressions.parsing.typer import Typer
 from effcorr.expressions.tree import Collection, Contains, Expression, Indexed, Reduction, descendants
+from effcorr.expressions.typer import Typer
 from effcorr.selection.tracks import TrackChoice
 
 #: a function that yields small chunks of the given branches from the start of the input

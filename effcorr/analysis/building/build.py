@@ -12,15 +12,15 @@ from effcorr.config.loading.load import near_miss_warnings
 from effcorr.config.schema.histogram_keys import MAX_BINS
 from effcorr.config.schema.settings import NO_UNBIASED_WITH_WEIGHTS
 from effcorr.config.variants import VariantConfig, variants_of
+from effcorr.detector import Species
 from effcorr.detector.build import build_species, in_toy, require_map_errors
 from effcorr.detector.responses.given import EFFICIENCY
-from effcorr.detector.species import Species
 from effcorr.errors import ConfigError
 from effcorr.estimation.classes import bin_weight_of
 from effcorr.estimation.corrections.distributions import read_distributions
 from effcorr.estimation.quantities import check_choices
 from effcorr.estimation.variant import effect_on_sums
-from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.resolver import Resolver
 from effcorr.expressions.tree import Expression
 from effcorr.files.remote.link import Network
 from effcorr.files.text.yaml import format_path

@@ -14,9 +14,9 @@ from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import digest
 from effcorr.config.schema.input_keys import EventTable, Friend, InputSettings
 from effcorr.config.schema.species_keys import Policy
+from effcorr.detector import Species
 from effcorr.detector.factors import Factor, ValueFactor
 from effcorr.detector.products import Product
-from effcorr.detector.species import Species
 from effcorr.expressions.tree import Expression
 from effcorr.selection.events import EventChoice
 from effcorr.sums.state import SumsKeys

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.detector.species import Species
+from effcorr.detector import Species
 from effcorr.errors import ConfigError
 from effcorr.expressions.evaluation.scope import ChunkScope
-from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.resolver import Resolver
 from effcorr.expressions.tree import Expression, Part
 from effcorr.selection.tracks import Tracks
 

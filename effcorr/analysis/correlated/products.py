@@ -15,8 +15,8 @@ from effcorr.analysis.correlated.coefficients import HIGHEST_R, LossSeries
 from effcorr.analysis.filling.track_series import TrackSeries, fixed_weights
 from effcorr.analysis.model import Measurement, Variant
 from effcorr.arrays import Array
-from effcorr.detector.responses.interface import Particles
-from effcorr.detector.species import DetectedTracks, Species
+from effcorr.detector import DetectedTracks, Species
+from effcorr.detector.responses import Particles
 from effcorr.events.chunk import offsets_of
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.jit import kernel

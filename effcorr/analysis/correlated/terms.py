@@ -15,9 +15,9 @@ from effcorr.analysis.correlated.products import SpeciesProduct, TrackProduct, g
 from effcorr.analysis.filling.selections import Selection
 from effcorr.analysis.model import Variant
 from effcorr.arrays import Array, segment_sums
+from effcorr.detector import DetectedTracks
 from effcorr.detector.policy import DeferredFault
 from effcorr.detector.responses.confusion import ConfusionParameters
-from effcorr.detector.species import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 

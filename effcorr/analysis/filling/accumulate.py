@@ -10,7 +10,7 @@ from effcorr.analysis.filling.selections import Selection, selections
 from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Analysis, Variant
 from effcorr.arrays import Array
-from effcorr.detector.species import DetectedTracks
+from effcorr.detector import DetectedTracks
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk, reordered
 from effcorr.expressions.evaluation.scope import ChunkScope

@@ -12,7 +12,7 @@ import numpy as np
 
 from effcorr.analysis.model import Variant
 from effcorr.arrays import Array
-from effcorr.expressions.evaluation.evaluate import per_row
+from effcorr.expressions.evaluation import per_row
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Branch, Expression, Node, Operation, Reduction, Single
 from effcorr.selection.events import select_events

@@ -11,8 +11,8 @@ from effcorr.analysis.filling.terms import deferred_faults, event_terms
 from effcorr.analysis.model import Histogram, HistogramAxis
 from effcorr.arrays import Array
 from effcorr.config.schema.histogram_keys import MAX_GROWING_BINS
-from effcorr.detector.responses.interface import Particles
-from effcorr.detector.species import DetectedTracks, Species
+from effcorr.detector import DetectedTracks, Species
+from effcorr.detector.responses import Particles
 from effcorr.errors import DataError
 from effcorr.expressions.evaluation.values import non_finite_in
 from effcorr.expressions.tree import Collection

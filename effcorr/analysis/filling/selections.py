@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from effcorr.analysis.filling.autocorrelation import tracks_in_centrality
 from effcorr.analysis.model import Variant
 from effcorr.arrays import Array
-from effcorr.detector.species import DetectedTracks, detect
+from effcorr.detector import DetectedTracks, detect
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.detector import DetectedTracks, Species
+from effcorr.detector.responses import TrackParameters
 from effcorr.detector.responses.binomial import Binomial
-from effcorr.detector.responses.interface import TrackParameters
 from effcorr.detector.responses.weighted import Weighted
-from effcorr.detector.species import DetectedTracks, Species
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 
 SpeciesTracks = tuple[Species, DetectedTracks]

@@ -21,8 +21,8 @@ from effcorr.analysis.filling.sharing import without_overlaps
 from effcorr.analysis.filling.track_series import TrackSeries, fixed_weights
 from effcorr.analysis.model import Measurement
 from effcorr.arrays import Array
+from effcorr.detector import DetectedTracks, Species
 from effcorr.detector.policy import DeferredFault
-from effcorr.detector.species import DetectedTracks, Species
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.maths.series import Basis, basis_of
 from effcorr.selection.events import Grouping

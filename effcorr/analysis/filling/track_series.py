@@ -11,9 +11,9 @@ import numpy as np
 
 from effcorr.analysis.model import Measurement
 from effcorr.arrays import Array
+from effcorr.detector import DetectedTracks, Species
 from effcorr.detector.kinds import Kinds
-from effcorr.detector.responses.interface import Particles
-from effcorr.detector.species import DetectedTracks, Species
+from effcorr.detector.responses import Particles
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Expression
 from effcorr.maths.series import Basis

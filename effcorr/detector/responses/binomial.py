@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from effcorr.arrays import Array
-from effcorr.detector.responses.interface import Particles, Response, TrackParameters
+from effcorr.detector.responses import Particles, Response, TrackParameters
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from effcorr.arrays import Array
 from effcorr.detector.kinds import Kinds
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, compact_product_values
-from effcorr.detector.responses.interface import OuterSpecies, Particles, Response, TrackParameters
+from effcorr.detector.responses import OuterSpecies, Particles, Response, TrackParameters
 
 #: a matrix is singular if its determinant is at most this, once its columns are scaled to add up to 1
 _SINGULAR = 1e-8

@@ -10,12 +10,12 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, product_values
-from effcorr.detector.responses.interface import OuterSpecies, Particles, Response, TrackParameters
+from effcorr.detector.responses import OuterSpecies, Particles, Response, TrackParameters
 from effcorr.errors import ConfigError
 from effcorr.events.chunk import Chunk, Column
-from effcorr.expressions.evaluation.evaluate import per_event
+from effcorr.expressions.evaluation import per_event
 from effcorr.expressions.evaluation.scope import ChunkScope
-from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.resolver import Resolver
 from effcorr.expressions.syntax import Syntax
 from effcorr.expressions.tree import Expression
 from effcorr.maths.response import cgf_of_cumulants

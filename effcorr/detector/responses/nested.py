@@ -9,7 +9,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, product_values
-from effcorr.detector.responses.interface import OuterSpecies, Particles, Response, TrackParameters
+from effcorr.detector.responses import OuterSpecies, Particles, Response, TrackParameters
 from effcorr.selection.cutflow import Treatment
 
 

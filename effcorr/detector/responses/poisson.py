@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from effcorr.arrays import Array
-from effcorr.detector.responses.interface import Particles, Response, TrackParameters
+from effcorr.detector.responses import Particles, Response, TrackParameters
 from effcorr.maths.response import cgf_of_cumulants
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, product_values
-from effcorr.detector.responses.interface import OuterSpecies, Particles, Response, TrackParameters
+from effcorr.detector.responses import OuterSpecies, Particles, Response, TrackParameters
 from effcorr.errors import ConfigError
-from effcorr.expressions.parsing.resolver import Resolver
+from effcorr.expressions.resolver import Resolver
 from effcorr.expressions.tree import Expression
 from effcorr.maths.response import splitting_cgf
 

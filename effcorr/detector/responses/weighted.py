@@ -8,7 +8,7 @@ That is one factor for the track, however many species share it. Confusion is th
 from dataclasses import dataclass
 
 from effcorr.arrays import Array
-from effcorr.detector.responses.interface import Particles, Response, TrackParameters
+from effcorr.detector.responses import Particles, Response, TrackParameters
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from effcorr.config import Config
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
 from effcorr.files.names import values_without_secrets
-from effcorr.maps.map import Grid, Map
+from effcorr.maps import Grid, Map
 from effcorr.maps.readers import MapReader
 from effcorr.sums.state import Description, Distribution
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from effcorr.arrays import Array, segment_sums
 from effcorr.errors import DataError
-from effcorr.events.chunk import Chunk
-from effcorr.events.row_mask import true_rows
+from effcorr.events.chunk import Chunk, true_rows
 from effcorr.expressions.evaluation.scope import ChunkScope
 from effcorr.expressions.evaluation.values import Fault, Value, any_of, first_in_event, inherited_faults, non_finite_in
 from effcorr.expressions.functions import in_one_type, truth, with_gaps

@@ -12,12 +12,12 @@ from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text
 from effcorr.files.text.yaml import read_yaml
-from effcorr.maps.map import Map
+from effcorr.maps import Map
+from effcorr.maps.names import Labels, filled, keys_in, matches, matching_files
 from effcorr.maps.readers.correctionlib import corrections_in, read_correction
 from effcorr.maps.readers.root_map import RootObjects, read_root_map
 from effcorr.maps.readers.text_table import read_table_map
 from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
-from effcorr.maps.templates import Labels, filled, keys_in, matches, matching_files
 
 YAML_ENDINGS = (".yaml", ".yml")
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".tab")

@@ -19,9 +19,9 @@ import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.errors import ConfigError, DataError, import_extra, reason, suggest
+from effcorr.maps import Curve, Grid, Map, check_size
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
-from effcorr.maps.map import Curve, Grid, Map, check_size
-from effcorr.maps.readers.choose import choose_map
+from effcorr.maps.names import choose_map
 
 #: A node is a number, or a dict with a "nodetype", as in the JSON.
 _Node = Any

@@ -11,9 +11,9 @@ import numpy as np
 
 from effcorr.arrays import Array, digest
 from effcorr.compat import formula_fingerprint
+from effcorr.maps import Curve
 from effcorr.maps.axis import Axis, checked_edges
-from effcorr.maps.formulas.formula import Formula, unsupported_function
-from effcorr.maps.map import Curve
+from effcorr.maps.formulas import Formula, unsupported_function
 
 _TRIAL_POINTS = 1001
 

@@ -16,9 +16,8 @@ import uproot
 from effcorr.arrays import Array
 from effcorr.compat import edge_fault, rounded_edges
 from effcorr.errors import ConfigError
+from effcorr.maps import CellErrors, Grid, check_size, sumw2_errors
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
-from effcorr.maps.cell_errors import CellErrors, sumw2_errors
-from effcorr.maps.map import Grid, check_size
 
 #: effcorr puts this in the unused fTimeFormat of an axis whose bins stand for the whole numbers in their labels.
 LABELS_ARE_VALUES = "labels are values"

@@ -11,12 +11,11 @@ from typing import Any
 
 from effcorr.errors import BadFileError, ConfigError, DataError, listing
 from effcorr.files.root import RootFile, reading
-from effcorr.maps.formulas.formula import unsupported_function
-from effcorr.maps.map import Map
-from effcorr.maps.readers.choose import choose_map
+from effcorr.maps import Map
+from effcorr.maps.formulas import unsupported_function
+from effcorr.maps.names import choose_map, filled, matches
 from effcorr.maps.readers.function import read_function
 from effcorr.maps.readers.histogram import read_graph, read_histogram, read_tefficiency, read_thn
-from effcorr.maps.templates import filled, matches
 
 _LISTS = ("TList", "THashList", "TObjArray")
 _REMEDY = "Copy its values to a new histogram with a recent ROOT."

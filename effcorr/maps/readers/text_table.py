@@ -23,9 +23,8 @@ from effcorr.files.text.tables import (
     read_number,
     split_line,
 )
+from effcorr.maps import CellErrors, Grid, check_size
 from effcorr.maps.axis import Axis
-from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.map import Grid, check_size
 
 #: The words in a column's name that make it the low (0) or the high (1) edge of an axis.
 _SIDES = {"lower": 0, "low": 0, "lo": 0, "min": 0, "upper": 1, "high": 1, "hi": 1, "max": 1, "up": 1}

@@ -11,10 +11,9 @@ from effcorr.arrays import Array
 from effcorr.config.schema.section import ExpressionText, Real, Section, validate
 from effcorr.errors import ConfigError
 from effcorr.files.text.yaml import Document, KeyPath
+from effcorr.maps import CellErrors, Grid, check_size
 from effcorr.maps.axis import Axis, checked_edges
-from effcorr.maps.cell_errors import CellErrors
-from effcorr.maps.map import Grid, check_size
-from effcorr.maps.readers.choose import choose_map
+from effcorr.maps.names import choose_map
 
 
 class _AxisEntry(Section):

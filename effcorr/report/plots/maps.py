@@ -21,7 +21,7 @@ from effcorr.config.variants import variants_of
 from effcorr.detector.factors import MapFactor
 from effcorr.errors import ConfigError
 from effcorr.files.text.yaml import Document
-from effcorr.maps.map import Grid, Map
+from effcorr.maps import Grid, Map
 from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
 from effcorr.report.description import collision_parts
 from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, heading, panels, plain

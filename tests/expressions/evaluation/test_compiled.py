@@ -9,11 +9,11 @@ from helpers import net_config
 
 from effcorr.config import load_config
 from effcorr.events.chunk import Chunk, Column, ColumnType
-from effcorr.expressions.evaluation import evaluate as evaluation
+from effcorr.expressions import evaluation
 from effcorr.expressions.evaluation.compiled import LIBRARY_FUNCTIONS, Plan
 from effcorr.expressions.evaluation.scope import ChunkScope
-from effcorr.expressions.parsing.resolver import Resolver
-from effcorr.expressions.parsing.typer import Typer
+from effcorr.expressions.resolver import Resolver
+from effcorr.expressions.typer import Typer
 
 CONFIG = load_config(net_config(define={"edges": [-1, 0, 0.5, 2]}))
 SPECIAL = [0, -0.0, 1, -1, 0.5, 2, math.nan, math.inf, -math.inf]

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from helpers import PROJECT
 
-from effcorr.maths.conservation import canonical_cumulants
+from effcorr.estimation.baselines import canonical_cumulants
 
 REFERENCE = yaml.safe_load((PROJECT / "tests" / "fixtures" / "conservation_baseline.yaml").read_text())
 

@@ -12,8 +12,8 @@ from effcorr.config import Config
 from effcorr.config.schema.section import as_list, validate
 from effcorr.config.schema.species_keys import LookUpSettings, MapSettings
 from effcorr.errors import ConfigError, listing, suggest
+from effcorr.expressions.constants import applied, builtin_name, check_argument_count, list_of, read_number_list
 from effcorr.expressions.look_ups import LookUpTable, axis_names, check_interpolation
-from effcorr.expressions.parsing.constants import applied, builtin_name, check_argument_count, list_of, read_number_list
 from effcorr.expressions.syntax import (
     CONSTANTS,
     MAX_DEPTH,

@@ -1,11 +1,11 @@
-"""Names of maps with {placeholders}: fills them in, and finds the whole numbers for which such a name exists."""
+"""Names of maps: chooses one in a file, fills in {placeholders}, and finds the numbers for which a name exists."""
 
 import glob
 import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from effcorr.errors import ConfigError
+from effcorr.errors import ConfigError, listing, suggest
 
 #: the text that stands for each placeholder, by its key
 Labels = dict[str, str]
@@ -54,3 +54,17 @@ def require_apart(template: str, keys: Collection[str]) -> None:
         raise ConfigError(
             f'in "{touching[0]}", nothing shows where the first number ends. Give one of the two picks "bins".'
         )
+
+
+def choose_map(file: str, name: str | None, names: Collection[str]) -> str:
+    """Return `name` if it is among the file's `names`, or the only one of these if `name` is None."""
+    if name is None:
+        if not names:
+            raise ConfigError(f"{file} holds no map.")
+        name = next(iter(names))
+        if len(names) > 1:
+            raise ConfigError(f"{file} holds several maps: {listing(names)}. Name one, as in {file}:{name}.")
+    if name not in names:
+        advice = ' A name with {...} needs the key "pick".' if "{" in name else suggest(name, names)
+        raise ConfigError(f'{file} has no map "{name}".{advice}')
+    return name

@@ -1,7 +1,13 @@
-"""The values of one observable in one centrality class, with their statistical errors and covariances.
+"""The values of one observable in one centrality class, with their statistical and systematic errors.
 
 The delta method propagates the covariance of each bin's sums through the gradient of a value. Resampling works out the
 value again in each replica of the sample, and takes the spread.
+
+The systematic error of a value comes from its variations, among which undefined numbers are NaN.
+Each source gives one error, and the sources add in quadrature. With d the variations' values less the nominal one, the
+rule `max` gives max |d|, and `rms` gives sqrt(mean d^2). `barlow` first takes the statistical variance of a difference,
+|stat_varied^2 - stat_nominal^2|, off each d^2, and averages those that stay above zero. `paired` does the same
+with the variance of the difference between the replicas, which the variations share with the nominal analysis.
 """
 
 from collections.abc import Sequence
@@ -10,6 +16,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from effcorr.arrays import Array
+from effcorr.config.schema.settings import Settings
+from effcorr.config.variants import VariantConfig
 from effcorr.estimation.corrections.volume import Volume
 from effcorr.estimation.cumulants import BinMoments, ClassAverage, ClassSample, bin_cumulants, round_off_of
 from effcorr.estimation.quantities import Derived
@@ -148,3 +156,57 @@ def covariance_matrix(estimates: dict[str, Estimate], resampling: Resampling | N
 def _root(variance: float) -> float:
     """Return the error that goes with a variance, which round-off may have taken below zero."""
     return float(np.sqrt(np.maximum(variance, 0)))
+
+
+@dataclass(frozen=True)
+class SourceError:
+    """What one source's rule makes of its variations."""
+
+    rule: str
+    error: float
+    #: the estimate of each variation, by name. The toys of `resample_maps` are only counted.
+    variations: dict[str, Estimate]
+    toys: int = 0
+
+
+def source_errors(
+    settings: Settings,
+    nominal: Estimate,
+    alternatives: Sequence[tuple[VariantConfig, Estimate]],
+    resampling: Resampling | None,
+) -> dict[str, SourceError]:
+    """Return the error from each source by name. `alternatives` has the same quantity in each variation and toy."""
+    errors = {}
+    for source in settings.systematics:
+        of_source = [(variant, varied) for variant, varied in alternatives if variant.source == source]
+        values, stats = np.array([(varied.value, varied.error) for _, varied in of_source]).T
+        if any(variant.toy for variant, _ in of_source):
+            with np.errstate(invalid="ignore"):
+                spread = float(np.std(values - values[0], ddof=1))  # exactly 0 for equal toys
+            errors[source] = SourceError("spread", spread, {}, toys=len(values))
+        else:
+            rule = settings.rule_of(source)
+            noise = abs(stats**2 - nominal.error**2)
+            if rule == "paired":
+                noise = np.square([difference_error(resampling, varied, nominal) for _, varied in of_source])
+            error = source_error(rule, values - nominal.value, noise)
+            errors[source] = SourceError(rule, error, {variant.variation: varied for variant, varied in of_source})
+    return errors
+
+
+def source_error(rule: str, differences: Array, variances: Array) -> float:
+    """Return the error from the differences [variation] and their statistical variances, or NaN if one lacks."""
+    if rule == "max":
+        return float(np.max(abs(differences)))
+    if rule == "rms":
+        return float(np.sqrt(np.mean(differences**2)))
+    excess = differences**2 - variances
+    if np.isnan(excess).any():
+        return np.nan
+    significant = excess[excess > 0]
+    return float(np.sqrt(np.mean(significant))) if len(significant) else 0.0
+
+
+def total_variance(sources: dict[str, SourceError]) -> float:
+    """Return the square of the systematic error from all sources."""
+    return sum(source.error**2 for source in sources.values())

@@ -1,1 +1,0 @@
-"""The statistical and the systematic errors of a class's values."""

@@ -1,1 +1,0 @@
-"""The way from the text in a config to a typed tree: `resolver` writes out the names, and `typer` finds the levels."""
