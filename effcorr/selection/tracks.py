@@ -94,6 +94,8 @@ def _values(scope: ChunkScope, tracks: Tracks, expression: Expression, finite: b
         require_faultless(scope.chunk, expression, value, lambda: rows)
         if value.non_finite is not None:
             return np.where(value.non_finite[rows] & ~np.isinf(value.data[rows]), np.nan, value.data[rows])
+    if tracks.collection and rows is tracks.index and tracks.starts is tracks.collection.offsets(scope.chunk):
+        return value.data  # the tracks are all rows
     return value.data.take(rows, mode="wrap")  # numpy's fastest mode; no index is out of range
 
 

@@ -14,9 +14,11 @@ from effcorr.config.schema.histogram_keys import MAX_GROWING_BINS
 from effcorr.detector import DetectedTracks, Species
 from effcorr.detector.responses import Particles
 from effcorr.errors import DataError
+from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import non_finite_in
 from effcorr.expressions.tree import Collection
 from effcorr.maths.series import basis_of
+from effcorr.selection.events import PassedEvents
 from effcorr.selection.tracks import Tracks, cut_tracks, species_tracks
 from effcorr.sums.histograms import HistogramSums, check_growth
 from effcorr.sums.kernels import added_up
@@ -59,9 +61,9 @@ def _entries(
     scope, passed, choice = selection.scope, selection.events.passed, histogram.track_choice
     weights = []
     if histogram.of == "all_events":
-        return Tracks.counted(scope, np.ones(scope.chunk.size, bool)), []
+        return Tracks(scope, None, np.arange(scope.chunk.size), np.arange(scope.chunk.size + 1)), []
     if histogram.of == "events":
-        entries = Tracks.counted(scope, passed.mask)
+        entries = _passed_events(scope, passed)
     elif choice and histogram.of == "all_tracks":
         offsets = choice.collection.offsets(scope.chunk)
         return Tracks(scope, choice.collection, np.arange(offsets[-1]), offsets), []
@@ -78,6 +80,12 @@ def _entries(
     if passed.weights is not None:
         weights.append(passed.weights[entries.events])
     return entries, weights
+
+
+@once_per_chunk
+def _passed_events(scope: ChunkScope, passed: PassedEvents) -> Tracks:
+    """Return one entry for each selected event. Histograms share it, and so the values on their axes."""
+    return Tracks.counted(scope, passed.mask)
 
 
 def _particles_per_track(species: Species, found: DetectedTracks, corrected: bool) -> Array:
@@ -113,7 +121,8 @@ def _bins(
         bins, numbers = axis.bins.find(values, np.int32), None  # the type that boost-histogram takes
     else:
         bins = np.empty(len(values), np.int32)
-        bins[~is_nan], numbers = _whole_number_bins(axis, values[~is_nan])
+        known = ~is_nan if is_nan.any() else slice(None)
+        bins[known], numbers = _whole_number_bins(axis, values[known])
     if is_nan.any():
         bins[is_nan] = _NO_BIN
     return bins, numbers
