@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from types import ModuleType
 
-from effcorr.files.names import without_secrets
+from effcorr.files import without_secrets
 
 
 class EffcorrError(Exception):

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 from effcorr.errors import OutputError, reason
-from effcorr.files.names import without_secrets
+from effcorr.files import without_secrets
 from effcorr.files.text import printable
 
 _LOG_SECONDS = 30.0

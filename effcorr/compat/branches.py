@@ -14,8 +14,7 @@ import numpy as np
 import uproot
 
 from effcorr.events.members import Step, follow
-from effcorr.events.rntuple import RNTupleTable
-from effcorr.events.rntuple.fields import Level
+from effcorr.events.rntuple import Level, RNTupleTable
 from effcorr.events.rntuple.pages import CHAR, ENCODINGS, stored_pages
 from effcorr.events.source import EventSource
 from effcorr.events.table import Field

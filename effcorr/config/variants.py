@@ -8,7 +8,7 @@ from typing import Any
 
 from effcorr.config.loading.load import Config
 from effcorr.errors import ConfigError, listing
-from effcorr.files.names import values_without_secrets
+from effcorr.files import values_without_secrets
 
 NOMINAL = "nominal"
 MAX_VARIANTS = 2000

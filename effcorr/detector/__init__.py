@@ -14,7 +14,7 @@ from effcorr.detector.products import Product, product_values, summed_bias
 from effcorr.detector.responses import OuterSpecies, Response, TrackParameters
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.tree import Expression, Part
-from effcorr.selection.cutflow import Treatment
+from effcorr.selection import Treatment
 from effcorr.selection.events import UnclassifiedEvents
 from effcorr.selection.tracks import Tracks
 

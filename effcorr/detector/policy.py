@@ -10,7 +10,7 @@ from effcorr.arrays import Array
 from effcorr.config.schema.species_keys import Policy
 from effcorr.errors import DataError
 from effcorr.expressions.evaluation.values import any_of
-from effcorr.selection.cutflow import Treatment
+from effcorr.selection import Treatment
 from effcorr.selection.events import UnclassifiedEvents
 from effcorr.selection.tracks import Tracks
 

@@ -14,7 +14,7 @@ from effcorr.detector.factors import Factor, MapFactor, ValueFactor, look_up, tr
 from effcorr.detector.policy import Screening
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Part
-from effcorr.selection.cutflow import Treatment
+from effcorr.selection import Treatment
 from effcorr.selection.tracks import Tracks
 
 Role = Literal["efficiency", "purity", "contamination", "sweight"]

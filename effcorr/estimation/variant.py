@@ -15,7 +15,7 @@ from effcorr.estimation.cumulants import ClassSample
 from effcorr.estimation.errors import Estimate, Method, SourceError, derived_estimate, estimate, source_errors
 from effcorr.estimation.quantities import Derived, Quantities
 from effcorr.maths.resampling import Resampling
-from effcorr.selection.cutflow import SpeciesCounts, Treatment
+from effcorr.selection import SpeciesCounts, Treatment
 from effcorr.sums.running import Sums
 from effcorr.sums.state import InvalidBins, State
 

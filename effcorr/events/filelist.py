@@ -13,8 +13,7 @@ from pathlib import Path
 from effcorr.config import Config
 from effcorr.config.schema.input_keys import Friend
 from effcorr.errors import ConfigError, DataError
-from effcorr.files.archive import members_of
-from effcorr.files.names import (
+from effcorr.files import (
     BLANK,
     is_url,
     split_entries,
@@ -23,6 +22,7 @@ from effcorr.files.names import (
     without_query_digests,
     without_secrets,
 )
+from effcorr.files.archive import members_of
 from effcorr.files.text import listed_lines, read_text
 
 MAX_LIST_DEPTH = 10

@@ -19,7 +19,7 @@ from effcorr.events.filelist import InputFile
 from effcorr.events.layouts import BranchError, Layout, find_field
 from effcorr.events.layouts.entry_per_event import EntryPerEvent
 from effcorr.events.layouts.event_ids import RowPerTrack
-from effcorr.events.layouts.pairing import require_entry_order, require_parallel
+from effcorr.events.layouts.keys import require_entry_order, require_parallel
 from effcorr.events.layouts.related import IndexedRows, RelatedRow, RelatedRows
 from effcorr.events.layouts.track_tables import IndexedTracks, MatchedTracks
 from effcorr.events.table import Field, Table

@@ -9,7 +9,7 @@ from effcorr.events.rntuple import RNTupleTable
 from effcorr.events.table import Table
 from effcorr.events.ttree import TTreeTable
 from effcorr.events.ttree.links import chained_trees
-from effcorr.files.names import split_object
+from effcorr.files import split_object
 from effcorr.files.root import RootFile, reading
 
 TABLE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")

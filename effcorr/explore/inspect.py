@@ -12,7 +12,7 @@ from effcorr.errors import ConfigError, EffcorrError
 from effcorr.events.chunk import ColumnType
 from effcorr.events.trees import TABLE_CLASSES, chain_hints, open_table
 from effcorr.expressions.syntax import RESERVED_NAMES
-from effcorr.files.names import split_object, without_secrets
+from effcorr.files import split_object, without_secrets
 from effcorr.files.root import RootFile
 from effcorr.files.text import printable, read_text
 from effcorr.files.text.yaml import read_yaml

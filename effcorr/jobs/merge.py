@@ -15,7 +15,7 @@ from effcorr.estimation.classes import bin_weight_of
 from effcorr.estimation.corrections.distributions import correction_digests, read_distributions
 from effcorr.estimation.quantities import check_choices
 from effcorr.estimation.variant import effect_on_sums
-from effcorr.files.names import without_secrets
+from effcorr.files import without_secrets
 from effcorr.maps.readers import MapReader
 from effcorr.report.outputs import Outcome, Outputs, guard_merge, write_outputs
 from effcorr.sums.state import Description, State

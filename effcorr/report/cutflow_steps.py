@@ -6,7 +6,7 @@ import numpy as np
 
 from effcorr.errors import DataError
 from effcorr.estimation.variant import DROP_REASONS, VariantEstimates, species_counts
-from effcorr.selection.cutflow import TrackCounts
+from effcorr.selection import TrackCounts
 from effcorr.sums.state import State
 
 

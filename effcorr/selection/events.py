@@ -14,7 +14,7 @@ from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import require_faultless_cuts, require_finite
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Expression, Part
-from effcorr.selection.cutflow import EventCounts
+from effcorr.selection import EventCounts
 
 
 @dataclass(frozen=True, eq=False)

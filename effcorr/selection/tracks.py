@@ -15,7 +15,7 @@ from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
 from effcorr.expressions.evaluation.values import require_faultless, require_faultless_cuts, require_finite
 from effcorr.expressions.functions import truth
 from effcorr.expressions.tree import Collection, Expression, Part
-from effcorr.selection.cutflow import TrackCounts
+from effcorr.selection import TrackCounts
 from effcorr.selection.events import PassedEvents, finite_per_event
 
 

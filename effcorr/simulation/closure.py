@@ -109,13 +109,6 @@ class Closure:
         return [row.quantity, *values, error, pull, "FAILS" if self.fails(row) else ""]
 
 
-def closure_job(config: Config, files: list[str] | None) -> Job:
-    """Return the job that reads the true particles, for the nominal analysis with jackknife errors."""
-    job = prepare_job(nominal_only(config).overridden({"errors": "jackknife", "blocks": BLOCKS}, "closure"), files)
-    check_simulable(job.analysis.variants[0])
-    return job
-
-
 def run_closure(
     job: Job, losses: Losses, *, seed: int, averaged: bool, false_alarm_rate: float, max_events: int | None
 ) -> Closure:
@@ -251,7 +244,8 @@ def write_closure(
         from effcorr.report.plots.figures import check_figure_paths, rendered
 
         check_figure_paths(figure_paths)
-    job = closure_job(config, files)
+    job = prepare_job(nominal_only(config).overridden({"errors": "jackknife", "blocks": BLOCKS}, "closure"), files)
+    check_simulable(job.analysis.variants[0])
     guard_outputs(outputs, itertools.chain(job.named_files(), files_of_command(config, files)), force=force)
     outcome = run_closure(job, losses, **test_options)
     contents = {path: outcome.to_json().encode() for path in outputs if path not in figure_paths}

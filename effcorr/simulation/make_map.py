@@ -17,7 +17,7 @@ from effcorr.files.output import write_files
 from effcorr.files.output.guard import guard_outputs, misleading_ending
 from effcorr.files.text.yaml import read_yaml
 from effcorr.jobs.job import Job, prepare_job
-from effcorr.maps import check_size
+from effcorr.maps import Grid, check_size, outside_of
 from effcorr.maps.axis import Axis, checked_edges, tidy_edges
 from effcorr.maps.readers import YAML_ENDINGS
 from effcorr.maps.readers.yaml_map import yaml_maps_text
@@ -109,19 +109,17 @@ class _Counts:
     def __init__(self, job: Job, axes: Sequence[Axis]) -> None:
         variant = job.analysis.variants[0]
         shape = [len(axis.edges) - 1 for axis in axes]
+        grid = Grid("the map", list(axes), np.zeros(shape))
         self.events = 0
         self.cells = {name: np.zeros(shape, np.int64) for name in variant.species}
         self.outside = dict.fromkeys(variant.species, 0)
         for selection in selections(job.all_chunks(), [variant]):
             self.events += len(selection.events.grouping.events)
             for name, tracks in selection.tracks.items():
-                cells, inside = np.zeros(len(tracks), np.int64), np.ones(len(tracks), bool)
-                for axis, factor in zip(axes, variant.species[name].efficiency.factors, strict=True):
-                    values = tracks.values(next(factor.expressions()))
-                    cells = cells * (len(axis.edges) - 1) + axis.bins.find(values)
-                    outside = axis.outside(values)
-                    if outside is not None:
-                        inside &= ~outside
+                factors = variant.species[name].efficiency.factors
+                coordinates = [tracks.values(next(factor.expressions())) for factor in factors]
+                cells, outside = grid.locate(coordinates, ()).cells, outside_of(grid, coordinates)
+                inside = np.ones(len(tracks), bool) if outside is None else ~outside
                 copies = None if tracks.multiplicity is None else tracks.multiplicity[inside]
                 self.cells[name] += np.bincount(cells[inside], copies, np.prod(shape)).astype(np.int64).reshape(shape)
                 self.outside[name] += tracks.count(~inside)

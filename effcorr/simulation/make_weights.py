@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,28 +22,21 @@ from effcorr.maps.readers.yaml_map import yaml_maps_text
 _LEAST_DIFFERENCE = 1e-6
 
 
-class Separation(NamedTuple):
-    """The weights that separate some shapes, and how hard that is."""
-
-    #: [kind, bin]: u_s(x). It is 0 for a kind without yield, and NaN in a bin where no kind has any.
-    weights: Array
-    #: [kind]: the share of its shape that a mixture of the other shapes can imitate, from 0 to 1
-    likeness: Array
-
-
-def separate(yields: Array) -> Separation:
+def separate(yields: Array) -> tuple[Array, Array]:
     """Return the weights u with sum_x u_s(x) f_r(x) = 1 if s = r and else 0, where f are the normalised `yields`.
 
     `yields` has shape (kinds, bins). A kind whose shape is a combination of the others has only NaN.
+    The weights have the same shape. They are 0 for a kind without yield, and NaN in a bin where no kind has any.
+    With them comes each kind's likeness, from 0 to 1: the share of its shape that a mixture of the others can imitate.
 
-    >>> separate(np.array([[3.0, 1.0], [1.0, 3.0]])).weights.round(12).tolist()
+    >>> separate(np.array([[3.0, 1.0], [1.0, 3.0]]))[0].round(12).tolist()
     [[1.5, -0.5], [-0.5, 1.5]]
     """
     present, filled = yields.any(axis=1), yields.any(axis=0)
     weights = np.full(yields.shape, np.nan)
     likeness = np.zeros(len(yields))
     if not present.any():
-        return Separation(weights, likeness)
+        return weights, likeness
     counts = yields[np.ix_(present, filled)]
     shapes = counts / counts.sum(axis=1, keepdims=True)
     total = counts.sum(axis=0)
@@ -66,7 +58,7 @@ def separate(yields: Array) -> Separation:
     likeness[present] = np.where(is_distinct, 1 - 1 / inverse.diagonal(), 1)
     weights[:, filled] = 0
     weights[np.ix_(present, filled)] = np.where(is_distinct[:, None], duals / np.sqrt(total) / lengths, np.nan)
-    return Separation(weights, likeness)
+    return weights, likeness
 
 
 _HEADING = "# Made by effcorr make-weights, for the key sweight. NaN means that a track there cannot be weighted."

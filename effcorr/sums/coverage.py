@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from effcorr.errors import DataError, listing
 from effcorr.events.filelist import same_file_message
-from effcorr.files.names import values_without_secrets, without_secrets
+from effcorr.files import values_without_secrets, without_secrets
 
 Span = tuple[int, int]
 

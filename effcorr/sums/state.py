@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from effcorr.compat import require_same_branches, require_same_reading
 from effcorr.errors import listing
-from effcorr.selection.cutflow import CutFlow
+from effcorr.selection import CutFlow
 from effcorr.sums.coverage import Coverage
 from effcorr.sums.duplicates import StretchSample
 from effcorr.sums.histograms import HistogramSums

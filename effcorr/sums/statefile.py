@@ -15,8 +15,8 @@ import numpy as np
 from effcorr import __version__
 from effcorr.arrays import Array
 from effcorr.errors import DataError, reason
-from effcorr.files.names import values_without_secrets
-from effcorr.selection.cutflow import CutFlow, EventCounts, TrackCounts, Treatment
+from effcorr.files import values_without_secrets
+from effcorr.selection import CutFlow, EventCounts, TrackCounts, Treatment
 from effcorr.sums.coverage import Coverage, FileCoverage
 from effcorr.sums.duplicates import StretchSample
 from effcorr.sums.histograms import HistogramSums

@@ -16,7 +16,7 @@ from web import FILE, no_credentials, web_server  # noqa: F401
 
 import effcorr
 from effcorr.arrays import digest
-from effcorr.files.names import without_secrets
+from effcorr.files import without_secrets
 
 OTHER = ROOT_FILES / "vectors_lz4.root"
 

@@ -52,16 +52,16 @@ def test_the_weights_are_those_of_the_identity_method():
     yields = np.random.default_rng(1).random((4, 9)) * [[1], [100], [1e-3], [5]]
     identities = yields / yields.sum(axis=0)
     matrix = identities @ (yields / yields.sum(axis=1, keepdims=True)).T
-    assert separate(yields).weights == pytest.approx(np.linalg.solve(matrix, identities), rel=1e-9)
+    assert separate(yields)[0] == pytest.approx(np.linalg.solve(matrix, identities), rel=1e-9)
 
 
 @pytest.mark.parametrize("distance", [1e-4, 3])
 def test_far_tails_and_close_shapes_lose_no_accuracy(distance):
     x = np.linspace(-37, 37, 500)
     yields = np.array([np.exp(-(x**2) / 2), 1e-6 * np.exp(-((x - distance) ** 2) / 2)])
-    separation = separate(yields)
-    assert separation.weights @ (yields.T / yields.sum(axis=1)) == pytest.approx(np.eye(2), abs=1e-9)
-    assert separation.weights[1, 0] == pytest.approx(separation.weights[1, 1], rel=1e-2)
+    weights, _ = separate(yields)
+    assert weights @ (yields.T / yields.sum(axis=1)) == pytest.approx(np.eye(2), abs=1e-9)
+    assert weights[1, 0] == pytest.approx(weights[1, 1], rel=1e-2)
 
 
 @pytest.mark.skipif(not (SHARED / "cases/weights").is_dir(), reason="the cases are not beside the project")
@@ -144,7 +144,7 @@ def test_a_kind_keeps_its_weights_where_two_others_cross(cli, precision):
 
 def test_no_part_of_a_mixture_has_weights():
     yields = np.array([[3.0, 1, 0, 0], [0, 1, 3, 0], [3, 1.01, 0.03, 0], [0, 0, 1, 1]])
-    made = separate(yields).weights
+    made = separate(yields)[0]
     assert np.isnan(made[:3]).all()
     assert yields @ made[3] == pytest.approx([0, 0, 0, 2], abs=1e-10)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from effcorr.errors import DataError
-from effcorr.selection.cutflow import CutFlow, Treatment
+from effcorr.selection import CutFlow, Treatment
 from effcorr.sums.coverage import Coverage, FileCoverage
 from effcorr.sums.duplicates import SAMPLE_SIZE, StretchSample, file_number
 from effcorr.sums.statefile import cutflow_from, tallies_of

@@ -14,7 +14,7 @@ from effcorr.detector import DetectedTracks, detect
 from effcorr.errors import DataError
 from effcorr.events.chunk import Chunk
 from effcorr.expressions.evaluation.scope import ChunkScope, once_per_chunk
-from effcorr.selection.cutflow import CutFlow, SpeciesCounts
+from effcorr.selection import CutFlow, SpeciesCounts
 from effcorr.selection.events import SelectedEvents, UnclassifiedEvents, outside_classes, select_events
 from effcorr.selection.tracks import Tracks, counted_tracks, cut_tracks, species_mask, species_tracks
 

@@ -12,7 +12,7 @@ from typing import Any
 from effcorr.config.schema.analysis_keys import ALTERNATIVE_KEYS
 from effcorr.config.schema.section import as_list, holds_cuts, lowercase, same_definition
 from effcorr.errors import ConfigError, suggest
-from effcorr.files.names import is_url
+from effcorr.files import is_url
 from effcorr.files.text.yaml import Document, KeyPath, read_yaml
 
 INCLUDE = "include"

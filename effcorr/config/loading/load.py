@@ -26,7 +26,7 @@ from effcorr.config.schema.analysis_keys import ALTERNATIVE_KEYS
 from effcorr.config.schema.section import as_list, defined_name, holds_cuts, validate
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
-from effcorr.files.names import values_without_secrets
+from effcorr.files import values_without_secrets
 from effcorr.files.text.yaml import Document, KeyPath, format_path, leaves, read_yaml
 
 # Steps that a short form leaves out: the index in a list of one, and the "weights" of an observable.

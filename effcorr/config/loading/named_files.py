@@ -16,7 +16,7 @@ from effcorr.config.loading.includes import included_documents
 from effcorr.config.loading.load import Config, as_yaml_values
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
-from effcorr.files.names import is_url, split_entries
+from effcorr.files import is_url, split_entries
 from effcorr.files.text import listed_lines, read_text
 from effcorr.files.text.yaml import Document, leaves, read_yaml
 

@@ -10,7 +10,7 @@ from effcorr.arrays import Array
 from effcorr.detector.policy import Screening
 from effcorr.detector.products import Product, product_values
 from effcorr.detector.responses import OuterSpecies, Particles, Response, TrackParameters
-from effcorr.selection.cutflow import Treatment
+from effcorr.selection import Treatment
 
 
 @dataclass(frozen=True, kw_only=True)

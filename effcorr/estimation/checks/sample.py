@@ -4,7 +4,7 @@ from effcorr.errors import listing
 from effcorr.estimation.classes import CentralityClass
 from effcorr.estimation.variant import DROP_REASONS, VariantEstimates, species_counts
 from effcorr.maps.noise import PARTS_PER_MILLION
-from effcorr.selection.cutflow import Treatment
+from effcorr.selection import Treatment
 from effcorr.sums.duplicates import file_number
 from effcorr.sums.state import State
 from effcorr.warning import SKIPPED_FILE, AnalysisWarning, Warnings, notes_as_warnings

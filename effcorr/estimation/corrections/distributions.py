@@ -10,7 +10,7 @@ from effcorr.arrays import Array, digest
 from effcorr.config import Config
 from effcorr.config.schema.settings import Settings
 from effcorr.errors import ConfigError
-from effcorr.files.names import values_without_secrets
+from effcorr.files import values_without_secrets
 from effcorr.maps import Grid, Map
 from effcorr.maps.readers import MapReader
 from effcorr.sums.state import Description, Distribution

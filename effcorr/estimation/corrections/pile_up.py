@@ -36,7 +36,7 @@ from effcorr.maths.estimators import powers_of_sum
 from effcorr.maths.pile_up import divisor, response, unfolded, with_total
 from effcorr.maths.resampling import Resampling
 from effcorr.maths.series import basis_of
-from effcorr.selection.cutflow import SpeciesCounts
+from effcorr.selection import SpeciesCounts
 from effcorr.sums.running import FIRST_POWER, TOTAL, WEIGHT, Sums
 from effcorr.sums.state import Distribution
 

@@ -5,7 +5,7 @@
 - `track_tables`: events and tracks are in separate trees, linked by an index or a key.
 - `related` adds further trees to any of these.
 
-`pairing` checks that trees may be paired by their entry numbers.
+`keys` also checks that trees may be paired by their entry numbers.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ from effcorr.explore.init.draft import Draft
 from effcorr.explore.init.plain_trees import plain_draft
 from effcorr.explore.init.tree_sample import TreeSample
 from effcorr.explore.inspect import tree_patterns
-from effcorr.files.names import split_object
+from effcorr.files import split_object
 from effcorr.files.root import RootFile
 
 _AO2D_TABLES = ["O2trackextra_00?", "O2collision_00?", "O2bc_00?", "O2ft0"]

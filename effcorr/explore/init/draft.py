@@ -6,7 +6,7 @@ import textwrap
 from dataclasses import dataclass, field
 
 from effcorr.config.loading.load import FILL_IN
-from effcorr.files.names import is_url, without_secrets
+from effcorr.files import is_url, without_secrets
 from effcorr.files.text import printable
 
 _MAX_NOTES = 8

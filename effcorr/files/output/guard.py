@@ -15,7 +15,7 @@ from typing import Any
 import uproot
 
 from effcorr.errors import ConfigError, reason
-from effcorr.files.names import split_member
+from effcorr.files import split_member
 from effcorr.files.output import check_writable, is_stream
 
 #: the name of the text object that marks a file of graphs, which has no tree to bear a title

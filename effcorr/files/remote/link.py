@@ -14,7 +14,7 @@ from typing import TypeVar
 from urllib.parse import unquote
 
 from effcorr.errors import BadFileError, ConfigError
-from effcorr.files.names import BLANK, without_secrets
+from effcorr.files import BLANK, without_secrets
 from effcorr.files.remote.connection import (
     BusyServerError,
     Connection,

@@ -17,8 +17,8 @@ import uproot
 
 from effcorr.arrays import digest
 from effcorr.errors import BadFileError, DamageError, DataError, EffcorrError, listing, reason
+from effcorr.files import is_url, split_member, without_secrets
 from effcorr.files.archive import Member
-from effcorr.files.names import is_url, split_member, without_secrets
 from effcorr.files.remote import RemoteFile
 from effcorr.files.remote.connection import Range
 from effcorr.files.remote.link import Network, joined

@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 
 from effcorr.errors import BadFileError, ConfigError, reason
-from effcorr.files.names import is_url, without_secrets
+from effcorr.files import is_url, without_secrets
 from effcorr.files.remote import download
 from effcorr.files.remote.link import Network
 

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from effcorr.errors import ConfigError
-from effcorr.files.names import without_secrets
+from effcorr.files import without_secrets
 from effcorr.files.remote.link import Network
 from effcorr.files.text import UNDECODED, read_text
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from effcorr.errors import ConfigError, DataError
-from effcorr.files.names import is_url, split_object, without_secrets
+from effcorr.files import is_url, split_object, without_secrets
 from effcorr.files.remote.link import Network
 from effcorr.files.root import RootFile
 from effcorr.files.text import read_text

@@ -18,7 +18,7 @@ from matplotlib.mathtext import MathTextParser
 from effcorr.analysis.building.fingerprints import species_digests
 from effcorr.config import Config
 from effcorr.errors import ConfigError, listing
-from effcorr.files.names import is_url
+from effcorr.files import is_url
 from effcorr.files.text.yaml import leaves
 from effcorr.report.description import Description
 from effcorr.report.plots.figures import rendered

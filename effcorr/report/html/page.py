@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from effcorr import __version__
 from effcorr.errors import ConfigError, DataError, reason
-from effcorr.files.names import values_without_secrets, without_secrets
+from effcorr.files import values_without_secrets, without_secrets
 from effcorr.files.output import is_stream, write_files
 from effcorr.files.output.guard import guard_outputs
 from effcorr.files.text import printable

@@ -156,8 +156,8 @@ def test_data_that_look_like_the_start_of_a_part():
 
 
 def test_reading_ahead_is_bounded_and_fetches_nothing_twice(monkeypatch):
-    monkeypatch.setattr("effcorr.files.remote.read_ahead.STAGE_BYTES", 1 << 18)
-    monkeypatch.setattr("effcorr.files.remote.read_ahead._BYTES_BEHIND", 0)
+    monkeypatch.setattr("effcorr.files.remote.STAGE_BYTES", 1 << 18)
+    monkeypatch.setattr("effcorr.files.remote._BYTES_BEHIND", 0)
     size, step, sent = 16 << 20, 1 << 15, []
     ranges = [(start, step) for start in range(0, size, step)]
     with web_server(files={"/a": bytes(size)}, sent=sent) as url, RemoteFile(f"{url}/a", Network()) as file:
@@ -175,8 +175,8 @@ def test_reading_ahead_is_bounded_and_fetches_nothing_twice(monkeypatch):
 
 
 def test_columns_can_be_read_in_any_order(monkeypatch):
-    monkeypatch.setattr("effcorr.files.remote.read_ahead.STAGE_BYTES", 30_000)
-    monkeypatch.setattr("effcorr.files.remote.read_ahead._BYTES_BEHIND", 0)
+    monkeypatch.setattr("effcorr.files.remote.STAGE_BYTES", 30_000)
+    monkeypatch.setattr("effcorr.files.remote._BYTES_BEHIND", 0)
     ranges = [(start, 5000) for start in range(0, 1_000_000, 5000)]
     with web_server(files={"/a": DATA}) as url, RemoteFile(f"{url}/a", Network()) as file:
         file.expect([ranges[0::2], ranges[1::2], ranges[:9], [(-5, 9), (len(DATA) - 3, 9), (len(DATA), 1)]])
@@ -185,7 +185,7 @@ def test_columns_can_be_read_in_any_order(monkeypatch):
 
 
 def test_closing_does_not_wait_for_a_silent_server(monkeypatch):
-    monkeypatch.setattr("effcorr.files.remote.read_ahead.STAGE_BYTES", 1000)
+    monkeypatch.setattr("effcorr.files.remote.STAGE_BYTES", 1000)
     monkeypatch.setattr("effcorr.files.remote.link._SECONDS_TO_FINISH", 0)
     monkeypatch.setattr("effcorr.files.remote.link.MAX_CONNECTIONS", 1)
     seen = []
