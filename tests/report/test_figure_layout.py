@@ -78,6 +78,10 @@ def test_what_cannot_be_seen_is_told():
     mixed = result(scale=-1.0, scans=[f"y={n}" for n in range(1, 4)])
     with pytest.warns(UserWarning, match=r"panel \(a\) leaves out values"):
         effcorr.plot(mixed, quantity="C1", logy=True)
+    with pytest.warns(UserWarning, match=r"panel \(a\) leaves out values"):
+        effcorr.plot(result(), quantity="C1", logy=True, band=saved("below.json", scale=-1.0))
+    with pytest.warns(UserWarning, match=r"above or below the range of panel \(a\)"):
+        effcorr.plot(result(), quantity="C1", ylim="0:2.5")
     with pytest.warns(UserWarning, match="wider than the figure"):
         effcorr.plot(mixed, quantity="C1", width="one-column", label="long " * 30)
 

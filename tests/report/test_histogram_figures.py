@@ -70,6 +70,19 @@ def test_of_hundreds_of_runs_a_few_have_ticks_and_the_bad_one_is_named(result):
     assert legend(axes) == [str(RUNS[123])]
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("by_run", {"logx": True}, "stays linear"),
+        ("by_run", {"xlim": (RUNS[0], RUNS[9])}, "empty. Its x runs from 0 to 299"),
+        ("x", {"logx": True}, "parts of errors or bins"),
+    ],
+)
+def test_a_scale_or_range_that_hides_bins_is_told(result, name, options, message):
+    with pytest.warns(UserWarning, match=message):
+        effcorr.plot(result, histogram=name, **options)
+
+
 def test_three_axes_give_three_projections(result):
     first, _, last = histograms_figure(result, ["three"]).axes[:3]
     assert first.collections[0].get_array().filled(0)[:, 4:6].tolist() == [[90, 9], [0, 195]]

@@ -6,8 +6,8 @@ Each is an SVG image in a data: URL. As an image, an SVG file can neither run sc
 import base64
 import functools
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from markupsafe import Markup
@@ -25,11 +25,12 @@ from effcorr.report.plots.figures import rendered
 from effcorr.report.plots.histograms import histograms_figure
 from effcorr.report.plots.maps import maps_figure, nominal_analysis
 from effcorr.report.plots.results import systematics_figure, values_figure
-from effcorr.report.plots.view import Against, choose_view
+from effcorr.report.plots.view import Against, View, choose_view
 from effcorr.report.result import Result
 from effcorr.report.symbols import class_title, joined, split_mathematics
 
 _FONT_POINTS = 40.0
+_BY_SOURCE = ", systematic errors by source"
 #: the keys of a config whose files are not opened to draw its maps
 _UNREAD_KEYS = ("input", "output", "metadata", "systematics")
 
@@ -61,37 +62,18 @@ class Gallery:
             self.notes.append(f'the figure "{caption}" could not be drawn: {error}')
 
 
-@dataclass(frozen=True)
-class _FigureChoice:
-    """What one figure shows: one class against the scan, or one scan point against centrality."""
-
-    observable: str
-    against: Against
-    classes: tuple[str, ...] = ()
-    points: tuple[str, ...] = ()
-    is_breakdown: bool = False
-
-    def draw(self, result: Result) -> Figure:
-        view = choose_view([("the result", result)], self.observable, (), self.against, self.classes, self.points)
-        return systematics_figure(view) if self.is_breakdown else values_figure(view)
-
-
 def draw_gallery(result: Result, source: Path, most: int) -> Gallery:
     """Return at most `most` figures of values, and unless that is 0, those of the maps and the histograms.
 
     Every observable gets its first figure before any gets its second. `source` is the result's file.
     """
     observables = dict.fromkeys(row.observable for row in result.nominal().rows)
-    by_observable = [_figure_choices(result, observable) for observable in observables]
+    by_observable = [list(_figures_of(result, observable)) for observable in observables]
     by_priority = [choice for same_rank in itertools.zip_longest(*by_observable) for choice in same_rank if choice]
     chosen = [choice for choice in itertools.chain(*by_observable) if choice in by_priority[:most]]
     gallery = Gallery()
-    for choice in chosen:
-        caption = joined(choice.observable, *map(class_title, choice.classes), *choice.points)
-        if choice.is_breakdown:
-            caption += ", systematic errors by source"
-        pictures = gallery.breakdowns if choice.is_breakdown else gallery.values
-        gallery.add(pictures, caption, functools.partial(choice.draw, result))
+    for caption, draw in chosen:
+        gallery.add(gallery.breakdowns if caption.endswith(_BY_SOURCE) else gallery.values, caption, draw)
     if most and _uses_maps(result):
         caption = (
             "maps" if "species" in result.inputs else "maps as they are now, which may differ from those of the run"
@@ -139,20 +121,27 @@ def _maps_of_run(result: Result, source: Path) -> Figure:
     raise ConfigError(faults[0])
 
 
-def _figure_choices(result: Result, observable: str) -> list[_FigureChoice]:
-    """Return an observable's figures, starting with the most central class and the widest (last) scan point."""
+def _figures_of(result: Result, observable: str) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    """Yield the caption of each figure of an observable, and a function that draws it.
+
+    A figure shows one class against the scan, starting with the most central, or the widest (last) scan point.
+    """
     rows = result.select(observable=observable, variation="nominal")
     classes = list(dict.fromkeys(row.centrality for row in rows))
     points = list(dict.fromkeys(row.scan for row in rows if row.scan))
-    if len(points) > 1:
-        choices = [_FigureChoice(observable, "scan", classes=(name,)) for name in classes]
-        if len(classes) > 1:
-            choices.insert(1, _FigureChoice(observable, "centrality", points=(points[-1],)))
-    else:
-        choices = [_FigureChoice(observable, "centrality", points=tuple(points))]
-    if not any(entry["observable"] == observable for entry in result.systematics):
-        return choices
-    return [replace(choice, is_breakdown=is_breakdown) for choice in choices for is_breakdown in (False, True)]
+    choices: list[tuple[list[str], list[str]]] = [([name], []) for name in classes if len(points) > 1]
+    if len(choices) != 1:
+        choices.insert(1, ([], points[-1:]))
+
+    def draw(figure_of: Callable[[View], Figure], classes: list[str], points: list[str]) -> Figure:
+        against: Against = "scan" if classes else "centrality"
+        return figure_of(choose_view([("the result", result)], observable, (), against, classes, points))
+
+    for classes, points in choices:
+        caption = joined(observable, *map(class_title, classes), *points)
+        yield caption, functools.partial(draw, values_figure, classes, points)
+        if any(entry["observable"] == observable for entry in result.systematics):
+            yield caption + _BY_SOURCE, functools.partial(draw, systematics_figure, classes, points)
 
 
 def spans(text: str) -> list[Picture]:

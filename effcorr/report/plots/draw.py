@@ -96,7 +96,7 @@ def draw_files(
                 draw = partial(values_figure, view, uncorrected, baseline, conservation=conservation, overlays=overlays)
     with layout.applied():
         figure = draw()
-        layout.adjust([axes for axes in figure.axes if axes.get_label() != "<colorbar>"], warn)
+        layout.adjust(figure.axes, warn)
         write_files(rendered(lambda: figure, paths, form, warn=warn))
     return figure
 

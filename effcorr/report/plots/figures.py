@@ -24,6 +24,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _MARKERS = "osD^vP*X"
 MAX_PANELS = 48
 
+#: The letter and the subscript of the usual variables.
+_SYMBOLS = {"y": ("y", ""), "eta": (r"\eta", ""), "phi": (r"\phi", ""), "pt": ("p", "T"), "vz": ("v", "z")}
 _TITLE_WIDTH = 62  # in characters
 _MAX_TICK_LABELS = 40
 #: In print, a panel has at least this share of its width on a screen.
@@ -139,6 +141,16 @@ def typeset(text: str) -> str:
 def plain(name: str) -> str:
     """Return a user's name in a form that matplotlib shows letter by letter."""
     return typeset(name).replace("$", r"\$")
+
+
+def variable_label(name: str) -> str:
+    """Return the usual symbol of a variable such as pt or of a limit such as eta_max, or else its name."""
+    usual = re.fullmatch(r"(y|eta|phi|pt|vz)(?:_(max|min))?", name.lower())
+    if not usual:
+        return plain(name)
+    letter, subscript = _SYMBOLS[usual[1]]
+    subscripts = ",".join(filter(None, (subscript, usual[2])))
+    return rf"${letter}_{{\mathrm{{{subscripts}}}}}$" if subscripts else f"${letter}$"
 
 
 def quantity_label(quantity: str, with_alias: bool = True) -> str:

@@ -16,17 +16,15 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing
 from effcorr.report.description import Description, collision_parts
-from effcorr.report.plots.figures import COLOURS, colour_of, finish, heading, panels, plain, typeset
+from effcorr.report.plots.figures import COLOURS, colour_of, finish, heading, panels, plain, typeset, variable_label
 from effcorr.report.result import Result
 
 if TYPE_CHECKING:
     from boost_histogram import Histogram
 
-PANEL_SIZE = (5.2, 3.9)
-_AXIS_SYMBOLS = {"pt": r"$p_{\mathrm{T}}$", "eta": r"$\eta$", "y": "$y$", "phi": r"$\phi$", "vz": "$v_z$"}
+PANEL_SIZE = (5.6, 3.9)
 _MOST_CURVES = 10
 _MOST_OUTLIERS = 8
-_LEGEND: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "labelspacing": 0.2, "handlelength": 1.2}
 
 
 def histograms_figure(
@@ -86,7 +84,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram[Any], content: str, observa
     x, y = histogram.axes[0], histogram.axes[-1]
     if histogram.ndim == 2 and y.label in observables and x.label not in observables:
         x, y, values = y, x, values.T
-    axes.set(xlabel=observables.get(x.label, axis_label(x.label)), ylabel=content)
+    axes.set(xlabel=observables.get(x.label, variable_label(x.label)), ylabel=content)
     is_distribution = x.label in observables and not is_profile
     as_curves = is_distribution and (histogram.ndim == 1 or (len(y) <= _MOST_CURVES and y.label not in observables))
     if not values.size:
@@ -102,11 +100,11 @@ def _draw_histogram(axes: Axes, histogram: Histogram[Any], content: str, observa
         for number, label in enumerate(labels):
             style = "-" if number < len(COLOURS) else "--"
             draw_steps(axes, values[:, number], _edges(x), color=colour_of(number), linestyle=style, label=label)
-        axes.legend(title=axis_label(y.label), **_LEGEND)
+        _add_legend(axes, variable_label(y.label))
     else:
         filled = values if is_profile else np.where(values != 0, values, np.nan)
         draw_cells(axes, [_edges(x), _edges(y)], filled, {"label": content}, norm="log" if can_be_logarithmic else None)
-        axes.set_ylabel(observables.get(y.label, axis_label(y.label)))
+        axes.set_ylabel(observables.get(y.label, variable_label(y.label)))
         _label_bins(axes.xaxis, _bin_labels(x))
         _label_bins(axes.yaxis, _bin_labels(y))
     is_filled = np.isfinite(values) if is_profile else values != 0
@@ -135,11 +133,6 @@ def finite_edges(edges: Array) -> Array:
     return np.clip(edges, low - width, high + width)
 
 
-def axis_label(name: str) -> str:
-    """Return the usual symbol of a variable such as pt, or else its name."""
-    return _AXIS_SYMBOLS.get(name.lower(), plain(name))
-
-
 def draw_steps(axes: Axes, values: Array, edges: Array, **style: Any) -> None:
     """Draw values[bin] as steps, as wide as the style's lines."""
     axes.stairs(values, edges, linewidth=matplotlib.rcParams["lines.linewidth"], **style)
@@ -151,7 +144,7 @@ def draw_cells(
     """Draw values[x, y] in colour, with NaN in grey. `bar` is for matplotlib's colorbar, and `scale` for its mesh."""
     colours = matplotlib.colormaps[cmap].with_extremes(bad="0.85" if cmap == "viridis" else "0.6", over="red")
     image = axes.pcolormesh(edges[0], edges[1], values.T, cmap=colours, rasterized=True, **scale)
-    axes.figure.colorbar(image, ax=axes, **bar)
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)), **bar)
 
 
 def draw_points(axes: Axes, x: Array, values: Array, errors: Array, labels: Sequence[str]) -> None:
@@ -170,7 +163,13 @@ def draw_points(axes: Axes, x: Array, values: Array, errors: Array, labels: Sequ
         axes.plot(x[index], values[index], label=labels[index], **style)  # type: ignore[arg-type]
     if len(outliers):
         title = "outliers" if len(outliers) == len(farthest) else f"{len(farthest)} of {len(outliers)} outliers"
-        axes.legend(title=title, frameon=True, **_LEGEND)  # without a frame, its markers look like data
+        _add_legend(axes, title)
+
+
+def _add_legend(axes: Axes, title: str) -> None:
+    """Put the legend beside the panel, where it covers no curve or outlier."""
+    spacing: dict[str, Any] = {"labelspacing": 0.2, "handlelength": 1, "handletextpad": 0.4, "borderaxespad": 0}
+    axes.legend(title=title, loc=(1.01, 0), fontsize="small", title_fontsize="small", **spacing)
 
 
 def _label_bins(axis: Axis, labels: Sequence[str]) -> None:

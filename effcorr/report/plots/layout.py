@@ -16,7 +16,7 @@ import mplhep
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from effcorr.errors import ConfigError, listing, reason
 
@@ -125,6 +125,8 @@ class Layout:
                 _add_letter(axes, letter)
             _set_limits(axes, "x", self.xlim)
             _set_limits(axes, "y", ylim)
+            if self.xlim or ylim:
+                _tell_what_is_cut_off(axes, letter, warn)
             for axis, is_changed in ((axes.xaxis, self.logx or self.xlim), (axes.yaxis, self.logy or ylim)):
                 low, high = axis.get_view_interval()
                 if is_changed and axis.get_scale() == "log" and high < 1e4 * low:  # powers of ten suit a wider range
@@ -178,10 +180,9 @@ def _log_ticks(low: float, high: float, most: int) -> list[float]:
     if high < 5 * low:
         even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
         return [float(tick) for tick in even if low <= tick <= high]
-    decades = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
     for multiples in ((1, 2, 5), (1, 3), (1,)):
-        ticks = [multiple * 10.0**decade for decade in decades for multiple in multiples]
-        ticks = [tick for tick in ticks if low <= tick <= high]
+        round_numbers = LogLocator(subs=multiples, numticks=99).tick_values(low, high)
+        ticks = [float(tick) for tick in round_numbers if low <= tick <= high]
         if len(ticks) <= most:
             break
     return ticks
@@ -203,14 +204,30 @@ def _set_limits(axes: Axes, name: str, limits: Limits | None) -> None:
     axes.set(**{f"{name}lim": (low, high)})
 
 
+def _tell_what_is_cut_off(axes: Axes, letter: str, warn: Callable[[str], None]) -> None:
+    """Tell if the range of x holds nothing, or if points in it lie above or below the panel."""
+    view, drawn = axes.viewLim, axes.dataLim
+    if view.x1 < drawn.x0 or drawn.x1 < view.x0:
+        warn(f"--xlim leaves panel ({letter}) empty. Its x runs from {drawn.x0:g} to {drawn.x1:g}.")
+    points = [point for line in axes.lines if line.get_marker() != "None" for point in np.asarray(line.get_xydata())]
+    if any(view.containsx(x) and (y < view.y0 or y > view.y1) for x, y in points):
+        warn(f"points lie above or below the range of panel ({letter}).")
+
+
 def _use_log_scale(axes: Axes, name: str, letter: str, warn: Callable[[str], None]) -> None:
-    """Make the axis "x" or "y" logarithmic, and tell if that hides points."""
-    if getattr(axes, f"get_{name}scale")() == "log":
+    """Make the axis "x" or "y" logarithmic, and tell if that hides points, errors, bands or bins."""
+    axis = getattr(axes, f"{name}axis")
+    if axis.get_scale() == "log":
         return
-    if not getattr(axes.dataLim, f"{name}max") > 0:
+    if isinstance(axis.get_major_formatter(), FuncFormatter):
+        warn(f"the {name} axis of panel ({letter}) stays linear, since its bins have names.")
+        return
+    lowest, highest = getattr(axes.dataLim, f"interval{name}")
+    if not highest > 0:
         raise ConfigError(f"--log{name}: panel ({letter}) has no value above 0.")
-    if any((np.asarray(line.get_xydata())[:, "xy".index(name)] <= 0).any() for line in axes.lines):
-        warn(f"the log axis of panel ({letter}) leaves out values that are not above 0.")
+    rises_from_zero = name == "y" and axes.patches and not axes.lines  # as steps and bars do
+    if lowest < 0 or (lowest == 0 and not rises_from_zero):
+        warn(f"the log axis of panel ({letter}) leaves out values, or parts of errors or bins, that are not above 0.")
     axes.set(**{f"{name}scale": "log"})
     axes.autoscale(axis="x" if name == "x" else "y")
 
@@ -220,6 +237,6 @@ def _add_letter(axes: Axes, letter: str) -> None:
     if axes.get_title():
         axes.set_title(f"({letter}) {axes.get_title()}")
         return
-    top = (axes.transScale + axes.transLimits).inverted().transform((0, 1.12))[1]
-    axes.set_ylim(top=top)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(top=top * (top / bottom) ** 0.12 if axes.get_yscale() == "log" else top + 0.12 * (top - bottom))
     axes.annotate(f"({letter})", (0, 1), (0.7, -0.7), xycoords="axes fraction", textcoords="offset fontsize", va="top")

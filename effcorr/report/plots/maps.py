@@ -24,8 +24,8 @@ from effcorr.files.text.yaml import Document
 from effcorr.maps import Grid, Map
 from effcorr.maps.readers.yaml_map import read_yaml_map, yaml_map_names
 from effcorr.report.description import collision_parts
-from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, heading, panels, plain
-from effcorr.report.plots.histograms import PANEL_SIZE, axis_label, draw_cells, draw_points, draw_steps, finite_edges
+from effcorr.report.plots.figures import COLOURS, MAX_PANELS, finish, heading, panels, plain, variable_label
+from effcorr.report.plots.histograms import PANEL_SIZE, draw_cells, draw_points, draw_steps, finite_edges
 
 #: the points along an axis of a smooth map, and of each of many that are summarised
 _CURVE_POINTS, _SUMMARY_POINTS = 200, 50
@@ -149,5 +149,5 @@ def _draw_map(axes: Axes, panel: _Panel) -> str:
     else:
         above = bool((values > 1).any()) and first.typical < 0.95  # a few wild cells must not set the scale
         draw_cells(axes, edges, values, {"extend": "max" if above else "neither"}, vmax=1 if above else None)
-    axes.set(xlabel=axis_label(names[0]), ylabel=axis_label(names[1]) if values.ndim > 1 else "value")
+    axes.set(xlabel=variable_label(names[0]), ylabel=variable_label(names[1]) if values.ndim > 1 else "value")
     return ", ".join(f"at {name} = {cut:.3g}" for name, cut in zip(names[2:], cuts, strict=True))

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -42,6 +42,10 @@ class OverlayRequest:
     quantity: str | None = None
     x: str | None = None
     rows: str | None = None
+
+    @property
+    def legend(self) -> str:
+        return typeset(self.label) if self.label else plain(self.path.stem)
 
 
 def parse_request(text: str, is_band: bool) -> OverlayRequest:
@@ -131,15 +135,9 @@ def _result_overlays(request: OverlayRequest, paths: list[Path], view: View) -> 
                 traces[quantity] = Trace(series.x[drawn], value[drawn], *errors)
         if not traces:
             raise ConfigError("it has no value on the figure's axis and panels.")
-        notes = list(model.notes)
-        if unmatched := [
-            joined(p.centrality, p.scan) for p, x in zip(series.points, series.x, strict=True) if np.isnan(x)
-        ]:
-            notes.append(
-                f"{request.path}: the rows for {listing(unmatched)} are left out, since the x axis lacks them."
-            )
-        label = typeset(request.label) if request.label else plain(request.path.stem)
-        overlays.append(Overlay(joined(label, series.label), request.is_band, traces, notes))
+        names = [joined(point.centrality, point.scan) for point in series.points]
+        notes = model.notes + _left_out(request, names, series.x)
+        overlays.append(Overlay(joined(request.legend, series.label), request.is_band, traces, notes))
     return overlays
 
 
@@ -160,14 +158,17 @@ def _table_overlay(request: OverlayRequest, view: View) -> Overlay:
     notes = [f"{request.path}: {note}" for note in table.notes]
     if unused := _not_drawn(table, x_column, list(columns.values()), request):
         notes.append(f"{request.path}: these columns are not drawn: {listing(unused, 30)}.")
-    unmatched = [_cell_text(x_column.cells[row]) for row in rows if math.isnan(x_of_row[row])]
-    if unmatched:
-        notes.append(f"{request.path}: the rows for {listing(unmatched)} are left out, since the x axis lacks them.")
+    notes += _left_out(request, [_cell_text(x_column.cells[row]) for row in rows], x_of_row.values())
     traces = {quantity: trace for quantity, trace in traces.items() if len(trace.x)}
     if not traces:
         raise ConfigError(" ".join([*notes, f"{request.path} has no value to draw."]))
-    label = typeset(request.label) if request.label else plain(request.path.stem)
-    return Overlay(label, request.is_band, traces, notes)
+    return Overlay(request.legend, request.is_band, traces, notes)
+
+
+def _left_out(request: OverlayRequest, names: list[str], x: Iterable[float]) -> list[str]:
+    """Return a note that names the rows whose x is NaN, if there are any."""
+    lacking = listing(name for name, position in zip(names, x, strict=True) if math.isnan(position))
+    return [f"{request.path}: the rows for {lacking} are left out, since the x axis lacks them."] if lacking else []
 
 
 def _not_drawn(table: PublishedTable, x_column: Column, drawn: list[Column], request: OverlayRequest) -> list[str]:

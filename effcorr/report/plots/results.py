@@ -219,11 +219,10 @@ class _Painter:
     def _draw_band(self, axes: Axes, trace: Trace, number: int) -> Any:
         down, up = np.hypot(trace.stat, trace.sys)
         x, value, down, up = self._widened(trace.x, trace.value, down, up)
+        colour = colour_of(number)
         if not (down.any() or up.any()):
-            return axes.plot(
-                x, value, color=colour_of(number), linewidth=1.3 * rcParams["lines.linewidth"], zorder=1.2
-            )[0]
-        return axes.fill_between(x, value - down, value + up, color=colour_of(number), alpha=0.4, linewidth=0, zorder=1)
+            return axes.plot(x, value, color=colour, linewidth=1.3 * rcParams["lines.linewidth"], zorder=1.2)[0]
+        return axes.fill_between(x, value - down, value + up, color=colour, alpha=0.4, linewidth=0, zorder=1)
 
     def _draw_boxes(self, axes: Axes, x: Array, bottom: Array, height: Array, colour: str) -> None:
         left, right = (self.spacing.moved(x, side * 0.6 * self._slot_width) for side in (-1, 1))

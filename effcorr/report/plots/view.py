@@ -12,7 +12,7 @@ import numpy as np
 from effcorr.arrays import Array
 from effcorr.errors import ConfigError, listing, suggest
 from effcorr.report.description import Description, NumberAxis, collision_parts, label_parts, scan_axis
-from effcorr.report.plots.figures import heading, plain, typeset
+from effcorr.report.plots.figures import heading, plain, typeset, variable_label
 from effcorr.report.result import Result, Row
 from effcorr.report.symbols import ENERGY, NPART, class_title, joined, short_scan_name
 
@@ -230,7 +230,7 @@ def _x_axis(against: Against, classes: list[str], scans: list[str], sources: lis
             return XAxis(against, plain(title), variable=title)
         return XAxis(against, "Centrality", classes)
     if axis := scan_axis(scans, {name: value for source in sources for name, value in source.scan_values.items()}):
-        return XAxis(against, _variable_label(axis.title), variable=axis.title)
+        return XAxis(against, variable_label(axis.title), variable=axis.title)
     return XAxis(against, "Scan point", scans)
 
 
@@ -298,21 +298,7 @@ def _group_name(point: Point, against: Against) -> str:
         parts.append(plain(class_title(point.centrality)))
     if FIELD_ALONG[against] != "scan":
         if scanned := point.source.scan_values.get(point.scan):
-            parts.append(f"{_variable_label(scanned.variable)} = {scanned.value:.12g}")
+            parts.append(f"{variable_label(scanned.variable)} = {scanned.value:.12g}")
         else:
             parts.append(plain(short_scan_name(point.scan)))
     return joined(*parts)
-
-
-def _variable_label(name: str) -> str:
-    r"""Return the name of a scanned variable, as mathematics if it is a usual one.
-
-    >>> print(_variable_label("eta_max"))
-    $\eta_{\mathrm{max}}$
-    """
-    letters_and_subscripts = {"y": ("y", ""), "eta": (r"\eta", ""), "pt": ("p", "T,"), "vz": ("v", "z,")}
-    variable, _, limit = name.partition("_")
-    if variable not in letters_and_subscripts or limit not in ("max", "min"):
-        return plain(name)
-    letter, subscript = letters_and_subscripts[variable]
-    return rf"${letter}_{{\mathrm{{{subscript}{limit}}}}}$"
