@@ -128,6 +128,13 @@ class Variant(Part):
         """The species whose true particles make up the N of a slope. Without a slope there are none."""
         return self.with_correlated_losses if self.correlated_losses and self.correlated_losses.slope else []
 
+    @property
+    def measured_species(self) -> dict[str, Species]:
+        """The species that the cumulants depend on, which leaves out those that only histograms need."""
+        counted = [name for measurement in self.measurements for name in measurement.species] + self.in_multiplicity
+        used = {name for inner in counted for name in (inner, *self.species[inner].ancestors)}
+        return {name: species for name, species in self.species.items() if name in used}
+
     def expressions_of(self, name: str) -> list[Expression]:
         """Return the expressions that are evaluated on the tracks of a species, its weights among them."""
         variables = [by_species for measurement in self.measurements for by_species in measurement.weights]

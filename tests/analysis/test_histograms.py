@@ -193,6 +193,35 @@ def test_each_scan_point_has_its_own_and_variations_none():
 
 
 @pytest.mark.parametrize(
+    ("variation", "message"),
+    [({"species.other.efficiency": 0.6}, "changes nothing"), ({"resample_maps": 2}, "nothing to resample")],
+)
+def test_a_species_of_histograms_alone_gives_no_systematic_error_of_zero(variation, message):
+    with uproot.recreate("map.root") as file:
+        file["passed"], file["all"] = (np.array([50.0]), np.array([0.0, 9])), (np.array([90.0]), np.array([0.0, 9]))
+    efficiency = {"map": "map.root:passed", "divide_by": "map.root:all", "axes": ["pt"], "errors": "binomial"}
+    config = config_of({"h": {"of": "other", "axes": [PT], "corrected": True}}, systematics={"source": variation})
+    config["species"]["other"] = {"select": "eta > 0", "efficiency": efficiency}
+    with pytest.raises(ConfigError, match=message):
+        effcorr.run(config)
+
+
+def test_only_the_nominal_analysis_of_a_corrected_spectrum_must_lack_contamination():
+    confusion = {"species.plus.contamination": {"minus": 0.05}}
+    config = config_of({"h": MIXED["spectrum"]}, systematics={"confusion": confusion})
+    expected = by_pt(PASSED & (TRACKS["charge"] > 0), 1 / (0.5 + 0.2 * TRACKS["pt"]))
+    assert effcorr.run(config).histograms["h"].values(flow=True) == pytest.approx(expected)
+    with pytest.raises(ConfigError, match="true spectrum"):
+        effcorr.run(config, overrides={"systematics": None, **confusion})
+
+
+def test_an_observable_with_too_wide_a_range_stops_the_run_and_not_the_merge():
+    config = config_of({"h": {"axes": [{"observable": "net"}]}}, observables={"net": {"plus": 30_000}})
+    with pytest.raises(DataError, match="too many bins"):
+        effcorr.run(config, output="a.state")
+
+
+@pytest.mark.parametrize(
     ("histogram", "error", "message"),
     [
         ({"axes": [PT | {"bins": 200}] * 3}, ConfigError, "8,000,000 bins"),

@@ -59,8 +59,8 @@ def build_analysis(config: Config, branches: Callable[[], Sequence[str]] = list)
                 continue
             # A toy is the nominal analysis of its scan point, with the cells of the maps drawn anew.
             nominal = next(variant for variant in reversed(variants) if variant.is_nominal)
-            warnings += require_map_errors(nominal.species.values(), varied.origin)
-            drawn = {name: in_toy(species, varied.toy) for name, species in nominal.species.items()}
+            warnings += require_map_errors(nominal.measured_species.values(), varied.origin)
+            drawn = nominal.species | {name: in_toy(one, varied.toy) for name, one in nominal.measured_species.items()}
             variants.append(replace(nominal, label=varied.label, is_nominal=False, species=drawn, histograms=()))
         _check_overrides_matter(config, configs, variants, build)
         distributions = read_distributions([varied.config for varied in configs], reader, known={})
@@ -98,7 +98,11 @@ def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool
     losses = build_correlated_losses(resolver)
 
     # A variation resolves them too, so that their definitions count as used.
-    histograms = tuple(_histogram(name, suffix, resolver, species) for name in settings.histograms or ())
+    histograms = tuple(_histogram(name, suffix, resolver) for name in settings.histograms or ())
+    for histogram in histograms:
+        if is_nominal and histogram.corrected and species[histogram.of].can_be_confused:
+            message = 'with "contamination", 1 / efficiency does not give the true spectrum. Remove "corrected".'
+            raise ConfigError(f"{histogram.location}: {message}")
 
     counted = [name for measurement in measurements for name in measurement.species]
     counted += [name for histogram in histograms if histogram.of in species for name in species[histogram.of].group]
@@ -117,14 +121,10 @@ def _variant(resolver: Resolver, reader: MapReader, label: str, is_nominal: bool
     return replace(variant, histograms=histograms) if is_nominal else variant
 
 
-def _histogram(name: str, suffix: str, resolver: Resolver, species: dict[str, Species]) -> Histogram:
+def _histogram(name: str, suffix: str, resolver: Resolver) -> Histogram:
     """Return one entry of `histograms`. In a scan, `suffix` tells the scan points apart."""
     config = resolver.config
     settings, location = (config.settings.histograms or {})[name], config.locate("histograms", name)
-    if settings.corrected and species[settings.of].can_be_confused:
-        raise ConfigError(
-            f'{location}: with "contamination", 1 / efficiency does not give the true spectrum. Remove "corrected".'
-        )
 
     def resolved(text: str | None, *path: str | int) -> Expression | None:
         return None if text is None else resolver.expression(text, "histograms", name, *path)
@@ -206,7 +206,7 @@ def _check_overrides_matter(
     """Raise ConfigError for a scan point, a variation or an override that changes nothing, as that is a mistake."""
 
     def effect_of(varied: Config, variant: Variant) -> object:
-        return variant_signature(variant), effect_on_sums(varied)
+        return variant_signature(replace(variant, species=variant.measured_species)), effect_on_sums(varied)
 
     nominal = config
     scan_points: dict[str, VariantConfig] = {}

@@ -77,7 +77,7 @@ def analysis_signature(settings: InputSettings, variants: list[Variant]) -> dict
         for histogram in variant.histograms:
             axes = tuple((axis.by, axis.observable, axis.edges) for axis in histogram.axes)
             settings_used = (getattr(histogram, key) for key in ("of", "corrected", "mean", "where", "weight"))
-            signature[f"histograms.{histogram.name}"] = _digest(axes, *settings_used)
+            signature[f"histograms.{histogram.name}{suffix}"] = _digest(axes, *settings_used)
     return signature
 
 

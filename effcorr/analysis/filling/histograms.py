@@ -152,6 +152,8 @@ def _whole_number_bins(axis: HistogramAxis, values: Array) -> tuple[Array, list[
             f"{axis.location}: an axis without edges needs whole numbers below 2^31, but meets {wrong:.10g}. Give it "
             '"bins" and "range".'
         )
+    if axis.observable and high - low >= MAX_GROWING_BINS:  # its axis has bins also between the numbers that occur
+        raise DataError(f'{axis.location}: {low:.0f} to {high:.0f} are too many bins. Give it "bins" and "range".')
     above_lowest = whole.astype(np.intp) - int(low)
     if high - low > max(len(values), MAX_GROWING_BINS):
         present, bins = np.unique(above_lowest, return_inverse=True)
