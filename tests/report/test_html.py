@@ -87,7 +87,7 @@ def test_columns_say_what_a_variation_changed(cli):
 
 @pytest.mark.parametrize("keys", [{}, {"scan": {"species.plus.select": ["charge > 0", "pt > 1 and charge > 0"]}}])
 def test_maps_are_shown_only_while_they_are_those_of_the_run(cli, monkeypatch, keys):
-    monkeypatch.setattr("effcorr.report.html.figures._figure_choices", lambda *_: [])  # they take seconds
+    monkeypatch.setattr("effcorr.report.html.figures._figures_of", lambda *_: [])  # they take seconds
     monkeypatch.setattr("effcorr.report.html.figures._svg_address", lambda draw: draw().axes[0].get_title())
 
     def page():
@@ -111,7 +111,7 @@ def test_maps_are_shown_only_while_they_are_those_of_the_run(cli, monkeypatch, k
 
 
 def test_a_report_opens_no_url(cli, monkeypatch):
-    monkeypatch.setattr("effcorr.report.html.figures._figure_choices", lambda *_: [])
+    monkeypatch.setattr("effcorr.report.html.figures._figures_of", lambda *_: [])
     monkeypatch.setattr("effcorr.report.html.figures.nominal_analysis", lambda _: pytest.fail("the maps were read"))
     result = small_result()
     result.config["species"]["p"]["efficiency"] = {"map": "https://host.example/maps.yaml"}
@@ -215,3 +215,13 @@ def test_in_a_browser_nothing_is_loaded_and_names_stay_text(cli):
             assert page.evaluate("document.documentElement.scrollWidth") == width
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert complaints == []
+
+
+def test_a_column_is_headed_by_the_first_change_of_its_variation():
+    from effcorr.report.html.tables import cutflow_folds, variation_table
+    from effcorr.report.result import Result
+
+    flow = {"scan": None, "variation": "dca:1", "events": [], "tracks": []}
+    result = Result([], config={"systematics": {"dca": [{"a": 1, "b": 2}]}}, cutflow=[flow])
+    assert cutflow_folds(result)["Events and tracks"][0].header == ["left after", "a = 1 and 1 more (dca:1)"]
+    assert variation_table(result).rows == [("dca:1", "a = 1; b = 2")]

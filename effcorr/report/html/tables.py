@@ -90,15 +90,17 @@ def systematic_folds(result: Result) -> Folds:
 
 def variation_table(result: Result) -> TextTable:
     """Return the table of what each variation changes, by the name that it has in rows and warnings."""
-    return TextTable("", ["variation", "changes"], list(_changes(result).items()), left=2)
+    return TextTable("", ["variation", "changes"], list(_changes(result, in_full=True).items()), left=2)
 
 
-def _changes(result: Result) -> dict[str, str]:
-    """Return the overrides of each variation as text, by its name. All toys of `resample_maps` are one entry."""
+def _changes(result: Result, *, in_full: bool = False) -> dict[str, str]:
+    """Return each variation's overrides, or the first, as text by name. All toys of `resample_maps` are one entry."""
     texts = {}
     for source, variations in (result.config.get("systematics") or {}).items():
         for number, overrides in enumerate(as_list(variations), 1):
-            changes = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides.items())
+            changes = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides.items()]
+            if len(changes) > 1 and not in_full:  # a column's head has no room for more
+                changes = [f"{changes[0]} and {len(changes) - 1} more ({source}:{number})"]
             toys = [f" to {count}" for key, count in overrides.items() if key.strip().lower() == RESAMPLE_MAPS]
             texts[f"{source}:{number}{''.join(toys)}"] = "; ".join(changes)
     return texts
