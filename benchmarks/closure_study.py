@@ -5,6 +5,7 @@ import io
 import json
 import sys
 import tempfile
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,7 @@ def write_truth(events, seed):
 
 def write_counts(events):
     rng = np.random.default_rng(1)
-    with uproot.recreate("true.root") as file:
+    with uproot.recreate("true.root", uuid_function=lambda: uuid.UUID(int=1)) as file:  # it seeds the blocks
         tree = file.mktree("events", {"protons": np.int32, "antiprotons": np.int32})
         tree.extend({"protons": rng.poisson(8, events), "antiprotons": rng.poisson(1, events)})
 

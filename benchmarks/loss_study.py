@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ HEAD = f"| | {' | '.join(QUANTITIES)} |\n|---|---|---|---|---|"
 
 
 def write(columns):
-    with uproot.recreate("events.root") as file:
+    with uproot.recreate("events.root", uuid_function=lambda: uuid.UUID(int=1)) as file:  # it seeds the blocks
         file.mktree("events", {name: values.dtype for name, values in columns.items()}).extend(columns)
 
 
