@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,11 @@ def test_what_lies_outside_the_bins_is_counted_and_the_filled_ones_are_shown(res
     assert axes.get_title() == "x\nx: underflow 1, overflow 2\nNaN: 3"
     assert list(axes.patches[0].get_data().values) == [0, 0, 0, 0, 90, 204, 0, 0, 0, 0]
     assert axes.get_xlim() == (3, 7)
+
+
+def test_the_title_says_if_the_sample_is_partial(result):
+    assert histograms_figure(result, ["x"]).get_suptitle() == ""
+    assert histograms_figure(replace(result, partial=True), ["x"]).get_suptitle() == "partial sample"
 
 
 def test_of_hundreds_of_runs_a_few_have_ticks_and_the_bad_one_is_named(result):

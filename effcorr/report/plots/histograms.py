@@ -55,7 +55,8 @@ def histograms_figure(
         merged = [f"all {axis.label}" for index, axis in enumerate(whole.axes) if index not in kept]
         lines = [", ".join(filter(None, [name, whole.scan, *merged])), *not_drawn(histogram, whole.nan)]
         axes.set_title("\n".join(map(plain, lines)), wrap=True)
-    return finish(figure, heading(collision_parts(metadata)) if title is None else title, {})
+    facts = [*collision_parts(metadata), "partial sample" if result.partial else ""]
+    return finish(figure, heading(facts) if title is None else title, {})
 
 
 def not_drawn(histogram: Histogram[Any], nan_entries: int) -> list[str]:
