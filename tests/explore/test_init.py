@@ -58,6 +58,15 @@ def test_a_picodst_takes_its_charge_from_the_hits(cli):
     assert result.get("C1").value == pytest.approx(ak.sum(np.sign(hits)) / len(hits))
 
 
+def test_a_table_of_minitracks_is_not_taken_for_initial_particles(cli):
+    trees = {
+        "DF_1/O2minitrack": {"fIndexCollisions": [0, 0, 1, 1], "fPt": [1.0, 2.0, -0.5, 0.7]},
+        "DF_1/O2collision": {"fPosZ": [0.0] * 2},
+    }
+    _, result = guess(cli, write_columns("file.root", trees))
+    assert result.get("C1").value == pytest.approx(1)
+
+
 def test_derived_tables_are_joined_to_the_collisions_that_fit(cli):
     trees = {
         "DF_1/O2fdparticle": {"fIndexFemtoDreamCollisions": [0, 0, 3, 3], "fPt": [1.0, 2.0, -0.5, 0.7]},

@@ -5,10 +5,11 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import awkward as ak
 import pytest
 import uproot
 import yaml
-from helpers import PROJECT, net_config, save_config, write_random
+from helpers import PROJECT, net_config, random_columns, save_config, write_columns, write_random
 
 from effcorr import Result
 from effcorr.files.text.yaml import parse_yaml
@@ -20,6 +21,8 @@ def documented():
     """The whole configs in the manual, by their page and number."""
     found = {}
     for page in sorted((PROJECT / "docs").glob("*.md")):
+        if page.name == "picodst.md":  # it needs its large toy, and its own test runs the output commands
+            continue
         blocks = re.findall(r"(?ms)^(?:```yaml|cat > \S+yaml <<'END')\n(.*?)^(?:```|END)$", page.read_text())
         for number, text in enumerate(blocks):
             if {"input", "species", "observables"} <= set(parse_yaml(text, page.name).data):
@@ -52,6 +55,14 @@ SHORT_FORMS = {
 }
 
 
+def write_model(path):
+    """A generator's particles, with the branches that the recipes for model output give them."""
+    tracks = random_columns(1)
+    pdg = tracks["charge"] * ak.where(tracks["dca"] < 0.4, 2212, 321)
+    momenta = {"px": tracks["pt"], "py": 0 * tracks["pt"], "pz": tracks["pt"] * tracks["eta"]}
+    write_columns(path, {"events": {"weight": 1.0 + tracks["refmult"], "pdg": pdg} | momenta})
+
+
 def run(cli, name):
     """Writes r.json and r.csv, with the files around the config that it expects."""
     if name in SHORT_FORMS:
@@ -63,6 +74,7 @@ def run(cli, name):
         Path("configs/data").mkdir()
         Path("configs/data/a.root").symlink_to(PROJECT / "sample_data/centrality.root")
         save_config("configs/maps.yaml", {"proton": MAP, "antiproton": dict(MAP)})
+        write_model("configs/model.root")
         path = Path("configs/c.yaml")
         path.write_text(CONFIGS[name])
     cli("run", path, "--max-events", 3000, "-o", "r.json", "-o", "r.csv")

@@ -13,8 +13,8 @@ _RUN_ID = re.compile(r"f?run_?(id|no|nr|num|number)?", re.IGNORECASE)
 _TRACK_COUNT = re.compile(r"f?(n|n_?(tracks?|trks?|particles))", re.IGNORECASE)
 _CENTRALITY = re.compile(r"f?(g?refmult\d?|mult?|multiplicity|cent(rality)?)", re.IGNORECASE)
 _WEIGHT = re.compile(r".*(weight|wgt|freq).*|w|n_?(events|evts?)|counts?|entries", re.IGNORECASE)
-#: These names suggest a collection of something other than particles.
-_NOT_PARTICLES = re.compile(r"hit|point|clus|digi|tower|cell|calo|jet|v0|vert|nucleon|beam|init", re.IGNORECASE)
+#: These names suggest a collection of something other than final particles. A "minitrack" is none of them.
+_NOT_PARTICLES = re.compile(r"hit|point|clus|digi|tower|cell|calo|jet|v0|vert|nucleon|beam|(?<!m)init", re.IGNORECASE)
 #: These names suggest that some of the particles are not to be counted, or not once.
 _FLAG = re.compile(
     r"stat|decay|final|stable|prim|second|mother|parent|daught|child|spec|beam|type|ispu|pile|fake|ghost|clone|weight",
